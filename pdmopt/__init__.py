@@ -1,0 +1,1 @@
+"""Tune prognostic models and maintenance policies for the lowest long-run cost."""

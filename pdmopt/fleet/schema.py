@@ -1,0 +1,42 @@
+"""How a user's table maps to a Fleet: what they can ask for, and what was found."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+
+class ReadOptions(BaseModel):
+    """The data flags. Each field is a keyword in Python, a study file key and a CLI flag."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    unit_col: str | None = None
+    time_col: str | None = None
+    event_col: str | None = None
+    drop: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()
+    time_origin: Literal["zero", "first"] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    duplicates: Literal["first", "last", "mean"] | None = None
+
+
+class Schema(BaseModel):
+    """The layout that a fleet was read with. Studies and bundles store it as JSON.
+
+    Attributes:
+        time_kind: With "date", ages are in days; with "row", they count rows from 1.
+        time_origin: Whether age is the time itself, or the time since a unit's first reading.
+        categories: For each text column, its values; each is a 0/1 sensor `column=value`.
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    unit_col: str | None = "unit"
+    time_col: str | None = "time"
+    event_col: str | None = None
+    time_kind: Literal["number", "date", "row"] = "number"
+    time_origin: Literal["zero", "first"] = "zero"
+    categories: dict[str, tuple[str, ...]] = {}

@@ -1,0 +1,1 @@
+"""What models give and policies take: beliefs about remaining useful life (RUL)."""

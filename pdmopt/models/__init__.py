@@ -1,0 +1,1 @@
+"""Prognostic models, one file each: Fleet -> Forecast."""

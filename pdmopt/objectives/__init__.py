@@ -1,0 +1,1 @@
+"""Costs, life-cycle accounting, the metric M, its intervals and baselines."""

@@ -1,0 +1,1 @@
+"""Cross-fitting, threshold search, the trial objective and held-out re-scoring."""

@@ -1,0 +1,1 @@
+"""Rules that turn a forecast into order and replacement signals."""

@@ -1,0 +1,1 @@
+"""Study specs, SQL storage, workers and exported bundles."""
