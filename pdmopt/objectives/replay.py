@@ -1,0 +1,92 @@
+"""Replaying histories on the decision grid: from signals per reading to times per run."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pdmopt.arrays import BoolArray, FloatArray, IntArray, first_true, offsets_of, segment_of
+from pdmopt.fleet.fleet import Timeline
+from pdmopt.objectives.censoring import Metric
+from pdmopt.objectives.ledger import Cycles, Ledger, phase_shifts
+from pdmopt.objectives.setting import Setting
+
+
+class Signals(NamedTuple):
+    """What a policy would do at each row, had a decision fallen on it."""
+
+    replace: BoolArray
+    order: BoolArray | None = None
+    waits_for_spare: bool = False
+
+
+class Actions(NamedTuple):
+    """When each run replaces and orders; infinity means never."""
+
+    replace_time: FloatArray
+    order_time: FloatArray | None = None
+
+
+class Replay:
+    """The decision points of every run of a timeline.
+
+    A decision uses the latest reading at or before its time. A point is a reading together with
+    the decisions that use it, which run from `time` to `last_time`; so there are never more points
+    than readings on a phase, however short the interval.
+
+    Attributes:
+        offsets: Run r owns the points `offsets[r]:offsets[r + 1]`, perhaps none.
+        row: Each point's row in the timeline.
+    """
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        setting: Setting,
+        *,
+        metric: Metric | None = None,
+        phase_averaged: bool = False,
+    ) -> None:
+        shifts = phase_shifts(setting.interval, timeline.step) if phase_averaged else (0.0,)
+        self.timeline = timeline
+        self.setting = setting
+        self.ledger = Ledger(
+            timeline.end_time, timeline.failed, setting, metric=metric, shifts=shifts
+        )
+        rows, times, last_times = zip(*map(self._points, shifts), strict=True)
+        counts = [np.bincount(timeline.unit_of_row[r], minlength=timeline.n_units) for r in rows]
+        self.row: IntArray = np.concatenate(rows)
+        self.time: FloatArray = np.concatenate(times)
+        self.last_time: FloatArray = np.concatenate(last_times)
+        self.offsets = offsets_of(np.concatenate(counts))
+        self.run = segment_of(self.offsets)
+
+    def _points(self, shift: float) -> tuple[IntArray, FloatArray, FloatArray]:
+        line, interval, slack = self.timeline, self.setting.interval, self.ledger.slack
+        first = np.maximum(np.ceil((line.time + shift - slack) / interval), 1)
+        last = np.append(first[1:] - 1, 0)
+        last[line.offsets[1:] - 1] = np.floor((line.end_time + shift + slack) / interval)
+        rows = np.flatnonzero(first <= last)
+        return rows, first[rows] * interval - shift, last[rows] * interval - shift
+
+    def time_of(self, points: IntArray) -> FloatArray:
+        """The first decision time of each point; infinity for the index -1."""
+        times = np.full(len(points), np.inf)
+        times[points >= 0] = self.time[points[points >= 0]]
+        return times
+
+    def actions(self, signals: Signals) -> Actions:
+        replace = signals.replace[self.row]
+        if signals.order is None:
+            return Actions(self.time_of(first_true(replace, self.offsets)))
+        order_time = self.time_of(first_true(signals.order[self.row], self.offsets))
+        earliest = np.zeros(len(order_time))
+        if signals.waits_for_spare:
+            earliest = order_time + self.setting.wait
+            replace = replace & (self.last_time >= earliest[self.run] - self.ledger.slack)
+        replace_time = self.time_of(first_true(replace, self.offsets))
+        return Actions(np.maximum(replace_time, earliest), order_time)
+
+    def cycles(self, signals: Signals) -> Cycles:
+        return self.ledger.account(*self.actions(signals))

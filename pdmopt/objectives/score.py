@@ -1,0 +1,143 @@
+"""Scores and paired comparisons, as users get them in Python and JSON."""
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from pdmopt.errors import InputError
+from pdmopt.objectives.censoring import Metric
+from pdmopt.objectives.intervals import Estimate, paired_margins, rate_influence, standard_error
+from pdmopt.objectives.ledger import Cycles, Ledger
+
+
+class Result(BaseModel):
+    """The base of all results: attributes in Python, the same fields in JSON."""
+
+    model_config = ConfigDict(frozen=True)
+
+
+class Score(Result):
+    """What a set of decisions costs. Intervals are 95 % `[low, high]`, and None for one unit.
+
+    Attributes:
+        metric: "m", or "cost_per_observed_time" where too few units fail to estimate the mean
+            life. Then M and its intervals are None, and the rates are per observed time.
+        m: The relative excess of the cost rate over that of perfect foresight, as a fraction.
+        se: The paper's first-order standard error of M.
+        ci: The interval to trust: paired with the perfect policy, allowing for unseen failures.
+        ci_paper: M +- 1.96 `se`.
+        ci_no_failure: The interval of M if no avoidable failure occurs.
+        units_to_halve: How many more units would halve the reach of the interval above M.
+        n_failures: Units that failed in service under these decisions.
+        n_surviving: Units whose record ends without a failure.
+        m_phase_averaged: M over all shifts of the decision grid, where it was replayed on them.
+    """
+
+    metric: Metric
+    m: float | None = None
+    se: float | None = None
+    ci: list[float] | None = None
+    ci_paper: list[float] | None = None
+    ci_no_failure: list[float] | None = None
+    units_to_halve: int | None = None
+    n_units: int
+    n_failures: int
+    n_surviving: int
+    failure_share: float
+    cost_rate: float
+    cost_rate_ci: list[float] | None = None
+    perfect_cost_rate: float
+    m_phase_averaged: float | None = None
+
+    @property
+    def value(self) -> float:
+        """The number to minimize: M, or the cost per observed time."""
+        return self.cost_rate if self.m is None else self.m
+
+    @property
+    def interval(self) -> list[float] | None:
+        """The interval of `value`."""
+        return self.cost_rate_ci if self.m is None else self.ci
+
+
+class Comparison(Result):
+    """One candidate against a reference, on the same units.
+
+    Attributes:
+        difference: The candidate's M (or cost per observed time) minus the reference's.
+        ci: Its interval, allowing for unseen failures on both sides.
+        ci_same_failures: Its interval if both keep the failure shares that were seen.
+        saving: The share of the reference's cost that the candidate saves.
+    """
+
+    difference: float
+    ci: list[float] | None = None
+    ci_same_failures: list[float] | None = None
+    saving: float | None = None
+    saving_ci: list[float] | None = None
+
+
+def score_cycles(ledger: Ledger, cycles: Cycles) -> Score:
+    if not np.isfinite(cycles.cost_rate):
+        raise InputError(
+            "No life-cycle of any length is seen to end under these decisions, so there is no "
+            "cost rate. Check the replacement and failure times, or add units that failed."
+        )
+    failures = ledger.per_unit(cycles._replace(failures=(cycles.failures > 0) * 1.0)).failures
+    point = Score(
+        metric=ledger.metric,
+        m=ledger.objective(cycles.cost_rate) if ledger.metric == "m" else None,
+        n_units=ledger.n_units,
+        n_failures=round(failures.sum()),
+        n_surviving=ledger.n_surviving,
+        failure_share=cycles.failure_share,
+        cost_rate=cycles.cost_rate,
+        perfect_cost_rate=ledger.perfect.cost_rate,
+    )
+    if ledger.n_units < 2:
+        return point
+    estimate = Estimate.of_objective(ledger, cycles)
+    intervals: dict[str, object] = {
+        "cost_rate_ci": _floored(Estimate.of_rate(ledger, cycles).interval()),
+        "units_to_halve": estimate.units_to_halve(),
+    }
+    if point.m is not None:
+        own = ledger.per_unit(cycles)
+        se = standard_error(rate_influence(own.cost, own.length)) / point.perfect_cost_rate
+        intervals |= {
+            "se": se,
+            "ci": _floored(estimate.interval(), point.m),
+            "ci_paper": [point.m - 1.96 * se, point.m + 1.96 * se],
+            "ci_no_failure": _floored(estimate.interval_without_failures(), point.m),
+        }
+    return point.model_copy(update=intervals)
+
+
+def compare_cycles(ledger: Ledger, candidate: Cycles, reference: Cycles) -> Comparison:
+    difference = ledger.objective(candidate.cost_rate) - ledger.objective(reference.cost_rate)
+    ratio = candidate.cost_rate / reference.cost_rate if reference.cost_rate > 0 else None
+    saving = None if ratio is None else 1 - ratio
+    if ledger.n_units < 2:
+        return Comparison(difference=difference, saving=saving)
+    down, up, rest = paired_margins(
+        Estimate.of_objective(ledger, candidate), Estimate.of_objective(ledger, reference)
+    )
+    saving_ci = None
+    if ratio is not None:
+        # To first order, R / R_ref varies like (R - ratio * R_ref) / R_ref.
+        cheaper, dearer, _ = paired_margins(
+            Estimate.of_rate(ledger, candidate).scaled(1 / reference.cost_rate),
+            Estimate.of_rate(ledger, reference).scaled(ratio / reference.cost_rate),
+        )
+        saving_ci = [1 - ratio - dearer, min(1 - ratio + cheaper, 1.0)]
+    return Comparison(
+        difference=difference,
+        ci=[difference - down, difference + up],
+        ci_same_failures=[difference - rest, difference + rest],
+        saving=saving,
+        saving_ci=saving_ci,
+    )
+
+
+def _floored(interval: tuple[float, float], estimate: float = 0.0) -> list[float]:
+    """Cut an interval at 0, unless the estimate itself is negative (decisions off the grid)."""
+    return [float(end if estimate < 0 else max(end, 0.0)) for end in interval]

@@ -1,0 +1,62 @@
+"""What a policy is, and a policy with its numbers filled in."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from pdmopt.arrays import FloatArray
+from pdmopt.forecasts.forms import Forecast
+from pdmopt.objectives.replay import Replay, Signals
+from pdmopt.objectives.setting import Setting
+
+RateOption = Literal["upper", "lower", "mean"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Policy(ABC):
+    """A way to decide from a forecast.
+
+    Attributes:
+        thresholds: The names of its tunable parameters, each between 0 and 1.
+        ordering: Whether it belongs to the ordering setting.
+        waits_for_spare: Whether it holds a preventive replacement until the spare has arrived.
+    """
+
+    name: ClassVar[str]
+    thresholds: ClassVar[tuple[str, ...]] = ()
+    ordering: ClassVar[bool] = False
+    waits_for_spare: ClassVar[bool] = False
+
+    rate_option: RateOption = "upper"
+
+    def fit(self, forecast: Forecast, replay: Replay) -> dict[str, float]:
+        """The numbers, other than thresholds, that it learns from the training units."""
+        return {}
+
+    @abstractmethod
+    def signals(
+        self, forecast: Forecast, age: FloatArray, setting: Setting, values: Mapping[str, float]
+    ) -> Signals:
+        """What to do at each row. `values` holds the thresholds and what `fit` gave."""
+
+    def describe(self, setting: Setting, values: Mapping[str, float], unit: str = "") -> str:
+        """The rule in an engineer's words; `unit` follows each time."""
+        return f"replace when the policy {self.name!r} signals it"
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A policy with its thresholds and fitted numbers."""
+
+    policy: Policy
+    values: Mapping[str, float]
+
+    @property
+    def thresholds(self) -> dict[str, float]:
+        return {name: self.values[name] for name in self.policy.thresholds}
+
+    def signals(self, forecast: Forecast, age: FloatArray, setting: Setting) -> Signals:
+        return self.policy.signals(forecast, age, setting, self.values)

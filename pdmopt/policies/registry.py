@@ -1,0 +1,44 @@
+"""Policies by name: the built-in ones and those of the entry point group `pdmopt.policies`."""
+
+from importlib.metadata import entry_points
+
+from pdmopt.errors import InputError, suggestion
+from pdmopt.objectives.setting import Setting
+from pdmopt.policies.base import Policy, RateOption
+from pdmopt.policies.lookahead import LookaheadPolicy
+from pdmopt.policies.opportunity import OpportunityPolicy
+from pdmopt.policies.renewal import RenewalPolicy
+from pdmopt.policies.threshold import OrderPolicy, OrderWaitPolicy, ThresholdPolicy
+
+_BUILT_IN: dict[str, type[Policy]] = {
+    "threshold": ThresholdPolicy,
+    "renewal": RenewalPolicy,
+    "opportunity": OpportunityPolicy,
+    "lookahead": LookaheadPolicy,
+    "order": OrderPolicy,
+    "order-wait": OrderWaitPolicy,
+}
+
+
+def find_policy(name: str, setting: Setting, rate_option: RateOption = "upper") -> Policy:
+    """The named policy, if it suits the setting."""
+    kind = _BUILT_IN.get(name)
+    if kind is None:
+        installed = entry_points(group="pdmopt.policies")
+        if name not in installed.names:
+            choices = [*_BUILT_IN, *sorted(installed.names)]
+            raise InputError(f"There is no policy {name!r}. {suggestion(name, choices)}")
+        kind = installed[name].load()
+    if kind.ordering and not setting.ordering:
+        raise InputError(f"The policy {name!r} orders spares, so it needs --lead-time. Add it.")
+    if setting.ordering and not kind.ordering:
+        raise InputError(
+            f"The policy {name!r} never orders a spare, but --lead-time selects the ordering "
+            "setting. Use --policy order or order-wait, or leave out --lead-time."
+        )
+    return kind(rate_option=rate_option)
+
+
+def paper_policy(setting: Setting) -> Policy:
+    """The paper's threshold policy for the setting."""
+    return OrderPolicy() if setting.ordering else ThresholdPolicy()
