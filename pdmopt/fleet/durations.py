@@ -1,0 +1,52 @@
+"""Lengths of time on the command line, such as `10` or `7d`."""
+
+import math
+import re
+import warnings
+
+from pdmopt.errors import InputError, PdmoptWarning
+
+_SECONDS = {
+    name: seconds
+    for names, seconds in (
+        (("s", "sec", "second", "seconds"), 1),
+        (("min", "mins", "minute", "minutes"), 60),
+        (("h", "hr", "hrs", "hour", "hours"), 3600),
+        (("d", "day", "days"), 86400),
+        (("w", "wk", "week", "weeks"), 7 * 86400),
+    )
+    for name in names
+}
+
+
+def parse_duration(value: float | str, *, flag: str, dated: bool) -> float:
+    """A duration on the data's time scale, which for dates is days.
+
+    >>> parse_duration("12h", flag="--interval", dated=True)
+    0.5
+    """
+    parts = re.fullmatch(r"(.*?)\s*([a-z]*)", str(value).strip().lower(), re.DOTALL)
+    digits, unit = parts.groups() if parts else ("", "")
+    try:
+        number = float(digits)
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number) or (unit and unit not in _SECONDS):
+        raise InputError(
+            f"{flag} {value} is not a length of time. Give a number such as 10, or for data with "
+            "dates a number with s, min, h, d or w, such as 7d."
+        )
+    if unit and not dated:
+        raise InputError(
+            f"{flag} {value} has a unit, but the data's times are plain numbers. Give a number "
+            f"on the time column's own scale, such as {flag} {number:g}."
+        )
+    if unit:
+        return number * _SECONDS[unit] / _SECONDS["d"]
+    if dated and number != 0:
+        warnings.warn(
+            f"{flag} {number:g} is taken as {number:g} days. Write {number:g}d to say so.",
+            PdmoptWarning,
+            stacklevel=2,
+        )
+    return number

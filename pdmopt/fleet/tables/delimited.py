@@ -1,0 +1,310 @@
+"""CSV, TSV and whitespace-separated text."""
+
+import csv
+import io
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv as arrow_csv
+
+from pdmopt.arrays import IntArray
+from pdmopt.errors import InputError
+from pdmopt.fleet.schema import ReadOptions
+from pdmopt.fleet.tables import limits
+from pdmopt.fleet.tables.layout import (
+    HEAD_ROWS,
+    Layout,
+    build_table,
+    find_layout,
+    is_value,
+    skipped_warnings,
+)
+from pdmopt.fleet.tables.names import UNIT_NAMES, bare
+from pdmopt.fleet.tables.numbers import decimal_mark
+from pdmopt.fleet.tables.table import Table, is_text
+
+# From this size on, columns of plain numbers are converted while parsing, to save memory.
+LARGE_BYTES = 8 * limits.MEGABYTE
+
+_SEPARATORS = "\t;|, "
+_MOST_IRREGULAR_ROWS = 1_000_000
+
+
+@dataclass(frozen=True)
+class _Dialect:
+    separator: str
+    rows: list[list[str]]
+    layout: Layout
+
+    @property
+    def header(self) -> list[str] | None:
+        return None if self.layout.header is None else self.rows[self.layout.header]
+
+    @property
+    def body(self) -> list[list[str]]:
+        return [row for row in self.rows[self.layout.start :] if any(row)]
+
+    @property
+    def usual_width(self) -> int:
+        widths = Counter(map(len, self.body or [self.header or []]))
+        return max(widths, key=lambda width: (widths[width], width))
+
+    @property
+    def width(self) -> int:
+        return max(self.usual_width, _used_width(self.header or []))
+
+
+def read_delimited(name: str, data: bytes, options: ReadOptions, warnings: list[str]) -> Table:
+    """Read UTF-8 text with line feeds."""
+    head = _head(name, data)
+    dialect = _find_dialect(head, options)
+    if dialect.width == 0:
+        raise InputError(f"{name} is empty. Export it again.")
+    limits.check_shape(name, data.count(b"\n"), dialect.width)
+    _check_header(name, dialect)
+    start = dialect.layout.start
+    offset = sum(len(line.encode()) + 1 for line in head[:start])
+    separator = dialect.separator
+    if separator == " ":
+        data, offset = _single_spaces(data, offset), 0
+    elif any(f'{separator} "' in line for line in head):
+        data = data[offset:].replace(f'{separator} "'.encode(), f'{separator}"'.encode())
+        offset = 0
+    warnings += skipped_warnings(name, "line", [row + 1 for row in dialect.layout.skipped])
+
+    parser = _Parser(name, dialect, warnings)
+    body = pa.py_buffer(data)[min(offset, len(data)) :]
+    n_quotes = data.count(b'"', offset)
+    try:
+        cells, lines = parser.parse(body, n_quotes, _plain_columns(dialect, options, len(body)))
+    except pa.ArrowInvalid as error:
+        raise InputError(
+            f"{name} cannot be read as a table ({str(error)[:200]}). Look for a quote that is "
+            f"not closed, or a line longer than the limit of {limits.MAX_LINE_BYTES:,} bytes."
+        ) from None
+    return build_table(
+        name, dialect.header, cells.columns, lines, options, line_word="line", warnings=warnings
+    )
+
+
+def _head(name: str, data: bytes) -> list[str]:
+    """The first lines; fewer of them where they are very long."""
+    stream = io.BytesIO(data)
+    lines: list[str] = []
+    n_filled = 0
+    while n_filled < HEAD_ROWS and (n_filled < 10 or stream.tell() < limits.MEGABYTE // 8):
+        line = stream.readline(limits.MAX_LINE_BYTES + 1)
+        if not line or len(lines) > 100 * HEAD_ROWS:
+            break
+        if len(line) > limits.MAX_LINE_BYTES:
+            raise InputError(
+                f"Line {len(lines) + 1} of {name} is longer than the limit of "
+                f"{limits.MAX_LINE_BYTES:,} bytes. Give a table with one reading per line."
+            )
+        lines.append(line.decode().removesuffix("\n"))
+        n_filled += not line.isspace()
+    if re.match(rb'\s*(<[?!a-zA-Z]+[ >]|\{\s*"|\[\s*[{\[]|%PDF)', data[:200]):
+        raise InputError(f"{name} is JSON, XML, HTML or PDF. Save the table as CSV or xlsx.")
+    return lines
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        cells = line.split(None if separator == " " else separator)
+    else:
+        line = " ".join(line.split()) if separator == " " else line
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+    return [cell.strip() for cell in cells]
+
+
+def _used_width(cells: list[str]) -> int:
+    return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
+
+
+def _find_dialect(head: list[str], options: ReadOptions) -> _Dialect:
+    """The first separator under which a header fits the data, or else the one with most values."""
+    # NumPy writes the header as a comment.
+    lines = [line.removeprefix("# ") for line in head]
+    separators = _SEPARATORS
+    if lines and (declared := re.fullmatch(r'"?sep=([ -~\t])"?[,;\t]*', lines[0], re.IGNORECASE)):
+        separators, lines[0] = declared[1], ""
+    dialects = []
+    for separator in [mark for mark in separators if any(mark in line for line in lines)] or ",":
+        rows = [_split(line, separator) for line in lines]
+        dialect = _Dialect(separator, rows, find_layout(rows, options))
+        header = dialect.header or []
+        fits = dialect.usual_width > 1 and _used_width(header) <= dialect.usual_width <= len(header)
+        if fits and (not dialect.body or any(is_value(c) for row in dialect.body for c in row)):
+            return dialect
+        dialects.append(dialect)
+    # A single column may have spaces in its name and commas in its numbers.
+    whole = [_split(line, "\x1f") for line in lines]
+    single = _Dialect("\x1f", whole, find_layout(whole, options))
+    title = "".join(single.header or ",")
+    if not set(title) & set("\t;|,") and (
+        bare(title) in UNIT_NAMES or all(is_value(row[0]) for row in single.body[:-1])
+    ):
+        return single
+    return max(dialects, key=lambda d: sum(is_value(cell) for row in d.body for cell in row))
+
+
+def _check_header(name: str, dialect: _Dialect) -> None:
+    """Cells beyond the header mean that some cell was split, and the rest have moved."""
+    if dialect.header is None:
+        return
+    for index in range(dialect.layout.start, len(dialect.rows)):
+        count = _used_width(dialect.rows[index])
+        if len(dialect.header) < count <= dialect.usual_width:
+            raise _wrong_width(name, index + 1, count, len(dialect.header))
+
+
+def _wrong_width(name: str, line: int, count: int, expected: int) -> InputError:
+    return InputError(
+        f"Line {line} of {name} has {count} cells, but the table has {expected} columns. Put "
+        "quotes around cells that contain the separator, and give every column a name and a cell."
+    )
+
+
+def _single_spaces(data: bytes, start: int) -> bytes:
+    """One space between cells and none around them, since Arrow splits on one character."""
+    result = io.BytesIO()
+    while start < len(data):
+        end = data.find(b"\n", start + limits.MEGABYTE) + 1 or len(data)
+        block = np.frombuffer(data[start:end].replace(b"\t", b" "), dtype=np.uint8)
+        before_gap = np.append(block[1:] <= ord(" "), True)
+        block = block[(block != ord(" ")) | ~before_gap]
+        result.write(block.tobytes().replace(b"\n ", b"\n").removeprefix(b" "))
+        start = end
+    return result.getvalue()
+
+
+def _plain_columns(dialect: _Dialect, options: ReadOptions, size: int) -> tuple[set[int], str]:
+    """The columns of a large file that start with plain numbers and are no ids, and their mark."""
+    if size < LARGE_BYTES:
+        return set(), "."
+    rows = [row for row in dialect.body if len(row) == dialect.width]
+    mark = options.decimal or decimal_mark(cell for row in rows for cell in row)
+    plain = re.compile(rf"(-?[0-9]+([{mark or '.'}][0-9]+)?([eE][+-]?[0-9]+)?)?")
+    names = dialect.header or ["unit", *(f"column_{i + 1}" for i in range(1, dialect.width))]
+    ids = UNIT_NAMES | {bare(options.unit_col or "unit")}
+    return {
+        index
+        for index, name in enumerate(names[: dialect.width])
+        if bare(name) not in ids and all(plain.fullmatch(row[index]) for row in rows)
+    }, mark or "."
+
+
+@dataclass
+class _Parser:
+    name: str
+    dialect: _Dialect
+    warnings: list[str]
+
+    def parse(
+        self, body: pa.Buffer, n_quotes: int, plain: tuple[set[int], str]
+    ) -> tuple[pa.Table, IntArray]:
+        """The cells, and the line on which each row starts."""
+        numeric, mark = plain
+        for attempt in range(4):
+            try:
+                cells, irregular = self._parse_regular(body, n_quotes > 0, numeric, mark)
+            except pa.ArrowInvalid as error:
+                if not numeric:
+                    raise
+                culprit = re.search(r"column #(\d+)", str(error))
+                numeric = numeric - {int(culprit[1])} if culprit and attempt < 2 else set()
+                continue
+            if not numeric or not irregular:
+                break
+            numeric = set()
+        else:
+            cells, irregular = self._parse_regular(body, n_quotes > 0, set(), mark)
+        if irregular:
+            cells = self._with_irregular(cells, irregular, n_quotes)
+        lines = np.arange(len(cells)) + self.dialect.layout.start + 1
+        return cells, self._past_line_breaks(cells, lines, n_quotes) if n_quotes else lines
+
+    def _parse_regular(
+        self, body: pa.Buffer, quoted: bool, numeric: set[int], mark: str
+    ) -> tuple[pa.Table, dict[int, str]]:
+        """The rows of the table's width, and the text of the others by their position."""
+        types = {
+            str(index): pa.float64() if index in numeric else pa.string()
+            for index in range(self.dialect.width)
+        }
+        irregular: dict[int, str] = {}
+        if not len(body):
+            return pa.schema(types).empty_table(), irregular
+
+        def set_aside(row: arrow_csv.InvalidRow) -> str:
+            irregular[row.number - 1] = row.text
+            return "skip" if len(irregular) <= _MOST_IRREGULAR_ROWS else "error"
+
+        # Arrow numbers the rows only when it parses in one thread.
+        cells = arrow_csv.read_csv(
+            pa.BufferReader(body),
+            arrow_csv.ReadOptions(
+                column_names=list(types), use_threads=False, block_size=limits.MAX_LINE_BYTES
+            ),
+            arrow_csv.ParseOptions(
+                delimiter=self.dialect.separator,
+                newlines_in_values=quoted,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
+            ),
+            arrow_csv.ConvertOptions(
+                column_types=types, null_values=[""], strings_can_be_null=True, decimal_point=mark
+            ),
+        )
+        return cells, irregular
+
+    def _with_irregular(self, cells: pa.Table, texts: dict[int, str], n_quotes: int) -> pa.Table:
+        """Put back the rows with too few or too many cells, where their meaning is clear."""
+        width, separator = self.dialect.width, self.dialect.separator
+        needed = _used_width(self.dialect.header or []) or width
+        rows, short = [], []
+        for position, text in texts.items():
+            line = position + self.dialect.layout.start + 1
+            row = _split(text, separator)
+            if "\n" in text and n_quotes % 2:
+                raise self._open_quote(line)
+            if text.startswith("# "):
+                row = []
+            elif separator == " " and row and not is_value(row[0]) and position >= len(cells):
+                row = [text]
+            elif _used_width(row) > width or (separator == " " and row):
+                raise _wrong_width(self.name, line, len(row), width)
+            elif 1 < len(row) < needed and any(row):
+                short.append(line)
+            rows.append((row + [""] * width)[:width])
+        if short:
+            self.warnings.append(
+                f"{len(short)} line(s) of {self.name} have too few cells, first line {short[0]}. "
+                "Their last cells count as empty; check that the file is complete."
+            )
+        extra = pa.table([list(column) for column in zip(*rows, strict=True)], schema=cells.schema)
+        is_extra = np.zeros(len(cells) + len(rows), dtype=bool)
+        is_extra[list(texts)] = True
+        source = np.where(is_extra, len(cells) + is_extra.cumsum(), (~is_extra).cumsum()) - 1
+        return pa.concat_tables([cells, extra]).take(source)
+
+    def _past_line_breaks(self, cells: pa.Table, lines: IntArray, n_quotes: int) -> IntArray:
+        breaks = np.zeros(len(lines), dtype=np.int64)
+        for column in filter(is_text, cells.columns):
+            breaks += pc.count_substring(column, "\n").fill_null(0).to_numpy()
+        if breaks.any() and (n_quotes % 2 or breaks.max() > HEAD_ROWS):
+            raise self._open_quote(int(lines[breaks.argmax()]))
+        return lines + breaks.cumsum() - breaks
+
+    def _open_quote(self, line: int) -> InputError:
+        return InputError(
+            f"A quote on line {line} of {self.name} is not closed, so the lines after it would "
+            "be lost. Close or remove it."
+        )

@@ -1,0 +1,61 @@
+"""Column names: how they are compared and ordered, and the usual ones for each role."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\ufeff]")
+_BRACKETS = re.compile(r"\s*(\(.*\)|\[.*\])$")
+
+
+def clean(text: str) -> str:
+    """Text as a person sees it: composed accents, single spaces, nothing invisible."""
+    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+
+
+def folded(name: str) -> str:
+    return clean(name).casefold()
+
+
+def bare(name: str) -> str:
+    """A name without case, punctuation or a unit of measure: 'Time (h)' is 'time'."""
+    return re.sub(r"[\W_]+", "", _BRACKETS.sub("", folded(name)))
+
+
+def natural_key(text: str) -> tuple[list[str | tuple[int, str]], str]:
+    """Sorts 2 before 10, whatever the letter case."""
+    parts = re.split(r"([0-9]+)", text.casefold())
+    return [
+        (len(part.lstrip("0")), part.lstrip("0")) if index % 2 else part
+        for index, part in enumerate(parts)
+    ], text
+
+
+def listing(items: Iterable[str], most: int = 5) -> str:
+    quoted = [repr(item[:60]) for item in items]
+    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def _combined(starts: str, ends: str) -> frozenset[str]:
+    return frozenset(start + end for start in starts.split(",") for end in ends.split(","))
+
+
+UNIT_NAMES = _combined(
+    "unit,engine,machine,device,asset,equipment,component,specimen,serial,pump,motor,bearing,"
+    "turbine,vehicle,battery,drive,disk,filter",
+    ",id,no,nr,num,number,name",
+) | {"id", "datano", "runid", "esn"}
+CALENDAR_NAMES = frozenset({"date", "datetime", "timestamp", "datum", "readingdate", "ts"})
+TIME_NAMES = (
+    CALENDAR_NAMES
+    | _combined("time,timein,age,operating", "cycle,cycles,hours,days,h,s")
+    | {"time", "t", "age", "cycle", "cycles", "hours", "day", "days", "step", "timestep"}
+    | {"operatingtime", "runtime", "runhours", "elapsedtime", "kilocycles"}
+)
+FAILURE_NAMES = _combined(
+    ",is,has,machine,unit", "failure,failed,fail,broken,breakdown"
+) | _combined("failure,event", ",flag,event,observed,indicator,occurred")
+SURVIVAL_NAMES = _combined(",is,right", "censored,censor,censoring,suspended,survived,alive")
+EVENT_NAMES = FAILURE_NAMES | SURVIVAL_NAMES
+FAILURE_TIME_NAMES = frozenset({"failuretime", "failuredate", "timeoffailure"})

@@ -1,0 +1,104 @@
+"""Numbers as people write them: decimal commas, grouped digits, brackets, missing marks."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pdmopt.arrays import BoolArray, FloatArray
+
+MISSING_MARKS = frozenset(
+    {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"}
+    | {"-", "--", "?", ".", "\u2013", "\u2014"}
+)
+_WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "infinity": np.inf}
+_EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
+_PLAIN = {mark: rf"(?:[0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+){_EXPONENT}" for mark in ".,"}
+_UNSIGNED = {
+    mark: re.compile(
+        rf"{_PLAIN[mark]}|[1-9][0-9]{{0,2}}(?:[{group} '\u2019][0-9]{{3}})+(?:[{mark}][0-9]*)?"
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+class AmbiguousNumberError(ValueError):
+    """A number such as 1,234, with nothing to tell whether the comma is a decimal mark."""
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """A column as numbers: NaN where a cell is missing, or is `stray` text."""
+
+    values: FloatArray
+    stray: BoolArray
+
+
+def readings_of(text: str) -> dict[str, float]:
+    """The value of `text` under each decimal mark that makes a number of it."""
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").strip()
+    sign, divisor = 1.0, 1.0
+    if text.endswith("%"):
+        text, divisor = text[:-1].rstrip(), 100.0
+    if text.startswith("(") and text.endswith(")"):
+        text, sign = text[1:-1], -1.0
+    elif text.startswith(("-", "+", "\u2013")):
+        text, sign = text[1:], 1.0 if text[0] == "+" else -1.0
+    elif text.endswith("-"):
+        text, sign = text[:-1], -1.0
+    if text.casefold() in _WORDS:
+        return dict.fromkeys(".,", sign * _WORDS[text.casefold()])
+    return {
+        mark: sign * float(re.sub(rf"[^0-9eE+\-{mark}]", "", text).replace(",", ".")) / divisor
+        for mark, pattern in _UNSIGNED.items()
+        if pattern.fullmatch(text)
+    }
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark that most of these cells can only be read with, if any."""
+    votes = [next(iter(found)) for cell in cells if len(found := readings_of(cell)) == 1]
+    return max(".,", key=votes.count) if votes else None
+
+
+def parse_number(text: str, mark: str | None) -> float | None:
+    """`mark` settles a number that can be read in two ways. None if `text` is no number."""
+    found = readings_of(text)
+    if len(set(found.values())) < 2:
+        return next(iter(found.values()), None)
+    if mark is None and "," in text:
+        raise AmbiguousNumberError(text)
+    return found[mark or "."]
+
+
+def parse_numbers(cells: pa.ChunkedArray, mark: str | None) -> Numbers:
+    """Plain numbers are converted in bulk, and each other spelling once."""
+    plain = pc.match_substring_regex(cells, rf"^[+-]?{_PLAIN[mark or '.']}$")
+    digits = pc.if_else(plain, cells, None)
+    if mark == ",":
+        digits = pc.replace_substring(digits, ",", ".")
+    values = np.array(pc.cast(digits, pa.float64()).to_numpy())
+    stray = np.zeros(len(cells), dtype=bool)
+    rows = np.flatnonzero(~plain.fill_null(True).to_numpy())
+    if len(rows):
+        rest = cells.take(rows).combine_chunks().dictionary_encode()
+        spellings, codes = rest.dictionary.to_pylist(), rest.indices.to_numpy()
+        mark = mark or decimal_mark(spellings)
+        parsed = [
+            np.nan if text.casefold() in MISSING_MARKS else parse_number(text, mark)
+            for text in spellings
+        ]
+        values[rows] = np.array(parsed, dtype=np.float64)[codes]
+        stray[rows] = np.array([value is None for value in parsed])[codes]
+    return Numbers(values, stray)
+
+
+def tidy(values: FloatArray) -> FloatArray:
+    """Round to 13 significant digits, so that 0.1 + 0.2 is the 0.3 that a spreadsheet saves."""
+    size = np.abs(np.where(np.isfinite(values) & (values != 0), values, 1.0))
+    scale = 10.0 ** np.clip(12 - np.floor(np.log10(size)), 0, 22)
+    return np.asarray(np.round(values * scale) / scale + 0.0)

@@ -1,0 +1,80 @@
+"""A table of decisions that were made elsewhere, one row per unit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdmopt.arrays import BoolArray, FloatArray
+from pdmopt.errors import InputError
+from pdmopt.fleet import columns
+from pdmopt.fleet.events import read_events
+from pdmopt.fleet.records import Records
+from pdmopt.fleet.schema import ReadOptions
+from pdmopt.fleet.tables import Source, read_table
+from pdmopt.fleet.tables.numbers import tidy
+
+_EXPECTED = "Decisions have the columns unit, failure_time, replace_time and maybe order_time."
+# How R, NumPy, SQL and Python write an empty cell. Other text may be a mistake.
+_EMPTY_SPELLINGS = frozenset({"na", "nan", "null", "none"})
+
+
+@dataclass(frozen=True, eq=False)
+class Decisions:
+    """When each unit was replaced and its spare ordered; infinite for never. Shape (units,).
+
+    Attributes:
+        failure_time: The age at failure, or at the end of observation where not `failed`.
+        order_time: None if the table has no such column.
+    """
+
+    units: tuple[str, ...]
+    failure_time: FloatArray
+    failed: BoolArray
+    replace_time: FloatArray
+    order_time: FloatArray | None
+
+
+def read_decisions(source: Source, options: ReadOptions) -> Decisions:
+    table = read_table(source, options)
+    failure = columns.needed_column(table, "failure_time", _EXPECTED)
+    replacement = columns.needed_column(table, "replace_time", _EXPECTED)
+    unit = columns.unit_column(table)
+    if unit is None:
+        raise columns.no_column(table, "unit")
+    units = columns.read_units(table, unit)
+    rows = np.argsort(units.of_row, kind="stable")
+    if (repeated := np.diff(units.of_row[rows]) == 0).any():
+        first, second = rows[repeated.argmax() :][:2]
+        raise InputError(
+            f"Column {unit!r} has unit {units.id_at(first)} twice, on {table.where(first)} and "
+            f"{table.where(second)}. Keep one row for each unit."
+        )
+    records = Records(table, units)
+    failure_time = tidy(records.finite(failure))
+    records.refuse(failure, failure_time <= 0, "It must be above 0.")
+    failed = np.ones(len(rows), dtype=bool)
+    if event := columns.event_column(table):
+        failed = read_events(table, event).outcomes(np.arange(len(rows) + 1))[0]
+    order = table.find("order_time")
+    decisions = Decisions(
+        units=units.ids,
+        failure_time=failure_time[rows],
+        failed=failed[rows],
+        replace_time=_times_or_never(records, replacement)[rows],
+        order_time=_times_or_never(records, order)[rows] if order else None,
+    )
+    columns.emit_warnings(table)
+    return decisions
+
+
+def _times_or_never(records: Records, column: str) -> FloatArray:
+    table = records.table
+    times = table.exact_numbers(column).values
+    texts, codes = table.labels(column)
+    words = [text.casefold() for text in texts]
+    never = np.array([word in {"", "never", *_EMPTY_SPELLINGS} for word in words])[codes]
+    records.refuse(column, np.isnan(times) & ~never, "It must be a number, or empty for never.")
+    records.refuse(column, times < 0, "It must not be negative; leave it empty for never.")
+    if spelled := [text for text in texts if text.casefold() in _EMPTY_SPELLINGS]:
+        table.warnings.append(f"Column {column!r} has {spelled[0]!r}, which counts as never.")
+    return np.where(never, np.inf, tidy(times))
