@@ -1,0 +1,84 @@
+"""Exponential degradation of the first principal component, tracked by a particle filter."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pdmopt.arrays import FloatArray
+from pdmopt.fleet.fleet import Fleet
+from pdmopt.forecasts.forms import Forecast, Samples
+from pdmopt.models.base import Configured, Space, State
+from pdmopt.models.health import Health
+from pdmopt.models.particle_filter import degradation, filter_units, fit_curve
+
+_PARTICLES = 400
+_MAX_PRIOR_UNITS = 1000
+
+
+class ExponentialModel(Configured):
+    """Curves fitted to the failed training units are the prior; gives weighted RUL samples."""
+
+    name = "exp"
+    defaults: ClassVar[dict[str, Any]] = {
+        "indicator": "principal",
+        "noise": 1.3,
+        "prior_spread": 1.2,
+        "jitter": 0.5,
+    }
+
+    @staticmethod
+    def suggest(space: Space) -> dict[str, Any]:
+        return {
+            "indicator": space.suggest_categorical("indicator", ["principal", "index"]),
+            "noise": space.suggest_float("noise", 0.7, 5.0, log=True),
+            "prior_spread": space.suggest_float("prior_spread", 0.7, 2.5, log=True),
+            "jitter": space.suggest_float("jitter", 0.15, 0.9),
+        }
+
+    def fit(self, fleet: Fleet) -> None:
+        line, self._health = fleet.timeline, Health.of(fleet)
+        scaled = self._health.scaling.transform(fleet)
+        direction = self._health.directions[:, 0]
+        if self.params["indicator"] == "principal":
+            sample = scaled[:: line.n_rows // 50_000 + 1]
+            direction = np.linalg.eigh(np.atleast_2d(np.cov(sample.T)))[1][:, -1]
+        indicator = scaled @ direction
+
+        usable = line.failed & (np.diff(line.offsets) >= 3)
+        if usable.sum() < 2:
+            raise ValueError("the exp model needs two failed units with three readings or more")
+        curves, errors = [], []
+        for unit in np.flatnonzero(usable)[:_MAX_PRIOR_UNITS]:
+            rows = slice(*line.offsets[unit : unit + 2])
+            curves.append(fit_curve(line.time[rows], indicator[rows], line.end_time[unit]))
+            errors.append(indicator[rows] - degradation(curves[-1], line.time[rows]))
+        covariance = np.cov(np.array(curves).T)
+        self._prior: dict[str, FloatArray] = {
+            "direction": direction,
+            "mean": np.mean(curves, axis=0),
+            "covariance": covariance + np.diag(0.01 * covariance.diagonal() + 1e-6),
+            "noise": np.maximum(np.concatenate(errors).std(keepdims=True), 0.02 * indicator.std()),
+        }
+
+    def predict(self, fleet: Fleet) -> Forecast:
+        line, prior = fleet.timeline, self._prior
+        rul, weights = np.empty((2, line.n_rows, _PARTICLES))
+        for rows, particles, their_weights in filter_units(
+            line,
+            self._health.scaling.transform(fleet) @ prior["direction"],
+            mean=prior["mean"],
+            covariance=prior["covariance"] * self.params["prior_spread"] ** 2,
+            noise=float(prior["noise"][0] * self.params["noise"]),
+            n_particles=_PARTICLES,
+            jitter=self.params["jitter"],
+            seed=self.task.seed,
+        ):
+            rul[rows] = np.maximum(np.exp(particles[..., 2]) - line.time[rows, None], 0.0)
+            weights[rows] = their_weights
+        return Samples(rul, weights)
+
+    def get_state(self) -> State:
+        return {"health": self._health.get_state(), "prior": self._prior}
+
+    def set_state(self, state: State) -> None:
+        self._health, self._prior = Health.from_state(state["health"]), state["prior"]

@@ -1,0 +1,137 @@
+"""Standardizing sensors within each operating regime."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from pdmopt.arrays import Float32Array, FloatArray, IntArray
+from pdmopt.fleet.fleet import Fleet
+from pdmopt.models.filters import fill_forward
+
+_SAMPLE_ROWS = 60_000
+_SEARCH_ROWS = 3_000
+_MAX_LEVELS = 12
+_MAX_REGIMES = 48
+_MIN_ROWS_PER_REGIME = 30
+_LIMIT = 12.0
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """Per-regime means and spreads of the sensors that vary in the training units.
+
+    A regime is a combination of levels of the regime columns, which `edges` separate.
+    """
+
+    columns: IntArray
+    regime_columns: list[int]
+    edges: list[FloatArray]
+    centre: Float32Array
+    gain: Float32Array
+
+    @classmethod
+    def fit(cls, fleet: Fleet) -> Scaling:
+        line, readings = fleet.timeline, fleet.readings
+        columns = np.flatnonzero(np.fmax.reduce(readings) > np.fmin.reduce(readings))
+        rows = _at_most(np.arange(line.n_rows), _SAMPLE_ROWS)
+        sample = readings[rows][:, columns].astype(np.float64)
+        # Early in life, what moves the sensors together is operation and not wear.
+        young = np.flatnonzero(line.time[rows] <= line.remaining[rows])
+        regime_columns, edges = _find_regimes(sample[_at_most(young, _SEARCH_ROWS)])
+
+        regime = _regime_of(sample, regime_columns, edges)
+        n_regimes = int(np.prod([len(edge) + 1 for edge in edges]))
+        overall = np.array(_moments(sample))
+        moments = np.tile(overall, (n_regimes, 1, 1))
+        if regime_columns:
+            for index in np.flatnonzero(np.bincount(regime) >= _MIN_ROWS_PER_REGIME):
+                moments[index] = _moments(sample[regime == index])
+            moments[:, :, regime_columns] = overall[:, regime_columns]
+        centre, spread = moments[:, 0], moments[:, 1]
+        gain = 1 / np.where(spread > 1e-7 * np.abs(centre) + 1e-30, spread, np.inf)
+        return cls(
+            columns, regime_columns, edges, centre.astype(np.float32), gain.astype(np.float32)
+        )
+
+    def transform(self, fleet: Fleet) -> Float32Array:
+        """Standardized readings. A gap holds the last value, or else the mean."""
+        values = np.ascontiguousarray(fleet.readings[:, self.columns])
+        settings = fill_forward(values[:, self.regime_columns], fleet.timeline)
+        regime = _regime_of(settings, list(range(len(self.edges))), self.edges)
+        with np.errstate(over="ignore"):
+            values -= self.centre[regime]
+            values *= self.gain[regime]
+        np.clip(fill_forward(values, fleet.timeline), -_LIMIT, _LIMIT, out=values)
+        values[np.isnan(values)] = 0
+        return values
+
+
+def _at_most(rows: IntArray, count: int) -> IntArray:
+    if len(rows) <= count:
+        return rows
+    return np.sort(np.random.default_rng(0).choice(rows, count, replace=False))
+
+
+def _moments(sample: FloatArray) -> tuple[FloatArray, FloatArray]:
+    known = ~np.isnan(sample)
+    count = np.maximum(known.sum(axis=0), 1)
+    mean = np.where(known, sample, 0).sum(axis=0) / count
+    return mean, np.sqrt((np.where(known, sample - mean, 0) ** 2).sum(axis=0) / count)
+
+
+def _regime_of(
+    values: FloatArray | Float32Array, columns: list[int], edges: list[FloatArray]
+) -> IntArray:
+    regime = np.zeros(len(values), dtype=np.int64)
+    for column, edge in zip(columns, edges, strict=True):
+        regime = regime * (len(edge) + 1) + np.searchsorted(edge, values[:, column])
+    return regime
+
+
+def _level_edges(values: FloatArray) -> FloatArray | None:
+    """The values between a column's levels, if it keeps to a few narrow ones."""
+    ordered = np.sort(values[~np.isnan(values)])
+    if len(ordered) < 2 * _MIN_ROWS_PER_REGIME:
+        return None
+    extent = ordered[-1] - ordered[0]
+    cuts = np.flatnonzero(np.diff(ordered) > 0.03 * extent) + 1
+    levels = [ordered[a:b] for a, b in pairwise([0, *cuts, len(ordered)])]
+    narrow = all(level.std() < 0.03 * extent for level in levels)
+    common = sum(len(level) >= _MIN_ROWS_PER_REGIME for level in levels)
+    if not narrow or common < 2 or len(levels) > _MAX_LEVELS:
+        return None
+    return (ordered[cuts - 1] + ordered[cuts]) / 2
+
+
+def _find_regimes(sample: FloatArray) -> tuple[list[int], list[FloatArray]]:
+    """Greedily, the columns whose levels explain much of the continuous sensors' variance."""
+    levels = {c: e for c in range(sample.shape[1]) if (e := _level_edges(sample[:, c])) is not None}
+    mean, spread = _moments(sample)
+    others = [c for c in range(sample.shape[1]) if spread[c] > 0]
+    scaled = np.nan_to_num((sample[:, others] - mean[others]) / spread[others])
+
+    def unexplained(columns: list[int]) -> FloatArray:
+        regime = _regime_of(sample, columns, [levels[c] for c in columns])
+        members = np.eye(regime.max() + 1)[regime]
+        means = members.T @ scaled / np.maximum(members.sum(axis=0), 1)[:, None]
+        return np.asarray((scaled - means[regime]).var(axis=0))
+
+    chosen: list[int] = []
+    while levels:
+        before = unexplained(chosen)
+        gains = {}
+        for column in levels.keys() - set(chosen):
+            if np.prod([len(levels[c]) + 1 for c in (*chosen, column)]) <= _MAX_REGIMES:
+                after = unexplained([*chosen, column])
+                # A column that is wholly explained only repeats the candidate.
+                noisy = (after > 1e-12) & (np.array(others) != column)
+                if noisy.any():
+                    gains[column] = float(np.mean(np.log(before[noisy] / after[noisy])))
+        best = max(sorted(gains), key=gains.__getitem__, default=None)
+        if best is None or gains[best] < np.log(1.5):
+            break
+        chosen.append(best)
+    return chosen, [levels[column] for column in chosen]

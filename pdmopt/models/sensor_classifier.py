@@ -1,0 +1,61 @@
+"""What the paper's two simple classifiers share: smoothed sensors in, RUL classes out."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from pdmopt.arrays import Float32Array, FloatArray, IntArray
+from pdmopt.fleet.fleet import Fleet
+from pdmopt.forecasts.forms import Forecast
+from pdmopt.models.base import Configured, Space, State
+from pdmopt.models.features import smoothed_sensors, span
+from pdmopt.models.filters import smooth
+from pdmopt.models.health import Health
+from pdmopt.models.targets import Countdown, class_probabilities, rul_class
+
+_MAX_ROWS = 100_000
+
+
+def suggest_inputs(space: Space) -> dict[str, Any]:
+    return {
+        "smoothing": space.suggest_float("smoothing", 0.2, 3.0, log=True),
+        "inputs": space.suggest_categorical("inputs", ["sensors", "indices"]),
+    }
+
+
+class SensorClassifier(Configured, ABC):
+    """scikit-learn fits; prediction runs on plain arrays, so bundles outlive its versions."""
+
+    @abstractmethod
+    def learn(self, features: Float32Array, classes: IntArray, weights: FloatArray) -> State:
+        """The fitted arrays; `classes` among them lists the classes seen."""
+
+    @abstractmethod
+    def shares(self, features: Float32Array, fitted: State) -> FloatArray:
+        """Shape (rows, classes seen)."""
+
+    def fit(self, fleet: Fleet) -> None:
+        line, horizons = fleet.timeline, self.task.horizons
+        self._health = Health.of(fleet)
+        countdown = Countdown.of(self.task, self._health.life)
+        rows, weights = countdown.sample(line, horizons[-1], limit=_MAX_ROWS, seed=self.task.seed)
+        features, classes = self.features(fleet)[rows], rul_class(line, horizons)[rows]
+        self._fitted = self.learn(features, classes, weights)
+
+    def predict(self, fleet: Fleet) -> Forecast:
+        shares = self.shares(self.features(fleet), self._fitted)
+        return class_probabilities(shares, self._fitted["classes"], self.task)
+
+    def features(self, fleet: Fleet) -> Float32Array:
+        health, smoothing = self._health, self.params["smoothing"]
+        if self.params["inputs"] == "sensors":
+            return smoothed_sensors(health, fleet, smoothing)
+        indices = health.indices(fleet).astype(np.float32)
+        return smooth(indices, fleet.timeline, span(health, 1, smoothing))
+
+    def get_state(self) -> State:
+        return {"health": self._health.get_state(), "fitted": self._fitted}
+
+    def set_state(self, state: State) -> None:
+        self._health, self._fitted = Health.from_state(state["health"]), state["fitted"]

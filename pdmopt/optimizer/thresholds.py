@@ -1,0 +1,123 @@
+"""Choosing thresholds from the cost curve: at its raw minimum, or on a smoothed curve."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit
+
+from pdmopt.arrays import FloatArray
+from pdmopt.forecasts.forms import Forecast
+from pdmopt.objectives.ledger import Cycles
+from pdmopt.objectives.replay import Replay
+from pdmopt.optimizer.surface import ordering_surface, record_indices, replacement_curve
+from pdmopt.policies.base import Policy
+
+# The standard deviation, in log-odds, of the blur that keeps a threshold away from the cliff.
+BANDWIDTH = 0.7
+
+_MAX_AXIS = 700
+_REFINEMENTS = 6
+_CURVE_ODDS = np.arange(-160, 161) / 10
+_SURFACE_ODDS = np.arange(-48, 49) / 4
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Thresholds, with the cost rate and failure share of the curve that they were chosen on.
+
+    Attributes:
+        exact: False if the search had to coarsen, so that a slightly better pair may exist.
+    """
+
+    thresholds: tuple[float, ...]
+    cost_rate: float
+    failure_share: float
+    exact: bool = True
+
+
+class ThresholdSearch:
+    """The costs of a threshold policy on one forecast, as a function of its thresholds."""
+
+    def __init__(self, policy: Policy, forecast: Forecast, replay: Replay) -> None:
+        self._policy, self._replay = policy, replay
+        setting = replay.setting
+        horizons = [setting.order_horizon] * policy.ordering + [setting.interval]
+        self._scores = [forecast.probability(horizon)[replay.row] for horizon in horizons]
+
+    def totals(self, axes: list[FloatArray]) -> Cycles:
+        """Summed cycles on the grid that `axes` span, one rising axis per threshold."""
+        if len(axes) == 1:
+            return replacement_curve(self._replay, self._scores[0], axes[0])
+        (p_lead, p_fail), waits = self._scores, self._policy.waits_for_spare
+        return ordering_surface(self._replay, p_lead, p_fail, *axes[:2], waits_for_spare=waits)
+
+    def smoothed(self, max_failure_share: float = 1.0, bandwidth: float = BANDWIDTH) -> Choice:
+        """The best thresholds if each is blurred in log-odds, which prices nearby failures in."""
+        odds = _CURVE_ODDS if len(self._scores) == 1 else _SURFACE_ODDS
+        raw = self.totals([expit(odds)] * len(self._scores))
+        blur = np.exp(-0.5 * ((odds[:, None] - odds) / bandwidth) ** 2)
+        blur /= blur.sum(axis=1, keepdims=True)
+        blurred = Cycles(*(blur @ f if f.ndim == 1 else blur @ f @ blur.T for f in raw))
+        rate, share = _rates(blurred)[0], _rates(raw)[1]
+        cell = _best_cell(rate, share, max_failure_share)
+        return Choice(tuple(float(expit(odds[i])) for i in cell), rate[cell], share[cell])
+
+    def minimum(self, max_failure_share: float = 1.0) -> Choice:
+        """The raw minimum over all thresholds from 0 to 1."""
+        candidates = [self._candidates(axis) for axis in range(len(self._scores))]
+        limit = _MAX_AXIS if len(candidates) > 1 else len(candidates[0])
+        exact = all(len(values) <= limit for values in candidates)
+        windows = [(0, len(values) - 1) for values in candidates]
+        best: list[int] = []
+        for _ in range(_REFINEMENTS):
+            # The best cell so far stays on the grid, so that refining never makes it worse.
+            picks = [_spread(*window, limit, best[i : i + 1]) for i, window in enumerate(windows)]
+            axes = [values[pick] for values, pick in zip(candidates, picks, strict=True)]
+            rate, share = _rates(self.totals(axes))
+            cell = _best_cell(rate, share, max_failure_share)
+            best = [int(pick[i]) for pick, i in zip(picks, cell, strict=True)]
+            if all(high - low < limit for low, high in windows):
+                break
+            windows = [
+                (pick[max(i - limit // 8, 0)], pick[min(i + limit // 8, len(pick) - 1)])
+                for pick, i in zip(picks, cell, strict=True)
+            ]
+        chosen = tuple(_midpoint(values, i) for values, i in zip(candidates, best, strict=True))
+        return Choice(chosen, rate[cell], share[cell], exact)
+
+    def _candidates(self, axis: int) -> FloatArray:
+        """The thresholds just after which some decision changes, and 1."""
+        scores = self._scores[axis]
+        # A replacement that waits for the spare can fall on a value that is no record.
+        if not (axis == 1 and self._policy.waits_for_spare):
+            scores = scores[record_indices(scores, self._replay.run)]
+        return np.unique(np.append(scores, 1.0))
+
+
+def _spread(low: int, high: int, limit: int, also: list[int]) -> np.ndarray:
+    if high - low < limit:
+        return np.arange(low, high + 1)
+    return np.unique(np.append(np.linspace(low, high, limit).round(), also).astype(np.int64))
+
+
+def _rates(totals: Cycles) -> tuple[FloatArray, FloatArray]:
+    served = totals.weight > 1e-6
+    rate = np.where(served, totals.cost / np.maximum(totals.length, 1e-300), np.inf)
+    return rate, np.maximum(totals.failures, 0) / np.maximum(totals.weight, 1e-6)
+
+
+def _best_cell(rate: FloatArray, share: FloatArray, max_failure_share: float) -> tuple[int, ...]:
+    """The cheapest cell within the cap (or nearest to it); of equals, the most central."""
+    allowed = share <= max(max_failure_share, share.min()) + 1e-9
+    lowest = rate[allowed].min()
+    equals = np.argwhere(allowed & (rate <= lowest + 1e-11 * abs(lowest)))
+    return tuple(equals[np.abs(equals - equals.mean(axis=0)).sum(axis=1).argmin()])
+
+
+def _midpoint(candidates: FloatArray, index: int) -> float:
+    """A threshold that acts like `candidates[index]`, clear of the steps on both sides."""
+    low, high = candidates[index - 1] if index else 0.0, candidates[index]
+    middle = expit((logit(low) + logit(high)) / 2) if 0 < low < high < 1 else (low + high) / 2
+    return float(middle if low < middle <= high else high)
