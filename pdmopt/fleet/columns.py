@@ -16,6 +16,7 @@ from pdmopt.fleet.tables.names import (
     EVENT_NAMES,
     TIME_NAMES,
     UNIT_NAMES,
+    bare,
     folded,
     listing,
     natural_key,
@@ -33,7 +34,7 @@ class Units:
     of_row: IntArray
 
     def id_at(self, row: int) -> str:
-        return self.ids[self.of_row[row]]
+        return self.ids[int(self.of_row[row])]
 
 
 def unit_column(table: Table, stored: str | None = None) -> str | None:
@@ -45,13 +46,13 @@ def unit_column(table: Table, stored: str | None = None) -> str | None:
         # An `id` that differs on every row numbers the rows.
         found = [name for name in found if not numbers_the_rows(table, name)] or found
     if table.file_of_row is not None:
-        same_file = np.diff(table.file_of_row) == 0
-        found = [
-            name
-            for name in found
-            if np.diff(table.labels(name)[1])[same_file].any()
-            and (folded(name) == "unit" or name == stored)
-        ]
+        varying = [name for name in found if _varies_within_a_file(table, name)]
+        found = [name for name in varying if folded(name) in ("unit", folded(stored or ""))]
+        if varying and not found and not numbers_the_rows(table, varying[0]):
+            table.warnings.append(
+                f"Each file counts as one unit, though column {varying[0]!r} changes within a "
+                f"file. If it holds the units, give --unit-col {varying[0]}."
+            )
     return _only(table, found, "unit", "--unit-col")
 
 
@@ -88,6 +89,13 @@ def numbers_the_rows(table: Table, column: str) -> bool:
     return bool(pc.count_distinct(table.columns[column]).as_py() == table.n_rows)
 
 
+def repeats_the_file_name(table: Table, column: str) -> bool:
+    if table.file_of_row is None or bare(column) not in UNIT_NAMES:
+        return False
+    own_value = len(table.labels(column)[0]) == len(table.files) or bare(column) == "unit"
+    return own_value and not _varies_within_a_file(table, column)
+
+
 def emit_warnings(table: Table) -> None:
     for message in table.warnings:
         warnings.warn(message, PdmoptWarning, stacklevel=3)
@@ -115,6 +123,11 @@ def read_units(table: Table, column: str | None) -> Units:
             )
             break
     return units
+
+
+def _varies_within_a_file(table: Table, column: str) -> bool:
+    assert table.file_of_row is not None
+    return bool(np.diff(table.labels(column)[1])[np.diff(table.file_of_row) == 0].any())
 
 
 def _plain_id(text: str, padded: bool) -> str:

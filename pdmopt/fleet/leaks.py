@@ -41,6 +41,10 @@ class _Probe:
     remaining: FloatArray
     lifetime: FloatArray
 
+    @property
+    def n_units(self) -> int:
+        return len(np.unique(self.unit))
+
     def where(self, chosen: BoolArray) -> "_Probe":
         return _Probe(*(values[chosen] for values in vars(self).values()))
 
@@ -75,7 +79,7 @@ def find_leaks(fleet: Fleet, keep: Sequence[str] = ()) -> dict[str, str]:
 
 def _probe(line: Timeline) -> _Probe:
     # With too few failures to compare, a leak still shows against the end of observation.
-    units = np.flatnonzero(line.failed) if line.failed.sum() >= 2 else np.arange(line.n_units)
+    units = np.flatnonzero(line.failed) if line.failed.sum() >= 3 else np.arange(line.n_units)
     units = units[np.linspace(0, len(units) - 1, min(len(units), _MOST_UNITS)).astype(np.int64)]
     picks = [np.empty(0, dtype=np.int64)]
     for unit in units:
@@ -107,11 +111,19 @@ def _reason(values: FloatArray, probe: _Probe) -> str | None:
     share = np.divide(probe.age, probe.lifetime, out=np.ones(len(values)), where=probe.lifetime > 0)
     if _follows(_ranks(values), probe, share, _SHARE_SCATTER):
         return "follows the share of life used"
-    # Classes may be numbered in any order, but one of them holds the end of life.
-    final = (values == values[probe.remaining.argmin()]).astype(np.float64)
-    if len(levels) <= _MOST_CLASSES and _follows(final, probe, probe.remaining, _REMAINING_SCATTER):
+    if len(levels) <= _MOST_CLASSES and _is_class_label(values, probe):
         return "is a label made from the remaining life"
     return None
+
+
+def _is_class_label(values: FloatArray, probe: _Probe) -> bool:
+    """Classes numbered in any order, or the indicator of a class in mid-life."""
+    final = values == values[probe.remaining.argmin()]
+    earlier = probe.remaining >= probe.remaining[~final].min()
+    return any(
+        _follows(flags.astype(np.float64), part, part.remaining, _REMAINING_SCATTER)
+        for flags, part in ((final, probe), (final[earlier], probe.where(earlier)))
+    )
 
 
 def _ranks(values: FloatArray) -> FloatArray:
@@ -130,7 +142,7 @@ def _scatter(values: FloatArray, source: FloatArray) -> float:
 def _changes_in_most_units(values: FloatArray, probe: _Probe) -> bool:
     """A blip in one unit fits any story."""
     changing = np.unique(probe.unit[1:][(np.diff(values) != 0) & (np.diff(probe.unit) == 0)])
-    enough = max(2, len(np.unique(probe.unit)) / 3)
+    enough = max(2, min(3, probe.n_units), probe.n_units / 3)
     return len(values) >= _FEWEST_ROWS and len(changing) >= enough
 
 
@@ -138,6 +150,8 @@ def _follows(values: FloatArray, probe: _Probe, source: FloatArray, limit: float
     if not _changes_in_most_units(values, probe):
         return False
     scatter = _scatter(values, source)
+    # A few units may wear alike by luck, so they have to agree more closely.
+    limit *= min(1.0, (probe.n_units - 1) / 9) ** 2
     return scatter < limit and scatter < _OF_AGE_SCATTER * _scatter(values, probe.age) - 1e-12
 
 
@@ -183,7 +197,7 @@ def _is_lifetime(values: FloatArray, probe: _Probe) -> bool:
     n_lifetimes = len(np.unique(lifetimes.astype(np.float32)))
     if within > 0.05 * values.var() or n_units < 3 or n_levels < min(8, n_lifetimes):
         return False
-    scatter = _unexplained(means, lifetimes)
+    scatter = min(_unexplained(means, lifetimes), _unexplained(means, np.log1p(lifetimes)))
     if n_levels == 2:
         return bool(np.allclose(means, lifetimes))
     if scatter < _LIFETIME_SCATTER and betainc(n_units / 2 - 1, 0.5, scatter) < _CHANCE:
@@ -198,7 +212,7 @@ def _outcome(first_values: FloatArray, failed: BoolArray) -> str | None:
     if comb(min(len(failed), 1000), min(n_failed, len(failed) - n_failed, 10)) < 2 / _CHANCE:
         return None
     values = np.nan_to_num(first_values, nan=np.inf)
-    of_failed, of_surviving = np.unique(values[failed]), np.unique(values[~failed])
-    if len(of_surviving) == 1 and of_surviving[0] not in of_failed:
+    of_surviving = np.unique(values[~failed])
+    if len(of_surviving) == 1 and of_surviving[0] not in values[failed]:
         return "gives away which units fail"
     return None

@@ -11,12 +11,13 @@ from pdmopt.fleet import columns
 from pdmopt.fleet.columns import Units
 from pdmopt.fleet.events import read_events
 from pdmopt.fleet.fleet import Fleet, Timeline
+from pdmopt.fleet.orders import read_orders
 from pdmopt.fleet.rows import Rows, merge_duplicates, per_unit, sort_rows
 from pdmopt.fleet.schema import ReadOptions, Schema
 from pdmopt.fleet.sensors import Sensors, find_sensors, match_sensors
 from pdmopt.fleet.tables import Source, Table, read_table
 from pdmopt.fleet.tables.names import EVENT_NAMES, FAILURE_TIME_NAMES, bare, listing
-from pdmopt.fleet.tables.numbers import MISSING_MARKS, tidy
+from pdmopt.fleet.tables.numbers import tidy
 from pdmopt.fleet.times import Clock, Times, choose_origin, read_reading_times, read_times
 
 __all__ = ["Reading", "Source", "read_fleet", "read_like", "read_orders"]
@@ -118,43 +119,11 @@ def read_like(
             f"There is no column {schema.unit_col!r} in {table.name}, so all its rows count as one "
             "unit. If there are several, name their column with --unit-col."
         )
-    return _assemble(table, roles, match_sensors(table, sensors, schema.categories), schema)
-
-
-def read_orders(source: Source, options: ReadOptions) -> dict[str, str]:
-    """The units whose spare is ordered already, each with the order's time or with ""."""
-    # The other flags describe the readings, not this table.
-    general = {"unit_col": None, "time_col": None, "event_col": None, "sheet": None, "drop": ()}
-    table = read_table(source, options.model_copy(update=general), may_be_empty=True)
-    unit = table.find(options.unit_col or "unit") or columns.unit_column(table)
-    if unit is None:
-        unit = columns.needed_column(table, "unit", "Orders have unit and optionally order_time.")
-    if not table.n_rows:
-        return {}
-    units = columns.read_units(table, unit)
-    when = next(filter(None, map(table.find, ("order_time", "order_date", "ordered_at"))), None)
-    when = when or table.find(options.time_col or "time") or table.find("date")
-    if when is None and (rest := [name for name in table.columns if name != unit]):
-        table.warnings.append(f"Ignored {listing(rest)} in {table.name}: no column is order_time.")
-    orders: dict[str, str] = {}
-    for row, text in enumerate(_order_times(table, when) if when else [""] * table.n_rows):
-        if orders.setdefault(units.id_at(row), text) != text:
-            raise InputError(
-                f"Unit {units.id_at(row)!r} has a second order on {table.where(row)}. Keep one."
-            )
-    columns.emit_warnings(table)
-    return {unit: orders[unit] for unit in units.ids}
-
-
-def _order_times(table: Table, column: str) -> list[str]:
-    """Numbers in one spelling. Dates stay as written: the readings may tell their order."""
-    texts, codes = table.labels(column)
-    written = ["" if texts[code].casefold() in MISSING_MARKS else texts[code] for code in codes]
-    numbers = table.exact_numbers(column).values
-    return [
-        text if np.isnan(number) else f"{number:.15g}"
-        for text, number in zip(written, numbers, strict=True)
-    ]
+    reading = _assemble(table, roles, match_sensors(table, sensors, schema.categories), schema)
+    if reading.schema.time_origin == "first" and not reading.fleet.timeline.time.any():
+        advice = "Each unit has one reading, so its age counts as 0. Give whole histories."
+        return replace(reading, warnings=(*reading.warnings, advice))
+    return reading
 
 
 def _reason_to_drop(table: Table, column: str, unwanted: set[str]) -> str | None:
@@ -166,7 +135,7 @@ def _reason_to_drop(table: Table, column: str, unwanted: set[str]) -> str | None
         return None
     if column in table.unnamed:
         return "has no name"
-    if table.file_of_row is not None and bare(column) == "unit":
+    if columns.repeats_the_file_name(table, column):
         return "the file name is the unit"
     return "numbers the rows" if columns.numbers_the_rows(table, column) else None
 

@@ -109,6 +109,8 @@ def _add_column(sensors: Sensors, table: Table, column: str) -> str | None:
             return None
         texts, codes = _category_labels(table, column)
         values = tuple(sorted(set(texts) - {""}, key=natural_key))
+        if len(values) == 1:
+            return "always the same text"
         if len(values) <= MAX_CATEGORIES and all(len(v) <= _LONGEST_CATEGORY for v in values):
             sensors.categories[column] = values
             sensors.values |= _indicators(column, values, texts, codes)

@@ -147,7 +147,7 @@ def choose_origin(
         return origin
     span = last - first
     fix += ", or --time-origin zero if they are ages."
-    if first.min() > max(_SMALLEST_EPOCH, 2 * span.max()):
+    if first.min() > max(_SMALLEST_EPOCH, 2 * span.max()) or first.min() > 100 * span.max() > 0:
         raise InputError(f"Times such as {first.min():.15g} look like timestamps, not ages. {fix}")
     usual = np.median(span)
     staggered = np.median(first) > usual / 4 and np.ptp(first) > usual / 2
@@ -167,7 +167,8 @@ def _read_dates(table: Table, column: str) -> Times:
     for row in np.flatnonzero(np.isnan(moments) & cells.is_valid().to_numpy()):
         if cells[int(row)].as_py().casefold() not in MISSING_MARKS:
             order = table.options.date_order
-            raise _not_a_time(table, column, row, f"a date{f' in {order} order' if order else ''}")
+            expected = f"a date in {order} order" if order else "a date"
+            raise _not_a_time(table, column, int(row), expected)
     sample = table.sample(column)
     try:
         order_found = dates.find_order(sample, column)

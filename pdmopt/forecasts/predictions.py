@@ -195,5 +195,5 @@ def _matrix(records: Records, series: dict[int, str]) -> tuple[FloatArray, list[
     uneven = (lengths != lengths[0]) | (lengths == 0)
     records.refuse(name, uneven, "Every row needs the same number of samples, at least one.")
     values = np.array(pc.list_flatten(cells).to_numpy(), np.float64).reshape(len(cells), -1)
-    records.refuse(name, ~np.isfinite(values).all(axis=1), "It must hold finite numbers.")
+    records.refuse(name, np.asarray(~np.isfinite(values).all(axis=1)), "All must be finite.")
     return values, [name] * values.shape[1]

@@ -1,6 +1,9 @@
 """Unpacking, in steps, so that a file that expands without end is stopped early."""
 
+import bz2
+import gzip
 import io
+import lzma
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -18,54 +21,56 @@ class _Stream(Protocol):
     def read(self, size: int, /) -> bytes: ...
 
 
-def _open_packed(data: bytes) -> _Stream | None:
+def _open_packed(data: bytes, file: pa.BufferReader) -> _Stream | None:
     if data.startswith(b"\x1f\x8b"):
-        import gzip
-
-        return gzip.GzipFile(fileobj=io.BytesIO(data))
+        return gzip.GzipFile(fileobj=file)
     if data.startswith(b"BZh") and data[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
-        import bz2
-
-        return bz2.BZ2File(io.BytesIO(data))
+        return bz2.BZ2File(file)
     if data.startswith(b"\xfd7zXZ\x00"):
-        import lzma
-
-        return lzma.LZMAFile(io.BytesIO(data))
+        return lzma.LZMAFile(file)
     if data.startswith(b"\x28\xb5\x2f\xfd"):
-        stream: _Stream = pa.CompressedInputStream(pa.BufferReader(data), "zstd")
+        stream: _Stream = pa.CompressedInputStream(file, "zstd")
         return stream
     return None
 
 
 @contextmanager
 def _refusing_damage(name: str) -> Iterator[None]:
-    from lzma import LZMAError
-
     try:
         yield
-    except (OSError, EOFError, RuntimeError, LZMAError, zlib.error, zipfile.BadZipFile) as error:
+    except (
+        OSError,
+        EOFError,
+        RuntimeError,
+        lzma.LZMAError,
+        zlib.error,
+        zipfile.BadZipFile,
+    ) as error:
         raise InputError(
             f"{name} cannot be unpacked ({error}). Copy it again, or unpack it yourself."
         ) from error
 
 
-def drain(name: str, stream: _Stream, packed: int | None) -> bytes:
+def drain(name: str, stream: _Stream, packed: pa.BufferReader | None) -> bytes:
+    """Read to the end, comparing what came out so far with what was taken from `packed`."""
     content = io.BytesIO()
     while block := stream.read(8 * limits.MEGABYTE):
         content.write(block)
-        limits.check_bytes(name, content.tell(), packed=packed)
+        limits.check_bytes(name, content.tell(), packed=None if packed is None else packed.tell())
     return content.getvalue()
 
 
 def unpack(name: str, data: bytes) -> bytes:
     """The content of a gzip, bzip2, xz or zstd file, known by its first bytes; else `data`."""
-    packed = len(data)
+    size = len(data)
     for _ in range(3):
-        stream = _open_packed(data)
+        packed = pa.BufferReader(data)
+        stream = _open_packed(data, packed)
         if stream is None:
             return data
         with _refusing_damage(name):
             data = drain(name, stream, packed)
+        limits.check_bytes(name, len(data), packed=size)
     raise InputError(f"{name} is compressed several times over. Unpack it yourself.")
 
 

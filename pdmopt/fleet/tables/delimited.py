@@ -1,9 +1,8 @@
 """CSV, TSV and whitespace-separated text."""
 
-import csv
 import io
+import itertools
 import re
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,11 +14,10 @@ from pdmopt.arrays import IntArray
 from pdmopt.errors import InputError
 from pdmopt.fleet.schema import ReadOptions
 from pdmopt.fleet.tables import limits
+from pdmopt.fleet.tables.dialect import Dialect, find_dialect, first_lines, split_cells, used_width
 from pdmopt.fleet.tables.layout import (
     HEAD_ROWS,
-    Layout,
     build_table,
-    find_layout,
     is_value,
     skipped_warnings,
 )
@@ -30,38 +28,13 @@ from pdmopt.fleet.tables.table import Table, is_text
 # From this size on, columns of plain numbers are converted while parsing, to save memory.
 LARGE_BYTES = 8 * limits.MEGABYTE
 
-_SEPARATORS = "\t;|, "
 _MOST_IRREGULAR_ROWS = 1_000_000
-
-
-@dataclass(frozen=True)
-class _Dialect:
-    separator: str
-    rows: list[list[str]]
-    layout: Layout
-
-    @property
-    def header(self) -> list[str] | None:
-        return None if self.layout.header is None else self.rows[self.layout.header]
-
-    @property
-    def body(self) -> list[list[str]]:
-        return [row for row in self.rows[self.layout.start :] if any(row)]
-
-    @property
-    def usual_width(self) -> int:
-        widths = Counter(map(len, self.body or [self.header or []]))
-        return max(widths, key=lambda width: (widths[width], width))
-
-    @property
-    def width(self) -> int:
-        return max(self.usual_width, _used_width(self.header or []))
 
 
 def read_delimited(name: str, data: bytes, options: ReadOptions, warnings: list[str]) -> Table:
     """Read UTF-8 text with line feeds."""
-    head = _head(name, data)
-    dialect = _find_dialect(head, options)
+    head = first_lines(name, data)
+    dialect = find_dialect(head, options)
     if dialect.width == 0:
         raise InputError(f"{name} is empty. Export it again.")
     limits.check_shape(name, data.count(b"\n"), dialect.width)
@@ -91,76 +64,12 @@ def read_delimited(name: str, data: bytes, options: ReadOptions, warnings: list[
     )
 
 
-def _head(name: str, data: bytes) -> list[str]:
-    """The first lines; fewer of them where they are very long."""
-    stream = io.BytesIO(data)
-    lines: list[str] = []
-    n_filled = 0
-    while n_filled < HEAD_ROWS and (n_filled < 10 or stream.tell() < limits.MEGABYTE // 8):
-        line = stream.readline(limits.MAX_LINE_BYTES + 1)
-        if not line or len(lines) > 100 * HEAD_ROWS:
-            break
-        if len(line) > limits.MAX_LINE_BYTES:
-            raise InputError(
-                f"Line {len(lines) + 1} of {name} is longer than the limit of "
-                f"{limits.MAX_LINE_BYTES:,} bytes. Give a table with one reading per line."
-            )
-        lines.append(line.decode().removesuffix("\n"))
-        n_filled += not line.isspace()
-    if re.match(rb'\s*(<[?!a-zA-Z]+[ >]|\{\s*"|\[\s*[{\[]|%PDF)', data[:200]):
-        raise InputError(f"{name} is JSON, XML, HTML or PDF. Save the table as CSV or xlsx.")
-    return lines
-
-
-def _split(line: str, separator: str) -> list[str]:
-    if '"' not in line:
-        cells = line.split(None if separator == " " else separator)
-    else:
-        line = " ".join(line.split()) if separator == " " else line
-        try:
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            cells = [line]
-    return [cell.strip() for cell in cells]
-
-
-def _used_width(cells: list[str]) -> int:
-    return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
-
-
-def _find_dialect(head: list[str], options: ReadOptions) -> _Dialect:
-    """The first separator under which a header fits the data, or else the one with most values."""
-    # NumPy writes the header as a comment.
-    lines = [line.removeprefix("# ") for line in head]
-    separators = _SEPARATORS
-    if lines and (declared := re.fullmatch(r'"?sep=([ -~\t])"?[,;\t]*', lines[0], re.IGNORECASE)):
-        separators, lines[0] = declared[1], ""
-    dialects = []
-    for separator in [mark for mark in separators if any(mark in line for line in lines)] or ",":
-        rows = [_split(line, separator) for line in lines]
-        dialect = _Dialect(separator, rows, find_layout(rows, options))
-        header = dialect.header or []
-        fits = dialect.usual_width > 1 and _used_width(header) <= dialect.usual_width <= len(header)
-        if fits and (not dialect.body or any(is_value(c) for row in dialect.body for c in row)):
-            return dialect
-        dialects.append(dialect)
-    # A single column may have spaces in its name and commas in its numbers.
-    whole = [_split(line, "\x1f") for line in lines]
-    single = _Dialect("\x1f", whole, find_layout(whole, options))
-    title = "".join(single.header or ",")
-    if not set(title) & set("\t;|,") and (
-        bare(title) in UNIT_NAMES or all(is_value(row[0]) for row in single.body[:-1])
-    ):
-        return single
-    return max(dialects, key=lambda d: sum(is_value(cell) for row in d.body for cell in row))
-
-
-def _check_header(name: str, dialect: _Dialect) -> None:
+def _check_header(name: str, dialect: Dialect) -> None:
     """Cells beyond the header mean that some cell was split, and the rest have moved."""
     if dialect.header is None:
         return
     for index in range(dialect.layout.start, len(dialect.rows)):
-        count = _used_width(dialect.rows[index])
+        count = used_width(dialect.rows[index])
         if len(dialect.header) < count <= dialect.usual_width:
             raise _wrong_width(name, index + 1, count, len(dialect.header))
 
@@ -185,7 +94,7 @@ def _single_spaces(data: bytes, start: int) -> bytes:
     return result.getvalue()
 
 
-def _plain_columns(dialect: _Dialect, options: ReadOptions, size: int) -> tuple[set[int], str]:
+def _plain_columns(dialect: Dialect, options: ReadOptions, size: int) -> tuple[set[int], str]:
     """The columns of a large file that start with plain numbers and are no ids, and their mark."""
     if size < LARGE_BYTES:
         return set(), "."
@@ -204,7 +113,7 @@ def _plain_columns(dialect: _Dialect, options: ReadOptions, size: int) -> tuple[
 @dataclass
 class _Parser:
     name: str
-    dialect: _Dialect
+    dialect: Dialect
     warnings: list[str]
 
     def parse(
@@ -212,20 +121,19 @@ class _Parser:
     ) -> tuple[pa.Table, IntArray]:
         """The cells, and the line on which each row starts."""
         numeric, mark = plain
-        for attempt in range(4):
+        for attempt in itertools.count():
             try:
                 cells, irregular = self._parse_regular(body, n_quotes > 0, numeric, mark)
             except pa.ArrowInvalid as error:
                 if not numeric:
                     raise
+                # Try again with that column as text, then with all of them.
                 culprit = re.search(r"column #(\d+)", str(error))
-                numeric = numeric - {int(culprit[1])} if culprit and attempt < 2 else set()
+                numeric = numeric - {int(culprit[1])} if culprit and attempt == 0 else set()
                 continue
-            if not numeric or not irregular:
+            if not numeric or not any(text.strip() for text in irregular.values()):
                 break
             numeric = set()
-        else:
-            cells, irregular = self._parse_regular(body, n_quotes > 0, set(), mark)
         if irregular:
             cells = self._with_irregular(cells, irregular, n_quotes)
         lines = np.arange(len(cells)) + self.dialect.layout.start + 1
@@ -268,22 +176,22 @@ class _Parser:
     def _with_irregular(self, cells: pa.Table, texts: dict[int, str], n_quotes: int) -> pa.Table:
         """Put back the rows with too few or too many cells, where their meaning is clear."""
         width, separator = self.dialect.width, self.dialect.separator
-        needed = _used_width(self.dialect.header or []) or width
+        needed = used_width(self.dialect.header or []) or width
         rows, short = [], []
         for position, text in texts.items():
             line = position + self.dialect.layout.start + 1
-            row = _split(text, separator)
+            row = split_cells(text, separator)
             if "\n" in text and n_quotes % 2:
                 raise self._open_quote(line)
             if text.startswith("# "):
                 row = []
             elif separator == " " and row and not is_value(row[0]) and position >= len(cells):
                 row = [text]
-            elif _used_width(row) > width or (separator == " " and row):
+            elif used_width(row) > width or (separator == " " and row):
                 raise _wrong_width(self.name, line, len(row), width)
             elif 1 < len(row) < needed and any(row):
                 short.append(line)
-            rows.append((row + [""] * width)[:width])
+            rows.append([cell or None for cell in (row + [""] * width)[:width]])
         if short:
             self.warnings.append(
                 f"{len(short)} line(s) of {self.name} have too few cells, first line {short[0]}. "
@@ -301,7 +209,7 @@ class _Parser:
             breaks += pc.count_substring(column, "\n").fill_null(0).to_numpy()
         if breaks.any() and (n_quotes % 2 or breaks.max() > HEAD_ROWS):
             raise self._open_quote(int(lines[breaks.argmax()]))
-        return lines + breaks.cumsum() - breaks
+        return np.asarray(lines + breaks.cumsum() - breaks)
 
     def _open_quote(self, line: int) -> InputError:
         return InputError(

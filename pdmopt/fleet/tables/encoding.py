@@ -14,6 +14,18 @@ _MARKS = (
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gb18030", "big5", "cp932"]
 _CODE_PAGES += ["cp949", "euc_jp", "mac_roman", "cp850"]
+_LEAST_COHERENCE = 0.3
+_HANGUL = rb"[\xb0-\xc8][\xa1-\xfe]"
+# Text of a script's common letters only: words in Cyrillic, and the first-level characters.
+_COMMON_BYTES = {
+    page: re.compile(rb"(?:[\x00-\x7f]|" + letters + rb")*+")
+    for page, letters in {
+        "cp1251": rb"[\xb0\xb9][\xd1]?|[\xc0-\xff][\xe0-\xff\xb8]*+(?![\x80-\xff])",
+        "gb18030": rb"[\xa1\xa3\xa8\xb0-\xd7][\xa1-\xfe]",
+        "cp949": rb"\xa1[\xa1-\xfe]|" + _HANGUL,
+        "cp932": rb"[\x81-\x83\x88-\x98][\x40-\xfc]",
+    }.items()
+}
 _WESTERN = re.compile("[À-ÿŒœŠšŽž°µ²³±€£§·«»®™\xa0\u2013\u2014\u2018\u2019\u201c\u201d]{1,2}")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
@@ -91,7 +103,16 @@ def _guess(name: str, data: bytes, warnings: list[str]) -> bytes:
         ).encode()
     encoding = _code_page(sample)
     if encoding is None:
-        raise InputError(f"The encoding of {name} is not clear. Name it with --encoding.")
+        word = next(word for word in sample.split() if not word.isascii())[:30]
+        choices = ", ".join(
+            f"{page} ({word.decode(page, errors='replace')!r})"
+            for page in _CODE_PAGES
+            if _decodes(sample, page)
+        )
+        raise InputError(
+            f"{name} is not UTF-8, and has too few words to tell its encoding. Save it as UTF-8, "
+            f"or name the encoding with --encoding{f': {choices}' if choices else ''}."
+        )
     warnings.append(
         f"{name} is not UTF-8 and was read as {encoding}. If names look wrong, use --encoding."
     )
@@ -115,7 +136,19 @@ def _code_page(sample: bytes) -> str | None:
     runs = re.findall(r"[^\x00-\x7f]+", sample.decode("cp1252", errors="replace"))
     if all(_WESTERN.fullmatch(run) for run in runs):
         return "cp1252"
+    fitting = [page for page, common in _COMMON_BYTES.items() if common.fullmatch(sample)]
+    # A single letter among ASCII ones is more likely an accent than another script.
+    fitting = fitting if max(map(len, runs)) > 2 else []
+    if len(fitting) == 1:
+        return fitting[0]
+    # Korean uses only part of the Chinese range, which so many Chinese letters would leave.
+    if fitting == ["gb18030", "cp949"] and len(set(re.findall(_HANGUL, sample))) >= 10:
+        return "cp949"
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=_CODE_PAGES, threshold=0.5).best()
-    return best.encoding if best else None
+    return best.encoding if best and best.coherence >= _LEAST_COHERENCE else None
+
+
+def _decodes(sample: bytes, encoding: str) -> bool:
+    return "\ufffd" not in sample.decode(encoding, errors="replace")

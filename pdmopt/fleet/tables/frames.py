@@ -11,6 +11,7 @@ from pdmopt.errors import InputError
 from pdmopt.fleet.schema import ReadOptions
 from pdmopt.fleet.tables import limits
 from pdmopt.fleet.tables.layout import build_table
+from pdmopt.fleet.tables.names import TIME_NAMES, bare
 from pdmopt.fleet.tables.table import FRAME_NAME, Table, shield
 
 _TICKS_PER_DAY = {"s": 86400.0, "ms": 86400e3, "us": 86400e6, "ns": 86400e9}
@@ -19,6 +20,9 @@ _TICKS_PER_DAY = {"s": 86400.0, "ms": 86400e3, "us": 86400e6, "ns": 86400e9}
 def read_frame(frame: pd.DataFrame, options: ReadOptions) -> Table:
     name = FRAME_NAME
     limits.check_shape(name, *frame.shape)
+    if isinstance(frame.index, pd.DatetimeIndex) and not frame.index.name:
+        has_time = not TIME_NAMES.isdisjoint(bare(str(label)) for label in frame.columns)
+        frame = frame if has_time else frame.rename_axis("timestamp")
     levels = [level for level in frame.index.names if level and level not in frame.columns]
     if levels:
         frame = frame.reset_index(level=levels)
@@ -68,7 +72,8 @@ def plain_type(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     """The column as numbers, timestamps or text."""
     kind = cells.type
     if pa.types.is_dictionary(kind):
-        return plain_type(pc.cast(cells, kind.value_type))
+        chunks = [chunk.dictionary.take(chunk.indices) for chunk in cells.chunks]
+        return plain_type(pa.chunked_array(chunks, kind.value_type))
     if pa.types.is_floating(kind):
         cells = pc.cast(cells, pa.float32()) if kind == pa.float16() else cells
         missing = pc.is_nan(cells)

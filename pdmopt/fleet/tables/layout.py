@@ -53,6 +53,11 @@ def is_value(cell: str) -> bool:
     return len(cell) < 50 and bool(readings_of(cell) or dates.is_date(cell) or dates.is_clock(cell))
 
 
+def known_names(options: ReadOptions) -> frozenset[str]:
+    """Bare names that tell a header from other rows."""
+    return _KNOWN_NAMES | {bare(name) for name in (options.unit_col, options.time_col) if name}
+
+
 def find_layout(head: Sequence[Sequence[str]], options: ReadOptions) -> Layout:
     """Find the header among the first rows: the row of words that best names the columns."""
     rows = {i: cells for i, row in enumerate(head) if (cells := [cell for cell in row if cell])}
@@ -60,7 +65,7 @@ def find_layout(head: Sequence[Sequence[str]], options: ReadOptions) -> Layout:
         return Layout(None, len(head))
     order = list(rows)
     width = median_high(len(rows[i]) for i in order[len(order) // 2 :])
-    known = _KNOWN_NAMES | {bare(name) for name in (options.unit_col, options.time_col) if name}
+    known = known_names(options)
     wordy = {i for i in order if not any(map(is_value, rows[i]))}
     wide = [i for i in order if 2 * len(rows[i]) > width]
     full_data = [i for i in wide if i not in wordy and len(rows[i]) >= width]
@@ -89,7 +94,7 @@ def find_layout(head: Sequence[Sequence[str]], options: ReadOptions) -> Layout:
         skipped = tuple(i for i in below if i < start)
         if len(skipped) <= 2:
             return Layout(header, start, skipped)
-    return Layout(header, header + 1)
+    return Layout(header, below[0] if below else len(head))
 
 
 def skipped_warnings(name: str, word: str, numbers: Sequence[int]) -> list[str]:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\ufeff]")
 _BRACKETS = re.compile(r"\s*(\(.*\)|\[.*\])$")
@@ -13,10 +14,12 @@ def clean(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
 
 
+@lru_cache(maxsize=4096)
 def folded(name: str) -> str:
     return clean(name).casefold()
 
 
+@lru_cache(maxsize=4096)
 def bare(name: str) -> str:
     """A name without case, punctuation or a unit of measure: 'Time (h)' is 'time'."""
     return re.sub(r"[\W_]+", "", _BRACKETS.sub("", folded(name)))

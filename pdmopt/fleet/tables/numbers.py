@@ -77,11 +77,15 @@ def parse_number(text: str, mark: str | None) -> float | None:
 
 def parse_numbers(cells: pa.ChunkedArray, mark: str | None) -> Numbers:
     """Plain numbers are converted in bulk, and each other spelling once."""
-    plain = pc.match_substring_regex(cells, rf"^[+-]?{_PLAIN[mark or '.']}$")
-    digits = pc.if_else(plain, cells, None)
-    if mark == ",":
-        digits = pc.replace_substring(digits, ",", ".")
-    values = np.array(pc.cast(digits, pa.float64()).to_numpy())
+    try:
+        # Much faster than the pattern, and the conversion fails if it lets too much through.
+        unsigned = pc.ascii_ltrim(cells, "-")
+        plain = pc.ascii_is_decimal(pc.replace_substring(unsigned, mark or ".", ""))
+        plain = plain if (pc.mean(plain).as_py() or 0) > 0.9 else _is_plain(cells, mark)
+        values = _convert(cells, plain, mark)
+    except pa.ArrowInvalid:
+        plain = _is_plain(cells, mark)
+        values = _convert(cells, plain, mark)
     stray = np.zeros(len(cells), dtype=bool)
     rows = np.flatnonzero(~plain.fill_null(True).to_numpy())
     if len(rows):
@@ -95,6 +99,17 @@ def parse_numbers(cells: pa.ChunkedArray, mark: str | None) -> Numbers:
         values[rows] = np.array(parsed, dtype=np.float64)[codes]
         stray[rows] = np.array([value is None for value in parsed])[codes]
     return Numbers(values, stray)
+
+
+def _is_plain(cells: pa.ChunkedArray, mark: str | None) -> pa.ChunkedArray:
+    return pc.match_substring_regex(cells, rf"^[+-]?{_PLAIN[mark or '.']}$")
+
+
+def _convert(cells: pa.ChunkedArray, plain: pa.ChunkedArray, mark: str | None) -> FloatArray:
+    digits = pc.if_else(plain, cells, None)
+    if mark == ",":
+        digits = pc.replace_substring(digits, ",", ".")
+    return np.array(pc.cast(digits, pa.float64()).to_numpy())
 
 
 def tidy(values: FloatArray) -> FloatArray:

@@ -15,8 +15,14 @@ from pdmopt.fleet.schema import ReadOptions
 from pdmopt.fleet.tables import limits
 from pdmopt.fleet.tables.compression import read_member
 from pdmopt.fleet.tables.frames import from_cells, plain_type
-from pdmopt.fleet.tables.layout import HEAD_ROWS, build_table, find_layout, skipped_warnings
-from pdmopt.fleet.tables.names import TIME_NAMES, UNIT_NAMES, bare, folded, listing
+from pdmopt.fleet.tables.layout import (
+    HEAD_ROWS,
+    build_table,
+    find_layout,
+    known_names,
+    skipped_warnings,
+)
+from pdmopt.fleet.tables.names import bare, folded, listing
 from pdmopt.fleet.tables.table import Table
 
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]+)(\d+)["'][^>]*(?<!/)>""")
@@ -105,20 +111,20 @@ def _read_sheet(name: str, book: CalamineWorkbook, title: str, xml: bytes) -> _R
 def _choose(name: str, sheets: dict[str, _Rows], options: ReadOptions) -> _Rows:
     if not sheets:
         raise InputError(f"{name} has no data. Export it again, or choose another --sheet.")
-    known = UNIT_NAMES | TIME_NAMES | {bare(options.unit_col or "unit")}
-    likely = [title for title, rows in sheets.items() if _has_header(rows, known, options)]
+    likely = [title for title, rows in sheets.items() if _has_header(rows, options)]
     if len(sheets) == 1 or len(likely) == 1:
         return sheets[(likely or list(sheets))[0]]
     raise InputError(f"{name} has the sheets {listing(sheets, 20)}. Choose one with --sheet.")
 
 
-def _has_header(rows: _Rows, known: frozenset[str], options: ReadOptions) -> bool:
+def _has_header(rows: _Rows, options: ReadOptions) -> bool:
     """Whether a sheet may be the data, unlike a cover page or notes."""
     head = _head(rows)
     header = find_layout(head, options).header
     if header is None:
         return len(rows) > 20
-    return sum(map(bool, head[header])) > 1 and not known.isdisjoint(map(bare, head[header]))
+    names = {bare(cell) for cell in head[header] if cell}
+    return len(names) > 1 and bool(names & known_names(options))
 
 
 def _head(rows: Sequence[Sequence[object]]) -> list[list[str]]:

@@ -157,6 +157,8 @@ class Table:
 
     def labels(self, column: str) -> tuple[list[str], IntArray]:
         """Each distinct cell as clean text ("" if empty), and each row's index among them."""
+        if pa.types.is_nested(self.columns[column].type):
+            raise InputError(f"Column {column!r} holds lists. Give it one value in each row.")
         coded = self.columns[column].combine_chunks().dictionary_encode(null_encoding="encode")
         texts = [_label(value) for value in coded.dictionary.to_pylist()]
         return texts, coded.indices.to_numpy().astype(np.int64)
