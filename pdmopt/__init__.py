@@ -1,1 +1,82 @@
-"""Tune prognostic models and maintenance policies for the lowest long-run cost."""
+"""Tune prognostic models and maintenance policies for the lowest long-run cost.
+
+The names in `__all__` are the public API; the subpackages are not.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pdmopt.api.deciding import Advisor, load
+    from pdmopt.api.scoring import evaluate, score, training_score
+    from pdmopt.api.tuning import export, objective, tune
+    from pdmopt.errors import InputError, PdmoptWarning, StudyError
+    from pdmopt.fleet.fleet import Fleet
+    from pdmopt.fleet.synthetic import synthetic_fleet
+    from pdmopt.forecasts.forms import Lognormal, Point, Probabilities, Samples
+    from pdmopt.models.base import Model, Task
+    from pdmopt.models.estimator import sklearn_model
+    from pdmopt.objectives.replay import Signals
+    from pdmopt.objectives.score import Score
+    from pdmopt.optimizer.evaluation import Evaluation
+    from pdmopt.policies.base import Policy
+    from pdmopt.studies.results import StudyResult
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Advisor",
+    "Evaluation",
+    "Fleet",
+    "InputError",
+    "Lognormal",
+    "Model",
+    "PdmoptWarning",
+    "Point",
+    "Policy",
+    "Probabilities",
+    "Samples",
+    "Score",
+    "Signals",
+    "StudyError",
+    "StudyResult",
+    "Task",
+    "evaluate",
+    "export",
+    "load",
+    "objective",
+    "score",
+    "sklearn_model",
+    "synthetic_fleet",
+    "training_score",
+    "tune",
+]
+
+# Imported on first use, so that the command line starts at once.
+_HOMES = {
+    "api.deciding": ("Advisor", "load"),
+    "api.scoring": ("evaluate", "score", "training_score"),
+    "api.tuning": ("export", "objective", "tune"),
+    "errors": ("InputError", "PdmoptWarning", "StudyError"),
+    "fleet.fleet": ("Fleet",),
+    "fleet.synthetic": ("synthetic_fleet",),
+    "forecasts.forms": ("Lognormal", "Point", "Probabilities", "Samples"),
+    "models.base": ("Model", "Task"),
+    "models.estimator": ("sklearn_model",),
+    "objectives.replay": ("Signals",),
+    "objectives.score": ("Score",),
+    "optimizer.evaluation": ("Evaluation",),
+    "policies.base": ("Policy",),
+    "studies.results": ("StudyResult",),
+}
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"pdmopt.{module}"), name)
+    raise AttributeError(f"module 'pdmopt' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -40,3 +40,8 @@ class Schema(BaseModel):
     time_kind: Literal["number", "date", "row"] = "number"
     time_origin: Literal["zero", "first"] = "zero"
     categories: dict[str, tuple[str, ...]] = {}
+
+    @property
+    def time_unit(self) -> str:
+        """What follows a time in a sentence."""
+        return " days" if self.time_kind == "date" else ""

@@ -48,7 +48,7 @@ def simulate_forecasts(
     timeline = Timeline(
         units=tuple(map(str, range(1, n_units + 1))),
         offsets=offsets_of(counts),
-        time=ranges(np.ones(n_units, dtype=np.int64), counts) * float(interval),
+        time=ranges(np.ones(n_units, dtype=np.int64), counts).astype(np.float64) * interval,
         end_time=lives,
         failed=np.ones(n_units, dtype=bool),
     )

@@ -57,7 +57,7 @@ class BoostedTrees(Configured):
             self._boosters = [self._train("l2", features, countdown.target(rul), None)]
             self._spread = countdown.spread(self._scores(features)[:, 0], rul)
         else:
-            labels = (fails_within(line, horizon)[rows] * 1.0 for horizon in horizons)
+            labels = (fails_within(line, horizon)[rows].astype(np.float64) for horizon in horizons)
             self._boosters = [self._train("binary", features, y, weights) for y in labels]
 
     def predict(self, fleet: Fleet) -> Forecast:

@@ -51,4 +51,4 @@ def initial_level(values: Values, timeline: Timeline, count: int) -> Values:
     early = position < count
     means = _decayed_sums(values[early], position[early], 1.0)
     means /= (position[early] + 1).astype(values.dtype)[:, None]
-    return means[np.cumsum(early) - 1]
+    return np.take(means, np.cumsum(early) - 1, axis=0)

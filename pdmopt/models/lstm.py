@@ -120,7 +120,9 @@ class HistoryLstm(_Recurrent):
         else:
             values = 2 * health.indices(fleet).astype(np.float32)
         levels = (smooth(values, line, self._stride * factor) for factor in (0.6, 1.6))
-        return np.column_stack((*levels, line.time / health.life), ).astype(np.float32)
+        return np.column_stack(
+            (*levels, line.time / health.life),
+        ).astype(np.float32)
 
     def _sequences(self, line: Timeline) -> tuple[IntArray, IntArray]:
         """Each sequence's first row and its length."""
@@ -138,9 +140,9 @@ class HistoryLstm(_Recurrent):
         countdown = Countdown.of(self.task, self._health.life)
         inputs = _tensor(self._inputs(fleet))
         labels = [fails_within(line, horizon) for horizon in horizons]
-        targets = _tensor(np.float32(np.column_stack([*labels, countdown.target(line.remaining)])))
+        targets = _tensor(np.column_stack([*labels, countdown.target(line.remaining)])).float()
         known = np.column_stack([label_known(line, h) for h in (*horizons, countdown.cap)])
-        weights = _tensor(np.float32(known))
+        weights = _tensor(known).float()
         first, lengths = self._sequences(line)
         # Where failures are rare, batches would otherwise hold none.
         failed = line.failed[line.unit_of_row[first]]
@@ -166,7 +168,7 @@ class HistoryLstm(_Recurrent):
     def _logits(self, output: Tensor) -> Tensor:
         """Each horizon's logit is a learnt correction to what the countdown implies."""
         countdown = Countdown.of(self.task, self._health.life)
-        limits = _tensor(np.float32(countdown.target(np.array(self.task.horizons))))
+        limits = _tensor(countdown.target(np.array(self.task.horizons))).float()
         return output[..., :-1] + 15 * (limits - output[..., -1:])
 
     def predict(self, fleet: Fleet) -> Forecast:

@@ -64,6 +64,6 @@ class Predictor:
             model_odds(member, fleet, self.horizons, count_samples=self.count_samples)
             for member in self.members
         ]
-        odds = np.mean(each, axis=0)
+        odds: FloatArray = np.mean(each, axis=0)
         values = expit(odds) if self.calibration is None else calibrate(odds, self.calibration)
         return Probabilities(self.horizons, values)

@@ -1,9 +1,15 @@
 """Models by name. A name is only ever looked up here: it is never imported as a path."""
 
+import hashlib
+import inspect
+import re
+import sys
 from collections.abc import Iterable
 from importlib import import_module
 from importlib.metadata import entry_points
 from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
 
 from pdmopt.errors import InputError, suggestion
 from pdmopt.models.base import Model
@@ -28,6 +34,29 @@ def _lacks_torch(name: str) -> bool:
         return find_spec("torch") is None
     except ImportError:
         return True
+
+
+def _source(part: Any) -> str:
+    try:
+        return inspect.getsource(part)
+    except (OSError, TypeError):
+        return repr(part)
+
+
+def load_plugin(reference: str) -> type[Model]:
+    """The model at `module:name` or `file.py:name`. Only for what the user themself typed."""
+    place, _, member = reference.rpartition(":")
+    path = Path(place)
+    folder, module = (path.parent, path.stem) if path.suffix == ".py" else (Path(), place)
+    if (entry := str(folder.resolve())) not in sys.path:
+        sys.path.append(entry)
+    try:
+        model: type[Model] = getattr(import_module(module), member)
+    except (ImportError, AttributeError, ValueError, TypeError, SyntaxError) as error:
+        raise InputError(
+            f"Cannot load --plugin {reference}: {error}. Give MODULE:NAME or FILE.py:NAME."
+        ) from error
+    return model
 
 
 class Models:
@@ -66,6 +95,15 @@ class Models:
                 f"There is no model {name!r} here. {suggestion(name, choices)} "
                 "For a model of your own, install its package or pass --plugin MODULE:NAME."
             )
+
+    def version(self, name: str) -> str:
+        """A hash of how one of the caller's own models is defined."""
+        model = self.own[name]
+        parts: list[Any] = [model]
+        if hasattr(model, "estimator"):
+            parts = [sorted(model.estimator.get_params().items()), getattr(model, "space", None)]
+        definition = re.sub(r" at 0x\w+", "", "".join(map(_source, parts)))
+        return hashlib.sha256(definition.encode()).hexdigest()[:12]
 
     def find(self, name: str) -> type[Model]:
         self.check(name)

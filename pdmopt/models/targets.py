@@ -28,7 +28,7 @@ def fails_within(timeline: Timeline, horizon: float) -> BoolArray:
 
 def rul_class(timeline: Timeline, horizons: tuple[float, ...]) -> IntArray:
     """The first horizon within which the unit fails, or `len(horizons)` if none."""
-    return np.sum([~fails_within(timeline, h) for h in horizons], axis=0, dtype=np.int64)
+    return np.asarray(np.sum([~fails_within(timeline, h) for h in horizons], axis=0))
 
 
 def class_probabilities(shares: FloatArray, classes: IntArray, task: Task) -> Probabilities:

@@ -82,7 +82,7 @@ def score_cycles(ledger: Ledger, cycles: Cycles) -> Score:
             "No life-cycle of any length is seen to end under these decisions, so there is no "
             "cost rate. Check the replacement and failure times, or add units that failed."
         )
-    failures = ledger.per_unit(cycles._replace(failures=(cycles.failures > 0) * 1.0)).failures
+    failures = ledger.per_unit(cycles._replace(failures=np.sign(cycles.failures))).failures
     point = Score(
         metric=ledger.metric,
         m=ledger.objective(cycles.cost_rate) if ledger.metric == "m" else None,

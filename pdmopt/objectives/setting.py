@@ -68,6 +68,11 @@ class Setting:
         return math.ceil((self.lead_time or 0.0) / self.interval - TOLERANCE) * self.interval
 
     @property
+    def horizons(self) -> tuple[float, ...]:
+        """The distinct times within which the threshold rules ask for the chance of failure."""
+        return (self.interval, self.order_horizon) if self.wait else (self.interval,)
+
+    @property
     def order_horizon(self) -> float:
         """w + dT: the order rule looks at the chance of failure within this time."""
         return self.wait + self.interval

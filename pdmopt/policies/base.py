@@ -9,6 +9,7 @@ from typing import ClassVar, Literal
 
 from pdmopt.arrays import FloatArray
 from pdmopt.forecasts.forms import Forecast
+from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay, Signals
 from pdmopt.objectives.setting import Setting
 
@@ -23,12 +24,17 @@ class Policy(ABC):
         thresholds: The names of its tunable parameters, each between 0 and 1.
         ordering: Whether it belongs to the ordering setting.
         waits_for_spare: Whether it holds a preventive replacement until the spare has arrived.
+        needs_distribution: Whether it reads the forecast as a lognormal.
+        solvable: Whether its thresholds act as in the paper's rules, which the exact search
+            relies on. Any other thresholds are sampled with the hyperparameters.
     """
 
     name: ClassVar[str]
     thresholds: ClassVar[tuple[str, ...]] = ()
     ordering: ClassVar[bool] = False
     waits_for_spare: ClassVar[bool] = False
+    needs_distribution: ClassVar[bool] = False
+    solvable: ClassVar[bool] = False
 
     rate_option: RateOption = "upper"
 
@@ -60,3 +66,6 @@ class Rule:
 
     def signals(self, forecast: Forecast, age: FloatArray, setting: Setting) -> Signals:
         return self.policy.signals(forecast, age, setting, self.values)
+
+    def cycles(self, forecast: Forecast, replay: Replay) -> Cycles:
+        return replay.cycles(self.signals(forecast, replay.timeline.time, replay.setting))

@@ -23,6 +23,7 @@ class LookaheadPolicy(Policy):
     """Replace when Pr(RUL <= dT) (c_c - c_p) >= R E[min(RUL, dT)], R being its own cost rate."""
 
     name = "lookahead"
+    needs_distribution = True
 
     def fit(self, forecast: Forecast, replay: Replay) -> dict[str, float]:
         break_even = _break_even_rate(forecast, replay.setting)

@@ -17,6 +17,7 @@ class OpportunityPolicy(Policy):
     """Minimize c_p + (c_c - c_p) F(wait) + R E[max(RUL - wait, 0)], R being the fleet's rate."""
 
     name = "opportunity"
+    needs_distribution = True
 
     def fit(self, forecast: Forecast, replay: Replay) -> dict[str, float]:
         ledger = replay.ledger

@@ -4,7 +4,7 @@ from importlib.metadata import entry_points
 
 from pdmopt.errors import InputError, suggestion
 from pdmopt.objectives.setting import Setting
-from pdmopt.policies.base import Policy, RateOption
+from pdmopt.policies.base import Policy, RateOption, Rule
 from pdmopt.policies.lookahead import LookaheadPolicy
 from pdmopt.policies.opportunity import OpportunityPolicy
 from pdmopt.policies.renewal import RenewalPolicy
@@ -42,3 +42,9 @@ def find_policy(name: str, setting: Setting, rate_option: RateOption = "upper") 
 def paper_policy(setting: Setting) -> Policy:
     """The paper's threshold policy for the setting."""
     return OrderPolicy() if setting.ordering else ThresholdPolicy()
+
+
+def untuned_rule(setting: Setting) -> Rule:
+    """The literature's rule: every threshold at c_p / c_c."""
+    policy = paper_policy(setting)
+    return Rule(policy, dict.fromkeys(policy.thresholds, setting.cost_ratio))

@@ -14,6 +14,7 @@ class RenewalPolicy(Policy):
     """Minimize (c_p + (c_c - c_p) F(wait)) / (age + E[min(RUL, wait)])."""
 
     name = "renewal"
+    needs_distribution = True
 
     def signals(
         self, forecast: Forecast, age: FloatArray, setting: Setting, values: Mapping[str, float]

@@ -18,6 +18,7 @@ class ThresholdPolicy(Policy):
 
     name = "threshold"
     thresholds = ("p_thres",)
+    solvable = True
 
     def signals(
         self, forecast: Forecast, age: FloatArray, setting: Setting, values: Mapping[str, float]
@@ -34,6 +35,7 @@ class OrderPolicy(Policy):
     name = "order"
     thresholds = ("p_order", "p_rep")
     ordering = True
+    solvable = True
 
     def signals(
         self, forecast: Forecast, age: FloatArray, setting: Setting, values: Mapping[str, float]

@@ -1,0 +1,1 @@
+"""The functions behind `import pdmopt` and the commands."""

@@ -1,0 +1,211 @@
+"""Scoring decisions and predictions that were made elsewhere."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from pdmopt.api.keywords import DataKeywords, gathered
+from pdmopt.errors import InputError, warn
+from pdmopt.fleet.reader import Source
+from pdmopt.forecasts.forms import Forecast
+from pdmopt.forecasts.predictions import read_predictions
+from pdmopt.objectives.decisions import read_decisions
+from pdmopt.objectives.ledger import Ledger
+from pdmopt.objectives.replay import Replay
+from pdmopt.objectives.score import Result, Score, score_cycles
+from pdmopt.objectives.setting import Setting, Tie
+from pdmopt.optimizer.evaluation import (
+    Evaluation,
+    Evaluations,
+    default_thresholds,
+    evaluate_forecast,
+    paired,
+)
+from pdmopt.optimizer.rules import fit_rule
+from pdmopt.policies.base import Policy, RateOption
+from pdmopt.policies.registry import find_policy, paper_policy
+from pdmopt.studies.options import CostOptions, EvaluateOptions, PolicyOptions, flag
+
+
+class TrainingScore(Result):
+    """What `pdmopt tune` would minimize for these predictions.
+
+    Attributes:
+        value: M, or the cost per observed time where too few units fail to estimate M.
+    """
+
+    value: float
+    policy: str
+    thresholds: dict[str, float]
+    failure_share: float
+
+
+def score(
+    decisions: Source,
+    *,
+    cp: float,
+    cc: float,
+    interval: float,
+    lead_time: float | None = None,
+    c_unav: float | None = None,
+    c_inv: float | None = None,
+    tie: Tie = "preventive",
+    **reading: Unpack[DataKeywords],
+) -> Score:
+    """M and its intervals for decisions: unit, failure_time, replace_time [, order_time].
+
+    >>> frame = pd.DataFrame({"unit": [1, 2], "failure_time": [95, 115], "replace_time": [80, 80]})
+    >>> score(frame, cp=100, cc=1000, interval=10).m
+    0.25
+    """
+    return score_decisions(decisions, CostOptions.check(gathered(locals(), "decisions")))
+
+
+def score_decisions(source: Source, options: CostOptions) -> Score:
+    setting, decided = options.setting(), read_decisions(source, options.reading)
+    if setting.ordering and decided.order_time is None:
+        warn("There is no column order_time, so no spare counts as ordered in advance.")
+    if not setting.ordering and decided.order_time is not None:
+        warn("The column order_time is ignored without --lead-time.")
+    steps = decided.replace_time[decided.replace_time < decided.failure_time] / setting.interval
+    if off_grid := int((np.abs(steps - steps.round()) > 1e-6).sum()):
+        warn(
+            f"{off_grid} replacement(s) are not at multiples of --interval {setting.interval:g}, "
+            "to which the perfect policy is held. That flatters M, which may even be negative."
+        )
+    ledger = Ledger(decided.failure_time, decided.failed, setting)
+    return score_cycles(ledger, ledger.account(decided.replace_time, decided.order_time))
+
+
+def evaluate(
+    predictions: Source,
+    *,
+    cp: float,
+    cc: float,
+    interval: float,
+    lead_time: float | None = None,
+    c_unav: float | None = None,
+    c_inv: float | None = None,
+    tie: Tie = "preventive",
+    policy: str | None = None,
+    rate_option: RateOption = "upper",
+    p_thres: float | None = None,
+    p_order: float | None = None,
+    p_rep: float | None = None,
+    optimize: bool = False,
+    max_failure_share: float | None = None,
+    seed: int = 0,
+    **reading: Unpack[DataKeywords],
+) -> Evaluation:
+    """M for predictions under a policy, with given thresholds (c_p / c_c by default) or the best.
+
+    Args:
+        predictions: Columns unit, time, failure_time, and p_fail [, p_fail_lead], or log_mu and
+            log_sigma, or RUL samples, or a point rul.
+    """
+    options = EvaluateOptions.check(gathered(locals(), "predictions"))
+    if len(options.policy) > 1:
+        raise InputError("pdmopt.evaluate takes one policy. Call it once for each.")
+    return evaluate_sources([predictions], options).evaluations[0]
+
+
+def evaluate_sources(sources: Sequence[Source], options: EvaluateOptions) -> Evaluations:
+    """Every source under every policy, and all pairs of those."""
+    setting = options.setting()
+    named = [(_name(s), *_read(s, options, setting, averaged=False)) for s in sources]
+    first, replay, _ = named[0]
+    for name, other, _ in named[1:]:
+        ours, theirs = replay.timeline, other.timeline
+        same = ours.units == theirs.units and np.array_equal(ours.failed, theirs.failed)
+        if not (same and np.allclose(ours.end_time, theirs.end_time, rtol=1e-9)):
+            raise InputError(
+                f"{name} and {first} differ in their units or failure times, so they cannot be "
+                "paired. Predict the same units in each, or evaluate them one at a time."
+            )
+    policies = policies_of(options, setting)
+    stated = {
+        k: v for k in ("p_thres", "p_order", "p_rep") if (v := getattr(options, k)) is not None
+    }
+    _check_thresholds(stated, policies, options)
+    results = [
+        evaluate_forecast(
+            name if len(policies) == 1 else f"{name}, {policy.name}",
+            forecast,
+            replay,
+            policy,
+            thresholds=(
+                None if options.optimize else default_thresholds(policy, forecast, replay) | stated
+            ),
+            max_failure_share=options.max_failure_share,
+            seed=options.seed,
+        )
+        for name, replay, forecast in named
+        for policy in policies
+    ]
+    return paired(replay.ledger, results)
+
+
+def _check_thresholds(
+    stated: Mapping[str, float], policies: Sequence[Policy], options: EvaluateOptions
+) -> None:
+    tunable = {name for policy in policies for name in policy.thresholds}
+    for name in stated:
+        if options.optimize:
+            raise InputError(f"--optimize chooses what {flag(name)} fixes. Give one of them.")
+        if name not in tunable:
+            theirs = " and ".join(map(flag, sorted(tunable))) or "no threshold"
+            raise InputError(f"The policy takes {theirs}. Leave out {flag(name)}.")
+    if options.optimize and not all(p.solvable for p in policies if p.thresholds):
+        raise InputError("--optimize needs a built-in threshold policy. Leave it out.")
+
+
+def training_score(
+    predictions: Source,
+    *,
+    cp: float,
+    cc: float,
+    interval: float,
+    lead_time: float | None = None,
+    c_unav: float | None = None,
+    c_inv: float | None = None,
+    tie: Tie = "preventive",
+    policy: str | None = None,
+    max_failure_share: float | None = None,
+    **reading: Unpack[DataKeywords],
+) -> TrainingScore:
+    """The value for your own Optuna objective to return: phase-averaged, on the smoothed curve.
+
+    Args:
+        predictions: As for `evaluate`. They should be out-of-fold and roughly calibrated.
+    """
+    options = PolicyOptions.check(gathered(locals(), "predictions"))
+    replay, forecast = _read(predictions, options, options.setting(), averaged=True)
+    chosen = policies_of(options, replay.setting)[0]
+    fitted = fit_rule(chosen, forecast, replay, smoothed=True, max_failure_share=max_failure_share)
+    return TrainingScore(
+        value=fitted.value,
+        policy=chosen.name,
+        thresholds=fitted.rule.thresholds,
+        failure_share=fitted.failure_share,
+    )
+
+
+def policies_of(options: PolicyOptions, setting: Setting) -> list[Policy]:
+    named = [find_policy(n, setting, options.rate_option) for n in dict.fromkeys(options.policy)]
+    return named or [paper_policy(setting)]
+
+
+def _read(
+    source: Source, options: CostOptions, setting: Setting, *, averaged: bool
+) -> tuple[Replay, Forecast]:
+    timeline, forecast = read_predictions(source, options.reading, horizons=setting.horizons)
+    return Replay(timeline, setting, phase_averaged=averaged), forecast
+
+
+def _name(source: Source) -> str:
+    return "DataFrame" if isinstance(source, pd.DataFrame) else os.fspath(source)

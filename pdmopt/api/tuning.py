@@ -1,0 +1,171 @@
+"""Running studies from Python."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Literal, Unpack
+
+import optuna
+from optuna.exceptions import ExperimentalWarning
+
+from pdmopt.api.keywords import DataKeywords, gathered
+from pdmopt.errors import InputError, StudyError, warn
+from pdmopt.fleet.reader import Source
+from pdmopt.models.base import Model
+from pdmopt.models.registry import Models
+from pdmopt.objectives.setting import Tie
+from pdmopt.optimizer.threads import fair_threads
+from pdmopt.policies.base import RateOption
+from pdmopt.reports.publishing import dashboard_content
+from pdmopt.studies.address import Address
+from pdmopt.studies.archive import write_atomically
+from pdmopt.studies.catalogue import Catalogue
+from pdmopt.studies.database import Database
+from pdmopt.studies.plain import Objective
+from pdmopt.studies.pool import local_workers
+from pdmopt.studies.results import Progress, StudyResult, progress, study_result
+from pdmopt.studies.submission import Submission, prepare
+from pdmopt.studies.worker import Worker
+
+
+@contextmanager
+def quiet_optuna() -> Iterator[None]:
+    """pdmopt reports its own progress; the caller's Optuna settings come back afterwards."""
+    before = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ExperimentalWarning)
+            warnings.filterwarnings("ignore", "The reported value is ignored")
+            yield
+    finally:
+        optuna.logging.set_verbosity(before)
+
+
+def run_study(
+    submission: Submission, on_progress: Callable[[Progress], None] | None = None
+) -> StudyResult:
+    """Store the study, work on it until it ends in any way, and give its result."""
+    options, address = submission.options, Address(submission.options.storage)
+    if options.workers > 1 and len(submission.models.own) > len(options.plugin):
+        raise InputError(
+            "Other processes cannot see a model that is passed as an object. Use workers=1, or "
+            "put the model in a module and pass plugin='module:name'."
+        )
+    with quiet_optuna(), Database(address, create=submission.plan is not None) as database:
+        catalogue, record = Catalogue(database), submission.store(database)
+        name = record.name
+
+        def report() -> None:
+            if on_progress:
+                on_progress(progress(database, catalogue.get(name)))
+
+        if record.state == "open":
+            for model in record.plan.models:
+                submission.models.check(model)
+            threads = options.threads or fair_threads(record.plan.n_rows, options.workers)
+            worker = Worker(
+                database, submission.models, publisher=dashboard_content, threads=threads
+            )
+            report()
+            others = options.workers - 1
+            with local_workers(others, address, name, threads=threads, plugins=options.plugin):
+                worker.run(study=name, exit_when_done=True, on_step=report)
+        return study_result(database, catalogue.get(name))
+
+
+def require_finished(result: StudyResult) -> None:
+    if result.state != "finished":
+        reason = f": {result.reason}" if result.reason else "."
+        raise StudyError(f"The study {result.study!r} ended as {result.state}{reason}")
+
+
+def tune(
+    data: Source | None = None,
+    *,
+    cp: float | None = None,
+    cc: float | None = None,
+    interval: float | str | None = None,
+    lead_time: float | str | None = None,
+    c_unav: float | None = None,
+    c_inv: float | None = None,
+    tie: Tie | None = None,
+    demo: bool | None = None,
+    study: str | None = None,
+    storage: str | None = None,
+    trials: int | None = None,
+    timeout: float | None = None,
+    workers: int | None = None,
+    threads: int | None = None,
+    seed: int | None = None,
+    model: Any = None,
+    plugin: str | Sequence[str] | None = None,
+    policy: str | Sequence[str] | None = None,
+    rate_option: RateOption | None = None,
+    max_failure_share: float | None = None,
+    holdout: float | None = None,
+    holdout_units: str | Sequence[str | int] | None = None,
+    top: int | None = None,
+    folds: int | None = None,
+    objective: Literal["cross-fitted", "in-sample"] | None = None,
+    thresholds: Literal["solved", "sampled"] | None = None,
+    **reading: Unpack[DataKeywords],
+) -> StudyResult:
+    """Create or resume a study, run it, and re-score its best trials on the held-out units.
+
+    The keywords are the flags of `pdmopt tune`, with the same defaults.
+
+    Args:
+        data: A DataFrame, or the path of a data file, a folder or a TOML study file.
+        model: A name, a model class, a scikit-learn estimator, or a list of these.
+            `sklearn_model` gives an estimator a search space.
+
+    Raises:
+        InputError: The data or an option is unusable.
+        StudyError: The study failed or was stopped.
+    """
+    given = gathered(locals(), "data")
+    chosen = [] if model is None else list(model) if isinstance(model, list | tuple) else [model]
+    chosen = [_as_model(each) for each in chosen]
+    own = tuple(Models(each for each in chosen if not isinstance(each, str)).own.values())
+    given["model"] = [each if isinstance(each, str) else each.name for each in chosen] or None
+    result = run_study(prepare(data, given, own))
+    require_finished(result)
+    warn(*result.warnings)
+    return result
+
+
+def _as_model(model: Any) -> Any:
+    if isinstance(model, type) or not hasattr(model, "get_params"):
+        return model
+    from pdmopt.models.estimator import sklearn_model
+
+    return sklearn_model(model)
+
+
+def export(study: str, out: str | os.PathLike[str], *, storage: str | None = None) -> None:
+    """Write a finished study's winner, the very predictor that was scored, as a bundle file."""
+    with Database(Address(storage), create=False) as database:
+        catalogue = Catalogue(database)
+        bundle = catalogue.blob(catalogue.get(study), "bundle")
+    if not bundle:
+        raise InputError(
+            f"The winning model of {study!r} cannot be saved. Give its class the methods "
+            "get_state and set_state, and tune again."
+        )
+    write_atomically(out, bundle)
+
+
+def objective(
+    study: str, *, storage: str | None = None, models: Sequence[type[Model]] = ()
+) -> Objective:
+    """The objective of a submitted study, for a plain Optuna loop.
+
+    Args:
+        models: Any models of your own that the study uses.
+    """
+    with quiet_optuna():
+        return Objective(Database(Address(storage), create=False), study, Models(models))

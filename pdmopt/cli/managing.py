@@ -1,0 +1,116 @@
+"""status, report, stop and delete."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pdmopt.cli.flags import STORAGE, Given, Json, Name, with_flags
+from pdmopt.cli.output import emit, notify
+from pdmopt.errors import InputError, warn
+
+if TYPE_CHECKING:
+    from pdmopt.studies.database import Database
+
+
+def existing_database(given: Given) -> "Database":
+    from pdmopt.studies.address import Address
+    from pdmopt.studies.database import Database
+
+    return Database(Address(given.get("storage")), create=False)
+
+
+def _show(database: "Database", name: str, as_json: bool) -> None:
+    from pdmopt.reports.terminal import show_study
+    from pdmopt.studies.catalogue import Catalogue
+    from pdmopt.studies.results import study_result
+
+    result = study_result(database, Catalogue(database).get(name))
+    emit(result, as_json, show_study)
+    warn(*result.warnings)
+
+
+@with_flags(STORAGE)
+def status(
+    given: Given,
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="One study.")] = None,
+    as_json: Json = False,
+) -> None:
+    """List the studies and live workers, or show one study."""
+    from pdmopt.reports.terminal import show_overview
+    from pdmopt.studies.address import Address
+    from pdmopt.studies.results import Overview, overview
+
+    file = Address(given.get("storage")).file
+    if name is None and file and file.parent.exists() and not file.exists():
+        emit(Overview(studies=[], workers=[]), as_json, show_overview)
+        return
+    with existing_database(given) as database:
+        if name is None:
+            emit(overview(database), as_json, show_overview)
+        else:
+            _show(database, name, as_json)
+
+
+@with_flags(STORAGE)
+def report(
+    given: Given,
+    name: Name,
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write a self-contained page.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Print a study's result, and write it as a web page."""
+    with existing_database(given) as database:
+        if html is not None:
+            from pdmopt.reports.html import render_report
+            from pdmopt.studies.archive import write_atomically
+            from pdmopt.studies.catalogue import Catalogue
+            from pdmopt.studies.results import evidence
+
+            page = render_report(evidence(database, Catalogue(database).get(name)))
+            write_atomically(html, page.encode())
+            notify(f"Wrote {html}")
+        _show(database, name, as_json)
+
+
+@with_flags(STORAGE)
+def stop(
+    given: Given,
+    name: Name,
+    rescore: Annotated[
+        bool, typer.Option("--rescore", help="Have workers finish it with the trials so far.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Start no more trials of a study.
+
+    Running trials end and are kept. tune or submit with --study NAME resumes it.
+    """
+    from pdmopt.studies.catalogue import Catalogue
+
+    with existing_database(given) as database:
+        Catalogue(database).stop(name, rescore=rescore)
+        _show(database, name, as_json)
+
+
+@with_flags(STORAGE)
+def delete(
+    given: Given,
+    name: Name,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")] = False,
+) -> None:
+    """Delete a study with its trials, result and data."""
+    from pdmopt.studies.catalogue import Catalogue
+
+    with existing_database(given) as database:
+        catalogue = Catalogue(database)
+        catalogue.get(name)
+        if not yes:
+            notify(f"Delete {name!r} with all its trials from {database.address}? [y/N]")
+            if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+                raise InputError("Nothing was deleted. Answer y, or pass --yes.")
+        catalogue.delete(name)
+    notify(f"Deleted {name!r}.")

@@ -1,0 +1,132 @@
+"""score, evaluate, sweep and simulate."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pdmopt.cli.flags import COSTS, DATA, POLICY, STORAGE, THRESHOLDS, Given, Json, with_flags
+from pdmopt.cli.output import emit, notify
+
+
+@with_flags(COSTS, DATA)
+def score(
+    given: Given,
+    decisions: Annotated[
+        Path,
+        typer.Argument(
+            metavar="DECISIONS",
+            help="Columns unit, failure_time, replace_time [, order_time]; empty means never.",
+        ),
+    ],
+    as_json: Json = False,
+) -> None:
+    """Score decisions that were already made."""
+    from pdmopt.api.scoring import score_decisions
+    from pdmopt.reports.terminal import show_score
+    from pdmopt.studies.options import CostOptions
+
+    emit(score_decisions(decisions, CostOptions.check(given)), as_json, show_score)
+
+
+@with_flags(COSTS, THRESHOLDS, POLICY, DATA)
+def evaluate(
+    given: Given,
+    predictions: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="PREDICTIONS...",
+            help="Columns unit, time, failure_time, and p_fail [, p_fail_lead], or log_mu and "
+            "log_sigma, or samples rul_1, rul_2, ..., or rul.",
+        ),
+    ],
+    as_json: Json = False,
+) -> None:
+    """Score another tool's predictions by what they cost.
+
+    Several files, or several policies, are compared in pairs.
+    """
+    from pdmopt.api.scoring import evaluate_sources
+    from pdmopt.reports.terminal import show_evaluations
+    from pdmopt.studies.options import EvaluateOptions
+
+    results = evaluate_sources(predictions, EvaluateOptions.check(given))
+    emit(
+        results if results.pairs else results.evaluations[0],
+        as_json,
+        lambda _: show_evaluations(results),
+    )
+
+
+@with_flags(COSTS, POLICY, STORAGE, DATA)
+def sweep(
+    given: Given,
+    source: Annotated[
+        str, typer.Argument(metavar="STUDY | PREDICTIONS", help="A study's name, or a file.")
+    ],
+    ratio: Annotated[
+        list[float] | None,
+        typer.Option(metavar="R", help="A ratio cp/cc. Repeatable.  [default: 0.01 to 0.8]"),
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Also write a plot.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Show M and the best thresholds over cost ratios.
+
+    Uses stored forecasts, so no model is fitted. cp stays and cc varies.
+    """
+    from pdmopt.api.sweeping import sweep_source
+    from pdmopt.reports.terminal import show_sweep
+
+    result = sweep_source(source, given, ratio)
+    if plot is not None:
+        from pdmopt.reports.html import render_sweep
+        from pdmopt.studies.archive import write_atomically
+
+        write_atomically(plot, render_sweep(result).encode())
+        notify(f"Wrote {plot}")
+    emit(result, as_json, show_sweep)
+
+
+@with_flags(COSTS, POLICY)
+def simulate(
+    given: Given,
+    units: Annotated[int, typer.Option(metavar="N", help="Units to simulate.")] = 2000,
+    sigma: Annotated[float, typer.Option(metavar="S", help="Error of ln RUL.")] = 0.4,
+    mean_life: Annotated[float, typer.Option(metavar="TIME", help="Mean life.")] = 225.0,
+    life_sd: Annotated[float, typer.Option(metavar="TIME", help="Its standard deviation.")] = 40.0,
+    correlation_length: Annotated[
+        float, typer.Option(metavar="TIME", help="How long an error persists.")
+    ] = 50.0,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the predictions as CSV or Parquet.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Compare the policies on the paper's virtual RUL simulator.
+
+    The costs default to --cp 100 --cc 1000 --interval 10.
+    """
+    from pdmopt.api.simulation import compare_policies, predictions_file
+    from pdmopt.forecasts.simulator import simulate_forecasts
+    from pdmopt.reports.terminal import show_scores
+    from pdmopt.studies.archive import write_atomically
+    from pdmopt.studies.options import PolicyOptions
+
+    options = PolicyOptions.check({"cp": 100, "cc": 1000, "interval": 10} | given)
+    timeline, forecast = simulate_forecasts(
+        units,
+        sigma=sigma,
+        seed=options.seed,
+        interval=options.setting().interval,
+        mean_life=mean_life,
+        life_sd=life_sd,
+        correlation_length=correlation_length,
+    )
+    results = compare_policies(timeline, forecast, options)
+    if out is not None:
+        write_atomically(out, predictions_file(timeline, forecast, out.name))
+        notify(f"Wrote {out}")
+    emit(results, as_json, lambda each: show_scores(each.evaluations))

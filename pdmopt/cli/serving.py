@@ -1,0 +1,56 @@
+"""worker and dashboard."""
+
+import logging
+import signal
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from pdmopt.cli.flags import PLUGIN, STORAGE, THREADS, Given, with_flags
+
+
+@with_flags(STORAGE, PLUGIN, THREADS)
+def worker(
+    given: Given,
+    study: Annotated[str | None, typer.Option(metavar="NAME", help="Serve only this one.")] = None,
+    exit_when_done: Annotated[
+        bool, typer.Option("--exit-when-done", help="Leave when nothing is left, not wait.")
+    ] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Log only warnings.")] = False,
+) -> None:
+    """Run the trials of submitted studies.
+
+    Serves all open studies in turn and waits for more. Ctrl-C or SIGTERM ends it cleanly.
+    """
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        from pdmopt.api.tuning import quiet_optuna
+        from pdmopt.models.registry import Models, load_plugin
+        from pdmopt.reports.publishing import dashboard_content
+        from pdmopt.studies.address import Address
+        from pdmopt.studies.catalogue import Catalogue
+        from pdmopt.studies.database import Database
+        from pdmopt.studies.options import StudyOptions
+        from pdmopt.studies.worker import Worker
+
+        options = StudyOptions.check(given)
+        models = Models(map(load_plugin, options.plugin))
+        log, handler = logging.getLogger("pdmopt"), logging.StreamHandler()
+        handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+        log.addHandler(handler)
+        log.setLevel(logging.WARNING if quiet else logging.INFO)
+        with quiet_optuna(), Database(Address(options.storage)) as database:
+            if study is not None and exit_when_done:
+                Catalogue(database).get(study)
+            log.info("Serving %s", database.address)
+            serving = Worker(database, models, publisher=dashboard_content, threads=options.threads)
+            serving.run(study=study, exit_when_done=exit_when_done)
+    # A second signal, as when both the terminal and the parent send one, must not spoil the exit.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+
+
+@with_flags(STORAGE)
+def dashboard(given: Given) -> None:
+    """Serve optuna-dashboard on the studies."""

@@ -1,0 +1,81 @@
+"""tune and submit."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pdmopt.cli import flags
+from pdmopt.cli.flags import Given, Json, with_flags
+from pdmopt.cli.output import emit, notify
+from pdmopt.errors import StudyError, warn
+
+if TYPE_CHECKING:
+    from pdmopt.studies.submission import Submission
+
+Data = Annotated[
+    Path | None,
+    typer.Argument(metavar="[DATA | STUDY.toml]", help="A file, a folder or a study file."),
+]
+_study_flags = with_flags(
+    flags.COSTS, flags.STUDY, flags.POLICY, flags.STORAGE, flags.PLUGIN, flags.THREADS, flags.DATA
+)
+
+
+def _prepared(data: Path | None, given: Given) -> "Submission":
+    from pdmopt.studies.submission import prepare
+
+    submission = prepare(data, given)
+    if submission.reading and submission.plan:
+        notify(f"Read {submission.plan.source}. {' '.join(submission.reading.notes)}")
+        warn(*submission.plan.warnings)
+    return submission
+
+
+@_study_flags
+def tune(given: Given, data: Data = None, as_json: Json = False) -> None:
+    """Find the cheapest model and policy for a fleet.
+
+    Creates or resumes a study, runs it, re-scores the best trials on held-out units, and prints
+    the result. The same command again resumes; a higher --trials extends.
+    """
+    from pdmopt.api.tuning import require_finished, run_study
+    from pdmopt.reports.progress import progress_display
+    from pdmopt.reports.terminal import show_study
+
+    try:
+        submission = _prepared(data, given)
+        with progress_display() as on_progress:
+            result = run_study(submission, on_progress)
+    except KeyboardInterrupt:
+        raise StudyError(
+            "Interrupted. Finished trials are kept: the same command resumes."
+        ) from None
+    emit(result, as_json, show_study)
+    require_finished(result)
+    said = submission.plan.warnings if submission.plan else []
+    warn(*(message for message in result.warnings if message not in said))
+    name = shlex.quote(result.study)
+    notify(f"Next: pdmopt report {name} --html report.html, or pdmopt export {name} --out FILE.pdm")
+
+
+@_study_flags
+def submit(given: Given, data: Data = None, as_json: Json = False) -> None:
+    """Queue a study for workers, and return.
+
+    Takes the options of tune, and stores the data in the database with them.
+    """
+    from pdmopt.api.tuning import quiet_optuna
+    from pdmopt.reports.terminal import show_study
+    from pdmopt.studies.address import Address
+    from pdmopt.studies.database import Database
+    from pdmopt.studies.results import live_workers, study_result
+
+    submission = _prepared(data, given)
+    address = Address(submission.options.storage)
+    with quiet_optuna(), Database(address, create=submission.plan is not None) as database:
+        result = study_result(database, submission.store(database))
+        emit(result, as_json, show_study)
+        if result.state == "queued" and not live_workers(database):
+            notify("No worker is running on this database. Start one with: pdmopt worker")

@@ -1,0 +1,152 @@
+"""One tuning problem. It holds the training units alone, so trials cannot reach the others."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from pdmopt.fleet.fleet import Fleet
+from pdmopt.forecasts.forms import Forecast
+from pdmopt.models.base import Task
+from pdmopt.models.registry import Models
+from pdmopt.objectives.censoring import Metric
+from pdmopt.objectives.replay import Replay
+from pdmopt.objectives.setting import Setting
+from pdmopt.optimizer.crossfit import CrossFit, Folds
+from pdmopt.optimizer.rules import FittedRule, fit_rule
+from pdmopt.optimizer.threads import ThreadLimit
+from pdmopt.policies.base import Policy
+
+_PRUNE_AFTER_FOLDS = (2, 3)
+_KEPT_FITS = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """How M is estimated on the training units. One fold means in-sample and uncalibrated."""
+
+    folds: int = 5
+    phase_averaged: bool = True
+    smoothed: bool = True
+    sample_thresholds: bool = False
+    max_failure_share: float | None = None
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """What a trial tries: a model, its hyperparameters, and any thresholds that were sampled."""
+
+    model: str
+    params: Mapping[str, Any]
+    thresholds: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.model, json.dumps(self.params, sort_keys=True, default=repr)
+
+
+class Problem:
+    def __init__(
+        self,
+        fleet: Fleet,
+        setting: Setting,
+        *,
+        method: Method,
+        metric: Metric,
+        models: Models,
+        model_names: tuple[str, ...],
+        policies: tuple[Policy, ...],
+        seed: int,
+        threads: int = 1,
+    ) -> None:
+        self.fleet, self.setting, self.method, self.metric = fleet, setting, method, metric
+        self.models, self.model_names, self.policies = models, model_names, policies
+        self.seed = seed
+        self.threads = ThreadLimit(threads)
+        self.replay = self._replay_of(fleet)
+        self._folds = Folds(fleet, method.folds, seed)
+        self._needs_distribution = any(policy.needs_distribution for policy in policies)
+        two_horizons = (setting.interval, 2 * setting.interval)
+        widen = self._needs_distribution and len(setting.horizons) < 2
+        self.task = Task(two_horizons if widen else setting.horizons, seed)
+        self._partial_replays: dict[int, Replay] = {}
+        self._best_fits: dict[tuple[str, str], tuple[float, CrossFit]] = {}
+
+    @property
+    def sampled_thresholds(self) -> list[str]:
+        sampled = (p for p in self.policies if self.method.sample_thresholds or not p.solvable)
+        return sorted({name for policy in sampled for name in policy.thresholds})
+
+    def evaluate(
+        self, configuration: Configuration, give_up: Callable[[int, float], bool] | None = None
+    ) -> FittedRule | None:
+        """The best rule for this configuration, or None if `give_up(folds, value)` said so."""
+        fit = self._new_fit(configuration)
+        with self.threads.applied():
+            for count in _PRUNE_AFTER_FOLDS:
+                if give_up is None or count >= self.method.folds:
+                    break
+                fit.fit_folds(count)
+                partial = self._best_rule(
+                    fit.forecast(), self._partial_replay(count), configuration
+                )
+                if give_up(count, partial.value):
+                    return None
+            fit.fit_folds(self.method.folds)
+            best = self._best_rule(fit.forecast(), self.replay, configuration)
+        self._keep(configuration, best.value, fit)
+        return best
+
+    def fitted(self, configuration: Configuration) -> CrossFit:
+        """The configuration's models on all folds: kept from its trial, or fitted again."""
+        if configuration.key in self._best_fits:
+            return self._best_fits[configuration.key][1]
+        fit = self._new_fit(configuration)
+        with self.threads.applied():
+            fit.fit_folds(self.method.folds)
+        return fit
+
+    def _new_fit(self, configuration: Configuration) -> CrossFit:
+        calibrated = self.method.folds > 1
+        return CrossFit(
+            self._folds,
+            self.models.find(configuration.model),
+            configuration.params,
+            self.task,
+            calibrated=calibrated,
+            count_samples=not calibrated and not self._needs_distribution,
+        )
+
+    def _best_rule(self, forecast: Forecast, replay: Replay, tried: Configuration) -> FittedRule:
+        rules = (
+            fit_rule(
+                policy,
+                forecast,
+                replay,
+                smoothed=self.method.smoothed,
+                given=tried.thresholds,
+                max_failure_share=self.method.max_failure_share,
+            )
+            for policy in self.policies
+        )
+        return min(rules, key=lambda fitted: (fitted.excess, fitted.value))
+
+    def _replay_of(self, fleet: Fleet) -> Replay:
+        averaged = self.method.phase_averaged
+        return Replay(fleet.timeline, self.setting, metric=self.metric, phase_averaged=averaged)
+
+    def _partial_replay(self, count: int) -> Replay:
+        if count not in self._partial_replays:
+            units = self._folds.units_before(count)
+            self._partial_replays[count] = self._replay_of(self.fleet.keep(()).select(units))
+        return self._partial_replays[count]
+
+    def _keep(self, configuration: Configuration, value: float, fit: CrossFit) -> None:
+        """Hold on to the fits that re-scoring will want: the best, and each family's best."""
+        self._best_fits[configuration.key] = (value, fit)
+        ranked = sorted(self._best_fits, key=lambda key: self._best_fits[key][0])
+        family_best = {key[0]: key for key in reversed(ranked)}
+        wanted = {*ranked[:_KEPT_FITS], *family_best.values()}
+        self._best_fits = {key: self._best_fits[key] for key in ranked if key in wanted}

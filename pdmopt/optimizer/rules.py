@@ -1,0 +1,69 @@
+"""Fitting a policy's rule to a forecast of the training units."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit, logit
+
+from pdmopt.forecasts.forms import Forecast, Probabilities
+from pdmopt.objectives.ledger import Cycles
+from pdmopt.objectives.replay import Replay
+from pdmopt.optimizer.thresholds import BANDWIDTH, ThresholdSearch
+from pdmopt.policies.base import Policy, Rule
+
+# Three-point Gauss-Hermite quadrature of the standard normal: (node, weight).
+_BLUR = ((-np.sqrt(3), 1 / 6), (0.0, 2 / 3), (np.sqrt(3), 1 / 6))
+
+
+@dataclass(frozen=True)
+class FittedRule:
+    """A rule and what it achieves on the units that it was fitted on.
+
+    Attributes:
+        value: M, or the cost per observed time; from the smoothed curve if that was asked for.
+        excess: By how much the failure share is above the cap; 0 within it.
+    """
+
+    rule: Rule
+    value: float
+    cost_rate: float
+    failure_share: float
+    excess: float
+    exact: bool = True
+
+
+def fit_rule(
+    policy: Policy,
+    forecast: Forecast,
+    replay: Replay,
+    *,
+    smoothed: bool,
+    given: Mapping[str, float] | None = None,
+    max_failure_share: float | None = None,
+) -> FittedRule:
+    """Search the policy's thresholds, unless all of them are `given`."""
+    cap = 1.0 if max_failure_share is None else max_failure_share
+    values = policy.fit(forecast, replay)
+    given = given or {}
+    if all(name in given for name in policy.thresholds):
+        rule = Rule(policy, values | {name: given[name] for name in policy.thresholds})
+        cycles = rule.cycles(forecast, replay)
+        rate, share, exact = cycles.cost_rate, cycles.failure_share, True
+        if smoothed and isinstance(forecast, Probabilities):
+            rate = _blurred_rate(rule, forecast, replay)
+    else:
+        search = ThresholdSearch(policy, forecast, replay)
+        choice = search.smoothed(cap) if smoothed else search.minimum(cap)
+        rule = Rule(policy, values | dict(zip(policy.thresholds, choice.thresholds, strict=True)))
+        rate, share, exact = float(choice.cost_rate), float(choice.failure_share), choice.exact
+    excess = share - cap if share > cap + 1e-9 else 0.0
+    return FittedRule(rule, replay.ledger.objective(rate), rate, share, excess, exact)
+
+
+def _blurred_rate(rule: Rule, forecast: Probabilities, replay: Replay) -> float:
+    """The blur of the smoothed search, put on the forecast, so that all rules compare fairly."""
+    odds = logit(forecast.values)
+    shifted = ((replace(forecast, values=expit(odds + BANDWIDTH * x)), w) for x, w in _BLUR)
+    weighted = [w * np.array(rule.cycles(each, replay)) for each, w in shifted]
+    return Cycles(*np.sum(weighted, axis=0)).cost_rate

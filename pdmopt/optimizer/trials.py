@@ -1,0 +1,153 @@
+"""The bridge to Optuna: drawing a configuration from a trial, and recording its outcome."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import optuna
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
+from optuna.trial import BaseTrial, FixedTrial, FrozenTrial, TrialState
+
+from pdmopt.optimizer.problem import Configuration, Problem
+from pdmopt.optimizer.rules import FittedRule
+
+_SAMPLED_RANGE = (1e-4, 1.0)
+_CAP = "max_failure_share"
+
+
+class _FamilySpace:
+    """A trial whose parameters are named `model.parameter`, so that families never clash."""
+
+    def __init__(self, trial: BaseTrial, model: str) -> None:
+        self._trial, self._prefix = trial, f"{model}."
+
+    def suggest_float(
+        self, name: str, low: float, high: float, *, step: float | None = None, log: bool = False
+    ) -> float:
+        return self._trial.suggest_float(self._prefix + name, low, high, step=step, log=log)
+
+    def suggest_int(
+        self, name: str, low: int, high: int, *, step: int = 1, log: bool = False
+    ) -> int:
+        return self._trial.suggest_int(self._prefix + name, low, high, step=step, log=log)
+
+    def suggest_categorical(self, name: str, choices: Sequence[Any]) -> Any:
+        return self._trial.suggest_categorical(self._prefix + name, choices)
+
+
+class _Sampler(optuna.samplers.TPESampler):
+    """TPE over the sampled parameters only: solved ones are results, not choices."""
+
+    solved: frozenset[str] = frozenset()
+
+    def infer_relative_search_space(
+        self, study: optuna.Study, trial: FrozenTrial
+    ) -> dict[str, BaseDistribution]:
+        space = super().infer_relative_search_space(study, trial)
+        return {name: values for name, values in space.items() if name not in self.solved}
+
+    def sample_relative(
+        self, study: optuna.Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
+    ) -> dict[str, Any]:
+        params = super().sample_relative(study, trial, search_space)
+        # TPE cannot see failed trials, so a family that only fails would always look unexplored.
+        trials = study.get_trials(deepcopy=False) if "model" in params else []
+        states = [t.state for t in trials if t.params.get("model") == params["model"]]
+        hopeless = states.count(TrialState.FAIL) >= 2 and TrialState.COMPLETE not in states
+        if hopeless and (best := ranked(trials)):
+            params["model"] = best[0].params["model"]
+        return params
+
+
+def make_sampler(problem: Problem, trial_number: int | None) -> optuna.samplers.BaseSampler:
+    """A sampler seeded by the trial's number: repeatable, and different for every worker."""
+    seed = None
+    if trial_number is not None:
+        seed = int(np.random.SeedSequence([problem.seed, trial_number]).generate_state(1)[0])
+    sampler = _Sampler(
+        seed=seed, multivariate=True, group=True, n_startup_trials=max(len(problem.model_names), 5)
+    )
+    thresholds = {name for policy in problem.policies for name in policy.thresholds}
+    sampler.solved = frozenset({"policy", *thresholds} - set(problem.sampled_thresholds))
+    return sampler
+
+
+def make_pruner() -> optuna.pruners.BasePruner:
+    return optuna.pruners.MedianPruner(n_startup_trials=3)
+
+
+def first_trial(model: str) -> dict[str, Any]:
+    """The template of the queued trial that tries a family with its defaults."""
+    return {"fixed_params": {"model": model}, "pdmopt:defaults": True}
+
+
+def tries_defaults(trial: FrozenTrial) -> bool:
+    return bool(trial.system_attrs.get("pdmopt:defaults"))
+
+
+class _DefaultsFirst(FixedTrial):
+    """Answers with a family's defaults, and leaves any other parameter to the real trial."""
+
+    def __init__(self, trial: optuna.Trial, defaults: Mapping[str, Any]) -> None:
+        super().__init__({})
+        self._trial, self._defaults = trial, defaults
+
+    def _suggest(self, name: str, distribution: BaseDistribution) -> Any:
+        if name not in self._defaults or name in self._trial.params:
+            return self._trial._suggest(name, distribution)
+        _set_param(self._trial, name, self._defaults[name], distribution)
+        return self._defaults[name]
+
+
+def draw(problem: Problem, trial: BaseTrial, *, defaults: bool = False) -> Configuration:
+    """The trial's configuration. Drawing again from the same trial gives the same one."""
+    name = trial.suggest_categorical("model", problem.model_names)
+    model = problem.models.find(name)
+    if defaults and isinstance(trial, optuna.Trial):
+        known = {f"{name}.{key}": value for key, value in getattr(model, "defaults", {}).items()}
+        trial = _DefaultsFirst(trial, known)
+    params = model.suggest(_FamilySpace(trial, name))
+    thresholds = {
+        key: trial.suggest_float(key, *_SAMPLED_RANGE, log=True)
+        for key in problem.sampled_thresholds
+    }
+    return Configuration(name, params, thresholds)
+
+
+def configuration_of(problem: Problem, trial: FrozenTrial) -> Configuration:
+    return draw(problem, FixedTrial(trial.params))
+
+
+def record(problem: Problem, trial: optuna.Trial, fitted: FittedRule) -> None:
+    """Store the solved values as real parameters, so that Optuna's tools show them."""
+    if len(problem.policies) > 1:
+        names = [policy.name for policy in problem.policies]
+        _set_param(trial, "policy", fitted.rule.policy.name, CategoricalDistribution(names))
+    for name, value in fitted.rule.thresholds.items():
+        if name not in problem.sampled_thresholds:
+            _set_param(trial, name, value, FloatDistribution(0.0, 1.0))
+    trial.set_user_attr("cost_rate", fitted.cost_rate)
+    trial.set_user_attr("failures", round(fitted.failure_share * problem.replay.ledger.n_units, 2))
+    if not fitted.exact:
+        trial.set_user_attr("coarsened", True)
+    if problem.method.max_failure_share is not None:
+        trial.set_constraint(_CAP, fitted.excess)
+
+
+def _set_param(trial: optuna.Trial, name: str, value: Any, values: BaseDistribution) -> None:
+    trial.storage.set_trial_param(trial._trial_id, name, values.to_internal_repr(value), values)
+
+
+def excess_of(trial: FrozenTrial) -> float:
+    return trial.constraints.get(_CAP, 0.0)
+
+
+def ranked(trials: Iterable[FrozenTrial]) -> list[FrozenTrial]:
+    """The complete trials of pdmopt's objective, best first; those within the cap lead."""
+    complete = (t for t in trials if t.state == TrialState.COMPLETE and "cost_rate" in t.user_attrs)
+    return sorted(
+        complete, key=lambda t: (excess_of(t), math.inf if t.value is None else t.value, t.number)
+    )

@@ -1,0 +1,49 @@
+"""A running study's progress on stderr: a bar on a terminal, plain lines anywhere else."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich import progress as bars
+from rich.console import Console
+
+from pdmopt.reports.wording import amount, metric_name
+from pdmopt.studies.results import Progress
+
+
+def _done(progress: Progress) -> int:
+    return progress.trials.complete + progress.trials.pruned
+
+
+def _line(progress: Progress) -> str:
+    done, metric = _done(progress), progress.metric
+    parts = [f"{done}/{progress.budget} trials" if progress.budget else f"{done} trials"]
+    if progress.trials.failed:
+        parts.append(f"{progress.trials.failed} failed")
+    if progress.best_value is not None:
+        parts.append(f"best training {metric_name(metric)} {amount(progress.best_value, metric)}")
+    if progress.budget and done >= progress.budget:
+        parts.append("re-scoring")
+    return ", ".join(parts)
+
+
+@contextmanager
+def progress_display() -> Iterator[Callable[[Progress], None]]:
+    console = Console(stderr=True, markup=False, highlight=False)
+    columns = (bars.BarColumn(24), bars.TimeElapsedColumn(), bars.TextColumn("{task.description}"))
+    bar = bars.Progress(*columns, console=console, transient=True)
+    task, last = bar.add_task("starting", total=None), ""
+
+    def show(progress: Progress) -> None:
+        nonlocal last
+        line = _line(progress)
+        if console.is_terminal:
+            bar.update(task, completed=_done(progress), total=progress.budget, description=line)
+        elif line != last:
+            console.print(line, soft_wrap=True)
+        last = line
+
+    if console.is_terminal:
+        with bar:
+            yield show
+    else:
+        yield show

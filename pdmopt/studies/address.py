@@ -1,0 +1,64 @@
+"""Database addresses, and keeping their passwords out of every message."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+from urllib.parse import quote, unquote
+
+from sqlalchemy import URL, make_url
+from sqlalchemy.exc import ArgumentError
+
+from pdmopt.errors import InputError
+
+STORAGE_VARIABLE = "PDMOPT_STORAGE"
+_DEFAULT = "sqlite:///pdmopt.db"
+# The password runs to the last @ that is not in a query, whatever it holds.
+_CREDENTIALS = re.compile(r"(postgres[\w+]*://[^:/]*:)((?:(?!\?\w+=).)*)(@.*)", re.DOTALL)
+
+
+class Address:
+    """A SQLite or PostgreSQL URL. `str()` gives it without the password."""
+
+    def __init__(self, given: str | None = None) -> None:
+        text = given or os.environ.get(STORAGE_VARIABLE) or _DEFAULT
+        if "://" not in text and text.endswith((".db", ".sqlite", ".sqlite3")):
+            text = f"sqlite:///{text}"
+        if parts := _CREDENTIALS.fullmatch(text):
+            text = parts[1] + quote(unquote(parts[2]), safe="") + parts[3]
+        try:
+            url = make_url(re.sub(r"^postgres(?=[:+])", "postgresql", text))
+        except (ArgumentError, ValueError):
+            url = URL.create("unknown")
+        if url.get_backend_name() not in ("sqlite", "postgresql"):
+            raise InputError(
+                "--storage is not a SQLite or PostgreSQL URL. Give sqlite:///FILE.db or "
+                "postgresql://USER:PASSWORD@HOST:PORT/DATABASE."
+            )
+        self.file: Path | None = None
+        if url.get_backend_name() == "sqlite":
+            if url.database in (None, "", ":memory:"):
+                raise InputError("A study needs a SQLite file, not memory. Give sqlite:///FILE.db.")
+            self.file = Path(url.database or "").expanduser().absolute()
+        self._given = url
+        self._url = url if self.file is None else url.set(database=str(self.file))
+
+    @property
+    def with_password(self) -> str:
+        return self._url.render_as_string(hide_password=False)
+
+    def __str__(self) -> str:
+        return self._given.set(query={}).render_as_string(hide_password=True)
+
+    def __repr__(self) -> str:
+        return f"Address({str(self)!r})"
+
+    def describe(self, error: BaseException) -> str:
+        """The first line of the driver's own message, with any password struck out."""
+        while error.__cause__ is not None:
+            error = error.__cause__
+        message = " ".join((str(error).splitlines() or [type(error).__name__])[0].split())
+        for secret in (self._url.password, *self._url.normalized_query.get("password", ())):
+            message = message.replace(secret, "***") if secret else message
+        return message

@@ -1,0 +1,86 @@
+"""From what a user gives (data, a study file, or the demo) to a study in the database."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pdmopt.errors import InputError, warn
+from pdmopt.fleet.reader import Reading, Source, read_fleet
+from pdmopt.fleet.synthetic import synthetic_fleet
+from pdmopt.models.base import Model
+from pdmopt.models.registry import Models, load_plugin
+from pdmopt.studies.catalogue import Catalogue, Record
+from pdmopt.studies.database import Database
+from pdmopt.studies.options import StudyOptions, flag, read_study_file
+from pdmopt.studies.plan import Plan, make_plan
+
+DEMO_SOURCE = "demo (a synthetic fleet, not real data)"
+_DEMO = {
+    "cp": 100,
+    "cc": 1000,
+    "interval": 10,
+    "trials": 12,
+    "model": ("kernel", "lightgbm", "exp"),
+}
+_DEMO_ORDERING = {"c_unav": 10, "c_inv": 1}
+_FOR_RESUMING = {"study", "storage", "trials", "timeout", "top", "workers", "threads", "plugin"}
+
+
+@dataclass(frozen=True)
+class Submission:
+    """A checked request. Without data, it resumes the study that the options name."""
+
+    options: StudyOptions
+    models: Models
+    reading: Reading | None = None
+    plan: Plan | None = None
+
+    def store(self, database: Database) -> Record:
+        catalogue, options = Catalogue(database), self.options
+        if self.reading is None or self.plan is None:
+            return catalogue.resume(options.study or "", options)
+        name = options.study or self.plan.default_name(models_chosen=bool(options.model))
+        return catalogue.submit(name, self.plan, self.reading.fleet, options)
+
+
+def source_name(source: Source) -> str:
+    return "DataFrame" if isinstance(source, pd.DataFrame) else Path(source).resolve().name
+
+
+def prepare(
+    data: Source | None, given: Mapping[str, Any], own_models: tuple[type[Model], ...] = ()
+) -> Submission:
+    """Check everything and read the data, before any database is touched."""
+    given = {key: value for key, value in given.items() if value is not None}
+    if isinstance(data, str | os.PathLike) and Path(data).suffix.lower() == ".toml":
+        data, from_file = read_study_file(Path(data))
+        if given.keys() & {"holdout", "holdout_units"}:
+            from_file |= {"holdout": None, "holdout_units": None}
+        given = from_file | given
+    if given.get("demo"):
+        if data is not None:
+            raise InputError("--demo brings its own data. Leave out --demo or the data.")
+        ordering = _DEMO_ORDERING if "lead_time" in given else {}
+        given = _DEMO | ordering | ({"trials": None} if "timeout" in given else {}) | given
+    options = StudyOptions.check(given)
+    models = Models((*own_models, *map(load_plugin, options.plugin)))
+    if data is None and not options.demo:
+        extra = sorted(options.model_fields_set - _FOR_RESUMING - {"demo"})
+        if options.study is None or (extra and not (own_models and extra == ["model"])):
+            because = f" to go with {flag(extra[0])}" if extra else ""
+            raise InputError(
+                f"There is no data{because}. Give a data file, a study file with a 'data' key, or "
+                "--demo. To resume a stored study, give --study NAME alone."
+            )
+        return Submission(options, models)
+    options.require_costs()
+    reading = read_fleet(synthetic_fleet() if data is None else data, options.reading)
+    warn(*reading.warnings)
+    source = DEMO_SOURCE if data is None else source_name(data)
+    return Submission(options, models, reading, make_plan(reading, options, models, source))
