@@ -24,7 +24,7 @@ def fit_calibration(
     lines = []
     for column, horizon in enumerate(horizons):
         used = rows & label_known(timeline, horizon)
-        lines.append(_fit_line(odds[used, column], fails_within(timeline, horizon)[used]))
+        lines.append(fit_logistic(odds[used, column], fails_within(timeline, horizon)[used]))
     return np.array(lines).T
 
 
@@ -34,8 +34,8 @@ def calibrate(odds: FloatArray, line: FloatArray) -> FloatArray:
     return np.maximum.accumulate(expit(calibrated), axis=1)
 
 
-def _fit_line(odds: FloatArray, outcome: BoolArray) -> FloatArray:
-    """Damped Newton steps on binned log-odds, so the cost hardly grows with the rows."""
+def fit_logistic(odds: FloatArray, outcome: BoolArray) -> FloatArray:
+    """Slope and intercept, by damped Newton steps on binned log-odds: cheap for any row count."""
     bins = np.rint((odds + _LIMIT) / _BIN_WIDTH).astype(np.int64)
     count = np.bincount(bins, minlength=_BINS)
     if not count.any():

@@ -37,12 +37,9 @@ class ExponentialModel(Configured):
 
     def fit(self, fleet: Fleet) -> None:
         line, self._health = fleet.timeline, Health.of(fleet)
-        scaled = self._health.scaling.transform(fleet)
-        direction = self._health.directions[:, 0]
-        if self.params["indicator"] == "principal":
-            sample = scaled[:: line.n_rows // 50_000 + 1]
-            direction = np.linalg.eigh(np.atleast_2d(np.cov(sample.T)))[1][:, -1]
-        indicator = scaled @ direction
+        sample = self._health.scaling.transform(fleet)[:: line.n_rows // 50_000 + 1]
+        direction = np.linalg.eigh(np.atleast_2d(np.cov(sample.T)))[1][:, -1]
+        indicator = self._indicator(fleet, direction)
 
         usable = line.failed & (np.diff(line.offsets) >= 3)
         if usable.sum() < 2:
@@ -65,7 +62,7 @@ class ExponentialModel(Configured):
         rul, weights = np.empty((2, line.n_rows, _PARTICLES))
         for rows, particles, their_weights in filter_units(
             line,
-            self._health.scaling.transform(fleet) @ prior["direction"],
+            self._indicator(fleet, prior["direction"]),
             mean=prior["mean"],
             covariance=prior["covariance"] * self.params["prior_spread"] ** 2,
             noise=float(prior["noise"][0] * self.params["noise"]),
@@ -76,6 +73,11 @@ class ExponentialModel(Configured):
             rul[rows] = np.maximum(np.exp(particles[..., 2]) - line.time[rows, None], 0.0)
             weights[rows] = their_weights
         return Samples(rul, weights)
+
+    def _indicator(self, fleet: Fleet, principal: FloatArray) -> FloatArray:
+        if self.params["indicator"] == "index":
+            return self._health.indices(fleet)[:, 0]
+        return self._health.scaling.transform(fleet) @ principal
 
     def get_state(self) -> State:
         return {"health": self._health.get_state(), "prior": self._prior}

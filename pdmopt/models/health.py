@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pdmopt.arrays import Float32Array, FloatArray
+from pdmopt.arrays import Float32Array, FloatArray, IntArray
 from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.models.base import State
 from pdmopt.models.filters import position_in_unit
@@ -16,24 +16,26 @@ from pdmopt.models.scaling import Scaling
 MAX_INDICES = 6
 _MIN_SIGNAL_TO_NOISE = 1.0
 _NOISE_ROWS = 50_000
+_NOISE_FLOOR = 0.01
 
 # Trials share their folds, and nothing here depends on a hyperparameter.
 _FITTED: WeakKeyDictionary[Fleet, Health] = WeakKeyDictionary()
 
 
 class Health:
-    """The scaling of a fleet's sensors, and the directions that give its health indices.
+    """The scaling of a fleet's sensors, and the linear maps that give its health indices.
 
     Attributes:
+        maps: Per regime, weights and (last) offsets; shape (regimes, sensors + 1, indices).
         life: A usual life, in time.
         life_readings: The same in readings, which sets the spans of the filters.
     """
 
     def __init__(
-        self, scaling: Scaling, directions: FloatArray, life: float, life_readings: float
+        self, scaling: Scaling, maps: FloatArray, life: float, life_readings: float
     ) -> None:
         self.scaling = scaling
-        self.directions = directions
+        self.maps = maps
         self.life = life
         self.life_readings = life_readings
         self._indices: WeakKeyDictionary[Fleet, FloatArray] = WeakKeyDictionary()
@@ -48,21 +50,31 @@ class Health:
             if not line.failed.any():
                 raise ValueError("no training unit fails")
             readings = float(np.median(np.diff(line.offsets)[line.failed]))
-            directions = _wear_directions(scaling.transform(fleet), line, readings)
+            scaled = scaling.transform(fleet)
+            directions = _wear_directions(scaled, line, readings)
+            maps = np.tile(np.vstack((directions, 0 * directions[:1])), (len(scaling.gain), 1, 1))
+            if scaling.regime_columns:
+                reach = max(round(0.035 * readings), 1)
+                _adapt_to_regimes(maps, scaled, line, scaling.regimes(fleet), reach)
             life = float(np.median(line.end_time[line.failed])) or 1.0
-            _FITTED[fleet] = cls(scaling, directions, life, readings)
+            _FITTED[fleet] = cls(scaling, maps, life, readings)
         return _FITTED[fleet]
 
     def indices(self, fleet: Fleet) -> FloatArray:
         """Shape (rows, indices), clearest first. Each changes by about 1 over a life."""
         if fleet not in self._indices:
-            self._indices[fleet] = self.scaling.transform(fleet) @ self.directions
+            scaled, regime = self.scaling.transform(fleet), self.scaling.regimes(fleet)
+            indices = np.empty((len(scaled), self.maps.shape[2]))
+            for index, each in enumerate(self.maps):
+                rows = regime == index
+                indices[rows] = scaled[rows] @ each[:-1] + each[-1]
+            self._indices[fleet] = indices
         return self._indices[fleet]
 
     def get_state(self) -> State:
         return {
             "scaling": asdict(self.scaling),
-            "directions": self.directions,
+            "maps": self.maps,
             "life": self.life,
             "life_readings": self.life_readings,
         }
@@ -70,7 +82,7 @@ class Health:
     @classmethod
     def from_state(cls, state: State) -> Health:
         scaling = Scaling(**state["scaling"])
-        return cls(scaling, state["directions"], state["life"], state["life_readings"])
+        return cls(scaling, state["maps"], state["life"], state["life_readings"])
 
 
 def _wear_directions(scaled: Float32Array, line: Timeline, life_readings: float) -> FloatArray:
@@ -94,16 +106,44 @@ def _wear_directions(scaled: Float32Array, line: Timeline, life_readings: float)
     young = np.flatnonzero((position >= lag) & (position <= np.maximum(0.6 * length, lag)))
     young = young[:: len(young) // _NOISE_ROWS + 1]
     steps = (scaled[young] - scaled[young - lag]).astype(np.float64)
-    noise = steps.T @ steps / (2 * max(len(steps), 1)) + 0.01 * np.eye(steps.shape[1])
+    noise = steps.T @ steps / (2 * max(len(steps), 1)) + _NOISE_FLOOR * np.eye(steps.shape[1])
 
     whitening = np.linalg.inv(np.linalg.cholesky(noise))
     change = change @ whitening.T
-    wear = change.T @ change / len(change)
-    main = np.linalg.solve(wear + 0.3 * np.eye(len(wear)), change.mean(axis=0))
-    main /= max(float(np.linalg.norm(main)), 1e-12)
-    across = np.eye(len(wear)) - np.outer(main, main)
-    ratios, vectors = np.linalg.eigh(across @ wear @ across)
-    others = vectors[:, ratios > _MIN_SIGNAL_TO_NOISE][:, ::-1]
-    directions = np.column_stack((main, others))[:, :MAX_INDICES]
+    ratios, vectors = np.linalg.eigh(change.T @ change / len(change))
+    count = int(np.clip((ratios > _MIN_SIGNAL_TO_NOISE).sum(), 1, MAX_INDICES))
+    ratios, vectors = ratios[::-1][:count], vectors[:, ::-1][:, :count]
+    alike = (change @ vectors).mean(axis=0) / (ratios + 0.3)
+    rotation = np.linalg.qr(np.column_stack((alike, np.eye(count))))[0]
+    directions = vectors @ rotation * (-1 if rotation[:, 0] @ alike < 0 else 1)
     extent = np.sqrt(np.mean((change @ directions) ** 2, axis=0))
     return np.asarray(whitening.T @ directions / np.maximum(extent, 0.3))
+
+
+def _adapt_to_regimes(
+    maps: FloatArray, scaled: Float32Array, line: Timeline, regime: IntArray, reach: int
+) -> None:
+    """Give each regime the least noisy unbiased way to read the indices from its sensors.
+
+    Wear shows differently in each regime. What it truly is at a training row is taken from the
+    `reach` rows on either side; this is a target to learn from, never a feature.
+    """
+    indices, position = scaled @ maps[0, :-1], position_in_unit(line)
+    inner = (position >= reach) & (position < np.diff(line.offsets)[line.unit_of_row] - reach)
+    sums = np.vstack((0 * indices[:1], np.cumsum(indices, axis=0)))
+    for index in range(len(maps)):
+        rows = np.flatnonzero(inner & (regime == index))
+        rows = rows[:: len(rows) // _NOISE_ROWS + 1]
+        if len(rows) < 20 * scaled.shape[1]:
+            continue
+        truth = (sums[rows + reach + 1] - sums[rows - reach] - indices[rows]) / (2 * reach)
+        design = np.column_stack((truth, np.ones(len(rows))))
+        fitted = np.linalg.lstsq(design, scaled[rows], rcond=None)[0]
+        residuals, loadings = scaled[rows] - design @ fitted, fitted[:-1]
+        noise = residuals.T @ residuals / len(rows) + _NOISE_FLOOR * np.eye(scaled.shape[1])
+        weighted = np.linalg.solve(noise, loadings.T)
+        precision = loadings @ weighted
+        # Where a regime hardly shows some index, undoing that would only magnify noise.
+        if np.linalg.eigvalsh(precision)[0] > 0.5:
+            maps[index, :-1] = weighted @ np.linalg.inv(precision)
+            maps[index, -1] = -fitted[-1] @ maps[index, :-1]

@@ -109,7 +109,7 @@ class HistoryLstm(_Recurrent):
         return max(round(self._health.life_readings / _STEPS_PER_LIFE), 1)
 
     def _build(self) -> _Network:
-        sensors, indices = self._health.directions.shape
+        sensors, indices = len(self._health.scaling.columns), self._health.maps.shape[2]
         inputs = 1 + 2 * (sensors if self.params["inputs"] == "sensors" else indices)
         return _Network(inputs, [self.params["width"]], len(self.task.horizons) + 1)
 

@@ -17,6 +17,7 @@ _MAX_LEVELS = 12
 _MAX_REGIMES = 48
 _MIN_ROWS_PER_REGIME = 30
 _LIMIT = 12.0
+_HEAVY_KURTOSIS = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +25,13 @@ class Scaling:
     """Per-regime means and spreads of the sensors that vary in the training units.
 
     A regime is a combination of levels of the regime columns, which `edges` separate.
+    Heavy-tailed sensors, such as error counts, first become asinh((x - `pivot`) / `width`);
+    the others have a `width` of 0.
     """
 
     columns: IntArray
+    pivot: FloatArray
+    width: FloatArray
     regime_columns: list[int]
     edges: list[FloatArray]
     centre: Float32Array
@@ -38,6 +43,8 @@ class Scaling:
         columns = np.flatnonzero(np.fmax.reduce(readings) > np.fmin.reduce(readings))
         rows = _at_most(np.arange(line.n_rows), _SAMPLE_ROWS)
         sample = readings[rows][:, columns].astype(np.float64)
+        pivot, width = _heavy_tails(sample)
+        _compress(sample, pivot, width)
         # Early in life, what moves the sensors together is operation and not wear.
         young = np.flatnonzero(line.time[rows] <= line.remaining[rows])
         regime_columns, edges = _find_regimes(sample[_at_most(young, _SEARCH_ROWS)])
@@ -52,15 +59,21 @@ class Scaling:
             moments[:, :, regime_columns] = overall[:, regime_columns]
         centre, spread = moments[:, 0], moments[:, 1]
         gain = 1 / np.where(spread > 1e-7 * np.abs(centre) + 1e-30, spread, np.inf)
-        return cls(
-            columns, regime_columns, edges, centre.astype(np.float32), gain.astype(np.float32)
-        )
+        centre, gain = centre.astype(np.float32), gain.astype(np.float32)
+        return cls(columns, pivot, width, regime_columns, edges, centre, gain)
+
+    def regimes(self, fleet: Fleet) -> IntArray:
+        """Each row's regime, an index into `centre` and `gain`."""
+        own = self.regime_columns
+        settings = fleet.readings[:, self.columns[own]]
+        _compress(settings, self.pivot[own], self.width[own])
+        return _regime_of(fill_forward(settings, fleet.timeline), list(range(len(own))), self.edges)
 
     def transform(self, fleet: Fleet) -> Float32Array:
         """Standardized readings. A gap holds the last value, or else the mean."""
-        values = np.ascontiguousarray(fleet.readings[:, self.columns])
-        settings = fill_forward(values[:, self.regime_columns], fleet.timeline)
-        regime = _regime_of(settings, list(range(len(self.edges))), self.edges)
+        values = np.take(fleet.readings, self.columns, axis=1)
+        _compress(values, self.pivot, self.width)
+        regime = self.regimes(fleet) if self.regime_columns else 0
         with np.errstate(over="ignore"):
             values -= self.centre[regime]
             values *= self.gain[regime]
@@ -80,6 +93,23 @@ def _moments(sample: FloatArray) -> tuple[FloatArray, FloatArray]:
     count = np.maximum(known.sum(axis=0), 1)
     mean = np.where(known, sample, 0).sum(axis=0) / count
     return mean, np.sqrt((np.where(known, sample - mean, 0) ** 2).sum(axis=0) / count)
+
+
+def _heavy_tails(sample: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The median of each column, and for the heavy-tailed ones their usual distance from it."""
+    mean, spread = _moments(sample)
+    squares = np.square(np.nan_to_num(sample - mean) / np.maximum(spread, 1e-300))
+    pivot, width = np.zeros((2, sample.shape[1]))
+    for column in np.flatnonzero(np.square(squares).mean(axis=0) > _HEAVY_KURTOSIS):
+        pivot[column] = np.nanmedian(sample[:, column])
+        distance = np.abs(sample[:, column] - pivot[column])
+        width[column] = np.median(distance[distance > 0])
+    return pivot, width
+
+
+def _compress(values: FloatArray | Float32Array, pivot: FloatArray, width: FloatArray) -> None:
+    for column in np.flatnonzero(width):
+        values[:, column] = np.arcsinh((values[:, column] - pivot[column]) / width[column])
 
 
 def _regime_of(

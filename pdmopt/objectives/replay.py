@@ -22,10 +22,11 @@ class Signals(NamedTuple):
 
 
 class Actions(NamedTuple):
-    """When each run replaces and orders; infinity means never."""
+    """When each run replaces and orders; infinity means never, as does the point -1."""
 
     replace_time: FloatArray
-    order_time: FloatArray | None = None
+    order_time: FloatArray | None
+    replace_point: IntArray
 
 
 class Replay:
@@ -79,14 +80,16 @@ class Replay:
     def actions(self, signals: Signals) -> Actions:
         replace = signals.replace[self.row]
         if signals.order is None:
-            return Actions(self.time_of(first_true(replace, self.offsets)))
+            points = first_true(replace, self.offsets)
+            return Actions(self.time_of(points), None, points)
         order_time = self.time_of(first_true(signals.order[self.row], self.offsets))
         earliest = np.zeros(len(order_time))
         if signals.waits_for_spare:
             earliest = order_time + self.setting.wait
             replace = replace & (self.last_time >= earliest[self.run] - self.ledger.slack)
-        replace_time = self.time_of(first_true(replace, self.offsets))
-        return Actions(np.maximum(replace_time, earliest), order_time)
+        points = first_true(replace, self.offsets)
+        return Actions(np.maximum(self.time_of(points), earliest), order_time, points)
 
     def cycles(self, signals: Signals) -> Cycles:
-        return self.ledger.account(*self.actions(signals))
+        actions = self.actions(signals)
+        return self.ledger.account(actions.replace_time, actions.order_time)

@@ -128,7 +128,8 @@ def compare_cycles(ledger: Ledger, candidate: Cycles, reference: Cycles) -> Comp
             Estimate.of_rate(ledger, candidate).scaled(1 / reference.cost_rate),
             Estimate.of_rate(ledger, reference).scaled(ratio / reference.cost_rate),
         )
-        saving_ci = [1 - ratio - dearer, min(1 - ratio + cheaper, 1.0)]
+        # A dearer reference divides the ratio, so the saving stays below 100 %.
+        saving_ci = [1 - ratio - dearer, 1 - ratio**2 / (ratio + cheaper) if ratio else 1.0]
     return Comparison(
         difference=difference,
         ci=[difference - down, difference + up],

@@ -30,6 +30,7 @@ class Method:
     folds: int = 5
     phase_averaged: bool = True
     smoothed: bool = True
+    model_risk: bool = True
     sample_thresholds: bool = False
     max_failure_share: float | None = None
 
@@ -126,6 +127,7 @@ class Problem:
                 forecast,
                 replay,
                 smoothed=self.method.smoothed,
+                model_risk=self.method.model_risk,
                 given=tried.thresholds,
                 max_failure_share=self.method.max_failure_share,
             )

@@ -9,6 +9,7 @@ from scipy.special import expit, logit
 from pdmopt.forecasts.forms import Forecast, Probabilities
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
+from pdmopt.optimizer.risk import Risk
 from pdmopt.optimizer.thresholds import BANDWIDTH, ThresholdSearch
 from pdmopt.policies.base import Policy, Rule
 
@@ -39,10 +40,18 @@ def fit_rule(
     replay: Replay,
     *,
     smoothed: bool,
+    model_risk: bool = True,
     given: Mapping[str, float] | None = None,
     max_failure_share: float | None = None,
 ) -> FittedRule:
-    """Search the policy's thresholds, unless all of them are `given`."""
+    """Search the policy's thresholds, unless all of them are `given`.
+
+    Args:
+        smoothed: Use the blurred cost curve, not the raw one.
+        model_risk: On that curve, price failures mostly by their probability.
+    """
+    p_fail = forecast.probability(replay.setting.interval)
+    risk = Risk(replay, p_fail[replay.row]) if smoothed and model_risk else None
     cap = 1.0 if max_failure_share is None else max_failure_share
     values = policy.fit(forecast, replay)
     given = given or {}
@@ -51,19 +60,24 @@ def fit_rule(
         cycles = rule.cycles(forecast, replay)
         rate, share, exact = cycles.cost_rate, cycles.failure_share, True
         if smoothed and isinstance(forecast, Probabilities):
-            rate = _blurred_rate(rule, forecast, replay)
+            rate = _blurred_rate(rule, forecast, replay, risk)
     else:
         search = ThresholdSearch(policy, forecast, replay)
-        choice = search.smoothed(cap) if smoothed else search.minimum(cap)
+        choice = search.smoothed(cap, risk) if smoothed else search.minimum(cap)
         rule = Rule(policy, values | dict(zip(policy.thresholds, choice.thresholds, strict=True)))
         rate, share, exact = float(choice.cost_rate), float(choice.failure_share), choice.exact
     excess = share - cap if share > cap + 1e-9 else 0.0
     return FittedRule(rule, replay.ledger.objective(rate), rate, share, excess, exact)
 
 
-def _blurred_rate(rule: Rule, forecast: Probabilities, replay: Replay) -> float:
+def _blurred_rate(rule: Rule, forecast: Probabilities, replay: Replay, risk: Risk | None) -> float:
     """The blur of the smoothed search, put on the forecast, so that all rules compare fairly."""
-    odds = logit(forecast.values)
-    shifted = ((replace(forecast, values=expit(odds + BANDWIDTH * x)), w) for x, w in _BLUR)
-    weighted = [w * np.array(rule.cycles(each, replay)) for each, w in shifted]
+    odds, weighted = logit(forecast.values), []
+    for node, weight in _BLUR:
+        shifted = replace(forecast, values=expit(odds + BANDWIDTH * node))
+        actions = replay.actions(rule.signals(shifted, replay.timeline.time, replay.setting))
+        cycles = replay.ledger.account(actions.replace_time, actions.order_time)
+        if risk:
+            cycles = risk.priced(cycles, actions.replace_point, slice(None))
+        weighted.append(weight * np.array(cycles))
     return Cycles(*np.sum(weighted, axis=0)).cost_rate

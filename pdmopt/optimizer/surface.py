@@ -15,6 +15,7 @@ import numpy as np
 from pdmopt.arrays import FloatArray, IntArray, offsets_of, ranges, segment_of
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
+from pdmopt.optimizer.risk import Risk
 
 _POINTS_PER_BATCH = 1_000_000
 
@@ -61,10 +62,14 @@ def _cells(pieces: Pieces, thresholds: FloatArray) -> tuple[IntArray, IntArray]:
     )
 
 
-def replacement_curve(replay: Replay, p_fail: FloatArray, thresholds: FloatArray) -> Cycles:
+def replacement_curve(
+    replay: Replay, p_fail: FloatArray, thresholds: FloatArray, risk: Risk | None = None
+) -> Cycles:
     """Summed cycles at each of the rising `thresholds`; `p_fail` has one value per point."""
     pieces = split_at_records(p_fail, replay.run, replay.ledger.n_runs)
     cycles = replay.ledger.account(replay.time_of(pieces.point), runs=pieces.segment)
+    if risk:
+        cycles = risk.priced(cycles, pieces.point, pieces.segment)
     start, stop = _cells(pieces, thresholds)
     size = len(thresholds) + 1
     steps = (np.bincount(start, field, size) - np.bincount(stop, field, size) for field in cycles)
@@ -79,6 +84,7 @@ def ordering_surface(
     replace_thresholds: FloatArray,
     *,
     waits_for_spare: bool,
+    risk: Risk | None = None,
 ) -> Cycles:
     """Summed cycles at each pair of thresholds, shape (order thresholds, replace thresholds)."""
     # Values between the same two thresholds act alike, and merging them leaves fewer records.
@@ -94,6 +100,8 @@ def ordering_surface(
         order = replacements.segment
         replace_time = np.maximum(replay.time_of(replacements.point), earliest[order])
         cycles = replay.ledger.account(replace_time, order_time[order], orders.segment[order])
+        if risk:
+            cycles = risk.priced(cycles, replacements.point, orders.segment[order])
         left, right = _cells(replacements, replace_thresholds)
         for row, column, sign in (
             (top, left, 1),

@@ -11,11 +11,12 @@ from pdmopt.arrays import FloatArray
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
+from pdmopt.optimizer.risk import Risk
 from pdmopt.optimizer.surface import ordering_surface, record_indices, replacement_curve
 from pdmopt.policies.base import Policy
 
 # The standard deviation, in log-odds, of the blur that keeps a threshold away from the cliff.
-BANDWIDTH = 0.7
+BANDWIDTH = 0.5
 
 _MAX_AXIS = 700
 _REFINEMENTS = 6
@@ -46,23 +47,27 @@ class ThresholdSearch:
         horizons = [setting.order_horizon] * policy.ordering + [setting.interval]
         self._scores = [forecast.probability(horizon)[replay.row] for horizon in horizons]
 
-    def totals(self, axes: list[FloatArray]) -> Cycles:
+    def totals(self, axes: list[FloatArray], risk: Risk | None = None) -> Cycles:
         """Summed cycles on the grid that `axes` span, one rising axis per threshold."""
         if len(axes) == 1:
-            return replacement_curve(self._replay, self._scores[0], axes[0])
+            return replacement_curve(self._replay, self._scores[0], axes[0], risk)
         (p_lead, p_fail), waits = self._scores, self._policy.waits_for_spare
-        return ordering_surface(self._replay, p_lead, p_fail, *axes[:2], waits_for_spare=waits)
+        return ordering_surface(
+            self._replay, p_lead, p_fail, *axes[:2], waits_for_spare=waits, risk=risk
+        )
 
-    def smoothed(self, max_failure_share: float = 1.0, bandwidth: float = BANDWIDTH) -> Choice:
+    def smoothed(self, max_failure_share: float = 1.0, risk: Risk | None = None) -> Choice:
         """The best thresholds if each is blurred in log-odds, which prices nearby failures in."""
         odds = _CURVE_ODDS if len(self._scores) == 1 else _SURFACE_ODDS
-        raw = self.totals([expit(odds)] * len(self._scores))
-        blur = np.exp(-0.5 * ((odds[:, None] - odds) / bandwidth) ** 2)
+        # The first cell stands for all below it, as when a spare is best used on arrival.
+        axis = np.append(0.0, expit(odds[1:]))
+        raw = self.totals([axis] * len(self._scores), risk)
+        blur = np.exp(-0.5 * ((odds[:, None] - odds) / BANDWIDTH) ** 2)
         blur /= blur.sum(axis=1, keepdims=True)
         blurred = Cycles(*(blur @ f if f.ndim == 1 else blur @ f @ blur.T for f in raw))
         rate, share = _rates(blurred)[0], _rates(raw)[1]
         cell = _best_cell(rate, share, max_failure_share)
-        return Choice(tuple(float(expit(odds[i])) for i in cell), rate[cell], share[cell])
+        return Choice(tuple(float(axis[i]) for i in cell), rate[cell], share[cell])
 
     def minimum(self, max_failure_share: float = 1.0) -> Choice:
         """The raw minimum over all thresholds from 0 to 1."""

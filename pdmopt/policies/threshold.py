@@ -48,10 +48,10 @@ class OrderPolicy(Policy):
 
     def describe(self, setting: Setting, values: Mapping[str, float], unit: str = "") -> str:
         arrived = "once the spare has arrived, " if self.waits_for_spare else ""
-        return (
-            f"order a unit's spare when {_reaches(setting.order_horizon, unit, values['p_order'])}"
-            f"; {arrived}replace it when {_reaches(setting.interval, unit, values['p_rep'])}"
-        )
+        ordering = _reaches(setting.order_horizon, unit, values["p_order"])
+        replacing = f"when {_reaches(setting.interval, unit, values['p_rep'])}"
+        when = replacing if values["p_rep"] > 0 else "at once"
+        return f"order a unit's spare when {ordering}; {arrived}replace the unit {when}"
 
 
 class OrderWaitPolicy(OrderPolicy):

@@ -112,8 +112,9 @@ def _warn_of_strange_readings(bundle: Bundle, reading: Reading) -> None:
     ):
         if flags.any():
             sensors = listing([fleet.sensors[i] for i in np.flatnonzero(flags.any(axis=0))])
+            units = named(np.asarray(flags.any(axis=1)))
             warn(
-                f"{sensors} {fault} in unit(s) {named(np.asarray(flags.any(axis=1)))}. Check the sensors and "
+                f"{sensors} {fault} in unit(s) {units}. Check the sensors and "
                 "their units of measure: these forecasts are unreliable."
             )
     if (old := line.end_time > (1 + _MARGIN) * bundle.oldest).any():
