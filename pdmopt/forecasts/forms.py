@@ -65,8 +65,8 @@ class Probabilities(Forecast):
         """
         if len(self.horizons) < 2:
             raise InputError(
-                "This policy needs a RUL distribution, and one probability does not define one. "
-                "Give log_mu and log_sigma or RUL samples, or use --policy threshold."
+                "This policy needs a RUL distribution, and the column 'p_fail' does not define "
+                "one. Give log_mu and log_sigma or RUL samples, or use --policy threshold."
             )
         inside = np.clip(self.values[:, [0, -1]], _SMALLEST_PROBABILITY, 1 - _SMALLEST_PROBABILITY)
         near, far = ndtri(inside).T

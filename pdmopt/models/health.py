@@ -14,7 +14,6 @@ from pdmopt.models.filters import position_in_unit
 from pdmopt.models.scaling import Scaling
 
 MAX_INDICES = 6
-_MIN_SIGNAL_TO_NOISE = 1.0
 _NOISE_ROWS = 50_000
 _NOISE_FLOOR = 0.01
 
@@ -111,7 +110,10 @@ def _wear_directions(scaled: Float32Array, line: Timeline, life_readings: float)
     whitening = np.linalg.inv(np.linalg.cholesky(noise))
     change = change @ whitening.T
     ratios, vectors = np.linalg.eigh(change.T @ change / len(change))
-    count = int(np.clip((ratios > _MIN_SIGNAL_TO_NOISE).sum(), 1, MAX_INDICES))
+    # With few units or readings, noise alone reaches this far (the Marchenko-Pastur edge).
+    averaged = np.mean(1 / np.ceil(0.05 * counts[line.failed]) + 1 / (0.3 * counts[line.failed]))
+    by_chance = averaged * (1 + np.sqrt(len(ratios) / len(change))) ** 2
+    count = int(np.clip((ratios > max(1.5 * by_chance, 1.0)).sum(), 1, MAX_INDICES))
     ratios, vectors = ratios[::-1][:count], vectors[:, ::-1][:, :count]
     alike = (change @ vectors).mean(axis=0) / (ratios + 0.3)
     rotation = np.linalg.qr(np.column_stack((alike, np.eye(count))))[0]

@@ -219,14 +219,16 @@ class WindowLstm(_Recurrent):
     def fit(self, fleet: Fleet) -> None:
         line, horizons, self._health = fleet.timeline, self.task.horizons, Health.of(fleet)
         countdown = Countdown.of(self.task, self._health.life)
-        rows, _ = countdown.sample(line, horizons[-1], limit=200_000, seed=self.task.seed)
+        rows, weights = countdown.sample(line, horizons[-1], limit=200_000, seed=self.task.seed)
         inputs = _tensor(self._health.scaling.transform(fleet))
         classes, rng = rul_class(line, horizons), np.random.default_rng(self.task.seed)
 
         def batch_loss() -> Tensor:
-            batch = rng.choice(rows, 64)
+            picks = rng.integers(len(rows), size=64)
+            batch, weight = rows[picks], _tensor(weights[picks] / weights.mean()).float()
             logits = self._classify(inputs, line, batch, self.params["dropout"])
-            return functional.cross_entropy(logits, _tensor(classes[batch]))
+            losses = functional.cross_entropy(logits, _tensor(classes[batch]), reduction="none")
+            return (weight * losses).mean()
 
         self._train(batch_loss)
 

@@ -140,28 +140,33 @@ def _find_regimes(sample: FloatArray) -> tuple[list[int], list[FloatArray]]:
     """Greedily, the columns whose levels explain much of the continuous sensors' variance."""
     levels = {c: e for c in range(sample.shape[1]) if (e := _level_edges(sample[:, c])) is not None}
     mean, spread = _moments(sample)
-    others = [c for c in range(sample.shape[1]) if spread[c] > 0]
+    others = [c for c in range(sample.shape[1]) if len(np.unique(sample[:, c])) > _MAX_LEVELS]
     scaled = np.nan_to_num((sample[:, others] - mean[others]) / spread[others])
 
     def unexplained(columns: list[int]) -> FloatArray:
         regime = _regime_of(sample, columns, [levels[c] for c in columns])
         members = np.eye(regime.max() + 1)[regime]
         means = members.T @ scaled / np.maximum(members.sum(axis=0), 1)[:, None]
-        return np.asarray((scaled - means[regime]).var(axis=0))
+        return np.asarray((scaled - means[regime]).var(axis=0) + 1e-12)
+
+    def blur(column: int) -> float:
+        return float(unexplained([column])[others.index(column)]) if column in others else 0.0
 
     chosen: list[int] = []
-    while levels:
+    while levels and others:
         before = unexplained(chosen)
-        gains = {}
-        for column in levels.keys() - set(chosen):
-            if np.prod([len(levels[c]) + 1 for c in (*chosen, column)]) <= _MAX_REGIMES:
-                after = unexplained([*chosen, column])
-                # A column that is wholly explained only repeats the candidate.
-                noisy = (after > 1e-12) & (np.array(others) != column)
-                if noisy.any():
-                    gains[column] = float(np.mean(np.log(before[noisy] / after[noisy])))
-        best = max(sorted(gains), key=gains.__getitem__, default=None)
-        if best is None or gains[best] < np.log(1.5):
+        gains = {
+            column: np.log(before / unexplained([*chosen, column]))
+            for column in levels
+            if np.prod([len(levels[c]) + 1 for c in (*chosen, column)]) <= _MAX_REGIMES
+        }
+        # Every column explains itself; a regime must also explain the others.
+        elsewhere = {c: gain[np.array(others) != c] for c, gain in gains.items()}
+        telling = [c for c, gain in elsewhere.items() if gain.sum() > np.log(1.5) * len(gain)]
+        if not telling:
             break
+        # Sensors that follow the regime do about as well as its cause, but wear moves them.
+        most = max(gains[column].sum() for column in telling)
+        best = min((c for c in telling if gains[c].sum() >= 0.95 * most), key=blur)
         chosen.append(best)
     return chosen, [levels[column] for column in chosen]

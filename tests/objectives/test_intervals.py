@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from pdmopt.forecasts.simulator import simulate_forecasts
+from pdmopt.objectives.intervals import share_interval
+from pdmopt.objectives.ledger import Cycles, Ledger
+from pdmopt.objectives.replay import Replay, Signals
+from pdmopt.objectives.score import compare_cycles, score_cycles
+from tests.support import setting
+
+SAMPLES = 600
+
+
+@pytest.fixture(scope="module")
+def population():
+    line, forecast = simulate_forecasts(SAMPLES * 100, sigma=0.4, seed=0)
+    return Replay(line, setting()), forecast.probability(10)
+
+
+def samples(replay, size, *cycles):
+    line = replay.timeline
+    for start in range(0, SAMPLES * size, size):
+        units = slice(start, start + size)
+        ledger = Ledger(line.end_time[units], line.failed[units], setting())
+        yield ledger, *(Cycles(*(field[units] for field in each)) for each in cycles)
+
+
+def covers(interval, truth):
+    return interval[0] <= truth <= interval[1]
+
+
+@pytest.mark.parametrize("size", [20, 100])
+@pytest.mark.parametrize("threshold", [0.01, 0.1, 0.15])
+def test_ci_covers_the_true_m_when_failures_are_rare(population, size, threshold):
+    replay, p_fail = population
+    cycles = replay.cycles(Signals(p_fail >= threshold))
+    assert 0 < cycles.failure_share < 0.04
+    truth = replay.ledger.objective(cycles.cost_rate)
+    scores = [score_cycles(*sample) for sample in samples(replay, size, cycles)]
+    assert np.mean([covers(score.ci, truth) for score in scores]) >= 0.93
+    if threshold == 0.1:
+        assert np.mean([covers(score.ci_paper, truth) for score in scores]) < 0.9
+
+
+@pytest.mark.parametrize("size", [20, 100])
+def test_paired_intervals_cover_the_true_difference_and_saving(population, size):
+    replay, p_fail = population
+    careful, bold = (replay.cycles(Signals(p_fail >= p)) for p in (0.02, 0.3))
+    difference = (careful.cost_rate - bold.cost_rate) / replay.ledger.perfect.cost_rate
+    saving = 1 - careful.cost_rate / bold.cost_rate
+    found = [compare_cycles(*sample) for sample in samples(replay, size, careful, bold)]
+    assert np.mean([covers(each.ci, difference) for each in found]) >= 0.93
+    assert np.mean([covers(each.saving_ci, saving) for each in found]) >= 0.93
+
+
+def test_ci_is_no_wider_than_needed_on_many_units(population):
+    replay, p_fail = population
+    score = score_cycles(replay.ledger, replay.cycles(Signals(p_fail >= 0.1)))
+    assert np.diff(score.ci) == pytest.approx(np.diff(score.ci_paper), rel=0.15)
+
+
+def test_share_interval_is_jeffreys_away_from_the_ends():
+    assert share_interval(0.2, 50) == pytest.approx(stats.beta(10.5, 40.5).interval(0.95))
+    assert share_interval(0, 20) == pytest.approx((0, 1 - 0.025 ** (1 / 20)))
+    assert share_interval(1 / 20, 20)[0] == 0
+
+
+def test_the_stated_number_of_further_units_halves_the_interval():
+    def score(n):
+        lives = np.resize([181.0, 204, 227, 250], n)
+        ledger = Ledger(lives, np.ones(n, bool), setting())
+        return score_cycles(ledger, ledger.account(lives // 10 * 10 - 10))
+
+    few = score(20)
+    more = score(20 + few.units_to_halve)
+    assert more.ci[1] - more.m == pytest.approx((few.ci[1] - few.m) / 2, rel=0.05)
+    assert few.ci_no_failure[0] < few.m < few.ci_no_failure[1] < 0.07

@@ -1,0 +1,142 @@
+"""The replay and both searches against stepping through every decision at every threshold."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pdmopt.forecasts.forms import Probabilities
+from pdmopt.forecasts.simulator import simulate_forecasts
+from pdmopt.objectives.replay import Replay
+from pdmopt.optimizer.risk import MODEL_SHARE, Risk
+from pdmopt.optimizer.rules import fit_rule
+from pdmopt.optimizer.thresholds import ThresholdSearch
+from pdmopt.policies.base import Rule
+from pdmopt.policies.threshold import OrderPolicy, OrderWaitPolicy, ThresholdPolicy
+from tests.support import setting, timeline, walk
+
+# Few levels make ties common, and a unit that only has 0 never triggers.
+LEVELS = [0.0, 0.1, 0.4, 0.7, 1.0]
+THRESHOLDS = [0.0, 0.05, 0.1, 0.3, 0.4, 0.7, 0.9, 1.0]
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=120)
+
+
+@st.composite
+def cases(draw, ordering):
+    units = []
+    for _ in range(draw(st.integers(1, 5))):
+        times = sorted(draw(st.sets(st.integers(1, 30), min_size=1, max_size=9)))
+        levels = st.lists(st.sampled_from(LEVELS), min_size=len(times), max_size=len(times))
+        end = times[-1] + draw(st.sampled_from([0, 0, 1.5, 7]))
+        units.append((times, end, np.array(draw(levels)), np.array(draw(levels))))
+    costs = setting(
+        interval=draw(st.sampled_from([1, 3, 4])),
+        corrective_cost=draw(st.sampled_from([120, 1000])),
+        tie=draw(st.sampled_from(["preventive", "corrective"])),
+        lead_time=draw(st.sampled_from([3, 4, 7])) if ordering else None,
+        unavailability_cost=10 * ordering,
+        inventory_cost=2 * ordering,
+    )
+    return units, costs, draw(st.booleans()), draw(st.sampled_from([1.0, 1.0, 0.3, 0.0]))
+
+
+def check_against_brute_force(policy, case):
+    units, costs, averaged, cap = case
+    times, ends, p_fail, p_lead = zip(*units, strict=True)
+    replay = Replay(timeline(times, ends), costs, phase_averaged=averaged)
+    values = np.column_stack((np.concatenate(p_fail), np.concatenate(p_lead)))
+    forecast = Probabilities(costs.horizons, values)
+
+    def brute(*thresholds):
+        *order, replace = thresholds
+        walks = [
+            walk(
+                t,
+                end,
+                costs,
+                fail >= replace,
+                lead >= order[0] if order else None,
+                waits=policy.waits_for_spare,
+                shift=shift,
+            )
+            for t, end, fail, lead in units
+            for shift in replay.ledger.shifts
+        ]
+        cost, length, failures = np.sum(walks, axis=0)
+        return cost / length, failures / len(walks)
+
+    search, dimensions = ThresholdSearch(policy, forecast, replay), len(policy.thresholds)
+    rates, shares = np.array([brute(*p) for p in product(THRESHOLDS, repeat=dimensions)]).T
+    totals = search.totals([np.array(THRESHOLDS)] * dimensions)
+    np.testing.assert_allclose((totals.cost / totals.length).ravel(), rates)
+
+    choice = search.minimum(cap)
+    allowed = shares <= max(cap, shares.min()) + 1e-12
+    assert choice.exact
+    assert choice.cost_rate == pytest.approx(rates[allowed].min())
+    assert brute(*choice.thresholds) == pytest.approx((choice.cost_rate, choice.failure_share))
+    rule = Rule(policy, dict(zip(policy.thresholds, choice.thresholds, strict=True)))
+    assert rule.cycles(forecast, replay).cost_rate == pytest.approx(choice.cost_rate)
+
+
+@seeded
+@given(cases(ordering=False))
+def test_one_threshold(case):
+    check_against_brute_force(ThresholdPolicy(), case)
+
+
+@pytest.mark.parametrize("policy", [OrderPolicy(), OrderWaitPolicy()], ids=lambda p: p.name)
+@seeded
+@given(case=cases(ordering=True))
+def test_two_thresholds(policy, case):
+    check_against_brute_force(policy, case)
+
+
+@pytest.mark.parametrize("cap", [1.0, 0.002])
+@pytest.mark.parametrize("censored", [False, True])
+def test_on_many_units_the_minimum_is_that_of_the_whole_curve(cap, censored):
+    line, forecast = simulate_forecasts(6000, sigma=0.4, seed=3)
+    line.failed[::4] = not censored
+    search = ThresholdSearch(ThresholdPolicy(), forecast, Replay(line, setting()))
+    every = search.totals([np.unique(forecast.probability(10))])
+    allowed = (every.failures <= cap * every.weight + 1e-9) & (every.weight > 1)
+    lowest = (every.cost / every.length)[allowed].min()
+    assert search.minimum(cap).cost_rate == pytest.approx(lowest, rel=1e-9)
+
+
+@pytest.mark.parametrize("policy", [OrderPolicy(), OrderWaitPolicy()], ids=lambda p: p.name)
+def test_a_coarsened_search_says_so_and_beats_a_grid(policy):
+    line, forecast = simulate_forecasts(400, sigma=0.3, seed=0)
+    replay = Replay(line, setting(lead_time=20, unavailability_cost=10, inventory_cost=1))
+    fitted = fit_rule(policy, forecast, replay, smoothed=False)
+    assert not fitted.exact
+    assert fitted.rule.cycles(forecast, replay).cost_rate == pytest.approx(fitted.cost_rate)
+    for p_order, p_rep in product(np.geomspace(1e-4, 0.9, 12), repeat=2):
+        rule = Rule(policy, {"p_order": p_order, "p_rep": p_rep})
+        assert fitted.cost_rate <= rule.cycles(forecast, replay).cost_rate + 1e-12
+
+
+def test_smoothing_does_better_on_new_units_than_the_raw_minimum():
+    new_line, new_forecast = simulate_forecasts(20_000, sigma=0.4, seed=100)
+    new, rates = Replay(new_line, setting()), {True: [], False: []}
+    for seed, smoothed in product(range(25), rates):
+        line, forecast = simulate_forecasts(60, sigma=0.4, seed=seed)
+        fitted = fit_rule(ThresholdPolicy(), forecast, Replay(line, setting()), smoothed=smoothed)
+        rates[smoothed].append(fitted.rule.cycles(new_forecast, new).cost_rate)
+    assert np.mean(rates[True]) < np.mean(rates[False])
+
+
+def test_expected_failures_match_a_known_hazard():
+    rng = np.random.default_rng(0)
+    hazard = np.array([0.01, 0.05, 0.2, 0.5, 0.9, 0.99, 0.999])
+    steps = (rng.random((40_000, 7)) < np.append(hazard[:-1], 1)).argmax(axis=1) + 1
+    line = timeline([10.0 * np.arange(1, n + 1) for n in steps], 10.0 * steps + 5)
+    replay = Replay(line, setting())
+    risk = Risk(replay, hazard[(line.time // 10 - 1).astype(int)][replay.row])
+    points = np.where(steps >= 3, replay.offsets[:-1] + 2, -1)
+    counted = replay.ledger.account(replay.time_of(points))
+    priced = risk.priced(counted, points, slice(None))
+    assert priced.cost.mean() == pytest.approx(100 + 900 * (1 - 0.99 * 0.95), rel=0.02)
+    assert priced.cost.std() < (1.1 - MODEL_SHARE) * counted.cost.std()

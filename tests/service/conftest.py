@@ -1,0 +1,117 @@
+import os
+import subprocess
+import time
+from pathlib import Path
+
+import optuna
+import pytest
+
+from pdmopt.api.tuning import quiet_optuna
+from pdmopt.studies.address import Address
+from pdmopt.studies.catalogue import Catalogue
+from pdmopt.studies.database import Database
+from pdmopt.studies.results import study_result
+from pdmopt.studies.submission import prepare
+from tests.service.gated import Gated
+from tests.service.postgres import Postgres
+from tests.support import COSTS, PDMOPT, small_frame
+
+PLUGIN = f"--plugin={Path(__file__).with_name('gated.py')}:Gated"
+
+
+class Service:
+    """A database with real worker processes, which share nothing but its URL and the gates."""
+
+    plugin = PLUGIN
+
+    def __init__(self, url, folder):
+        self.url, self.folder, self.processes = url, folder, []
+
+    def database(self):
+        return Database(Address(self.url))
+
+    def prepare(self, name="s", **options):
+        given = COSTS | {"study": name, "holdout_units": "1-3", "folds": 2} | options
+        return prepare(small_frame(12), given, (Gated,))
+
+    def store(self, submission):
+        with self.database() as database:
+            return submission.store(database)
+
+    def submit(self, name="s", **options):
+        with quiet_optuna():
+            return self.store(self.prepare(name, **options))
+
+    def start(self, *arguments, **environment):
+        log = self.folder / f"log-{len(self.processes)}"
+        with log.open("w") as file:
+            process = subprocess.Popen(
+                [*PDMOPT, *map(str, arguments)],
+                cwd=self.folder,
+                env=os.environ | {"PDMOPT_STORAGE": self.url} | environment,
+                stdout=file,
+                stderr=file,
+            )
+        process.log = log
+        self.processes.append(process)
+        return process
+
+    def worker(self, *arguments, **environment):
+        return self.start("worker", PLUGIN, *arguments, **environment)
+
+    def result(self, name="s"):
+        with self.database() as database:
+            return study_result(database, Catalogue(database).get(name))
+
+    def trials(self, name="s"):
+        with self.database() as database:
+            return optuna.load_study(study_name=name, storage=database).trials
+
+    def hold(self, gate):
+        for mark in self.folder.glob("waiting-*"):
+            mark.unlink()
+        (self.folder / f"hold-{gate}").touch()
+
+    def release(self, gate):
+        (self.folder / f"hold-{gate}").unlink()
+
+    def waiting(self, count=1):
+        """The workers at a gate, once there are this many."""
+
+        def found():
+            there = [p for p in self.processes if (self.folder / f"waiting-{p.pid}").exists()]
+            return there if len(there) >= count else None
+
+        return self.until(found)
+
+    def finished(self, name="s"):
+        return self.until(lambda: (r := self.result(name)).state == "finished" and r, pause=0.7)
+
+    def until(self, condition, pause=0.1):
+        deadline = time.monotonic() + 180
+        while not (outcome := condition()):
+            assert time.monotonic() < deadline, self.logs()
+            time.sleep(pause)
+        return outcome
+
+    def logs(self):
+        return "".join(process.log.read_text() for process in self.processes)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def service(request, tmp_path, storage):
+    on_postgres = request.param == "postgres"
+    url = request.getfixturevalue("postgres").new_database() if on_postgres else storage
+    running = Service(url, tmp_path)
+    yield running
+    for process in running.processes:
+        process.kill()
+        process.wait()
+    assert "Traceback" not in running.logs()
+    assert "s3cr" not in running.logs()
