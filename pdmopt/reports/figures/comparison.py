@@ -1,0 +1,67 @@
+"""The rule, the baselines and other candidates, each with its intervals."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pdmopt.optimizer.rescoring import Candidate
+from pdmopt.reports.figures.figure import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALE,
+    Figure,
+    Spec,
+    label,
+    segments,
+    trace,
+)
+from pdmopt.reports.figures.scales import CostScale
+from pdmopt.reports.findings import Findings, candidate_name, capitalized
+from pdmopt.reports.wording import amount, span
+
+_ROW_HEIGHT = 42
+
+
+def comparison_figure(findings: Findings, rivals: Sequence[Candidate]) -> Figure:
+    metric, best = findings.plan.metric, findings.verdict.best
+    rows = [(f"The rule ({candidate_name(best)})", findings.score, BLUE)]
+    rows += [(capitalized(each.name), each.score, ORANGE) for each in findings.baselines.values()]
+    rows += [(candidate_name(each), each.holdout, GREY) for each in rivals if each.holdout]
+    names, scores, colors = zip(*rows, strict=True)
+    values, at = [score.value for score in scores], np.arange(len(rows))
+    unknown = [np.nan, np.nan]
+    wide = np.array([score.interval or unknown for score in scores])
+    # Where units did fail, an interval that supposes none would lie away from the estimate.
+    narrow = np.array([(not s.n_failures and s.ci_no_failure) or unknown for s in scores])
+    scale = CostScale.spanning(metric, values, wide[np.isfinite(wide)])
+
+    low, high = scale.place(wide).T
+    data = [segments("95 % interval", low, high, at, {"color": PALE, "width": 3})]
+    if np.isfinite(narrow).any():
+        low, high = scale.place(narrow).T
+        data += [segments("if no failure occurs", low, high, at, {"color": "#8aa4bf", "width": 8})]
+    hover = [
+        f"{amount(score.value, metric)} ({span(score.interval, metric)})<br>"
+        f"{score.n_failures} of {score.n_units} units failed"
+        for score in scores
+    ]
+    marker = {"color": colors, "size": 12, "line": {"color": "white", "width": 1.5}}
+    style = {"mode": "markers", "marker": marker, "showlegend": False}
+    data.append(trace("estimate", scale.place(values), at, hover, **style))
+    # Names stand above their lines, which leaves a phone's whole width to the axis.
+    beside = {"xref": "paper", "x": 0, "xanchor": "left", "yshift": 16, "showarrow": False}
+    captions = [
+        beside | {"y": row, "text": f"{label(name, 38)}: <b>{amount(value, metric)}</b>"}
+        for row, (name, value) in enumerate(zip(names, values, strict=True))
+    ]
+    stripe: Spec = {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "layer": "between"}
+    stripe |= {"fillcolor": "#1c27330a", "line": {"width": 0}}
+    layout = {
+        "height": 100 + _ROW_HEIGHT * len(rows),
+        "xaxis": scale.axis(dense=False) | {"rangemode": "tozero", "tickangle": 0},
+        "yaxis": {"visible": False, "range": [len(rows) - 0.68, -0.68]},
+        "annotations": captions,
+        "shapes": [stripe | {"y0": row - 0.68, "y1": row + 0.32} for row in range(0, len(rows), 2)],
+    }
+    return Figure(data, layout)
