@@ -1,0 +1,93 @@
+"""What it takes to run a study again."""
+
+import platform
+import shlex
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
+
+from optuna.trial import TrialState
+
+from pdmopt.fleet.durations import parse_duration
+from pdmopt.studies.options import flag
+from pdmopt.studies.plan import DEFAULT_HOLDOUT, Plan
+from pdmopt.studies.results import Evidence
+from pdmopt.studies.submission import DEMO_SOURCE
+
+_FRAME_SOURCE = "DataFrame"
+_LIBRARIES = ("pdmopt", "optuna", "numpy", "scipy", "pandas", "scikit-learn", "lightgbm")
+_PER_DAY = {"d": 1, "h": 24, "min": 1440, "s": 86400}
+
+
+def repeat_command(evidence: Evidence) -> str:
+    """A POSIX shell command that makes the same plan, in a database of its own."""
+    plan = evidence.plan
+    options = plan.options()
+    for key in ("interval", "lead_time"):
+        if plan.layout.time_kind == "date" and options[key] is not None:
+            options[key] = _duration(options[key])
+    options |= _holdout_options(evidence) | plan.reading.model_dump()
+    spent = sum(t.state in (TrialState.COMPLETE, TrialState.PRUNED) for t in evidence.trials)
+    options |= {"trials": spent or None, "top": len(evidence.verdict.top)}
+    options |= {"study": evidence.name, "storage": "sqlite:///repeat.db"}
+    words = ["pdmopt", "tune", _data_argument(plan.source)]
+    for key, given in options.items():
+        for value in given if isinstance(given, list | tuple) else [given]:
+            if value is not None:
+                text = repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+                words += [flag(key), text]
+    return shlex.join(words)
+
+
+def repeat_notes(plan: Plan) -> list[str]:
+    """What the command cannot say."""
+    notes = []
+    if plan.source == _FRAME_SOURCE:
+        notes.append("The data was a DataFrame. Save it as data.parquet first.")
+    notes += [
+        f"The model {name!r} is your own. Add --plugin MODULE:NAME for it."
+        for name in plan.model_versions
+    ]
+    return notes
+
+
+def library_versions(plan: Plan) -> dict[str, str]:
+    found = {"Python": platform.python_version()}
+    uses_torch = any(model.startswith("lstm") for model in plan.models)
+    for name in (*_LIBRARIES, *["torch"] * uses_torch):
+        with suppress(PackageNotFoundError):
+            found[name] = version(name)
+    return found
+
+
+def _data_argument(source: str) -> str:
+    if source == DEMO_SOURCE:
+        return "--demo"
+    if source == _FRAME_SOURCE:
+        return "data.parquet"
+    return f"./{source}" if source.startswith("-") else source
+
+
+def _duration(days: float) -> str:
+    """In the largest unit that gives back exactly these days from a whole number."""
+    for unit, per_day in _PER_DAY.items():
+        text = f"{round(days * per_day)}{unit}"
+        if parse_duration(text, flag="--interval", dated=True) == days:
+            return text
+    return f"{days!r}d"
+
+
+def _holdout_options(evidence: Evidence) -> dict[str, object]:
+    if evidence.holdout is None:
+        return {"holdout_units": None, "holdout": 0}
+    held, train = evidence.holdout[0], evidence.train[0]
+    if not any("," in unit for unit in held.units):
+        return {"holdout_units": ",".join(held.units)}
+    # An id with a comma cannot be named, so the seed drew these units. It draws them again with
+    # any fraction that rounds to as many failed and as many surviving units.
+    low, high = 0.0, 1.0
+    for failed in (True, False):
+        drawn = int((held.failed == failed).sum())
+        if size := drawn + int((train.failed == failed).sum()):
+            low, high = max(low, (drawn - 0.5) / size), min(high, (drawn + 0.5) / size)
+    fraction = DEFAULT_HOLDOUT if low <= DEFAULT_HOLDOUT <= high else (low + high) / 2
+    return {"holdout_units": None, "holdout": fraction}

@@ -1,0 +1,14 @@
+"""The page of `pdmopt sweep --plot`."""
+
+from pdmopt.optimizer.sweep import Sweep
+from pdmopt.reports.figures.sensitivity import sweep_figure, sweep_thresholds_figure
+from pdmopt.reports.html.page import render_page
+
+
+def render_sweep(sweep: Sweep) -> str:
+    """The sweep as one HTML page that works offline."""
+    figures = {
+        "sweep": sweep_figure(sweep),
+        "thresholds": sweep_thresholds_figure(sweep) if sweep.rows[0].thresholds else None,
+    }
+    return render_page("sweep.html", sweep.metric, figures, {"name": sweep.name, "sweep": sweep})
