@@ -2,12 +2,25 @@
 
 import logging
 import signal
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Annotated
 
 import typer
 
 from pdmopt.cli.flags import PLUGIN, STORAGE, THREADS, Given, with_flags
+from pdmopt.cli.output import notify
+
+
+@contextmanager
+def _until_signalled() -> Iterator[None]:
+    """Let Ctrl-C or SIGTERM end the block, and the command with it, without an error."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        yield
+    # A second signal, as when both the terminal and the parent send one, must not spoil the exit.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
 
 
 @with_flags(STORAGE, PLUGIN, THREADS)
@@ -23,8 +36,7 @@ def worker(
 
     Serves all open studies in turn and waits for more. Ctrl-C or SIGTERM ends it cleanly.
     """
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt):
+    with _until_signalled():
         from pdmopt.api.tuning import quiet_optuna
         from pdmopt.models.registry import Models, load_plugin
         from pdmopt.reports.publishing import dashboard_content
@@ -46,11 +58,27 @@ def worker(
             log.info("Serving %s", database.address)
             serving = Worker(database, models, publisher=dashboard_content, threads=options.threads)
             serving.run(study=study, exit_when_done=exit_when_done)
-    # A second signal, as when both the terminal and the parent send one, must not spoil the exit.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)
 
 
 @with_flags(STORAGE)
-def dashboard(given: Given) -> None:
-    """Serve optuna-dashboard on the studies."""
+def dashboard(
+    given: Given,
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="0 takes any free port.")
+    ] = 8080,
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="The address to listen on.")
+    ] = "127.0.0.1",
+) -> None:
+    """Serve optuna-dashboard on the studies.
+
+    Any address but loopback needs a password in $PDMOPT_DASHBOARD_PASSWORD. Ctrl-C or SIGTERM
+    ends it cleanly.
+    """
+    with _until_signalled():
+        from pdmopt.api.tuning import quiet_optuna
+        from pdmopt.reports.dashboard import serve
+        from pdmopt.studies.address import Address
+
+        with quiet_optuna():
+            serve(Address(given.get("storage")), host, port, announce=notify)
