@@ -154,7 +154,7 @@ def export(study: str, out: str | os.PathLike[str], *, storage: str | None = Non
     if not bundle:
         raise InputError(
             f"The winning model of {study!r} cannot be saved. Give its class the methods "
-            "get_state and set_state, and tune again."
+            "get_state and set_state, with a state of JSON values and arrays, and tune again."
         )
     write_atomically(out, bundle)
 

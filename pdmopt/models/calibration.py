@@ -9,7 +9,6 @@ from pdmopt.models.targets import fails_within, label_known
 
 _LIMIT = 30.0
 _BIN_WIDTH = 0.1
-_BINS = round(2 * _LIMIT / _BIN_WIDTH) + 1
 _MIN_SLOPE = 1e-3
 
 
@@ -24,7 +23,7 @@ def fit_calibration(
     lines = []
     for column, horizon in enumerate(horizons):
         used = rows & label_known(timeline, horizon)
-        lines.append(fit_logistic(odds[used, column], fails_within(timeline, horizon)[used]))
+        lines.append(Bins(odds[used, column], fails_within(timeline, horizon)[used]).fit()[0])
     return np.array(lines).T
 
 
@@ -34,35 +33,40 @@ def calibrate(odds: FloatArray, line: FloatArray) -> FloatArray:
     return np.maximum.accumulate(expit(calibrated), axis=1)
 
 
-def fit_logistic(odds: FloatArray, outcome: BoolArray) -> FloatArray:
-    """Slope and intercept, by damped Newton steps on binned log-odds: cheap for any row count."""
-    bins = np.rint((odds + _LIMIT) / _BIN_WIDTH).astype(np.int64)
-    count = np.bincount(bins, minlength=_BINS)
-    if not count.any():
-        return np.array([1.0, 0.0])
-    filled = count > 0
-    x = np.bincount(bins, odds, _BINS)[filled] / count[filled]
-    hits, count = np.bincount(bins, outcome, _BINS)[filled], count[filled]
-    positives, negatives = hits.sum(), (count - hits).sum()
-    # Platt's softened labels keep the slope finite where the classes do not overlap.
-    target = hits * (positives + 1) / (positives + 2) + (count - hits) / (negatives + 2)
-    design = np.column_stack((x, np.ones(len(x))))
-    base_rate = np.log((positives + 1) / (negatives + 1))
+class Bins:
+    """Outcomes counted by their log-odds, so that fitting costs little for any number of rows."""
 
-    def loss(line: FloatArray) -> float:
-        z = design @ line
-        return float(count @ np.logaddexp(0, z) - target @ z)
+    def __init__(self, odds: FloatArray, outcome: BoolArray) -> None:
+        bins = np.rint((odds + _LIMIT) / _BIN_WIDTH).astype(np.int64)
+        count = np.bincount(bins)
+        self._count = count[count > 0]
+        self.odds: FloatArray = np.bincount(bins, odds)[count > 0] / self._count
+        hits = self._hits = np.bincount(bins, outcome)[count > 0]
+        misses = self._count - hits
+        self._base_rate = np.log((hits.sum() + 1) / (misses.sum() + 1))
+        # Platt's softened labels keep the slope finite where the classes do not overlap.
+        self._target = hits * (hits.sum() + 1) / (hits.sum() + 2) + misses / (misses.sum() + 2)
 
-    line = np.array([0.0, base_rate])
-    for _ in range(60):
-        p = expit(design @ line)
-        curvature = (design.T * (count * p * (1 - p))) @ design + 1e-6 * np.eye(2)
-        step = np.linalg.solve(curvature, design.T @ (count * p - target))
-        while loss(line - step) > loss(line) and np.abs(step).max() > 1e-9:
-            step /= 2
-        line = line - step
-        if np.abs(step).max() < 1e-6:
-            break
-    # A model that ranks no better than chance says little, but never the opposite.
-    flat = np.array([_MIN_SLOPE, base_rate - _MIN_SLOPE * float(odds.mean())])
-    return line if line[0] >= _MIN_SLOPE else flat
+    def fit(self, x: FloatArray | None = None) -> tuple[FloatArray, float]:
+        """The slope and intercept of a logistic fit on `x` (by default `odds`), and its log loss."""
+        x = self.odds if x is None else x
+        design, count, target = np.column_stack((x, np.ones(len(x)))), self._count, self._target
+
+        def loss(line: FloatArray, target: FloatArray = target) -> float:
+            z = design @ line
+            return float(count @ np.logaddexp(0, z) - target @ z)
+
+        line = np.array([0.0, self._base_rate])
+        for _ in range(60):
+            p = expit(design @ line)
+            curvature = (design.T * (count * p * (1 - p))) @ design + 1e-6 * np.eye(2)
+            step, before = np.linalg.solve(curvature, design.T @ (count * p - target)), loss(line)
+            while loss(line - step) > before and np.abs(step).max() > 1e-9:
+                step /= 2
+            line = line - step
+            if np.abs(step).max() < 1e-6:
+                break
+        if line[0] < _MIN_SLOPE:
+            # A model that ranks no better than chance says little, but never the opposite.
+            line = np.array([_MIN_SLOPE, self._base_rate])
+        return line, loss(line, self._hits.astype(np.float64))

@@ -59,8 +59,15 @@ class Scaling:
             moments[:, :, regime_columns] = overall[:, regime_columns]
         centre, spread = moments[:, 0], moments[:, 1]
         gain = 1 / np.where(spread > 1e-7 * np.abs(centre) + 1e-30, spread, np.inf)
-        centre, gain = centre.astype(np.float32), gain.astype(np.float32)
-        return cls(columns, pivot, width, regime_columns, edges, centre, gain)
+        return cls(
+            columns,
+            pivot,
+            width,
+            regime_columns,
+            edges,
+            centre.astype(np.float32),
+            gain.astype(np.float32),
+        )
 
     def regimes(self, fleet: Fleet) -> IntArray:
         """Each row's regime, an index into `centre` and `gain`."""

@@ -7,13 +7,31 @@ failure probabilities of all the decisions to keep running has the same mean and
 import numpy as np
 from scipy.special import expit
 
-from pdmopt.arrays import FloatArray, IntArray
-from pdmopt.models.calibration import fit_logistic, log_odds
+from pdmopt.arrays import BoolArray, FloatArray, IntArray
+from pdmopt.models.calibration import Bins, log_odds
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
 
 # The rest stays with the count, which notices when the probabilities are wrong.
 MODEL_SHARE = 0.9
+_TAIL_STARTS = -2.0
+_TAIL_SLOPES = (1.0, 0.65, 0.45, 0.3)
+
+
+def _hazard(odds: FloatArray, fatal: BoolArray) -> FloatArray:
+    """A logistic fit whose lower tail may be heavier than the forecast says, but never lighter.
+
+    Thresholds lie in that tail, so a model that is overconfident there must not look cheap.
+    """
+    bins = Bins(odds, fatal)
+
+    def bent(values: FloatArray, slope: float) -> FloatArray:
+        return values + (slope - 1) * np.minimum(values - _TAIL_STARTS, 0)
+
+    fits = {slope: bins.fit(bent(bins.odds, slope)) for slope in _TAIL_SLOPES}
+    best = min(fits, key=lambda slope: fits[slope][1])
+    gain, intercept = fits[best][0]
+    return np.asarray(expit(gain * bent(odds, best) + intercept))
 
 
 class Risk:
@@ -28,9 +46,9 @@ class Risk:
         fatal[(replay.offsets[:-1] + chances - 1)[ledger.failed & (chances > 0)]] = True
 
         # p_fail is close to the chance that a point is the last one, but ties and gaps differ.
-        odds = log_odds(p_fail)
-        slope, intercept = fit_logistic(odds[in_time], fatal[in_time])
-        self._before = np.append(0.0, np.cumsum(expit(slope * odds + intercept) * in_time))
+        hazard = np.zeros(len(run))
+        hazard[in_time] = _hazard(log_odds(p_fail[in_time]), fatal[in_time])
+        self._before = np.append(0.0, np.cumsum(hazard))
         self._start = self._before[replay.offsets[:-1]] - (ledger.failed & (chances == 0))
         self._stop = replay.offsets[1:]
 

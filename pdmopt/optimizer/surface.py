@@ -76,6 +76,28 @@ def replacement_curve(
     return Cycles(*(np.cumsum(step, dtype=np.float64)[:-1] for step in steps))
 
 
+def exact_curve(
+    replay: Replay, p_fail: FloatArray, floor: float = -1.0, ceiling: float = 1.0
+) -> tuple[FloatArray, Cycles]:
+    """The thresholds in (`floor`, `ceiling`] after which a decision changes, and their sums."""
+    points = np.flatnonzero(p_fail > floor)
+    values = np.minimum(p_fail[points], ceiling)
+    pieces = split_at_records(values, replay.run[points], replay.ledger.n_runs)
+    times = np.append(replay.time[points], np.inf)[pieces.point]
+    cycles = replay.ledger.account(times, runs=pieces.segment)
+    records = np.flatnonzero(pieces.high < ceiling)
+    records = records[np.argsort(pieces.high[records])]
+    thresholds = np.append(pieces.high[records], ceiling)
+    distinct = np.flatnonzero(np.diff(thresholds, prepend=-1.0))
+    first = np.flatnonzero(pieces.low == -np.inf)
+
+    def totals(field: FloatArray) -> FloatArray:
+        # Passing a record moves its run on to the next piece.
+        return np.cumsum(np.append(field[first].sum(), np.diff(field)[records]))[distinct]
+
+    return thresholds[distinct], Cycles(*map(totals, cycles))
+
+
 def ordering_surface(
     replay: Replay,
     p_lead: FloatArray,

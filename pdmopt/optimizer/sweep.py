@@ -53,6 +53,11 @@ def sweep_costs(
 ) -> Sweep:
     if not ratios or not all(0 < ratio < 1 for ratio in ratios):
         raise InputError("Each --ratio is c_p / c_c, so it lies between 0 and 1, such as 0.1.")
+    if policy.thresholds and not policy.solvable:
+        raise InputError(
+            f"The thresholds of {policy.name!r} can only be sampled in a study. "
+            "Sweep a built-in policy with --policy."
+        )
     line, forecast = train
     judged_line, judged = holdout or train
     metric = choose_metric(line.end_time, line.failed)

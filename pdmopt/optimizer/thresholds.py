@@ -12,7 +12,12 @@ from pdmopt.forecasts.forms import Forecast
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
 from pdmopt.optimizer.risk import Risk
-from pdmopt.optimizer.surface import ordering_surface, record_indices, replacement_curve
+from pdmopt.optimizer.surface import (
+    exact_curve,
+    ordering_surface,
+    record_indices,
+    replacement_curve,
+)
 from pdmopt.policies.base import Policy
 
 # The standard deviation, in log-odds, of the blur that keeps a threshold away from the cliff.
@@ -20,6 +25,7 @@ BANDWIDTH = 0.5
 
 _MAX_AXIS = 700
 _REFINEMENTS = 6
+_PILOT_UNITS = 2500
 _CURVE_ODDS = np.arange(-160, 161) / 10
 _SURFACE_ODDS = np.arange(-48, 49) / 4
 
@@ -44,8 +50,10 @@ class ThresholdSearch:
     def __init__(self, policy: Policy, forecast: Forecast, replay: Replay) -> None:
         self._policy, self._replay = policy, replay
         setting = replay.setting
-        horizons = [setting.order_horizon] * policy.ordering + [setting.interval]
-        self._scores = [forecast.probability(horizon)[replay.row] for horizon in horizons]
+        self._p_fail = forecast.probability(setting.interval)
+        self._scores = [self._p_fail[replay.row]]
+        if policy.ordering:
+            self._scores.insert(0, forecast.probability(setting.order_horizon)[replay.row])
 
     def totals(self, axes: list[FloatArray], risk: Risk | None = None) -> Cycles:
         """Summed cycles on the grid that `axes` span, one rising axis per threshold."""
@@ -71,8 +79,41 @@ class ThresholdSearch:
 
     def minimum(self, max_failure_share: float = 1.0) -> Choice:
         """The raw minimum over all thresholds from 0 to 1."""
-        candidates = [self._candidates(axis) for axis in range(len(self._scores))]
-        limit = _MAX_AXIS if len(candidates) > 1 else len(candidates[0])
+        search = self._best_pair if self._policy.ordering else self._best_single
+        return search(max_failure_share)
+
+    def _best_single(self, max_failure_share: float) -> Choice:
+        """Exact. On a large fleet, thresholds that provably cannot win are not looked at."""
+        replay, (scores,) = self._replay, self._scores
+        for floor, ceiling in (*self._pilot_window(max_failure_share), (-1.0, 1.0)):
+            thresholds, totals = exact_curve(replay, scores, floor, ceiling)
+            rate, share = _rates(totals)
+            (best,) = _best_cell(rate, share, max_failure_share)
+            below, above = _bounds(replay, totals)
+            none_below = floor < 0 or (rate[best] <= below[0] and share[best] <= max_failure_share)
+            none_above = ceiling == 1 or rate[best] <= above[-1] or share[-1] > max_failure_share
+            if none_below and none_above:
+                break
+        return Choice((_midpoint(thresholds, best, max(floor, 0.0)),), rate[best], share[best])
+
+    def _pilot_window(self, max_failure_share: float) -> list[tuple[float, float]]:
+        """Where a sample of the units suggests that the bounds will hold, if that is worth it."""
+        line, setting = self._replay.timeline, self._replay.setting
+        if line.n_units < 2 * _PILOT_UNITS or not line.failed.all():
+            return []
+        units = np.arange(0, line.n_units, line.n_units // _PILOT_UNITS)
+        pilot = Replay(line.select(units), setting)
+        thresholds, totals = exact_curve(pilot, self._p_fail[line.rows_of(units)][pilot.row])
+        rate, share = _rates(totals)
+        target = rate[_best_cell(rate, share, max_failure_share)]
+        below, above = _bounds(pilot, totals)
+        floor = thresholds[below > 1.025 * target].max(initial=-1.0)
+        ceiling = thresholds[above > 1.1 * target].min(initial=1.0)
+        return [(floor, ceiling)] if floor < ceiling else []
+
+    def _best_pair(self, max_failure_share: float) -> Choice:
+        """Exact up to a size; past it, a coarse grid is refined around its best cell."""
+        candidates, limit = [self._candidates(0), self._candidates(1)], _MAX_AXIS
         exact = all(len(values) <= limit for values in candidates)
         windows = [(0, len(values) - 1) for values in candidates]
         best: list[int] = []
@@ -113,6 +154,15 @@ def _rates(totals: Cycles) -> tuple[FloatArray, FloatArray]:
     return rate, np.maximum(totals.failures, 0) / np.maximum(totals.weight, 1e-6)
 
 
+def _bounds(replay: Replay, totals: Cycles) -> tuple[FloatArray, FloatArray]:
+    """At each threshold, the least that the rate can be at any lower one, and at any higher one.
+
+    Where all units fail, a higher threshold never shortens a cycle and never makes it cheaper.
+    """
+    cheapest = replay.ledger.n_runs * replay.setting.preventive_cost
+    return cheapest / np.maximum(totals.length, 1e-300), totals.cost / replay.ledger.end_time.sum()
+
+
 def _best_cell(rate: FloatArray, share: FloatArray, max_failure_share: float) -> tuple[int, ...]:
     """The cheapest cell within the cap (or nearest to it); of equals, the most central."""
     allowed = share <= max(max_failure_share, share.min()) + 1e-9
@@ -121,8 +171,8 @@ def _best_cell(rate: FloatArray, share: FloatArray, max_failure_share: float) ->
     return tuple(equals[np.abs(equals - equals.mean(axis=0)).sum(axis=1).argmin()])
 
 
-def _midpoint(candidates: FloatArray, index: int) -> float:
+def _midpoint(candidates: FloatArray, index: int, floor: float = 0.0) -> float:
     """A threshold that acts like `candidates[index]`, clear of the steps on both sides."""
-    low, high = candidates[index - 1] if index else 0.0, candidates[index]
+    low, high = candidates[index - 1] if index else floor, candidates[index]
     middle = expit((logit(low) + logit(high)) / 2) if 0 < low < high < 1 else (low + high) / 2
     return float(middle if low < middle <= high else high)

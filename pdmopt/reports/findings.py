@@ -65,8 +65,7 @@ class Findings:
         )
         self.baselines: dict[str, Alternative] = {}
         for key, baseline in self.verdict.baselines.items():
-            name = baseline_name(key, baseline)
-            name += self.plan.layout.time_unit if baseline.params.get("age") else ""
+            name = baseline_name(key, baseline, self.plan.layout.time_unit)
             score = baseline.holdout or baseline.train
             self.baselines[key] = Alternative(name, score, baseline.best_versus)
 

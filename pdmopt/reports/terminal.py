@@ -118,7 +118,8 @@ def show_study(result: StudyResult) -> None:
     if best is None or result.rule is None:
         _facts(facts)
         return
-    interval = f"{result.options['interval']:g}"
+    unit = f" {result.time_unit}" if result.time_unit else ""
+    interval = f"{result.options['interval']:g}{unit}"
     facts.append(("Rule", f"At each decision (every {interval}), {result.rule}."))
     if best.holdout is None:
         facts.append(("Caution", "No units were held out, so all figures here are flattering."))
@@ -129,7 +130,7 @@ def show_study(result: StudyResult) -> None:
         ("Against", title, "failures", "the rule saves", "95 % interval"),
         (
             (
-                baseline_name(name, baseline),
+                baseline_name(name, baseline, unit),
                 amount((score := baseline.holdout or baseline.train).value, metric),
                 score.n_failures,
                 "-" if (saving := baseline.best_versus.saving) is None else percent(saving),

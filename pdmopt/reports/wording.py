@@ -39,8 +39,12 @@ def thresholds_text(thresholds: dict[str, float]) -> str:
     return ", ".join(f"{name} {value:.4g}" for name, value in thresholds.items())
 
 
-def baseline_name(name: str, baseline: Baseline) -> str:
+def baseline_name(name: str, baseline: Baseline, time_unit: str) -> str:
     value = next(iter(baseline.params.values()), None)
     if name == "age_replacement":
-        return "replace by age (best: never)" if value is None else f"replace at age {value:g}"
+        return (
+            "replace by age (best: never)"
+            if value is None
+            else f"replace at age {value:g}{time_unit}"
+        )
     return "run to failure" if value is None else f"untuned threshold {value:.3g}"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pdmopt.arrays import FloatArray
-from pdmopt.errors import InputError
+from pdmopt.errors import InputError, warn
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.schema import Schema
 from pdmopt.models.base import Task
@@ -68,7 +68,11 @@ def pack_bundle(
         "high": np.fmax.reduce(train.readings),
         "oldest": train.timeline.time.max(),
     }
-    return pack("bundle", content)
+    try:
+        return pack("bundle", content)
+    except (TypeError, ValueError) as error:
+        warn(f"The state of the model {configuration.model!r} cannot be saved: {error}.")
+        return b""
 
 
 def unpack_bundle(data: bytes, models: Models, what: str) -> Bundle:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -139,7 +140,7 @@ class StudyOptions(PolicyOptions):
 
 
 def read_study_file(path: Path) -> tuple[Path | None, dict[str, Any]]:
-    """The data that a TOML study file names, relative to the file, and its other keys."""
+    """The data that a TOML study file names, and its other keys."""
     try:
         raw = path.read_bytes()
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
@@ -158,4 +159,14 @@ def read_study_file(path: Path) -> tuple[Path | None, dict[str, Any]]:
     for key in keys:
         if key not in known:
             raise InputError(f"{path} has the unknown key {key!r}. {suggestion(key, known)}")
-    return (None if data is None else path.parent / Path(data).expanduser()), keys
+    return (None if data is None else _data_path(data, path)), keys
+
+
+def _data_path(written: str, study_file: Path) -> Path:
+    """Relative to the study file, unless it starts with an environment variable."""
+    if not written.startswith("$"):
+        return study_file.parent / Path(written).expanduser()
+    if (expanded := os.path.expandvars(written)).startswith("$"):
+        variable = Path(written).parts[0]
+        raise InputError(f"{study_file} finds its data through {variable}. Set that variable.")
+    return Path(expanded)

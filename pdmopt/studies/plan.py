@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import json
+import platform
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
 from typing import Any, Literal
 
 import numpy as np
@@ -25,6 +28,7 @@ from pdmopt.studies.options import StudyOptions, flag
 
 MIN_TRAINING_FAILURES = 5
 DEFAULT_HOLDOUT = 0.2
+_LIBRARIES = ("pdmopt", "optuna", "numpy", "scipy", "pandas", "scikit-learn", "lightgbm")
 
 
 class Plan(BaseModel):
@@ -58,6 +62,7 @@ class Plan(BaseModel):
     folds: int
     max_failure_share: float | None
     seed: int
+    versions: dict[str, str]
 
     @property
     def warnings(self) -> list[str]:
@@ -213,7 +218,17 @@ def make_plan(reading: Reading, options: StudyOptions, models: Models, source: s
         folds=1 if options.objective == "in-sample" else min(options.folds or 5, failures),
         max_failure_share=options.max_failure_share,
         seed=options.seed,
+        versions=_library_versions(names),
     )
+
+
+def _library_versions(models: tuple[str, ...]) -> dict[str, str]:
+    found = {"Python": platform.python_version()}
+    uses_torch = any(model.startswith("lstm") for model in models)
+    for name in (*_LIBRARIES, *["torch"] * uses_torch):
+        with suppress(PackageNotFoundError):
+            found[name] = version(name)
+    return found
 
 
 def _held_out(fleet: Fleet, options: StudyOptions) -> np.ndarray:

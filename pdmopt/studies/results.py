@@ -65,6 +65,7 @@ class StudyResult(Progress):
 
     Attributes:
         data: The name of the data's file.
+        time_unit: "days" for data with dates; otherwise times are on the data's own scale.
         options: What the study was made with, by the flags' names.
         rule: The winner's rule, in words.
         families: The best trial of each model.
@@ -73,6 +74,7 @@ class StudyResult(Progress):
 
     data: str
     n_units: int
+    time_unit: str | None
     options: dict[str, Any]
     best: Candidate | None
     top: list[Candidate]
@@ -168,6 +170,7 @@ def study_result(database: Database, record: Record) -> StudyResult:
         **found,
         data=plan.source,
         n_units=plan.n_units,
+        time_unit=plan.layout.time_unit.strip() or None,
         options=plan.options(),
         warnings=notes,
     )

@@ -198,13 +198,19 @@ class Worker:
             }
             train = (problem.fleet.timeline, winner.train_forecast)
             held = (holdout.timeline, winner.judged_forecast) if holdout else None
-            publish = self._publisher(
-                Evidence(record.name, record.plan, verdict, winner.rule, train, held, every)
-            )
+            found = Evidence(record.name, record.plan, verdict, winner.rule, train, held, every)
+            publish = self._prepare_note(found)
         complete = sum(trial.state == TrialState.COMPLETE for trial in every)
         text = verdict.model_dump_json()
         self._patiently(lambda: self._scheduler.finish(lease, text, complete, parts, publish))
         _log.info("%r: result stored", record.name)
+
+    def _prepare_note(self, found: Evidence) -> Callable[[optuna.Study], None]:
+        try:
+            return self._publisher(found)
+        except Exception as error:  # the dashboard's extras are not worth a study's result
+            _log.warning("%r gets no dashboard note: %r", found.name, error)
+            return lambda study: None
 
     def _patiently(self, action: Callable[[], T]) -> T:
         """Try again for as long as the database is away; after a signal, only briefly."""

@@ -7,7 +7,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 import pdmopt
 from pdmopt.models.base import Task
-from pdmopt.models.calibration import fit_logistic
+from pdmopt.models.calibration import Bins
 from pdmopt.models.filters import fill_forward, initial_level, smooth
 from pdmopt.models.particle_filter import degradation, filter_units, fit_curve
 from pdmopt.models.registry import Models
@@ -168,9 +168,9 @@ def test_calibration_recovers_a_known_line_and_never_inverts():
     rng = np.random.default_rng(0)
     odds = rng.normal(0, 4, 100_000)
     outcome = rng.random(len(odds)) < expit(0.5 * odds - 2)
-    assert fit_logistic(odds, outcome) == pytest.approx([0.5, -2], abs=0.03)
-    assert fit_logistic(-odds, outcome)[0] > 0
-    assert np.isfinite(fit_logistic(odds, odds > 1)).all()
+    assert Bins(odds, outcome).fit()[0] == pytest.approx([0.5, -2], abs=0.03)
+    assert Bins(-odds, outcome).fit()[0][0] > 0
+    assert np.isfinite(Bins(odds, odds > 1).fit()[0]).all()
 
 
 def test_without_torch_the_lstm_is_left_out_and_explained(monkeypatch):

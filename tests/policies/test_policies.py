@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -25,9 +27,7 @@ def papers_objectives(mu, sigma, age, costs, rate, waits):
         return np.exp(log_time - 0.5 * ((log_time - mu) / sigma) ** 2) / sigma / np.sqrt(2 * np.pi)
 
     edges = np.log(np.append(waits[0] * 1e-9, waits))
-    pieces = [
-        integrate.quad(weighted_density, a, b)[0] for a, b in zip(edges, edges[1:], strict=False)
-    ]
+    pieces = [integrate.quad(weighted_density, a, b)[0] for a, b in pairwise(edges)]
     before, survives = np.cumsum(pieces), rul.sf(waits)
     cost = survives * costs.preventive_cost + (1 - survives) * costs.corrective_cost
     length = survives * (age + waits) + age * (1 - survives) + before

@@ -1,9 +1,6 @@
 """What it takes to run a study again."""
 
-import platform
 import shlex
-from contextlib import suppress
-from importlib.metadata import PackageNotFoundError, version
 
 from optuna.trial import TrialState
 
@@ -14,7 +11,6 @@ from pdmopt.studies.results import Evidence
 from pdmopt.studies.submission import DEMO_SOURCE
 
 _FRAME_SOURCE = "DataFrame"
-_LIBRARIES = ("pdmopt", "optuna", "numpy", "scipy", "pandas", "scikit-learn", "lightgbm")
 _PER_DAY = {"d": 1, "h": 24, "min": 1440, "s": 86400}
 
 
@@ -48,15 +44,6 @@ def repeat_notes(plan: Plan) -> list[str]:
         for name in plan.model_versions
     ]
     return notes
-
-
-def library_versions(plan: Plan) -> dict[str, str]:
-    found = {"Python": platform.python_version()}
-    uses_torch = any(model.startswith("lstm") for model in plan.models)
-    for name in (*_LIBRARIES, *["torch"] * uses_torch):
-        with suppress(PackageNotFoundError):
-            found[name] = version(name)
-    return found
 
 
 def _data_argument(source: str) -> str:

@@ -13,7 +13,7 @@ from pdmopt.reports.figures.thresholds import searchable_policy, threshold_figur
 from pdmopt.reports.figures.timeline import Lives, timeline_figure
 from pdmopt.reports.findings import Findings
 from pdmopt.reports.html.page import render_page
-from pdmopt.reports.html.repeating import library_versions, repeat_command, repeat_notes
+from pdmopt.reports.html.repeating import repeat_command, repeat_notes
 from pdmopt.studies.results import Evidence
 
 _MAX_PLOTTED_RIVALS = 8
@@ -48,7 +48,7 @@ def render_report(evidence: Evidence) -> str:
         "trial_counts": Counter(trial.state.name for trial in evidence.trials),
         "command": repeat_command(evidence),
         "command_notes": repeat_notes(plan),
-        "libraries": library_versions(plan),
+        "libraries": plan.versions,
     }
     return render_page("report.html", plan.metric, figures, content)
 

@@ -1,0 +1,1 @@
+"""Benchmarks: `python -m benchmarks`. Each compares its figures within one run."""

@@ -1,0 +1,35 @@
+"""Run all benchmarks, or the named ones, one after another, and print Markdown tables."""
+
+import argparse
+import os
+import platform
+
+# Single threads make CPU times comparable, and let quality runs share the cores.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
+from benchmarks import quality, service, speed
+
+BENCHMARKS = {
+    "search": speed.threshold_search,
+    "policies": speed.distribution_policies,
+    "scaling": speed.scaling,
+    "startup": speed.startup,
+    "workers": service.two_workers,
+    "storage": service.storage_cost,
+    "quality": quality.default_settings,
+    "rivals": quality.against_rivals,
+    "cpu": quality.cpu_time,
+    "ablation": quality.ablation,
+    "models": quality.each_model,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    names = parser.parse_args().names or BENCHMARKS
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"there is no benchmark {', '.join(unknown)}")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    for name in names:
+        print(f"\n## {name}: {BENCHMARKS[name].__doc__}\n", flush=True)
+        BENCHMARKS[name]()

@@ -1,0 +1,59 @@
+"""Measuring and printing."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+PDMOPT = [sys.executable, "-m", "pdmopt"]
+
+
+class Usage(NamedTuple):
+    wall: float
+    cpu: float
+    gigabytes: float
+    output: str
+
+
+def measure(command: Sequence[object]) -> Usage:
+    """What a whole process takes, start-up included."""
+    start = time.perf_counter()
+    with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True) as process:
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{command} ended with status {status}")
+    cpu = usage.ru_utime + usage.ru_stime
+    return Usage(time.perf_counter() - start, cpu, usage.ru_maxrss / 2**20, output)
+
+
+def in_new_process(function: Callable[..., object], *arguments: object) -> Usage:
+    """Call a module's function with literal arguments; `output` is the repr of its result."""
+    call = f"from {function.__module__} import {function.__name__} as f; print(f(*{arguments!r}))"
+    return measure([sys.executable, "-c", call])
+
+
+def fastest(action: Callable[[], object], repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Rows are printed as they come."""
+    print(f"| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+    print()
+
+
+def data_dir() -> Path:
+    if "PDMOPT_DATA_DIR" not in os.environ:
+        sys.exit("Set PDMOPT_DATA_DIR to the folder of public data; see docs/development.md.")
+    return Path(os.environ["PDMOPT_DATA_DIR"]).resolve()
