@@ -175,12 +175,12 @@ def rescore(
         top=[scored[trial.number] for trial in ranking[:top]],
         families={name: scored[trial.number] for name, trial in family_best.items()},
         baselines=baselines,
-        warnings=_warnings(ranking[0], baselines["age_replacement"]),
+        warnings=_warnings(problem, ranking[0], winner),
     )
     return verdict, winner
 
 
-def _warnings(best: FrozenTrial, by_age: Baseline) -> list[str]:
+def _warnings(problem: Problem, best: FrozenTrial, winner: Winner) -> list[str]:
     found = []
     if excess_of(best) > 0:
         found.append(
@@ -193,9 +193,11 @@ def _warnings(best: FrozenTrial, by_age: Baseline) -> list[str]:
             "There were too many threshold pairs to try all, so the search was coarsened and then "
             "refined. A slightly better pair may exist."
         )
-    if best.user_attrs["cost_rate"] >= by_age.train.cost_rate:
+    ledger = problem.replay.ledger
+    by_age = age_replacement(ledger, best_age(ledger)).cost_rate
+    if winner.rule.cycles(winner.train_forecast, problem.replay).cost_rate >= by_age:
         found.append(
             "On the training units the best trial is no cheaper than the best rule that uses no "
-            "sensor. At these costs the data does not justify a model."
+            "sensor. Try more trials; if that stays so, this data does not justify a model."
         )
     return found

@@ -12,8 +12,8 @@ from pdmopt.models.calibration import Bins, log_odds
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
 
-# The rest stays with the count, which notices when the probabilities are wrong.
-MODEL_SHARE = 0.9
+# The forecast is trusted as much as a count of this many failed units.
+_PRIOR_FAILURES = 4.0
 _TAIL_STARTS = -2.0
 _TAIL_SLOPES = (1.0, 0.65, 0.45, 0.3)
 
@@ -40,6 +40,7 @@ class Risk:
     def __init__(self, replay: Replay, p_fail: FloatArray) -> None:
         ledger, run = replay.ledger, replay.run
         self._surcharge = replay.setting.failure_surcharge
+        self._prior = _PRIOR_FAILURES * len(ledger.shifts)
         in_time = ledger.in_time(replay.time, run)
         chances = np.bincount(run, in_time, ledger.n_runs).astype(np.int64)
         fatal = np.zeros(len(run), dtype=bool)
@@ -52,8 +53,17 @@ class Risk:
         self._start = self._before[replay.offsets[:-1]] - (ledger.failed & (chances == 0))
         self._stop = replay.offsets[1:]
 
-    def priced(self, cycles: Cycles, points: IntArray, runs: IntArray | slice) -> Cycles:
-        """The cycles that replace at these points (-1: never), with their failures so priced."""
-        expected = self._before[np.where(points < 0, self._stop[runs], points)] - self._start[runs]
-        correction = MODEL_SHARE * (expected * cycles.weight - cycles.failures)
-        return cycles._replace(cost=cycles.cost + self._surcharge * correction)
+    def expected(self, cycles: Cycles, points: IntArray, runs: IntArray | slice) -> FloatArray:
+        """The expected failures of the cycles that replace at these points (-1: never)."""
+        reached = self._before[np.where(points < 0, self._stop[runs], points)]
+        return np.asarray((reached - self._start[runs]) * cycles.weight)
+
+    def priced(self, totals: Cycles, expected: FloatArray) -> Cycles:
+        """Summed cycles, with their failures priced between the expected and the counted number.
+
+        The forecast may be off by a factor; with a gamma prior on it, this is the posterior mean.
+        Where many failures are expected the count decides, and where few are, the forecast.
+        """
+        expected = np.maximum(expected, 0)
+        failures = expected * (totals.failures + self._prior) / (expected + self._prior)
+        return totals._replace(cost=totals.cost + self._surcharge * (failures - totals.failures))

@@ -77,7 +77,9 @@ def _blurred_rate(rule: Rule, forecast: Probabilities, replay: Replay, risk: Ris
         shifted = replace(forecast, values=expit(odds + BANDWIDTH * node))
         actions = replay.actions(rule.signals(shifted, replay.timeline.time, replay.setting))
         cycles = replay.ledger.account(actions.replace_time, actions.order_time)
+        totals = Cycles(*np.sum(cycles, axis=1, keepdims=True))
         if risk:
-            cycles = risk.priced(cycles, actions.replace_point, slice(None))
-        weighted.append(weight * np.array(cycles))
+            expected = risk.expected(cycles, actions.replace_point, slice(None))
+            totals = risk.priced(totals, expected.sum(keepdims=True))
+        weighted.append(weight * np.array(totals))
     return Cycles(*np.sum(weighted, axis=0)).cost_rate

@@ -68,12 +68,11 @@ def replacement_curve(
     """Summed cycles at each of the rising `thresholds`; `p_fail` has one value per point."""
     pieces = split_at_records(p_fail, replay.run, replay.ledger.n_runs)
     cycles = replay.ledger.account(replay.time_of(pieces.point), runs=pieces.segment)
-    if risk:
-        cycles = risk.priced(cycles, pieces.point, pieces.segment)
+    fields = _fields(cycles, pieces.point, pieces.segment, risk)
     start, stop = _cells(pieces, thresholds)
     size = len(thresholds) + 1
-    steps = (np.bincount(start, field, size) - np.bincount(stop, field, size) for field in cycles)
-    return Cycles(*(np.cumsum(step, dtype=np.float64)[:-1] for step in steps))
+    steps = (np.bincount(start, field, size) - np.bincount(stop, field, size) for field in fields)
+    return _summed([np.cumsum(step, dtype=np.float64)[:-1] for step in steps], risk)
 
 
 def exact_curve(
@@ -117,13 +116,12 @@ def ordering_surface(
     top, bottom = _cells(orders, order_thresholds)
 
     shape = (len(order_thresholds) + 1, len(replace_thresholds) + 1)
-    corners = np.zeros((len(Cycles._fields), shape[0] * shape[1]))
+    corners = np.zeros((len(Cycles._fields) + bool(risk), shape[0] * shape[1]))
     for replacements in _replacements(replay, p_fail, orders.segment, earliest):
         order = replacements.segment
         replace_time = np.maximum(replay.time_of(replacements.point), earliest[order])
         cycles = replay.ledger.account(replace_time, order_time[order], orders.segment[order])
-        if risk:
-            cycles = risk.priced(cycles, replacements.point, orders.segment[order])
+        fields = _fields(cycles, replacements.point, orders.segment[order], risk)
         left, right = _cells(replacements, replace_thresholds)
         for row, column, sign in (
             (top, left, 1),
@@ -132,9 +130,20 @@ def ordering_surface(
             (bottom, right, 1),
         ):
             cell = row[order] * shape[1] + column
-            for total, field in zip(corners, cycles, strict=True):
+            for total, field in zip(corners, fields, strict=True):
                 total += sign * np.bincount(cell, field, len(total))
-    return Cycles(*corners.reshape(-1, *shape).cumsum(axis=1).cumsum(axis=2)[:, :-1, :-1])
+    return _summed(list(corners.reshape(-1, *shape).cumsum(1).cumsum(2)[:, :-1, :-1]), risk)
+
+
+def _fields(
+    cycles: Cycles, points: IntArray, runs: IntArray, risk: Risk | None
+) -> list[FloatArray]:
+    """What is summed over the runs: the cycles and, with a risk, their expected failures."""
+    return [*cycles, risk.expected(cycles, points, runs)] if risk else list(cycles)
+
+
+def _summed(fields: list[FloatArray], risk: Risk | None) -> Cycles:
+    return risk.priced(Cycles(*fields[:-1]), fields[-1]) if risk else Cycles(*fields)
 
 
 def _floor_to(values: FloatArray, thresholds: FloatArray) -> FloatArray:

@@ -36,7 +36,7 @@ _MEANING_OF_M = "M is the extra cost over perfect foresight"
 def _console() -> Console:
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
-        console.width = 100
+        console.width = 110
     return console
 
 
@@ -285,7 +285,7 @@ def show_fleet(summary: FleetSummary, advice: str) -> None:
     if summary.n_gaps:
         longest = f"the longest {summary.longest_gap:g}{unit}"
         gaps = f"{summary.n_gaps} in {summary.n_units_with_gaps} unit(s), {longest}"
-    step = f", usually {summary.step:g}{unit} apart" if summary.step else ""
+    step = f", usual step {summary.step:g}{unit and ' in days'}" if summary.step else ""
     short = len(summary.short_units)
     facts = [
         ("Read as", " ".join(summary.notes)),

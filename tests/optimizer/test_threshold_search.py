@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from pdmopt.forecasts.forms import Probabilities
 from pdmopt.forecasts.simulator import simulate_forecasts
+from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
-from pdmopt.optimizer.risk import MODEL_SHARE, Risk
+from pdmopt.optimizer.risk import Risk
 from pdmopt.optimizer.rules import fit_rule
 from pdmopt.optimizer.thresholds import ThresholdSearch
 from pdmopt.policies.base import Rule
@@ -137,6 +138,18 @@ def test_expected_failures_match_a_known_hazard():
     risk = Risk(replay, hazard[(line.time // 10 - 1).astype(int)][replay.row])
     points = np.where(steps >= 3, replay.offsets[:-1] + 2, -1)
     counted = replay.ledger.account(replay.time_of(points))
-    priced = risk.priced(counted, points, slice(None))
-    assert priced.cost.mean() == pytest.approx(100 + 900 * (1 - 0.99 * 0.95), rel=0.02)
-    assert priced.cost.std() < (1.1 - MODEL_SHARE) * counted.cost.std()
+    expected = risk.expected(counted, points, slice(None))
+    assert expected.mean() == pytest.approx(1 - 0.99 * 0.95, rel=0.03)
+    assert expected.std() < 0.1 * counted.failures.std()
+
+
+@pytest.mark.parametrize(
+    ("expected", "counted", "priced"), [(0.02, 0, 0.0199), (4, 0, 2), (1000, 100, 103.6)]
+)
+def test_the_count_outweighs_the_forecast_where_many_failures_are_expected(
+    expected, counted, priced
+):
+    replay = Replay(timeline([[10, 20]]), setting())
+    totals = Cycles(*np.array([[900.0 * counted], [1], [counted], [1]]))
+    cost = Risk(replay, np.array([0.1, 0.9])).priced(totals, np.array([expected])).cost
+    assert cost == pytest.approx([900 * priced], rel=1e-3)

@@ -16,10 +16,16 @@ MODELS = ["kernel", "lightgbm", "lstm", "lstm-window", "gnb", "tree", "exp"]
 POLICIES = ["threshold", "renewal", "opportunity", "lookahead", "order", "order-wait"]
 
 
-def exported(folder, model="kernel", policy="threshold"):
+def exported(folder, model="kernel", policy="threshold", folds=3):
     storage, path = f"sqlite:///{folder}/{policy}.db", folder / f"{policy}.pdm"
     options = COSTS | (ORDERING if policy.startswith("order") else {})
-    options |= {"model": model, "policy": policy, "holdout_units": "16-20", "trials": 1, "folds": 2}
+    options |= {
+        "model": model,
+        "policy": policy,
+        "holdout_units": "16-20",
+        "trials": 1,
+        "folds": folds,
+    }
     result = pdmopt.tune(FRAME, study="s", storage=storage, **options)
     pdmopt.export("s", path, storage=storage)
     return result, path
@@ -74,7 +80,7 @@ def test_every_model_and_policy_decides_from_its_bundle_as_it_was_scored(
 @pytest.fixture(scope="module")
 def bundles(tmp_path_factory):
     folder = tmp_path_factory.mktemp("bundles")
-    return {p: exported(folder, policy=p)[1] for p in ("threshold", "order", "order-wait")}
+    return {p: exported(folder, policy=p, folds=5)[1] for p in ("threshold", "order", "order-wait")}
 
 
 def in_service(**life_left):

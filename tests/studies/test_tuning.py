@@ -94,6 +94,7 @@ def test_the_result_agrees_with_plain_optuna(storage):
         assert baseline.best_versus.saving == pytest.approx(saving)
 
 
+@pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
 @pytest.mark.parametrize(("mode", "modelled"), [("solved", False), ("sampled", True)])
 def test_the_sampler_models_a_threshold_only_if_it_is_sampled(storage, mode, modelled):
     tune(storage, thresholds=mode)
