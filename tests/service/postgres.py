@@ -42,7 +42,7 @@ class Postgres:
 
     def __enter__(self):
         options = ["--auth=scram-sha-256", "--pwfile=password", "--encoding=UTF8", "--no-locale"]
-        self._run("initdb", "-D", "data", "-U", "pdmopt", "--no-sync", *options)
+        self.run("initdb", "-D", "data", "-U", "pdmopt", "--no-sync", *options)
         self.start()
         return self
 
@@ -51,14 +51,14 @@ class Postgres:
             self.stop()
         shutil.rmtree(self.folder)
 
-    def start(self):
+    def start(self, options=("-c", "max_connections=200")):
         # A time zone far from UTC would show any reliance on the server's.
-        settings = f"-h 127.0.0.1 -p {self.port} -k '' -c timezone=UTC-9 -c max_connections=200"
-        self._run("pg_ctl", "start", "-D", "data", "-w", "-l", "log", "-o", settings)
+        settings = f"-h 127.0.0.1 -p {self.port} -k '' -c timezone=UTC-9 {' '.join(options)}"
+        self.run("pg_ctl", "start", "-D", "data", "-w", "-l", "log", "-o", settings)
 
     def stop(self):
         """As abruptly as a crash."""
-        self._run("pg_ctl", "stop", "-D", "data", "-w", "-m", "immediate")
+        self.run("pg_ctl", "stop", "-D", "data", "-w", "-m", "immediate")
 
     def new_database(self):
         name = f"db_{uuid.uuid4().hex}"
@@ -67,7 +67,7 @@ class Postgres:
             connection.execute(f"CREATE DATABASE {name}")
         return f"{server}/{name}"
 
-    def _run(self, program, *arguments):
+    def run(self, program, *arguments):
         command = [self._binaries / program, *arguments]
         subprocess.run(
             command, cwd=self.folder, check=True, stdout=subprocess.DEVNULL, **self._user
