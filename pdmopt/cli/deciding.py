@@ -18,7 +18,7 @@ Data = Annotated[Path, typer.Argument(metavar="DATA", help="A file, or a folder 
 def inspect(given: Given, data: Data, as_json: Json = False) -> None:
     """Show how a file is read, and whether it is enough to tune on."""
     from pdmopt.api.inspection import inspect_source
-    from pdmopt.reports.terminal import show_fleet
+    from pdmopt.reports.terminal.fleets import show_fleet
     from pdmopt.studies.options import Options
 
     emit(inspect_source(data, Options.check(given)), as_json, lambda i: show_fleet(i, i.advice))
@@ -66,7 +66,8 @@ def decide(
     from pdmopt.fleet.reader import read_orders
     from pdmopt.fleet.schema import ReadOptions
     from pdmopt.models.registry import load_plugin
-    from pdmopt.reports.terminal import say, show_maintenance_list
+    from pdmopt.reports.terminal.fleets import show_maintenance_list
+    from pdmopt.reports.terminal.layout import say
     from pdmopt.reports.text import spreadsheet_text
 
     if as_csv and as_json:

@@ -22,7 +22,7 @@ def existing_database(given: Given) -> "Database":
 
 
 def _show(database: "Database", name: str, as_json: bool) -> None:
-    from pdmopt.reports.terminal import show_study
+    from pdmopt.reports.terminal.studies import show_study
     from pdmopt.studies.catalogue import Catalogue
     from pdmopt.studies.results import study_result
 
@@ -38,7 +38,7 @@ def status(
     as_json: Json = False,
 ) -> None:
     """List the studies and live workers, or show one study."""
-    from pdmopt.reports.terminal import show_overview
+    from pdmopt.reports.terminal.studies import show_overview
     from pdmopt.studies.address import Address
     from pdmopt.studies.results import Overview, overview
 

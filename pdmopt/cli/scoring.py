@@ -23,7 +23,7 @@ def score(
 ) -> None:
     """Score decisions that were already made."""
     from pdmopt.api.scoring import score_decisions
-    from pdmopt.reports.terminal import show_score
+    from pdmopt.reports.terminal.scores import show_score
     from pdmopt.studies.options import CostOptions
 
     emit(score_decisions(decisions, CostOptions.check(given)), as_json, show_score)
@@ -47,7 +47,7 @@ def evaluate(
     Several files, or several policies, are compared in pairs.
     """
     from pdmopt.api.scoring import evaluate_sources
-    from pdmopt.reports.terminal import show_evaluations
+    from pdmopt.reports.terminal.scores import show_evaluations
     from pdmopt.studies.options import EvaluateOptions
 
     results = evaluate_sources(predictions, EvaluateOptions.check(given))
@@ -78,7 +78,7 @@ def sweep(
     Uses stored forecasts, so no model is fitted. cp stays and cc varies.
     """
     from pdmopt.api.sweeping import sweep_source
-    from pdmopt.reports.terminal import show_sweep
+    from pdmopt.reports.terminal.scores import show_sweep
 
     result = sweep_source(source, given, ratio)
     if plot is not None:
@@ -111,7 +111,7 @@ def simulate(
     """
     from pdmopt.api.simulation import compare_policies, predictions_file
     from pdmopt.forecasts.simulator import simulate_forecasts
-    from pdmopt.reports.terminal import show_scores
+    from pdmopt.reports.terminal.scores import show_scores
     from pdmopt.studies.archive import write_atomically
     from pdmopt.studies.options import PolicyOptions
 

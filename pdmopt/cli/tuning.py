@@ -41,8 +41,8 @@ def tune(given: Given, data: Data = None, as_json: Json = False) -> None:
     the result. The same command again resumes; a higher --trials extends.
     """
     from pdmopt.api.tuning import require_finished, run_study
-    from pdmopt.reports.progress import progress_display
-    from pdmopt.reports.terminal import show_study
+    from pdmopt.reports.terminal.progress import progress_display
+    from pdmopt.reports.terminal.studies import show_study
 
     try:
         submission = _prepared(data, given)
@@ -67,7 +67,7 @@ def submit(given: Given, data: Data = None, as_json: Json = False) -> None:
     Takes the options of tune, and stores the data in the database with them.
     """
     from pdmopt.api.tuning import quiet_optuna
-    from pdmopt.reports.terminal import show_study
+    from pdmopt.reports.terminal.studies import show_study
     from pdmopt.studies.address import Address
     from pdmopt.studies.database import Database
     from pdmopt.studies.results import live_workers, study_result

@@ -66,7 +66,8 @@ class Probabilities(Forecast):
         if len(self.horizons) < 2:
             raise InputError(
                 "This policy needs a RUL distribution, and the column 'p_fail' does not define "
-                "one. Give log_mu and log_sigma or RUL samples, or use --policy threshold."
+                "one. Give log_mu and log_sigma or RUL samples, or use --policy threshold. For a "
+                "study's forecasts, tune it with this policy."
             )
         inside = np.clip(self.values[:, [0, -1]], _SMALLEST_PROBABILITY, 1 - _SMALLEST_PROBABILITY)
         near, far = ndtri(inside).T

@@ -48,7 +48,7 @@ class Bins:
         self._target = hits * (hits.sum() + 1) / (hits.sum() + 2) + misses / (misses.sum() + 2)
 
     def fit(self, x: FloatArray | None = None) -> tuple[FloatArray, float]:
-        """The slope and intercept of a logistic fit on `x` (by default `odds`), and its log loss."""
+        """Slope and intercept of a logistic fit on `x` (by default `odds`), and its log loss."""
         x = self.odds if x is None else x
         design, count, target = np.column_stack((x, np.ones(len(x)))), self._count, self._target
 

@@ -141,6 +141,10 @@ def _set_param(trial: optuna.Trial, name: str, value: Any, values: BaseDistribut
     trial.storage.set_trial_param(trial._trial_id, name, values.to_internal_repr(value), values)
 
 
+def reason_of(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"[:1000]
+
+
 def excess_of(trial: FrozenTrial) -> float:
     return trial.constraints.get(_CAP, 0.0)
 

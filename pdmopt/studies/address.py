@@ -21,8 +21,8 @@ _CREDENTIALS = re.compile(r"(postgres[\w+]*://[^:/]*:)((?:(?!\?\w+=).)*)(@.*)", 
 class Address:
     """A SQLite or PostgreSQL URL. `str()` gives it without the password."""
 
-    def __init__(self, given: str | None = None) -> None:
-        text = given or os.environ.get(STORAGE_VARIABLE) or _DEFAULT
+    def __init__(self, given: str | os.PathLike[str] | None = None) -> None:
+        text = os.fspath(given or os.environ.get(STORAGE_VARIABLE) or _DEFAULT)
         if "://" not in text and text.endswith((".db", ".sqlite", ".sqlite3")):
             text = f"sqlite:///{text}"
         if parts := _CREDENTIALS.fullmatch(text):

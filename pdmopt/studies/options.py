@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -117,7 +117,7 @@ class EvaluateOptions(PolicyOptions):
 class StudyOptions(PolicyOptions):
     demo: bool = False
     study: str | None = Field(default=None, min_length=1, max_length=200)
-    storage: str | None = None
+    storage: str | Path | None = None
     trials: int | None = Field(default=None, ge=1, le=10**9)
     timeout: float | None = Field(default=None, gt=0, allow_inf_nan=False)
     workers: int = Field(default=1, ge=1, le=256)
@@ -134,7 +134,7 @@ class StudyOptions(PolicyOptions):
     @field_validator("holdout_units", mode="before")
     @classmethod
     def _joined(cls, value: object) -> object:
-        if isinstance(value, list | tuple | range):
+        if isinstance(value, Iterable) and not isinstance(value, str):
             return ",".join(map(str, value))
         return str(value) if isinstance(value, int) else value
 

@@ -45,8 +45,12 @@ class Objective:
             return not defaults and trial.should_prune()
 
         with self._heartbeat.beating():
-            configuration = trials.draw(self._problem, trial, defaults=defaults)
-            fitted = self._problem.evaluate(configuration, give_up)
+            try:
+                configuration = trials.draw(self._problem, trial, defaults=defaults)
+                fitted = self._problem.evaluate(configuration, give_up)
+            except Exception as error:
+                trial.set_user_attr("reason", trials.reason_of(error))
+                raise
         if fitted is None:
             raise optuna.TrialPruned
         trials.record(self._problem, trial, fitted)

@@ -132,7 +132,7 @@ class Worker:
             self._patiently(lambda: scheduler.release(lease))
             raise
         except Exception as error:  # a model may raise anything, and the study must go on
-            reason = f"{type(error).__name__}: {error}"[:1000]
+            reason = trials.reason_of(error)
             _log.info("%r: a task failed with %s", lease.record.name, reason)
             self._patiently(lambda: scheduler.fail(lease, reason))
 

@@ -48,9 +48,8 @@ def draw(axes: plt.Axes, sweep: Sweep, column: str, label: str, *, x: str = "rat
     at, scores = [getattr(r, x) for r in sweep.rows], [getattr(r, column) for r in sweep.rows]
     (line,) = axes.plot(at, [100 * score.m for score in scores], marker=".", label=label)
     low, high = 100 * np.array([score.ci_paper for score in scores]).T
-    axes.fill_between(at, low, high, color=line.get_color(), alpha=0.08, linewidth=0)
+    axes.fill_between(at, low, high, color=line.get_color(), alpha=0.05, linewidth=0)
     axes.set(xlabel=RATIO_LABEL if x == "ratio" else "$c_c$", ylabel="M, %")
-    axes.legend(fontsize=8)
     row = next(row for row in sweep.rows if row.ratio == 0.1)
     score = getattr(row, column)
     thresholds = {k: round(v, 3) for k, v in row.thresholds.items()} if column == "tuned" else ""
@@ -67,17 +66,19 @@ def draw_thresholds(axes: plt.Axes, sweeps: dict[str, Sweep]) -> None:
         )
     axes.plot(RATIOS, RATIOS, "k:", label=RATIO_LABEL)
     axes.set(title="Optimized threshold", xlabel=RATIO_LABEL, ylabel="$p_{thres}$")
-    axes.legend(fontsize=8)
 
 
 def panels(*titles: str) -> list[plt.Axes]:
-    _, row = plt.subplots(1, len(titles), figsize=(3.8 * len(titles), 3.3), layout="constrained")
+    _, row = plt.subplots(1, len(titles), figsize=(3.8 * len(titles), 3.8), layout="constrained")
     for axes, title in zip(row, titles, strict=True):
         axes.set_title(title)
     return list(row)
 
 
 def save(name: str) -> None:
+    for axes in plt.gcf().axes:
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(fontsize=8, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.2))
     plt.savefig(IMAGES / f"paper-{name}.png", dpi=90)
     plt.close()
 
@@ -114,7 +115,7 @@ def replacement() -> None:
     left, right = panels("Policy 1 optimized", "")
     for model in MODELS:
         draw(left, first[model], "tuned", model)
-    left.set_ylim(0, 60)
+    left.set_ylim(0, 16)
     draw_thresholds(right, first)
     save("optimized")
 
