@@ -47,9 +47,10 @@ def _compare(
     def row(name: str) -> list[str]:
         found = [[next(results) for _ in contenders[name]] for _ in cases]
         scores = [[score for score, _ in each] for each in found]
-        engines = 100 * np.mean([score.m for each in scores[:2] for score in each])
+        engines = [s.m for d, each in zip(data, scores, strict=True) if d in ENGINES for s in each]
+        mean = f"{100 * np.mean(engines):.2f}" if engines else "-"
         slowest = max(seconds for each in found for _, seconds in each)
-        return [name, *map(_cell, scores), f"{engines:.2f}", f"{slowest:.0f}"]
+        return [name, *map(_cell, scores), mean, f"{slowest:.0f}"]
 
     title = "ordering, M in %" if ordering else "replacement, M in %"
     table([title, *data, "mean of FD001, FD002", "slowest study, s"], map(row, contenders))
@@ -60,9 +61,10 @@ def _seeded(contender: Callable[..., Cycles], **options: object) -> list[Contend
 
 
 def default_settings() -> None:
-    """pdmopt with its defaults, over three seeds"""
-    _compare({"pdmopt": _seeded(tuned)}, (*PUBLIC, "three modes"))
-    _compare({"pdmopt": _seeded(tuned)}, ENGINES, ordering=True)
+    """pdmopt with its defaults, on the engines over three seeds"""
+    for ordering in (False, True):
+        _compare({"pdmopt": _seeded(tuned)}, ENGINES, ordering=ordering)
+    _compare({"pdmopt": [tuned]}, ("filters", "three modes"))
 
 
 def _rival(function: Callable[..., np.ndarray], case: Case, *split: pd.DataFrame) -> Cycles:
@@ -156,7 +158,7 @@ def ablation() -> None:
         for name, method in steps.items()
     }
     protocol = partial(tuned, objective="in-sample", model="lightgbm")
-    _compare(contenders | {"the paper's protocol, lightgbm, 30 trials": [protocol]}, PUBLIC)
+    _compare(contenders | {"the paper's protocol, lightgbm, 30 trials": [protocol]}, ENGINES)
 
 
 def each_model() -> None:

@@ -77,8 +77,8 @@ def storage_cost() -> None:
         submission = [str(folder / "tiny.csv"), *COSTS, "--holdout=0", "--folds=2", PLUGIN]
 
         def rows() -> Iterator[list[object]]:
-            for name in ("PostgreSQL", "SQLite"):
-                for workers, total in ((1, 300), (16, 2000)):
+            for name, most in (("PostgreSQL", 2000), ("SQLite", 500)):
+                for workers, total in ((1, 300), (16, most)):
                     on_server = name == "PostgreSQL"
                     url = server.new_database() if on_server else f"{folder}/{workers}.db"
                     before = _cpu_seconds(server)

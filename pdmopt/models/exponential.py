@@ -13,6 +13,8 @@ from pdmopt.models.particle_filter import degradation, filter_units, fit_curve
 
 _PARTICLES = 400
 _MAX_PRIOR_UNITS = 1000
+# Real wear is not quite exponential: the RUL is unsure by this share of a life, whatever is seen.
+_MODEL_ERROR = 0.015
 
 
 class ExponentialModel(Configured):
@@ -60,6 +62,7 @@ class ExponentialModel(Configured):
     def predict(self, fleet: Fleet) -> Forecast:
         line, prior = fleet.timeline, self._prior
         rul, weights = np.empty((2, line.n_rows, _PARTICLES))
+        errors = np.random.default_rng(0).normal(0, _MODEL_ERROR * self._health.life, _PARTICLES)
         for rows, particles, their_weights in filter_units(
             line,
             self._indicator(fleet, prior["direction"]),
@@ -70,7 +73,7 @@ class ExponentialModel(Configured):
             jitter=self.params["jitter"],
             seed=self.task.seed,
         ):
-            rul[rows] = np.maximum(np.exp(particles[..., 2]) - line.time[rows, None], 0.0)
+            rul[rows] = np.maximum(np.exp(particles[..., 2]) + errors - line.time[rows, None], 0.0)
             weights[rows] = their_weights
         return Samples(rul, weights)
 

@@ -14,6 +14,8 @@ from pdmopt.fleet.fleet import Timeline
 # The unit is alive, so a particle whose life is over is unlikely; but some must always remain.
 _OUTLIVED_PENALTY = 2.0
 _OUTLIER_SIGMAS = 6.0
+# This share of the prior covariance always remains, so that a collapsed cloud can still move.
+_DRIFT = 1e-3
 
 
 def degradation(parameters: FloatArray, time: FloatArray) -> FloatArray:
@@ -73,7 +75,7 @@ def filter_units(
         worn = np.flatnonzero((weights**2).sum(axis=1) > 2 / n_particles)
         if len(worn):
             drawn = _resample(particles[worn], weights[worn], offset)
-            particles[worn] = _rejuvenate(drawn, jitter, shake, 1e-5 * covariance)
+            particles[worn] = _rejuvenate(drawn, jitter, shake, _DRIFT * covariance)
             log_weights[worn] = 0
 
 

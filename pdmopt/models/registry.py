@@ -24,6 +24,7 @@ _BUILT_IN = {
     "tree": ("tree", "DecisionTree"),
     "lstm-window": ("lstm", "WindowLstm"),
 }
+SLOW_MODELS = {"lstm", "lstm-window"}
 _ONLY_ON_REQUEST = {"lstm-window"}
 
 

@@ -11,10 +11,12 @@ import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
 from optuna.trial import BaseTrial, FixedTrial, FrozenTrial, TrialState
 
+from pdmopt.models.registry import SLOW_MODELS
 from pdmopt.optimizer.problem import Configuration, Problem
 from pdmopt.optimizer.rules import FittedRule
 
 _SAMPLED_RANGE = (1e-4, 1.0)
+_SLOW_SHARE = 0.15
 _CAP = "max_failure_share"
 
 
@@ -53,13 +55,19 @@ class _Sampler(optuna.samplers.TPESampler):
         self, study: optuna.Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         params = super().sample_relative(study, trial, search_space)
-        # TPE cannot see failed trials, so a family that only fails would always look unexplored.
-        trials = study.get_trials(deepcopy=False) if "model" in params else []
-        states = [t.state for t in trials if t.params.get("model") == params["model"]]
-        hopeless = states.count(TrialState.FAIL) >= 2 and TrialState.COMPLETE not in states
-        if hopeless and (best := ranked(trials)):
-            params["model"] = best[0].params["model"]
+        trials = study.get_trials(deepcopy=False)
+        if "model" in params and self._barred(params["model"], trials):
+            others = (each.params["model"] for each in ranked(trials))
+            allowed = (name for name in dict.fromkeys(others) if not self._barred(name, trials))
+            params["model"] = next(allowed, params["model"])
         return params
+
+    def _barred(self, model: str, trials: list[FrozenTrial]) -> bool:
+        states = [trial.state for trial in trials if trial.params.get("model") == model]
+        # TPE cannot see failed trials, so a family that only fails would always look unexplored.
+        hopeless = states.count(TrialState.FAIL) >= 2 and TrialState.COMPLETE not in states
+        # Nor does it know what a trial costs.
+        return hopeless or (model in SLOW_MODELS and len(states) >= _SLOW_SHARE * len(trials))
 
 
 def make_sampler(problem: Problem, trial_number: int | None) -> optuna.samplers.BaseSampler:
