@@ -58,7 +58,7 @@ class Advisor:
         read = read_like(data, bundle.layout, bundle.sensors, Options.check(reading).reading)
         warn(*read.warnings)
         if all_rows:
-            return signals_table(bundle, read)[["unit", "time", "p_fail", "replace", "order"]]
+            return signals_table(bundle, read)
         if not isinstance(ordered, Mapping):
             ordered = dict.fromkeys([ordered] if isinstance(ordered, str) else ordered)
         times = {str(unit): "" if when is None else str(when) for unit, when in ordered.items()}

@@ -93,3 +93,27 @@ class Replay:
     def cycles(self, signals: Signals) -> Cycles:
         actions = self.actions(signals)
         return self.ledger.account(actions.replace_time, actions.order_time)
+
+
+def spare_arrived(timeline: Timeline, setting: Setting, order: BoolArray) -> BoolArray:
+    """For each row, whether the `order` signals would have brought the spare by a decision on it.
+
+    The earlier decisions are taken at whole intervals before that reading.
+    """
+    replay = Replay(timeline, setting)
+    slack, unit = replay.ledger.slack, timeline.unit_of_row
+    keys = unit + 1j * timeline.time
+
+    def rows_before(lag: float) -> IntArray:
+        rows = np.searchsorted(keys, keys + 1j * (slack - lag), side="right") - 1
+        return np.where((rows >= timeline.offsets[unit]) & (timeline.time - lag > slack), rows, -1)
+
+    # The appended entries make -1 mean "no such decision". Each pass doubles the reach.
+    ordered, earlier = np.append(order, False), np.append(rows_before(setting.interval), -1)
+    for _ in range(int(np.diff(timeline.offsets).max()).bit_length()):
+        ordered, earlier = ordered | ordered[earlier], earlier[earlier]
+    arrived = ordered[rows_before(setting.wait)]
+    # Between sparse readings, a real decision may come a little later and find the spare there.
+    arrival = replay.time_of(first_true(order[replay.row], replay.offsets)) + setting.wait
+    arrived[replay.row] |= replay.last_time >= arrival[replay.run] - slack
+    return arrived

@@ -11,6 +11,7 @@ from pdmopt.errors import InputError, suggestion, warn
 from pdmopt.fleet.reader import Reading
 from pdmopt.fleet.tables.names import listing
 from pdmopt.forecasts.forms import TOLERANCE
+from pdmopt.objectives.replay import spare_arrived
 from pdmopt.studies.bundle import Bundle
 
 ACTIONS = ("replace", "order", "keep running")
@@ -20,6 +21,15 @@ _MARGIN = 0.5
 
 def signals_table(bundle: Bundle, reading: Reading) -> pd.DataFrame:
     """For every reading, the policy's 0/1 signals had a decision fallen on it."""
+    table = _raw_signals(bundle, reading)[["unit", "time", "p_fail", "replace", "order"]]
+    if bundle.rule.policy.waits_for_spare:
+        order = table["order"].to_numpy(bool)
+        table["replace"] *= spare_arrived(reading.fleet.timeline, bundle.setting, order)
+    return table
+
+
+def _raw_signals(bundle: Bundle, reading: Reading) -> pd.DataFrame:
+    """The forecasts and signals, whether or not a spare is there."""
     line, setting = reading.fleet.timeline, bundle.setting
     forecast = bundle.predictor.predict(reading.fleet)
     signals = bundle.rule.signals(forecast, line.time, setting)
@@ -58,7 +68,11 @@ def maintenance_list(bundle: Bundle, reading: Reading, ordered: Mapping[str, str
         warn(f"Left out {line.failed.sum()} unit(s) that have already failed: {gone}.")
     units = np.flatnonzero(~line.failed)
     rows = line.offsets[units + 1] - 1
-    table = signals_table(bundle, reading).iloc[rows].reset_index(drop=True)
+    table = _raw_signals(bundle, reading)
+    if bundle.rule.policy.waits_for_spare:
+        # Its p_rep may be 0, so a spare that the rule never asked for is no reason to replace.
+        table["replace"] *= table.groupby("unit")["order"].cummax()
+    table = table.iloc[rows].reset_index(drop=True)
     advice = []
     for unit, row, replace, order in zip(
         units, rows, table["replace"], table["order"], strict=True

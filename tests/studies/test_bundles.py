@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 import pdmopt
+from pdmopt.objectives.replay import spare_arrived
 from pdmopt.studies.archive import pack, unpack, write_atomically
-from tests.support import COSTS, ORDERING, run, setting, small_frame, walk
+from tests.support import COSTS, ORDERING, run, setting, small_frame, timeline, walk
 
 FRAME = small_frame(20, regimes=2)
 HELD = FRAME[FRAME.unit > 15]
@@ -113,6 +114,22 @@ def test_spares_already_ordered_are_taken_into_account(bundles, policy, ago, act
     ordered = {} if ago is None else {"worn": data.time.max() - ago}
     table = pdmopt.load(bundles[policy]).decide(data, ordered=ordered)
     assert table[["action", "note"]].to_numpy().tolist() == [[action, note], ["keep running", ""]]
+
+
+def test_a_spare_that_the_rule_never_asked_for_does_not_cause_a_replacement(bundles):
+    table = pdmopt.load(bundles["order-wait"]).decide(in_service(young=120), ordered={"young": 1})
+    assert table[["action", "note"]].to_numpy().tolist() == [["keep running", "spare in stock"]]
+
+
+def test_waiting_shows_in_the_signals_on_every_phase():
+    rng, costs = np.random.default_rng(0), setting(lead_time=15, unavailability_cost=10)
+    times = np.arange(1, 90)
+    order, replace = rng.random((2, 20, len(times))) < [[[0.15]], [[0.6]]]
+    arrived = spare_arrived(timeline([times] * 20), costs, order.ravel()).reshape(order.shape)
+    for unit, shift in np.ndindex(20, 10):
+        waiting = walk(times, 89, costs, replace[unit], order[unit], waits=True, shift=shift)
+        signals = replace[unit] & arrived[unit]
+        assert walk(times, 89, costs, signals, order[unit], shift=shift) == waiting
 
 
 def test_strange_readings_failed_units_and_unknown_orders_are_pointed_out(bundles):

@@ -40,6 +40,8 @@ def score_facts(score: Score, label: str = "") -> list[tuple[str, str]]:
             f"{span(score.ci_no_failure)}. About {score.units_to_halve} more units would halve it. "
             f"The paper's simpler interval: {span(score.ci_paper)}."
         )
+        if score.m_phase_averaged is not None:
+            doubt += f" M over all shifts of the decision times: {percent(score.m_phase_averaged)}."
         facts.append(("How sure", doubt))
     return facts
 
