@@ -9,6 +9,7 @@ from typing import Any
 
 import sqlalchemy as sql
 from filelock import FileLock
+from optuna.exceptions import StorageInternalError
 from optuna.storages import RDBStorage
 from optuna.trial import TrialState
 from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError, SQLAlchemyError
@@ -51,6 +52,7 @@ class Database(RDBStorage):
                 # Optuna reads braces in a URL as a template.
                 url = address.with_password.replace("{", "{{").replace("}", "}}")
                 super().__init__(url, engine_kwargs=options)
+                sql.event.listen(self.engine, "handle_error", self._remember_error)
                 with self.transaction() as own:
                     tables.metadata.create_all(own)
                     if own.scalar(sql.select(tables.schema.c.version)) is None:
@@ -94,15 +96,22 @@ class Database(RDBStorage):
             if self.address.file:
                 # SQLite has no row locks, and cannot wait to turn a reader into a writer.
                 connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
-            self._local.connection = connection
+            self._local.connection, self._local.error = connection, None
             self.scoped_session.registry.set(
                 Session(connection, join_transaction_mode="rollback_only")
             )
             try:
                 yield connection
+            except StorageInternalError as error:
+                # Optuna may retry within the broken transaction, and then names only that.
+                raise error from (self._local.error or error.__cause__)
             finally:
                 self._local.connection = None
                 self.scoped_session.remove()
+
+    def _remember_error(self, context: sql.engine.ExceptionContext) -> None:
+        if isinstance(context.sqlalchemy_exception, DBAPIError):
+            self._local.error = context.sqlalchemy_exception
 
     def lock_catalogue(self, connection: sql.Connection) -> None:
         """Take turns at adding and deleting studies, which share their data."""

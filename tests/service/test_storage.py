@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import optuna
 import pytest
 import sqlalchemy as sql
+from optuna.exceptions import StorageInternalError
 from optuna.trial import TrialState
 
 import pdmopt
@@ -35,6 +36,18 @@ def silence_all(database):
 def count(database, table):
     with database.transaction() as connection:
         return connection.scalar(sql.select(sql.func.count()).select_from(table))
+
+
+@pytest.mark.parametrize("service", ["postgres"], indirect=True)
+def test_a_connection_lost_while_optuna_creates_a_trial_counts_as_an_outage(service):
+    record = service.submit()
+    with service.database() as database, service.database() as other:
+        with pytest.raises(StorageInternalError) as raised, database.transaction() as connection:
+            own = connection.scalar(sql.select(sql.func.pg_backend_pid()))
+            with other.transaction() as outside:
+                outside.execute(sql.select(sql.func.pg_terminate_backend(own, 5000)))
+            database.create_new_trial(record.optuna_id)
+        assert database.is_outage(raised.value)
 
 
 def test_a_study_that_keeps_killing_workers_fails_and_blocks_no_other(service):
