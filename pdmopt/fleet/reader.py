@@ -156,6 +156,10 @@ def _assemble(table: Table, roles: _Roles, sensors: Sensors, stored: Schema | No
     units = columns.read_units(table, roles.unit)
     times = _times(table, roles, units, stored)
     rows = sort_rows(units, times.values)
+    unnamed = stored and stored.unit_col and not roles.unit and table.file_of_row is None
+    if unnamed and rows.n_duplicates:
+        # Times that repeat mean several units, which must not be merged into one.
+        raise columns.no_column(table, "unit")
     time = times.values[rows.kept]
     first, last = time[rows.offsets[:-1]], time[rows.offsets[1:] - 1]
     origin = choose_origin(table, times, first, last, stored.time_origin if stored else None)

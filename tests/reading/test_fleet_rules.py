@@ -209,6 +209,8 @@ def test_units_in_service_are_read_like_the_fleet(read, save):
     assert like("no,h,x,mode,failure\n1,1,1,a,1\n").fleet.timeline.failed.tolist() == [True]
     with pytest.raises(InputError, match=r"needs the column.*'x'"):
         like("no,h,mode\n1,1,a\n")
+    with pytest.raises(InputError, match="Name it with --unit-col"):
+        like("h,x,mode\n1,1,a\n1,2,a\n")
     with pytest.raises(InputError, match="tuned with numbers"):
         like("no,h,x,mode\n1,2024-01-01,1,a\n")
 
