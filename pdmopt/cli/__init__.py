@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, so that `--help` is instant."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -69,6 +71,10 @@ def _fail(error: object, status: int) -> NoReturn:
 
 
 def main() -> None:
+    # Collecting garbage among the libraries' objects, on import and at exit, would take a quarter
+    # of a short command's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     warnings.showwarning = _show_warning
     try:
         app(prog_name="pdmopt")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import math
 import time
@@ -139,13 +140,16 @@ class Worker:
     def _load(self, record: Record) -> _Loaded:
         loaded = self._loaded.pop(record.id, None)
         if loaded is None:
+            if len(self._loaded) == _LOADED_STUDIES:
+                del self._loaded[next(iter(self._loaded))]
+                gc.collect()  # Optuna's objects form cycles, which may hold on to its data
             fleet = self._patiently(lambda: Catalogue(self._database).fleet(record))
             train, holdout = record.plan.split(fleet)
             threads = self._threads or fair_threads(record.plan.n_rows)
             problem = record.plan.problem(train, self._models, threads)
             # Optuna's caching wrapper then fetches only the trials that are new.
             loaded = _Loaded(problem, holdout, optuna.storages.get_storage(self._database))
-        self._loaded = dict([*self._loaded.items(), (record.id, loaded)][-_LOADED_STUDIES:])
+        self._loaded[record.id] = loaded
         return loaded
 
     def _run_trial(self, lease: Lease, loaded: _Loaded) -> None:
