@@ -101,14 +101,15 @@ def run_stage(path: str, stage: str) -> float:
 
 
 def scaling() -> None:
-    """ten times the rows: reading a CSV, and a study's first trial (memory includes reading)"""
+    """ten times the rows: reading a CSV and a first trial, best of three (memory: with reading)"""
     with tempfile.TemporaryDirectory() as folder:
         paths = [str(Path(folder) / f"{size}.csv") for size in ("small", "large")]
         sizes = zip(paths, (980, 9800), strict=True)
         print("Rows:", *(in_new_process(write_fleet, *each).output.strip() for each in sizes), "\n")
 
         def row(stage: str) -> list[object]:
-            small, large = (in_new_process(run_stage, path, stage) for path in paths)
+            runs = ([in_new_process(run_stage, path, stage) for _ in range(3)] for path in paths)
+            small, large = (min(each, key=lambda run: float(run.output)) for each in runs)
             times, sizes = (
                 (float(small.output), float(large.output)),
                 (small.gigabytes, large.gigabytes),

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -21,11 +22,14 @@ class Usage(NamedTuple):
 def measure(command: Sequence[object]) -> Usage:
     """What a whole process takes, start-up included."""
     start = time.perf_counter()
-    with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} ended with status {status}")
+    with tempfile.TemporaryFile("w+") as log:
+        streams = {"stdout": subprocess.PIPE, "stderr": log, "text": True}
+        with subprocess.Popen(list(map(str, command)), **streams) as process:
+            output = process.stdout.read()
+            _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            log.seek(0)
+            raise RuntimeError(f"{command} ended with status {status}:\n{log.read()}")
     cpu = usage.ru_utime + usage.ru_stime
     return Usage(time.perf_counter() - start, cpu, usage.ru_maxrss / 2**20, output)
 

@@ -1,0 +1,14 @@
+"""A model whose trials all take equally long, so that throughput is not the sampler's luck."""
+
+from typing import Any
+
+from pdmopt.models.base import Space
+from pdmopt.models.boosting import BoostedTrees
+
+
+class Steady(BoostedTrees):
+    name = "steady"
+
+    @staticmethod
+    def suggest(space: Space) -> dict[str, Any]:
+        return BoostedTrees.defaults | {"smoothing": space.suggest_float("smoothing", 0.4, 2.5)}
