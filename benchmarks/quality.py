@@ -61,10 +61,10 @@ def _seeded(contender: Callable[..., Cycles], **options: object) -> list[Contend
 
 
 def default_settings() -> None:
-    """pdmopt with its defaults, on the engines over three seeds"""
+    """pdmopt with its defaults, over three seeds"""
     for ordering in (False, True):
         _compare({"pdmopt": _seeded(tuned)}, ENGINES, ordering=ordering)
-    _compare({"pdmopt": [tuned]}, ("filters", "three modes"))
+    _compare({"pdmopt": _seeded(tuned)}, ("filters", "three modes"))
 
 
 def _rival(function: Callable[..., np.ndarray], case: Case, *split: pd.DataFrame) -> Cycles:
@@ -89,7 +89,7 @@ def against_rivals() -> None:
 
 def cpu_time() -> None:
     """one study on four outer folds, start-up included, and the quick study's held-out M"""
-    _compare({"--model kernel --trials 1": _seeded(tuned, **QUICK)}, ENGINES)
+    _compare({"--model kernel --trials 1": _seeded(tuned, **QUICK)}, PUBLIC)
     script = (
         "import sys, pandas; from benchmarks.rivals import optuna_sampled; "
         "optuna_sampled(*map(pandas.read_csv, sys.argv[1:]), 10)"

@@ -10,7 +10,7 @@ import numpy as np
 from pdmopt.arrays import Float32Array, FloatArray, IntArray
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.models.base import Space, State
-from pdmopt.models.filters import initial_level, smooth
+from pdmopt.models.filters import initial_level, scatter, smooth
 from pdmopt.models.health import MAX_INDICES, Health
 from pdmopt.models.targets import Countdown
 
@@ -41,7 +41,7 @@ def smoothed_sensors(health: Health, fleet: Fleet, smoothing: float) -> Float32A
 
 
 class Trends:
-    """Health indices at several time scales, age, and a linear estimate of wear from them all."""
+    """Health indices at several time scales, their scatter, age, and an estimate of wear."""
 
     def __init__(self, params: Mapping[str, Any], health: Health, wear: FloatArray) -> None:
         self._params = params
@@ -77,6 +77,8 @@ class Trends:
         fast, short, medium, slow = (smooth(indices, line, each)[rows] for each in spans)
         age = line.time[rows, None] / health.life
         columns = [fast, short, medium, slow, fast - medium, short - slow, age, np.log(age + 0.05)]
+        # At the same level, a unit with noisier readings is less sure to be safe.
+        columns.append(scatter(indices[:, :1], line, spans[-1])[rows])
         if params["initial_level"]:
             youth = max(round(_YOUTH * health.life_readings), 1)
             start = initial_level(indices, line, youth)[rows]

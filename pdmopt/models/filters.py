@@ -45,6 +45,13 @@ def smooth(values: Values, timeline: Timeline, span: float) -> Values:
     return sums
 
 
+def scatter(values: Values, timeline: Timeline, span: float) -> Values:
+    """The smoothed size of the steps between a unit's readings; its first step counts as 0."""
+    steps = np.abs(np.diff(values, axis=0, prepend=values[:1]))
+    steps[timeline.offsets[:-1]] = 0
+    return smooth(steps, timeline, span)
+
+
 def initial_level(values: Values, timeline: Timeline, count: int) -> Values:
     """The mean of the unit's first `count` readings, or of all so far until there are as many."""
     position = position_in_unit(timeline)

@@ -8,7 +8,7 @@ from sklearn.tree import DecisionTreeClassifier
 import pdmopt
 from pdmopt.models.base import Task
 from pdmopt.models.calibration import Bins
-from pdmopt.models.filters import fill_forward, initial_level, smooth
+from pdmopt.models.filters import fill_forward, initial_level, scatter, smooth
 from pdmopt.models.particle_filter import degradation, filter_units, fit_curve
 from pdmopt.models.registry import Models
 from pdmopt.models.scaling import Scaling
@@ -134,6 +134,8 @@ def test_filters_match_pandas_within_each_unit():
     np.testing.assert_allclose(smooth(values, line, 5)[:, 0], by_unit.ewm(alpha=0.2).mean(), 1e-5)
     first = by_unit.transform(lambda x: x.head(6).expanding().mean().reindex(x.index).ffill())
     np.testing.assert_allclose(initial_level(values, line, 6)[:, 0], first)
+    steps = by_unit.diff().abs().fillna(0).groupby(frame.unit).ewm(alpha=0.2).mean()
+    np.testing.assert_allclose(scatter(values, line, 5)[:, 0], steps, 1e-4)
     holes = frame.flow.mask(frame.index % 4 < 2)
     filled = fill_forward(holes.to_numpy()[:, None].copy(), line)[:, 0]
     np.testing.assert_array_equal(filled, holes.groupby(frame.unit).ffill())
