@@ -12,7 +12,7 @@ import optuna
 import psutil
 
 import pdmopt
-from benchmarks.tools import PDMOPT, table
+from benchmarks.tools import PDMOPT, paired, table
 from pdmopt.studies.address import Address
 from tests.service.postgres import Postgres
 
@@ -45,7 +45,7 @@ def _seconds_per_trial(trials: list[optuna.trial.FrozenTrial]) -> float:
 
 
 def two_workers() -> None:
-    """trials per minute of lightgbm on the demo fleet, first to last finished; best of four"""
+    """trials per minute of lightgbm on the demo fleet, first to last finished; four pairs"""
     # Two folds leave nothing to prune, so that both runs do the same work.
     submission = ["--demo", STEADY, "--model=steady", "--trials=80", "--folds=2", *COSTS]
     with _databases() as (server, folder):
@@ -55,8 +55,7 @@ def two_workers() -> None:
             for run, workers in enumerate((1, 2) * 4):
                 url = server.new_database() if name == "PostgreSQL" else f"{folder}/{run}.db"
                 rates.append(60 / _seconds_per_trial(_run(url, submission, workers)))
-            one, two = max(rates[::2]), max(rates[1::2])
-            return [name, f"{one:.0f}", f"{two:.0f}", f"{two / one:.2f}"]
+            return [name, *paired(rates[::2], rates[1::2], 0)]
 
         table(["database", "1 worker", "2 workers", "ratio"], map(row, ("PostgreSQL", "SQLite")))
 

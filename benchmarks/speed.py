@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import pdmopt
-from benchmarks.tools import PDMOPT, fastest, in_new_process, measure, table
+from benchmarks.tools import PDMOPT, fastest, in_new_process, measure, paired, table
 from pdmopt.fleet.reader import read_fleet
 from pdmopt.fleet.schema import ReadOptions
 from pdmopt.forecasts.forms import Probabilities
@@ -101,22 +101,19 @@ def run_stage(path: str, stage: str) -> float:
 
 
 def scaling() -> None:
-    """ten times the rows: reading a CSV and a first trial, best of three (memory: with reading)"""
+    """ten times the rows: reading a CSV and a first trial, five pairs (memory: with reading)"""
     with tempfile.TemporaryDirectory() as folder:
         paths = [str(Path(folder) / f"{size}.csv") for size in ("small", "large")]
         sizes = zip(paths, (980, 9800), strict=True)
         print("Rows:", *(in_new_process(write_fleet, *each).output.strip() for each in sizes), "\n")
 
         def row(stage: str) -> list[object]:
-            runs = ([in_new_process(run_stage, path, stage) for _ in range(3)] for path in paths)
-            small, large = (min(each, key=lambda run: float(run.output)) for each in runs)
-            times, sizes = (
-                (float(small.output), float(large.output)),
-                (small.gigabytes, large.gigabytes),
-            )
-            return [stage, *(f"{a:.2f} -> {b:.2f} | {b / a:.1f}" for a, b in (times, sizes))]
+            runs = [in_new_process(run_stage, path, stage) for path in paths * 5]
+            times = [float(run.output) for run in runs]
+            peaks = (f"{max(run.gigabytes for run in runs[side::2]):.2f}" for side in (0, 1))
+            return [stage, *paired(times[::2], times[1::2], 2), *peaks]
 
-        header = ["stage", "seconds", "ratio", "peak GB", "ratio"]
+        header = ["stage", "small, s", "large, s", "ratio", "small, peak GB", "large, peak GB"]
         table(header, map(row, ("reading", "kernel", "lightgbm")))
 
 

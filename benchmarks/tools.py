@@ -1,6 +1,7 @@
 """Measuring and printing."""
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -47,6 +48,16 @@ def fastest(action: Callable[[], object], repeats: int) -> float:
         action()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def paired(first: Sequence[float], second: Sequence[float], digits: int) -> list[str]:
+    """Each side's median, and the median ratio with its range.
+
+    The runs should alternate, so that a machine whose speed drifts affects both sides alike.
+    """
+    ratios = [b / a for a, b in zip(first, second, strict=True)]
+    ratio = f"{statistics.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
+    return [*(f"{statistics.median(side):.{digits}f}" for side in (first, second)), ratio]
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
