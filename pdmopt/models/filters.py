@@ -45,7 +45,7 @@ def smooth(values: Values, timeline: Timeline, span: float) -> Values:
     return sums
 
 
-def scatter(values: Values, timeline: Timeline, span: float) -> Values:
+def scatter(values: FloatArray, timeline: Timeline, span: float) -> FloatArray:
     """The smoothed size of the steps between a unit's readings; its first step counts as 0."""
     steps = np.abs(np.diff(values, axis=0, prepend=values[:1]))
     steps[timeline.offsets[:-1]] = 0
