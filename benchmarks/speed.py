@@ -101,7 +101,7 @@ def run_stage(path: str, stage: str) -> float:
 
 
 def scaling() -> None:
-    """ten times the rows: reading a CSV and a first trial, five pairs (memory: with reading)"""
+    """ten times the rows: reading a CSV and a first trial, five pairs (peak GB: with reading)"""
     with tempfile.TemporaryDirectory() as folder:
         paths = [str(Path(folder) / f"{size}.csv") for size in ("small", "large")]
         sizes = zip(paths, (980, 9800), strict=True)
@@ -110,10 +110,10 @@ def scaling() -> None:
         def row(stage: str) -> list[object]:
             runs = [in_new_process(run_stage, path, stage) for path in paths * 5]
             times = [float(run.output) for run in runs]
-            peaks = (f"{max(run.gigabytes for run in runs[side::2]):.2f}" for side in (0, 1))
-            return [stage, *paired(times[::2], times[1::2], 2), *peaks]
+            peaks = [run.gigabytes for run in runs]
+            return [stage, *paired(times[::2], times[1::2], 2), *paired(peaks[::2], peaks[1::2], 2)]
 
-        header = ["stage", "small, s", "large, s", "ratio", "small, peak GB", "large, peak GB"]
+        header = ["stage", "small, s", "large, s", "ratio", "small, GB", "large, GB", "ratio"]
         table(header, map(row, ("reading", "kernel", "lightgbm")))
 
 
