@@ -41,7 +41,7 @@ def smoothed_sensors(health: Health, fleet: Fleet, smoothing: float) -> Float32A
 
 
 class Trends:
-    """Health indices at several time scales, their scatter, age, and an estimate of wear."""
+    """Health indices at several time scales, the first one's scatter, age, and estimated wear."""
 
     def __init__(self, params: Mapping[str, Any], health: Health, wear: FloatArray) -> None:
         self._params = params
