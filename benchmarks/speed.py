@@ -101,20 +101,20 @@ def run_stage(path: str, stage: str) -> float:
 
 
 def scaling() -> None:
-    """ten times the rows: reading a CSV and a first trial, five pairs (peak GB: with reading)"""
+    """ten times the rows: reading a CSV and a first trial, in pairs (peak GB: with reading)"""
     with tempfile.TemporaryDirectory() as folder:
         paths = [str(Path(folder) / f"{size}.csv") for size in ("small", "large")]
         sizes = zip(paths, (980, 9800), strict=True)
         print("Rows:", *(in_new_process(write_fleet, *each).output.strip() for each in sizes), "\n")
 
-        def row(stage: str) -> list[object]:
-            runs = [in_new_process(run_stage, path, stage) for path in paths * 5]
+        def row(stage: str, pairs: int) -> list[object]:
+            runs = [in_new_process(run_stage, path, stage) for path in paths * pairs]
             times = [float(run.output) for run in runs]
             peaks = [run.gigabytes for run in runs]
             return [stage, *paired(times[::2], times[1::2], 2), *paired(peaks[::2], peaks[1::2], 2)]
 
         header = ["stage", "small, s", "large, s", "ratio", "small, GB", "large, GB", "ratio"]
-        table(header, map(row, ("reading", "kernel", "lightgbm")))
+        table(header, map(row, ("reading", "kernel", "lightgbm"), (21, 5, 5)))
 
 
 def startup() -> None:

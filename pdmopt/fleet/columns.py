@@ -10,18 +10,22 @@ import pyarrow.compute as pc
 
 from pdmopt.arrays import IntArray
 from pdmopt.errors import InputError, PdmoptWarning, suggestion
+from pdmopt.fleet.schema import ReadOptions, Schema
 from pdmopt.fleet.tables import Table
 from pdmopt.fleet.tables.folders import unit_of_file
 from pdmopt.fleet.tables.names import (
     EVENT_NAMES,
+    FAILURE_TIME_NAMES,
     TIME_NAMES,
     UNIT_NAMES,
+    NameTest,
     bare,
     folded,
     listing,
     natural_key,
 )
 
+_ROW_NUMBERS = ("id", "index", "row")
 _WHOLE_NUMBER = re.compile(r"([0-9]+)[.,](0+)")
 _SCIENTIFIC = re.compile(r"[0-9]\.[0-9]+[eE]\+[0-9]{2}")
 
@@ -69,6 +73,17 @@ def event_column(table: Table, stored: str | None = None, *, optional: bool = Fa
     return _only(table, _candidates(table, EVENT_NAMES, stored, None), "event", "--event-col")
 
 
+def sensor_test(options: ReadOptions, stored: Schema | None = None) -> NameTest:
+    """Tells by its name that a column is a sensor or nothing, before any role is settled."""
+    named = [options.unit_col, options.time_col, options.event_col]
+    if stored:
+        named += [stored.unit_col, stored.time_col, stored.event_col, *stored.categories]
+    roles = UNIT_NAMES | TIME_NAMES | EVENT_NAMES | FAILURE_TIME_NAMES | {"", *_ROW_NUMBERS}
+    roles |= {bare(name) for name in named if name}
+    # An unnamed column gets its name later.
+    return lambda name: bare(name) not in roles and not bare(name).startswith("unnamed")
+
+
 def no_column(table: Table, role: str) -> InputError:
     return InputError(
         f"No column of {table.name} has a usual name for the {role}. Name it with --{role}-col. "
@@ -84,7 +99,7 @@ def needed_column(table: Table, name: str, expected: str) -> str:
 
 
 def numbers_the_rows(table: Table, column: str) -> bool:
-    if folded(column) not in ("id", "index", "row"):
+    if folded(column) not in _ROW_NUMBERS:
         return False
     return bool(pc.count_distinct(table.columns[column]).as_py() == table.n_rows)
 

@@ -70,7 +70,7 @@ class _Roles:
 
 def read_fleet(source: Source, options: ReadOptions) -> Reading:
     """Read the histories to learn from. Without an event column, every unit failed."""
-    table = read_table(source, options)
+    table = read_table(source, options, may_round=columns.sensor_test(options))
     unwanted = {table.require(name, "--drop") for name in options.drop}
     for name in options.keep:
         if "=" not in name:
@@ -105,7 +105,7 @@ def read_like(
     source: Source, schema: Schema, sensors: Sequence[str], options: ReadOptions
 ) -> Reading:
     """Read units in service as the fleet with `schema` was read, with exactly its `sensors`."""
-    table = read_table(source, options)
+    table = read_table(source, options, may_round=columns.sensor_test(options, schema))
     by_row = schema.time_kind == "row" and not options.time_col
     roles = _Roles(
         columns.unit_column(table, schema.unit_col),
@@ -143,7 +143,7 @@ def _reason_to_drop(table: Table, column: str, unwanted: set[str]) -> str | None
 def _warn_of_likely_events(table: Table, sensors: Sensors) -> None:
     for name, values in sensors.values.items():
         telling = any(word in name.casefold() for word in ("fail", "censor", "broken"))
-        if telling and np.isin(values[~np.isnan(values)], (0, 1)).all():
+        if telling and (np.isin(values, (0, 1)) | np.isnan(values)).all():
             column = name if name in table.columns else name.partition("=")[0]
             table.warnings.append(
                 f"Column {column!r} may say which units failed, but every unit counts as failed. "

@@ -19,14 +19,18 @@ MAX_CATEGORIES = 20
 # In a text column, "none" is a value like any other.
 _NO_CATEGORY = MISSING_MARKS - {"none"}
 _LONGEST_CATEGORY = 60
-_BLOCK_ROWS = 4096
+_BLOCK_CELLS = 100_000
+_LARGEST_READING = float(np.finfo(np.float32).max)
 
 
 @dataclass(eq=False)
 class Sensors:
-    """Each sensor's readings in the table's row order, and the columns that gave none."""
+    """Each sensor's readings in the table's row order, and the columns that gave none.
 
-    values: dict[str, Float32Array] = field(default_factory=dict)
+    A column of plain numbers stays the table's own, so that it is copied only once.
+    """
+
+    values: dict[str, Float32Array | pa.ChunkedArray] = field(default_factory=dict)
     categories: dict[str, tuple[str, ...]] = field(default_factory=dict)
     dropped: dict[str, str] = field(default_factory=dict)
 
@@ -36,9 +40,14 @@ class Sensors:
         self.values.clear()
         matrix = np.empty((n_rows, len(columns)), dtype=np.float32)
         # Block by block, the transposition stays in the processor's cache.
-        for start in range(0, n_rows if columns else 0, _BLOCK_ROWS):
-            block = slice(start, start + _BLOCK_ROWS)
-            matrix[block] = np.array([column[block] for column in columns]).T
+        length = max(_BLOCK_CELLS // max(len(columns), 1), 1024)
+        for start in range(0, n_rows if columns else 0, length):
+            rows = slice(start, start + length)
+            block = np.array([np.asarray(column[rows]) for column in columns], dtype=np.float32)
+            # One bit pattern for NaN and one for zero, so that equal data has an equal digest.
+            block[np.isnan(block)] = np.nan
+            block += np.float32(0.0)
+            matrix[rows] = block.T
         return matrix
 
 
@@ -67,7 +76,7 @@ def match_sensors(
             f"The model needs the column(s) {listing(missing, 10)}, which {table.name} lacks. "
             + (hint if hint.startswith("Did") else "Export the same columns as for tuning.")
         )
-    made: dict[str, Float32Array] = {}
+    made: dict[str, Float32Array | pa.ChunkedArray] = {}
     for wanted, column in found.items():
         assert column is not None
         if wanted in categories:
@@ -82,7 +91,17 @@ def match_sensors(
     return Sensors({name: made[name] for name in names}, categories)
 
 
-def _known_numbers(table: Table, column: str) -> Float32Array:
+def _is_plain(cells: pa.ChunkedArray) -> bool:
+    """Floats, of which at least one is known and none is too large."""
+    if not pa.types.is_floating(cells.type):
+        return False
+    ends = pc.min_max(cells).as_py().values()
+    return all(end is not None and abs(end) <= _LARGEST_READING for end in ends)
+
+
+def _known_numbers(table: Table, column: str) -> Float32Array | pa.ChunkedArray:
+    if _is_plain(table.columns[column]):
+        return table.columns[column]
     if pa.types.is_nested(table.columns[column].type):
         raise InputError(f"Column {column!r} holds lists, but the model needs one number a row.")
     readings = _readings(table, column, table.numbers(column))
@@ -96,6 +115,9 @@ def _add_column(sensors: Sensors, table: Table, column: str) -> str | None:
     cells = table.columns[column]
     if pa.types.is_nested(cells.type):
         return "holds lists"
+    if _is_plain(cells):
+        sensors.values[column] = cells
+        return None
     sample = table.sample(column)
     if table.holds_dates(column) or (sample and all(map(dates.is_clock, sample))):
         return "holds dates or times of day"
@@ -141,9 +163,7 @@ def _readings(table: Table, column: str, numbers: Numbers) -> Float32Array:
             f"Column {column!r} has {bad.sum()} cell(s) with no usable number, such as "
             f"{table.shown(column, row)} on {table.where(row)}. They count as missing."
         )
-    # One bit pattern for NaN and one for zero, so that equal data has an equal digest.
-    readings[~np.isfinite(readings)] = np.nan
-    readings += np.float32(0.0)
+    readings[np.isinf(readings)] = np.nan
     return readings
 
 

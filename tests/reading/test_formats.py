@@ -13,7 +13,7 @@ import pyarrow as pa
 import pytest
 
 from pdmopt.errors import InputError
-from pdmopt.fleet.reader import read_fleet
+from pdmopt.fleet.reader import read_fleet, read_like
 from pdmopt.fleet.schema import ReadOptions
 from pdmopt.fleet.tables import delimited, limits
 
@@ -118,6 +118,36 @@ def test_saved_in_any_way(read, how, large_from, monkeypatch):
     reading = read(SAVED[how])
     check(reading)
     assert reading.fleet.digest == read(CLEAN).fleet.digest
+
+
+@pytest.mark.parametrize(
+    ("header", "options"),
+    [
+        ("unit,time,failure_time,s", {}),
+        ("unit,Odometer (km),failure_time,s", {"time_col": "odometer"}),
+        ("unit,,failure_time,s", {"time_col": "column_2"}),
+        ("unit,Unnamed: 1,failure_time,s", {"time_col": "column_2"}),
+    ],
+)
+def test_a_large_file_rounds_its_sensors_but_not_its_times(save, header, options, monkeypatch):
+    monkeypatch.setattr(delimited, "LARGE_BYTES", 0)
+    # 2 ** 24 + 1 has no 32-bit form. The last reading lies just above the middle of two that do,
+    # and 64 bits put it on the middle, from where it rounds down.
+    rows = "1,0,16777219,-0.0\n1,16777217,16777219,\n1,16777218,16777219,16777217.0000000001\n"
+    path = save(f"{header}\n{rows}")
+    reading = read_fleet(path, ReadOptions(**options))
+    assert reading.fleet.timeline.time.tolist() == [0, 16777217, 16777218]
+    assert reading.fleet.timeline.end_time.tolist() == [16777219]
+    assert reading.fleet.readings.tobytes() == np.float32([0, np.nan, 16777216]).tobytes()
+    again = read_like(path, reading.schema, ["s"], ReadOptions())
+    assert again.fleet.timeline.time.tolist() == [0, 16777217, 16777218]
+
+
+def test_a_large_file_warns_of_a_reading_beyond_32_bits(read, monkeypatch):
+    monkeypatch.setattr(delimited, "LARGE_BYTES", 0)
+    reading = read("unit,time,s\n1,1,2\n1,2,1e300\n1,3,4\n")
+    np.testing.assert_array_equal(reading.fleet.readings[:, 0], [2, np.nan, 4])
+    assert "line 3" in reading.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ from pdmopt.fleet.tables.layout import (
     is_value,
     skipped_warnings,
 )
-from pdmopt.fleet.tables.names import UNIT_NAMES, bare
+from pdmopt.fleet.tables.names import UNIT_NAMES, NameTest, bare
 from pdmopt.fleet.tables.numbers import decimal_mark
 from pdmopt.fleet.tables.table import Table, is_text
 
@@ -31,13 +31,15 @@ LARGE_BYTES = 8 * limits.MEGABYTE
 _MOST_IRREGULAR_ROWS = 1_000_000
 
 
-def read_delimited(name: str, data: bytes, options: ReadOptions, warnings: list[str]) -> Table:
+def read_delimited(
+    name: str, data: bytes, options: ReadOptions, warnings: list[str], may_round: NameTest | None
+) -> Table:
     """Read UTF-8 text with line feeds."""
     head = first_lines(name, data)
     dialect = find_dialect(head, options)
     if dialect.width == 0:
         raise InputError(f"{name} is empty. Export it again.")
-    limits.check_shape(name, data.count(b"\n"), dialect.width)
+    limits.check_shape(name, _count(data, b"\n"), dialect.width)
     _check_header(name, dialect)
     start = dialect.layout.start
     offset = sum(len(line.encode()) + 1 for line in head[:start])
@@ -49,9 +51,11 @@ def read_delimited(name: str, data: bytes, options: ReadOptions, warnings: list[
         offset = 0
     warnings += skipped_warnings(name, "line", [row + 1 for row in dialect.layout.skipped])
 
-    parser = _Parser(name, dialect, warnings)
+    titles = enumerate(dialect.header or ())
+    rounded = {index for index, title in titles if may_round and may_round(title)}
+    parser = _Parser(name, dialect, warnings, rounded)
     body = pa.py_buffer(data)[min(offset, len(data)) :]
-    n_quotes = data.count(b'"', offset)
+    n_quotes = _count(data, b'"', offset)
     try:
         cells, lines = parser.parse(body, n_quotes, _plain_columns(dialect, options, len(body)))
     except pa.ArrowInvalid as error:
@@ -62,6 +66,14 @@ def read_delimited(name: str, data: bytes, options: ReadOptions, warnings: list[
     return build_table(
         name, dialect.header, cells.columns, lines, options, line_word="line", warnings=warnings
     )
+
+
+def _count(data: bytes, byte: bytes, start: int = 0) -> int:
+    """As `bytes.count`, which is several times slower."""
+    values = np.frombuffer(data, dtype=np.uint8)
+    starts = range(start, len(data), limits.MEGABYTE)
+    blocks = (values[first : first + limits.MEGABYTE] for first in starts)
+    return sum(int(np.count_nonzero(block == ord(byte))) for block in blocks)
 
 
 def _check_header(name: str, dialect: Dialect) -> None:
@@ -115,6 +127,7 @@ class _Parser:
     name: str
     dialect: Dialect
     warnings: list[str]
+    rounded: set[int]
 
     def parse(
         self, body: pa.Buffer, n_quotes: int, plain: tuple[set[int], str]
@@ -156,7 +169,7 @@ class _Parser:
             return "skip" if len(irregular) <= _MOST_IRREGULAR_ROWS else "error"
 
         # Arrow numbers the rows only when it parses in one thread.
-        cells = arrow_csv.read_csv(
+        batches = arrow_csv.open_csv(
             pa.BufferReader(body),
             arrow_csv.ReadOptions(
                 column_names=list(types), use_threads=False, block_size=limits.MAX_LINE_BYTES
@@ -171,7 +184,10 @@ class _Parser:
                 column_types=types, null_values=[""], strings_can_be_null=True, decimal_point=mark
             ),
         )
-        return cells, irregular
+        # Rounding by way of 64 bits gives the values that other formats give.
+        kept = pa.schema(types | {str(index): pa.float32() for index in numeric & self.rounded})
+        with batches:
+            return pa.Table.from_batches([batch.cast(kept) for batch in batches], kept), irregular
 
     def _with_irregular(self, cells: pa.Table, texts: dict[int, str], n_quotes: int) -> pa.Table:
         """Put back the rows with too few or too many cells, where their meaning is clear."""

@@ -114,6 +114,8 @@ def _convert(cells: pa.ChunkedArray, plain: pa.ChunkedArray, mark: str | None) -
 
 def tidy(values: FloatArray) -> FloatArray:
     """Round to 13 significant digits, so that 0.1 + 0.2 is the 0.3 that a spreadsheet saves."""
+    if (np.rint(values) == values).all() and np.abs(values).max(initial=0) < 1e13:
+        return values + 0.0
     size = np.abs(np.where(np.isfinite(values) & (values != 0), values, 1.0))
     scale = 10.0 ** np.clip(12 - np.floor(np.log10(size)), 0, 22)
     return np.asarray(np.round(values * scale) / scale + 0.0)

@@ -13,17 +13,29 @@ from pdmopt.fleet.tables.delimited import read_delimited
 from pdmopt.fleet.tables.encoding import to_utf8
 from pdmopt.fleet.tables.folders import read_files
 from pdmopt.fleet.tables.frames import read_frame, read_parquet
+from pdmopt.fleet.tables.names import NameTest
 from pdmopt.fleet.tables.table import Table
 
 Source = str | os.PathLike[str] | pd.DataFrame
 
 
-def read_table(source: Source, options: ReadOptions, *, may_be_empty: bool = False) -> Table:
-    """Read a local file, a folder of files or a DataFrame."""
+def read_table(
+    source: Source,
+    options: ReadOptions,
+    *,
+    may_be_empty: bool = False,
+    may_round: NameTest | None = None,
+) -> Table:
+    """Read a local file, a folder of files or a DataFrame.
+
+    Args:
+        may_round: Whether 32 bits will do for the column of this name, which halves the memory
+            that a large text file takes.
+    """
     if isinstance(source, pd.DataFrame):
         table = read_frame(source, options)
     elif isinstance(source, str | os.PathLike):
-        table = _Loader(options).read_path(os.fspath(source))
+        table = _Loader(options, may_round).read_path(os.fspath(source))
     else:
         raise InputError(f"Give a path or a pandas DataFrame, not a {type(source).__name__}.")
     if not table.n_rows and not may_be_empty:
@@ -34,8 +46,9 @@ def read_table(source: Source, options: ReadOptions, *, may_be_empty: bool = Fal
 class _Loader:
     """Reads the files of one source, and holds them together to the size limits."""
 
-    def __init__(self, options: ReadOptions) -> None:
+    def __init__(self, options: ReadOptions, may_round: NameTest | None) -> None:
         self.options = options
+        self.may_round = may_round
         self.source = ""
         self.packed = 0
         self.unpacked = 0
@@ -95,7 +108,9 @@ class _Loader:
             raise InputError(f"{name} is a tar archive. Unpack it, and give the file or folder.")
         warnings: list[str] = []
         data = to_utf8(name, data, self.options.encoding, warnings)
-        return read_delimited(name, data, self.options, warnings)
+        # Files that are joined must agree in their types.
+        may_round = None if nested else self.may_round
+        return read_delimited(name, data, self.options, warnings, may_round)
 
     def _read_archive(self, name: str, data: bytes, *, nested: bool, depth: int) -> Table:
         archive = compression.open_archive(name, data)
