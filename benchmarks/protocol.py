@@ -18,12 +18,13 @@ import pandas as pd
 
 import pdmopt
 from benchmarks.tools import data_dir
-from pdmopt.fleet.reader import read_fleet
-from pdmopt.fleet.schema import ReadOptions
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay, Signals
 from pdmopt.objectives.score import Score, score_cycles
-from pdmopt.studies.options import CostOptions
+from pdmopt.options.costs import CostOptions
+from pdmopt.options.reading import ReadOptions
+from pdmopt.records.reader import read_fleet
+from pdmopt.studies.costs import setting_of
 
 FOLDS = 5
 # In the filters' file, the column Dust_feed holds the remaining life.
@@ -48,7 +49,7 @@ class Case:
 
     def replay(self, frame: pd.DataFrame) -> Replay:
         line = read_fleet(frame, ReadOptions()).fleet.timeline
-        return Replay(line, CostOptions.check(self.costs).setting(), phase_averaged=True)
+        return Replay(line, setting_of(CostOptions.check(self.costs)), phase_averaged=True)
 
     def split(self, fold: int) -> tuple[pd.DataFrame, pd.DataFrame]:
         frame = frame_of(self.data)

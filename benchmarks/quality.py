@@ -13,14 +13,15 @@ import pdmopt
 from benchmarks import rivals
 from benchmarks.protocol import Case, Contender, frame_of, judge, tuned
 from benchmarks.tools import PDMOPT, measure, table
-from pdmopt.fleet.reader import read_fleet
-from pdmopt.fleet.schema import ReadOptions
 from pdmopt.objectives.baselines import age_replacement, best_age
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Signals
 from pdmopt.objectives.score import Score
-from pdmopt.optimizer.problem import Configuration, Method, Problem
+from pdmopt.optimizer.method import Method
+from pdmopt.optimizer.problem import Configuration, Problem
+from pdmopt.options.reading import ReadOptions
 from pdmopt.policies.registry import find_policy, untuned_rule
+from pdmopt.records.reader import read_fleet
 from pdmopt.studies.submission import prepare
 
 ENGINES = ("FD001", "FD002")
@@ -124,7 +125,7 @@ def _one_fit(
     submission = prepare(train, case.costs | {"holdout": 0})
     setting, models = submission.plan.setting, submission.models
     problem = Problem(
-        submission.reading.fleet,
+        submission.fleet,
         setting,
         method=method,
         metric="m",

@@ -9,16 +9,17 @@ import numpy as np
 
 import pdmopt
 from benchmarks.tools import PDMOPT, fastest, in_new_process, measure, paired, table
-from pdmopt.fleet.reader import read_fleet
-from pdmopt.fleet.schema import ReadOptions
 from pdmopt.forecasts.forms import Probabilities
 from pdmopt.forecasts.simulator import simulate_forecasts
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.setting import Setting
+from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.problem import Configuration
 from pdmopt.optimizer.rules import fit_rule
 from pdmopt.optimizer.thresholds import ThresholdSearch
+from pdmopt.options.reading import ReadOptions
 from pdmopt.policies.registry import find_policy
+from pdmopt.records.reader import read_fleet
 from pdmopt.studies.submission import prepare
 
 SETTING = Setting(preventive_cost=100, corrective_cost=1000, interval=10)
@@ -63,7 +64,9 @@ def run_policy(name: str) -> float:
     line, forecast = simulate_forecasts(100_000, sigma=0.4, seed=0)
     policy, replay = find_policy(name, SETTING), Replay(line, SETTING)
     given = {"p_thres": 0.1}
-    return fastest(lambda: fit_rule(policy, forecast, replay, smoothed=False, given=given), 1)
+    return fastest(
+        lambda: fit_rule(policy, forecast, replay, Method(smoothed=False), given=given), 1
+    )
 
 
 def distribution_policies() -> None:
@@ -94,7 +97,7 @@ def run_stage(path: str, stage: str) -> float:
         return fastest(lambda: read_fleet(path, ReadOptions()), 1)
     submission = prepare(path, {"cp": 100, "cc": 1000, "interval": 10})
     plan, models = submission.plan, submission.models
-    train = plan.split(submission.reading.fleet)[0]
+    train = plan.split(submission.fleet)[0]
     configuration, start = Configuration(stage, models.find(stage).defaults), time.perf_counter()
     plan.problem(train, models, 1).evaluate(configuration)
     return time.perf_counter() - start

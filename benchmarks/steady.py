@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pdmopt.models.base import Space
+from pdmopt.features.space import Space
 from pdmopt.models.boosting import BoostedTrees
 
 

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from pdmopt.fleet.fleet import Fleet
     from pdmopt.fleet.synthetic import synthetic_fleet
     from pdmopt.forecasts.forms import Lognormal, Point, Probabilities, Samples
-    from pdmopt.models.base import Model, Task
+    from pdmopt.forecasts.task import Task
+    from pdmopt.models.base import Model
     from pdmopt.models.estimator import sklearn_model
     from pdmopt.objectives.replay import Signals
     from pdmopt.objectives.score import Score
@@ -61,7 +62,8 @@ _HOMES = {
     "fleet.fleet": ("Fleet",),
     "fleet.synthetic": ("synthetic_fleet",),
     "forecasts.forms": ("Lognormal", "Point", "Probabilities", "Samples"),
-    "models.base": ("Model", "Task"),
+    "forecasts.task": ("Task",),
+    "models.base": ("Model",),
     "models.estimator": ("sklearn_model",),
     "objectives.replay": ("Signals",),
     "objectives.score": ("Score",),

@@ -9,9 +9,9 @@ import numpy as np
 
 import pdmopt
 from pdmopt.fleet.fleet import Timeline
-from pdmopt.fleet.reader import read_fleet
-from pdmopt.fleet.schema import ReadOptions
 from pdmopt.objectives.setting import Setting
+from pdmopt.options.reading import ReadOptions
+from pdmopt.records.reader import read_fleet
 
 COSTS = {"cp": 100, "cc": 1000, "interval": 10}
 ORDERING = {"lead_time": 20, "c_unav": 10, "c_inv": 1}

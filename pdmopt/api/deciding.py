@@ -10,13 +10,13 @@ from typing import Unpack
 import pandas as pd
 
 from pdmopt.api.keywords import DataKeywords
+from pdmopt.deciding.advice import maintenance_list, signals_table
+from pdmopt.deciding.bundle import Bundle, unpack_bundle
 from pdmopt.errors import InputError, warn
-from pdmopt.fleet.reader import Source, read_like
 from pdmopt.models.base import Model
 from pdmopt.models.registry import Models
-from pdmopt.studies.advice import maintenance_list, signals_table
-from pdmopt.studies.bundle import Bundle, unpack_bundle
-from pdmopt.studies.options import Options
+from pdmopt.options.reading import ReadOptions
+from pdmopt.records.reader import Source, read_like
 
 
 class Advisor:
@@ -55,7 +55,7 @@ class Advisor:
             p_fail_lead (in the ordering setting) and note.
         """
         bundle = self._bundle
-        read = read_like(data, bundle.layout, bundle.sensors, Options.check(reading).reading)
+        read = read_like(data, bundle.layout, bundle.sensors, ReadOptions.check(reading))
         warn(*read.warnings)
         if all_rows:
             return signals_table(bundle, read)

@@ -1,12 +1,13 @@
 """What a file holds, and whether it is enough to tune on."""
 
 from pdmopt.errors import warn
-from pdmopt.fleet.leaks import find_leaks
-from pdmopt.fleet.reader import Source, read_fleet
-from pdmopt.fleet.summary import FleetSummary, summarize
 from pdmopt.objectives.censoring import Metric, choose_metric
-from pdmopt.studies.options import Options
-from pdmopt.studies.plan import DEFAULT_HOLDOUT, MIN_TRAINING_FAILURES
+from pdmopt.options.reading import ReadOptions
+from pdmopt.options.search import DEFAULT_HOLDOUT
+from pdmopt.records.leaks import find_leaks
+from pdmopt.records.reader import Source, read_fleet
+from pdmopt.records.summary import FleetSummary, summarize
+from pdmopt.studies.plan import MIN_TRAINING_FAILURES
 
 _FAILURES_FOR_CONFIDENCE = 50
 
@@ -17,7 +18,7 @@ class Inspection(FleetSummary):
     advice: str
 
 
-def inspect_source(source: Source, options: Options) -> Inspection:
+def inspect_source(source: Source, options: ReadOptions) -> Inspection:
     reading = read_fleet(source, options.reading)
     warn(*reading.warnings)
     line = reading.fleet.timeline

@@ -11,14 +11,13 @@ import pandas as pd
 
 from pdmopt.api.keywords import DataKeywords, gathered
 from pdmopt.errors import InputError, warn
-from pdmopt.fleet.reader import Source
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.forecasts.predictions import read_predictions
 from pdmopt.objectives.decisions import read_decisions
 from pdmopt.objectives.ledger import Ledger
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.score import Result, Score, score_cycles
-from pdmopt.objectives.setting import Setting, Tie
+from pdmopt.objectives.setting import Setting
 from pdmopt.optimizer.evaluation import (
     Evaluation,
     Evaluations,
@@ -26,10 +25,16 @@ from pdmopt.optimizer.evaluation import (
     evaluate_forecast,
     paired,
 )
+from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.rules import fit_rule
-from pdmopt.policies.base import Policy, RateOption
+from pdmopt.options.commands import EvaluateOptions, ReplayOptions, ScoreOptions
+from pdmopt.options.costs import PolicyOptions, RateOption, Tie
+from pdmopt.options.declaration import flag
+from pdmopt.options.reading import ReadOptions
+from pdmopt.policies.base import Policy
 from pdmopt.policies.registry import find_policy, paper_policy
-from pdmopt.studies.options import CostOptions, EvaluateOptions, PolicyOptions, flag
+from pdmopt.records.reader import Source
+from pdmopt.studies.costs import setting_of
 
 
 class TrainingScore(Result):
@@ -63,11 +68,11 @@ def score(
     >>> score(frame, cp=100, cc=1000, interval=10).m
     0.25
     """
-    return score_decisions(decisions, CostOptions.check(gathered(locals(), "decisions")))
+    return score_decisions(decisions, ScoreOptions.check(gathered(locals(), "decisions")))
 
 
-def score_decisions(source: Source, options: CostOptions) -> Score:
-    setting, decided = options.setting(), read_decisions(source, options.reading)
+def score_decisions(source: Source, options: ScoreOptions) -> Score:
+    setting, decided = setting_of(options), read_decisions(source, options.reading)
     if setting.ordering and decided.order_time is None:
         warn("There is no column order_time, so no spare counts as ordered in advance.")
     if not setting.ordering and decided.order_time is not None:
@@ -116,7 +121,7 @@ def evaluate(
 
 def evaluate_sources(sources: Sequence[Source], options: EvaluateOptions) -> Evaluations:
     """Every source under every policy, and all pairs of those."""
-    setting = options.setting()
+    setting = setting_of(options)
     named = [(_name(s), *_read(s, options, setting, averaged=False)) for s in sources]
     first, replay, _ = named[0]
     for name, other, _ in named[1:]:
@@ -141,8 +146,7 @@ def evaluate_sources(sources: Sequence[Source], options: EvaluateOptions) -> Eva
             thresholds=(
                 None if options.optimize else default_thresholds(policy, forecast, replay) | stated
             ),
-            max_failure_share=options.max_failure_share,
-            seed=options.seed,
+            options=options,
         )
         for name, replay, forecast in named
         for policy in policies
@@ -183,10 +187,10 @@ def training_score(
     Args:
         predictions: As for `evaluate`. They should be out-of-fold and roughly calibrated.
     """
-    options = PolicyOptions.check(gathered(locals(), "predictions"))
-    replay, forecast = _read(predictions, options, options.setting(), averaged=True)
+    options = ReplayOptions.check(gathered(locals(), "predictions"))
+    replay, forecast = _read(predictions, options, setting_of(options), averaged=True)
     chosen = policies_of(options, replay.setting)[0]
-    fitted = fit_rule(chosen, forecast, replay, smoothed=True, max_failure_share=max_failure_share)
+    fitted = fit_rule(chosen, forecast, replay, Method(max_failure_share=max_failure_share))
     return TrainingScore(
         value=fitted.value,
         policy=chosen.name,
@@ -201,7 +205,7 @@ def policies_of(options: PolicyOptions, setting: Setting) -> list[Policy]:
 
 
 def _read(
-    source: Source, options: CostOptions, setting: Setting, *, averaged: bool
+    source: Source, options: ReadOptions, setting: Setting, *, averaged: bool
 ) -> tuple[Replay, Forecast]:
     timeline, forecast = read_predictions(source, options.reading, horizons=setting.horizons)
     return Replay(timeline, setting, phase_averaged=averaged), forecast

@@ -1,6 +1,7 @@
 """The policies side by side on simulated forecasts."""
 
 import gzip
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,21 +11,22 @@ from pdmopt.fleet.fleet import Timeline
 from pdmopt.forecasts.forms import Lognormal
 from pdmopt.objectives.replay import Replay
 from pdmopt.optimizer.evaluation import Evaluations, default_thresholds, evaluate_forecast, paired
-from pdmopt.studies.options import PolicyOptions
+from pdmopt.options.commands import ReplayOptions
+from pdmopt.studies.costs import setting_of
 
 _REPLACEMENT = ("threshold", "renewal", "opportunity", "lookahead")
 _ORDERING = ("order", "order-wait")
 
 
 def compare_policies(
-    timeline: Timeline, forecast: Lognormal, options: PolicyOptions
+    timeline: Timeline, forecast: Lognormal, options: ReplayOptions
 ) -> Evaluations:
     """Each policy (by default all of the setting's); one with thresholds also optimized."""
-    setting = options.setting()
+    setting = setting_of(options)
     replay = Replay(timeline, setting)
     names = options.policy or (_ORDERING if setting.ordering else _REPLACEMENT)
     results = []
-    for policy in policies_of(options.model_copy(update={"policy": names}), setting):
+    for policy in policies_of(replace(options, policy=names), setting):
         variants: dict[str, dict[str, float] | None] = {
             policy.name: default_thresholds(policy, forecast, replay)
         }
@@ -37,8 +39,7 @@ def compare_policies(
                 replay,
                 policy,
                 thresholds=thresholds,
-                max_failure_share=options.max_failure_share,
-                seed=options.seed,
+                options=options,
             )
             for name, thresholds in variants.items()
         ]

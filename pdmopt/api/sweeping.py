@@ -8,13 +8,15 @@ from typing import Any
 from pdmopt.api.scoring import policies_of
 from pdmopt.errors import InputError
 from pdmopt.forecasts.predictions import read_predictions
-from pdmopt.optimizer.problem import Method
+from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.sweep import DEFAULT_RATIOS, Sweep, sweep_costs
-from pdmopt.studies.address import Address
-from pdmopt.studies.catalogue import Catalogue
-from pdmopt.studies.database import Database
-from pdmopt.studies.options import PolicyOptions, flag
-from pdmopt.studies.results import evidence
+from pdmopt.options.commands import ReplayOptions
+from pdmopt.options.declaration import flag
+from pdmopt.service.address import Address
+from pdmopt.service.catalogue import Catalogue
+from pdmopt.service.database import Database
+from pdmopt.service.queries import evidence
+from pdmopt.studies.costs import setting_of
 
 _CHANGEABLE_IN_A_STUDY = {"policy", "rate_option", "max_failure_share"}
 
@@ -22,18 +24,16 @@ _CHANGEABLE_IN_A_STUDY = {"policy", "rate_option", "max_failure_share"}
 def sweep_source(source: str, given: Mapping[str, Any], ratios: Sequence[float] | None) -> Sweep:
     """`source` is a predictions file if there is such a file, and else a study's name."""
     rest = {key: value for key, value in given.items() if key != "storage"}
-    options, ratios = PolicyOptions.check(rest), ratios or DEFAULT_RATIOS
+    options, ratios = ReplayOptions.check(rest), ratios or DEFAULT_RATIOS
     if len(options.policy) > 1:
         raise InputError("A sweep follows one policy. Give --policy once.")
     if Path(source).is_file() or ("interval" in given and "storage" not in given):
         if options.cp is None and options.lead_time is None:
-            options = options.model_copy(update={"cp": 1.0})  # M depends on the ratio alone
-        setting = options.model_copy(update={"cc": options.cc or 2 * (options.cp or 1)}).setting()
+            options = replace(options, cp=1.0)  # M depends on the ratio alone
+        setting = setting_of(replace(options, cc=options.cc or 2 * (options.cp or 1)))
         predictions = read_predictions(source, options.reading, horizons=setting.horizons)
-        raw = Method(phase_averaged=False, smoothed=False)
-        method = replace(raw, max_failure_share=options.max_failure_share)
         policy = policies_of(options, setting)[0]
-        return sweep_costs(source, predictions, None, setting, policy, method, ratios)
+        return sweep_costs(source, predictions, None, setting, policy, Method.raw(options), ratios)
 
     for key in sorted(rest.keys() - _CHANGEABLE_IN_A_STUDY):
         raise InputError(f"A study has its own setting and data. Leave out {flag(key)}.")

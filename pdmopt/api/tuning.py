@@ -12,23 +12,23 @@ import optuna
 from optuna.exceptions import ExperimentalWarning
 
 from pdmopt.api.keywords import DataKeywords, gathered
+from pdmopt.archive import write_atomically
 from pdmopt.errors import InputError, StudyError, warn
-from pdmopt.fleet.reader import Source
 from pdmopt.models.base import Model
 from pdmopt.models.registry import Models
-from pdmopt.objectives.setting import Tie
 from pdmopt.optimizer.threads import fair_threads
-from pdmopt.policies.base import RateOption
+from pdmopt.options.costs import RateOption, Tie
+from pdmopt.records.reader import Source
 from pdmopt.reports.publishing import dashboard_content
-from pdmopt.studies.address import Address
-from pdmopt.studies.archive import write_atomically
-from pdmopt.studies.catalogue import Catalogue
-from pdmopt.studies.database import Database
-from pdmopt.studies.plain import Objective
-from pdmopt.studies.pool import local_workers
-from pdmopt.studies.results import Progress, StudyResult, progress, study_result
+from pdmopt.service.address import Address
+from pdmopt.service.catalogue import Catalogue
+from pdmopt.service.database import Database
+from pdmopt.service.plain import Objective
+from pdmopt.service.pool import local_workers
+from pdmopt.service.queries import progress, study_result
+from pdmopt.service.worker import Worker
+from pdmopt.studies.results import Progress, StudyResult
 from pdmopt.studies.submission import Submission, prepare
-from pdmopt.studies.worker import Worker
 
 
 @contextmanager
@@ -56,7 +56,8 @@ def run_study(
             "put the model in a module and pass plugin='module:name'."
         )
     with quiet_optuna(), Database(address, create=submission.plan is not None) as database:
-        catalogue, record = Catalogue(database), submission.store(database)
+        catalogue = Catalogue(database)
+        record = catalogue.store(submission)
         name = record.name
 
         def report() -> None:

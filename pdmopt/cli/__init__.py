@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 import pdmopt
-from pdmopt.cli import deciding, managing, scoring, serving, tuning
+from pdmopt.cli import deciding, inspecting, managing, scoring, serving, tuning
 from pdmopt.cli.output import notify
 from pdmopt.errors import InputError, PdmoptWarning, StudyError
 
@@ -24,7 +24,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    deciding.inspect,
+    inspecting.inspect,
     tuning.tune,
     managing.report,
     deciding.export,

@@ -1,4 +1,4 @@
-"""inspect, export and decide."""
+"""export and decide."""
 
 import json
 import sys
@@ -7,24 +7,14 @@ from typing import Annotated
 
 import typer
 
-from pdmopt.cli.flags import DATA, PLUGIN, STORAGE, Given, Json, Name, with_flags
-from pdmopt.cli.output import emit, notify
+from pdmopt.cli.flags import Data, Given, Json, Name, with_flags
+from pdmopt.cli.output import notify
 from pdmopt.errors import InputError
-
-Data = Annotated[Path, typer.Argument(metavar="DATA", help="A file, or a folder of one per unit.")]
-
-
-@with_flags(DATA)
-def inspect(given: Given, data: Data, as_json: Json = False) -> None:
-    """Show how a file is read, and whether it is enough to tune on."""
-    from pdmopt.api.inspection import inspect_source
-    from pdmopt.reports.terminal.fleets import show_fleet
-    from pdmopt.studies.options import Options
-
-    emit(inspect_source(data, Options.check(given)), as_json, lambda i: show_fleet(i, i.advice))
+from pdmopt.options.reading import ReadOptions
+from pdmopt.options.service import PluginOptions, StorageOptions
 
 
-@with_flags(STORAGE)
+@with_flags(StorageOptions)
 def export(
     given: Given,
     name: Name,
@@ -40,7 +30,7 @@ def export(
         print(json.dumps({"study": name, "out": str(out)}))
 
 
-@with_flags(PLUGIN, DATA)
+@with_flags(PluginOptions, ReadOptions)
 def decide(
     given: Given,
     bundle: Annotated[Path, typer.Argument(metavar="FILE.pdm", help="What export wrote.")],
@@ -63,10 +53,9 @@ def decide(
     DATA holds each unit's whole history so far. The most urgent unit comes first.
     """
     from pdmopt.api.deciding import load
-    from pdmopt.fleet.reader import read_orders
-    from pdmopt.fleet.schema import ReadOptions
     from pdmopt.models.registry import load_plugin
-    from pdmopt.reports.terminal.fleets import show_maintenance_list
+    from pdmopt.records.reader import read_orders
+    from pdmopt.reports.terminal.advice import show_maintenance_list
     from pdmopt.reports.terminal.layout import say
     from pdmopt.reports.text import spreadsheet_text
 

@@ -6,32 +6,33 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pdmopt.cli.flags import STORAGE, Given, Json, Name, with_flags
+from pdmopt.cli.flags import Given, Json, Name, with_flags
 from pdmopt.cli.output import emit, notify
 from pdmopt.errors import InputError, warn
+from pdmopt.options.service import StorageOptions
 
 if TYPE_CHECKING:
-    from pdmopt.studies.database import Database
+    from pdmopt.service.database import Database
 
 
 def existing_database(given: Given) -> "Database":
-    from pdmopt.studies.address import Address
-    from pdmopt.studies.database import Database
+    from pdmopt.service.address import Address
+    from pdmopt.service.database import Database
 
     return Database(Address(given.get("storage")), create=False)
 
 
 def _show(database: "Database", name: str, as_json: bool) -> None:
     from pdmopt.reports.terminal.studies import show_study
-    from pdmopt.studies.catalogue import Catalogue
-    from pdmopt.studies.results import study_result
+    from pdmopt.service.catalogue import Catalogue
+    from pdmopt.service.queries import study_result
 
     result = study_result(database, Catalogue(database).get(name))
     emit(result, as_json, show_study)
     warn(*result.warnings)
 
 
-@with_flags(STORAGE)
+@with_flags(StorageOptions)
 def status(
     given: Given,
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="One study.")] = None,
@@ -39,8 +40,9 @@ def status(
 ) -> None:
     """List the studies and live workers, or show one study."""
     from pdmopt.reports.terminal.studies import show_overview
-    from pdmopt.studies.address import Address
-    from pdmopt.studies.results import Overview, overview
+    from pdmopt.service.address import Address
+    from pdmopt.service.queries import overview
+    from pdmopt.studies.results import Overview
 
     file = Address(given.get("storage")).file
     if name is None and file and file.parent.exists() and not file.exists():
@@ -53,7 +55,7 @@ def status(
             _show(database, name, as_json)
 
 
-@with_flags(STORAGE)
+@with_flags(StorageOptions)
 def report(
     given: Given,
     name: Name,
@@ -65,10 +67,10 @@ def report(
     """Print a study's result, and write it as a web page."""
     with existing_database(given) as database:
         if html is not None:
+            from pdmopt.archive import write_atomically
             from pdmopt.reports.html import render_report
-            from pdmopt.studies.archive import write_atomically
-            from pdmopt.studies.catalogue import Catalogue
-            from pdmopt.studies.results import evidence
+            from pdmopt.service.catalogue import Catalogue
+            from pdmopt.service.queries import evidence
 
             page = render_report(evidence(database, Catalogue(database).get(name)))
             write_atomically(html, page.encode())
@@ -76,7 +78,7 @@ def report(
         _show(database, name, as_json)
 
 
-@with_flags(STORAGE)
+@with_flags(StorageOptions)
 def stop(
     given: Given,
     name: Name,
@@ -89,21 +91,21 @@ def stop(
 
     Running trials end and are kept. tune or submit with --study NAME resumes it.
     """
-    from pdmopt.studies.catalogue import Catalogue
+    from pdmopt.service.catalogue import Catalogue
 
     with existing_database(given) as database:
         Catalogue(database).stop(name, rescore=rescore)
         _show(database, name, as_json)
 
 
-@with_flags(STORAGE)
+@with_flags(StorageOptions)
 def delete(
     given: Given,
     name: Name,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")] = False,
 ) -> None:
     """Delete a study with its trials, result and data."""
-    from pdmopt.studies.catalogue import Catalogue
+    from pdmopt.service.catalogue import Catalogue
 
     with existing_database(given) as database:
         catalogue = Catalogue(database)

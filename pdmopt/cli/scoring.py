@@ -5,11 +5,15 @@ from typing import Annotated
 
 import typer
 
-from pdmopt.cli.flags import COSTS, DATA, POLICY, STORAGE, THRESHOLDS, Given, Json, with_flags
+from pdmopt.cli.flags import Given, Json, with_flags
 from pdmopt.cli.output import emit, notify
+from pdmopt.options.commands import EvaluateOptions, ReplayOptions, ScoreOptions
+from pdmopt.options.costs import CostOptions, PolicyOptions
+from pdmopt.options.reading import ReadOptions
+from pdmopt.options.service import StorageOptions
 
 
-@with_flags(COSTS, DATA)
+@with_flags(ScoreOptions)
 def score(
     given: Given,
     decisions: Annotated[
@@ -24,12 +28,11 @@ def score(
     """Score decisions that were already made."""
     from pdmopt.api.scoring import score_decisions
     from pdmopt.reports.terminal.scores import show_score
-    from pdmopt.studies.options import CostOptions
 
-    emit(score_decisions(decisions, CostOptions.check(given)), as_json, show_score)
+    emit(score_decisions(decisions, ScoreOptions.check(given)), as_json, show_score)
 
 
-@with_flags(COSTS, THRESHOLDS, POLICY, DATA)
+@with_flags(EvaluateOptions)
 def evaluate(
     given: Given,
     predictions: Annotated[
@@ -48,7 +51,6 @@ def evaluate(
     """
     from pdmopt.api.scoring import evaluate_sources
     from pdmopt.reports.terminal.scores import show_evaluations
-    from pdmopt.studies.options import EvaluateOptions
 
     results = evaluate_sources(predictions, EvaluateOptions.check(given))
     emit(
@@ -58,7 +60,7 @@ def evaluate(
     )
 
 
-@with_flags(COSTS, POLICY, STORAGE, DATA)
+@with_flags(CostOptions, PolicyOptions, StorageOptions, ReadOptions)
 def sweep(
     given: Given,
     source: Annotated[
@@ -82,15 +84,15 @@ def sweep(
 
     result = sweep_source(source, given, ratio)
     if plot is not None:
+        from pdmopt.archive import write_atomically
         from pdmopt.reports.html import render_sweep
-        from pdmopt.studies.archive import write_atomically
 
         write_atomically(plot, render_sweep(result).encode())
         notify(f"Wrote {plot}")
     emit(result, as_json, show_sweep)
 
 
-@with_flags(COSTS, POLICY)
+@with_flags(CostOptions, PolicyOptions)
 def simulate(
     given: Given,
     units: Annotated[int, typer.Option(metavar="N", help="Units to simulate.")] = 2000,
@@ -110,17 +112,17 @@ def simulate(
     The costs default to --cp 100 --cc 1000 --interval 10.
     """
     from pdmopt.api.simulation import compare_policies, predictions_file
+    from pdmopt.archive import write_atomically
     from pdmopt.forecasts.simulator import simulate_forecasts
     from pdmopt.reports.terminal.scores import show_scores
-    from pdmopt.studies.archive import write_atomically
-    from pdmopt.studies.options import PolicyOptions
+    from pdmopt.studies.costs import setting_of
 
-    options = PolicyOptions.check({"cp": 100, "cc": 1000, "interval": 10} | given)
+    options = ReplayOptions.check({"cp": 100, "cc": 1000, "interval": 10} | given)
     timeline, forecast = simulate_forecasts(
         units,
         sigma=sigma,
         seed=options.seed,
-        interval=options.setting().interval,
+        interval=setting_of(options).interval,
         mean_life=mean_life,
         life_sd=life_sd,
         correlation_length=correlation_length,

@@ -8,8 +8,9 @@ from typing import Annotated
 
 import typer
 
-from pdmopt.cli.flags import PLUGIN, STORAGE, THREADS, Given, with_flags
+from pdmopt.cli.flags import Given, with_flags
 from pdmopt.cli.output import notify
+from pdmopt.options.service import StorageOptions, WorkerOptions
 
 
 @contextmanager
@@ -23,7 +24,7 @@ def _until_signalled() -> Iterator[None]:
         signal.signal(number, signal.SIG_IGN)
 
 
-@with_flags(STORAGE, PLUGIN, THREADS)
+@with_flags(WorkerOptions)
 def worker(
     given: Given,
     study: Annotated[str | None, typer.Option(metavar="NAME", help="Serve only this one.")] = None,
@@ -40,13 +41,12 @@ def worker(
         from pdmopt.api.tuning import quiet_optuna
         from pdmopt.models.registry import Models, load_plugin
         from pdmopt.reports.publishing import dashboard_content
-        from pdmopt.studies.address import Address
-        from pdmopt.studies.catalogue import Catalogue
-        from pdmopt.studies.database import Database
-        from pdmopt.studies.options import StudyOptions
-        from pdmopt.studies.worker import Worker
+        from pdmopt.service.address import Address
+        from pdmopt.service.catalogue import Catalogue
+        from pdmopt.service.database import Database
+        from pdmopt.service.worker import Worker
 
-        options = StudyOptions.check(given)
+        options = WorkerOptions.check(given)
         models = Models(map(load_plugin, options.plugin))
         log, handler = logging.getLogger("pdmopt"), logging.StreamHandler()
         handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
@@ -60,7 +60,7 @@ def worker(
             serving.run(study=study, exit_when_done=exit_when_done)
 
 
-@with_flags(STORAGE)
+@with_flags(StorageOptions)
 def dashboard(
     given: Given,
     port: Annotated[
@@ -78,7 +78,7 @@ def dashboard(
     with _until_signalled():
         from pdmopt.api.tuning import quiet_optuna
         from pdmopt.reports.dashboard import serve
-        from pdmopt.studies.address import Address
+        from pdmopt.service.address import Address
 
         with quiet_optuna():
             serve(Address(given.get("storage")), host, port, announce=notify)

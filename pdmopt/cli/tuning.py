@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pdmopt.cli import flags
 from pdmopt.cli.flags import Given, Json, with_flags
 from pdmopt.cli.output import emit, notify
 from pdmopt.errors import StudyError, warn
+from pdmopt.options.commands import StudyOptions
 
 if TYPE_CHECKING:
     from pdmopt.studies.submission import Submission
@@ -18,9 +18,6 @@ Data = Annotated[
     Path | None,
     typer.Argument(metavar="[DATA | STUDY.toml]", help="A file, a folder or a study file."),
 ]
-_study_flags = with_flags(
-    flags.COSTS, flags.STUDY, flags.POLICY, flags.STORAGE, flags.PLUGIN, flags.THREADS, flags.DATA
-)
 
 
 def _prepared(data: Path | None, given: Given) -> "Submission":
@@ -33,7 +30,7 @@ def _prepared(data: Path | None, given: Given) -> "Submission":
     return submission
 
 
-@_study_flags
+@with_flags(StudyOptions)
 def tune(given: Given, data: Data = None, as_json: Json = False) -> None:
     """Find the cheapest model and policy for a fleet.
 
@@ -60,7 +57,7 @@ def tune(given: Given, data: Data = None, as_json: Json = False) -> None:
     notify(f"Next: pdmopt report {name} --html report.html, or pdmopt export {name} --out FILE.pdm")
 
 
-@_study_flags
+@with_flags(StudyOptions)
 def submit(given: Given, data: Data = None, as_json: Json = False) -> None:
     """Queue a study for workers, and return.
 
@@ -68,14 +65,15 @@ def submit(given: Given, data: Data = None, as_json: Json = False) -> None:
     """
     from pdmopt.api.tuning import quiet_optuna
     from pdmopt.reports.terminal.studies import show_study
-    from pdmopt.studies.address import Address
-    from pdmopt.studies.database import Database
-    from pdmopt.studies.results import live_workers, study_result
+    from pdmopt.service.address import Address
+    from pdmopt.service.catalogue import Catalogue
+    from pdmopt.service.database import Database
+    from pdmopt.service.queries import live_workers, study_result
 
     submission = _prepared(data, given)
     address = Address(submission.options.storage)
     with quiet_optuna(), Database(address, create=submission.plan is not None) as database:
-        result = study_result(database, submission.store(database))
+        result = study_result(database, Catalogue(database).store(submission))
         emit(result, as_json, show_study)
         if result.state == "queued" and not live_workers(database):
             notify("No worker is running on this database. Start one with: pdmopt worker")

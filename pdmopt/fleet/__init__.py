@@ -1,1 +1,1 @@
-"""Files and DataFrames become a Fleet: flat arrays of readings plus unit offsets."""
+"""The core types: lives, their readings, splits by machine, and synthetic fleets."""

@@ -10,16 +10,16 @@ import pyarrow.compute as pc
 
 from pdmopt.arrays import FloatArray
 from pdmopt.errors import InputError
-from pdmopt.fleet import columns
-from pdmopt.fleet.events import read_events
 from pdmopt.fleet.fleet import Timeline
-from pdmopt.fleet.records import Records
-from pdmopt.fleet.rows import merge_duplicates, per_unit, sort_rows
-from pdmopt.fleet.schema import ReadOptions
-from pdmopt.fleet.tables import Source, Table, read_table
-from pdmopt.fleet.tables.names import bare, listing
-from pdmopt.fleet.tables.numbers import tidy
 from pdmopt.forecasts.forms import TOLERANCE, Forecast, Lognormal, Point, Probabilities, Samples
+from pdmopt.options.reading import ReadOptions
+from pdmopt.records import columns
+from pdmopt.records.events import read_events
+from pdmopt.records.rows import merge_duplicates, per_unit, sort_rows
+from pdmopt.records.strict import Records
+from pdmopt.tables import Source, Table, read_table
+from pdmopt.tables.names import bare, listing
+from pdmopt.tables.numbers import tidy
 
 _EXPECTED = (
     "Predictions have the columns unit, time and failure_time, and then p_fail, or log_mu and "

@@ -1,39 +1,14 @@
-"""The model protocol, and what models are told about the decisions that they serve."""
+"""The model protocol."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any, ClassVar, Protocol
 
+from pdmopt.features.space import Space
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Forecast
-
-# Nested dicts and lists of JSON values and numeric arrays: all that a bundle can hold.
-State = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Task:
-    """What to predict.
-
-    Attributes:
-        horizons: The times h, rising, for which Pr(RUL <= h) is needed. The first is dT.
-        seed: For everything random in fitting and predicting.
-    """
-
-    horizons: tuple[float, ...]
-    seed: int = 0
-
-
-class Space(Protocol):
-    """The part of an Optuna trial that a search space uses."""
-
-    def suggest_float(self, name: str, low: float, high: float, *, log: bool = False) -> float: ...
-
-    def suggest_int(self, name: str, low: int, high: int, *, log: bool = False) -> int: ...
-
-    def suggest_categorical(self, name: str, choices: Sequence[Any]) -> Any: ...
+from pdmopt.forecasts.task import Task
 
 
 class Model(Protocol):

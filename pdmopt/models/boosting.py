@@ -6,13 +6,15 @@ import lightgbm
 import numpy as np
 from scipy.special import expit
 
+from pdmopt.archive import State
 from pdmopt.arrays import FloatArray
+from pdmopt.features.health import Health
+from pdmopt.features.space import Space
+from pdmopt.features.targets import Countdown, fails_within
+from pdmopt.features.trends import TREND_DEFAULTS, Trends, suggest_trends
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Forecast, Probabilities
-from pdmopt.models.base import Configured, Space, State
-from pdmopt.models.features import TREND_DEFAULTS, Trends, suggest_trends
-from pdmopt.models.health import Health
-from pdmopt.models.targets import Countdown, fails_within
+from pdmopt.models.base import Configured
 
 _MAX_ROWS = 60_000
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from pdmopt.arrays import BoolArray, FloatArray
+from pdmopt.features.targets import fails_within, label_known
 from pdmopt.fleet.fleet import Timeline
-from pdmopt.models.targets import fails_within, label_known
 
 _LIMIT = 30.0
 _BIN_WIDTH = 0.1

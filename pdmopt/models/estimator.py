@@ -12,13 +12,14 @@ from optuna.distributions import (
 )
 from sklearn.base import clone, is_classifier, is_regressor
 
+from pdmopt.archive import State
 from pdmopt.errors import InputError
+from pdmopt.features.health import Health
+from pdmopt.features.targets import Countdown, class_probabilities, rul_class
+from pdmopt.features.trends import TREND_DEFAULTS, Trends
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Forecast
-from pdmopt.models.base import Configured, Model, State
-from pdmopt.models.features import TREND_DEFAULTS, Trends
-from pdmopt.models.health import Health
-from pdmopt.models.targets import Countdown, class_probabilities, rul_class
+from pdmopt.models.base import Configured, Model
 
 SearchSpace = Callable[[Any], Mapping[str, Any]] | Mapping[str, BaseDistribution]
 

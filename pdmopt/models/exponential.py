@@ -4,11 +4,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from pdmopt.archive import State
 from pdmopt.arrays import FloatArray
+from pdmopt.features.health import Health
+from pdmopt.features.space import Space
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Forecast, Samples
-from pdmopt.models.base import Configured, Space, State
-from pdmopt.models.health import Health
+from pdmopt.models.base import Configured
 from pdmopt.models.particle_filter import degradation, filter_units, fit_curve
 
 _PARTICLES = 400

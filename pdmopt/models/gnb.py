@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import softmax
 from sklearn.naive_bayes import GaussianNB
 
+from pdmopt.archive import State
 from pdmopt.arrays import Float32Array, FloatArray, IntArray
-from pdmopt.models.base import Space, State
+from pdmopt.features.space import Space
 from pdmopt.models.sensor_classifier import SensorClassifier, suggest_inputs
 
 

@@ -4,13 +4,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from pdmopt.archive import State
 from pdmopt.arrays import FloatArray
+from pdmopt.features.health import Health
+from pdmopt.features.space import Space
+from pdmopt.features.targets import Countdown
+from pdmopt.features.trends import TREND_DEFAULTS, Trends, suggest_trends
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Forecast
-from pdmopt.models.base import Configured, Space, State
-from pdmopt.models.features import TREND_DEFAULTS, Trends, suggest_trends
-from pdmopt.models.health import Health
-from pdmopt.models.targets import Countdown
+from pdmopt.models.base import Configured
 
 _MAX_ROWS = 30_000
 _CENTRES = 200

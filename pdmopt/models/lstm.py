@@ -9,19 +9,21 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from pdmopt.archive import State
 from pdmopt.arrays import Float32Array, IntArray
-from pdmopt.fleet.fleet import Fleet, Timeline
-from pdmopt.forecasts.forms import Forecast, Probabilities
-from pdmopt.models.base import Configured, Space, State
-from pdmopt.models.filters import position_in_unit, smooth
-from pdmopt.models.health import Health
-from pdmopt.models.targets import (
+from pdmopt.features.filters import position_in_unit, smooth
+from pdmopt.features.health import Health
+from pdmopt.features.space import Space
+from pdmopt.features.targets import (
     Countdown,
     class_probabilities,
     fails_within,
     label_known,
     rul_class,
 )
+from pdmopt.fleet.fleet import Fleet, Timeline
+from pdmopt.forecasts.forms import Forecast, Probabilities
+from pdmopt.models.base import Configured
 
 _DEVICE = torch.device("cuda" if torch.cuda.is_available() else "cpu")
 _STEPS_PER_LIFE = 40

@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from pdmopt.archive import State
 from pdmopt.arrays import Float32Array, FloatArray, IntArray
+from pdmopt.features.filters import smooth
+from pdmopt.features.health import Health
+from pdmopt.features.space import Space
+from pdmopt.features.targets import Countdown, class_probabilities, rul_class
+from pdmopt.features.trends import smoothed_sensors, span
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Forecast
-from pdmopt.models.base import Configured, Space, State
-from pdmopt.models.features import smoothed_sensors, span
-from pdmopt.models.filters import smooth
-from pdmopt.models.health import Health
-from pdmopt.models.targets import Countdown, class_probabilities, rul_class
+from pdmopt.models.base import Configured
 
 _MAX_ROWS = 100_000
 

@@ -5,8 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.tree import DecisionTreeClassifier
 
+from pdmopt.archive import State
 from pdmopt.arrays import Float32Array, FloatArray, IntArray
-from pdmopt.models.base import Space, State
+from pdmopt.features.space import Space
 from pdmopt.models.sensor_classifier import SensorClassifier, suggest_inputs
 
 # A pure leaf is not certain, and a small one less so than a large one.

@@ -6,12 +6,12 @@ import numpy as np
 
 from pdmopt.arrays import BoolArray, FloatArray
 from pdmopt.errors import InputError
-from pdmopt.fleet import columns
-from pdmopt.fleet.events import read_events
-from pdmopt.fleet.records import Records
-from pdmopt.fleet.schema import ReadOptions
-from pdmopt.fleet.tables import Source, read_table
-from pdmopt.fleet.tables.numbers import tidy
+from pdmopt.options.reading import ReadOptions
+from pdmopt.records import columns
+from pdmopt.records.events import read_events
+from pdmopt.records.strict import Records
+from pdmopt.tables import Source, read_table
+from pdmopt.tables.numbers import tidy
 
 _EXPECTED = "Decisions have the columns unit, failure_time, replace_time and maybe order_time."
 # How R, NumPy, SQL and Python write an empty cell. Other text may be a mistake.

@@ -2,12 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 from pdmopt.errors import InputError
 from pdmopt.forecasts.forms import TOLERANCE
-
-Tie = Literal["preventive", "corrective"]
+from pdmopt.options.costs import Tie
 
 
 @dataclass(frozen=True, kw_only=True)

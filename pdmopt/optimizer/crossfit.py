@@ -14,7 +14,8 @@ from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.fleet.split import assign_folds
 from pdmopt.forecasts.forms import Probabilities
-from pdmopt.models.base import Model, Task
+from pdmopt.forecasts.task import Task
+from pdmopt.models.base import Model
 from pdmopt.models.calibration import calibrate, fit_calibration
 from pdmopt.models.predictor import Predictor, model_odds
 

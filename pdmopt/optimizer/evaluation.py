@@ -12,7 +12,9 @@ from pdmopt.objectives.classic import Accuracy, accuracy
 from pdmopt.objectives.ledger import Cycles, Ledger
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.score import Comparison, Result, Score, compare_cycles, score_cycles
+from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.rules import FittedRule, fit_rule
+from pdmopt.options.costs import PolicyOptions
 from pdmopt.policies.base import Policy
 
 _FOLDS = 5
@@ -65,15 +67,12 @@ def evaluate_forecast(
     policy: Policy,
     *,
     thresholds: Mapping[str, float] | None,
-    max_failure_share: float | None = None,
-    seed: int = 0,
+    options: PolicyOptions,
 ) -> tuple[Evaluation, Cycles]:
     """The evaluation, and the cycles to compare it by. `thresholds` of None are optimized."""
 
     def fit(part: Forecast, on: Replay) -> FittedRule:
-        return fit_rule(
-            policy, part, on, smoothed=False, given=thresholds, max_failure_share=max_failure_share
-        )
+        return fit_rule(policy, part, on, Method.raw(options), given=thresholds)
 
     line, ledger = replay.timeline, replay.ledger
     fitted = fit(forecast, replay)
@@ -81,7 +80,7 @@ def evaluate_forecast(
     optimized = thresholds is None and bool(policy.thresholds)
     n_folds = min(_FOLDS, int(line.failed.sum())) if optimized else 0
     if n_folds >= 2:
-        folds = assign_folds(line.failed, n_folds, seed)
+        folds = assign_folds(line.failed, n_folds, options.seed)
         pooled = np.array(cycles)
         for fold in range(n_folds):
             rule = fit(*_subset(forecast, replay, line, np.flatnonzero(folds != fold))).rule

@@ -9,30 +9,19 @@ from typing import Any
 
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Forecast
-from pdmopt.models.base import Task
+from pdmopt.forecasts.task import Task
 from pdmopt.models.registry import Models
 from pdmopt.objectives.censoring import Metric
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.setting import Setting
 from pdmopt.optimizer.crossfit import CrossFit, Folds
+from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.rules import FittedRule, fit_rule
 from pdmopt.optimizer.threads import ThreadLimit
 from pdmopt.policies.base import Policy
 
 _PRUNE_AFTER_FOLDS = (2, 3)
 _KEPT_FITS = 5
-
-
-@dataclass(frozen=True, kw_only=True)
-class Method:
-    """How M is estimated on the training units. One fold means in-sample and uncalibrated."""
-
-    folds: int = 5
-    phase_averaged: bool = True
-    smoothed: bool = True
-    model_risk: bool = True
-    sample_thresholds: bool = False
-    max_failure_share: float | None = None
 
 
 @dataclass(frozen=True)
@@ -122,15 +111,7 @@ class Problem:
 
     def _best_rule(self, forecast: Forecast, replay: Replay, tried: Configuration) -> FittedRule:
         rules = (
-            fit_rule(
-                policy,
-                forecast,
-                replay,
-                smoothed=self.method.smoothed,
-                model_risk=self.method.model_risk,
-                given=tried.thresholds,
-                max_failure_share=self.method.max_failure_share,
-            )
+            fit_rule(policy, forecast, replay, self.method, given=tried.thresholds)
             for policy in self.policies
         )
         return min(rules, key=lambda fitted: (fitted.excess, fitted.value))

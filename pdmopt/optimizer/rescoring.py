@@ -66,7 +66,7 @@ class Baseline(Result):
     best_versus: Comparison
 
 
-class Verdict(Result):
+class Outcome(Result):
     """What a finished study found. With no held-out units, comparisons use the training ones."""
 
     judged_on: Literal["holdout", "training"]
@@ -143,7 +143,7 @@ class _Judge:
 
 def rescore(
     problem: Problem, ranking: list[FrozenTrial], holdout: Fleet | None, *, top: int, unit: str
-) -> tuple[Verdict, Winner]:
+) -> tuple[Outcome, Winner]:
     """Score the first `top` of the ranking and each family's best. The first is the winner."""
     judge = _Judge(problem, holdout)
     family_best: dict[str, FrozenTrial] = {}
@@ -168,7 +168,7 @@ def rescore(
         )
 
     baselines = judge.baselines(winner, best)
-    verdict = Verdict(
+    outcome = Outcome(
         judged_on="training" if holdout is None else "holdout",
         rule=winner.rule.policy.describe(problem.setting, winner.rule.values, unit),
         best=scored[ranking[0].number],
@@ -177,7 +177,7 @@ def rescore(
         baselines=baselines,
         warnings=_warnings(problem, ranking[0], winner),
     )
-    return verdict, winner
+    return outcome, winner
 
 
 def _warnings(problem: Problem, best: FrozenTrial, winner: Winner) -> list[str]:

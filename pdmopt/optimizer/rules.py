@@ -9,6 +9,7 @@ from scipy.special import expit, logit
 from pdmopt.forecasts.forms import Forecast, Probabilities
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
+from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.risk import Risk
 from pdmopt.optimizer.thresholds import BANDWIDTH, ThresholdSearch
 from pdmopt.policies.base import Policy, Rule
@@ -38,21 +39,15 @@ def fit_rule(
     policy: Policy,
     forecast: Forecast,
     replay: Replay,
+    method: Method,
     *,
-    smoothed: bool,
-    model_risk: bool = True,
     given: Mapping[str, float] | None = None,
-    max_failure_share: float | None = None,
 ) -> FittedRule:
-    """Search the policy's thresholds, unless all of them are `given`.
-
-    Args:
-        smoothed: Use the blurred cost curve, not the raw one.
-        model_risk: On that curve, price failures mostly by their probability.
-    """
+    """Search the policy's thresholds, unless all of them are `given`."""
+    smoothed = method.smoothed
     p_fail = forecast.probability(replay.setting.interval)
-    risk = Risk(replay, p_fail[replay.row]) if smoothed and model_risk else None
-    cap = 1.0 if max_failure_share is None else max_failure_share
+    risk = Risk(replay, p_fail[replay.row]) if smoothed and method.model_risk else None
+    cap = 1.0 if method.max_failure_share is None else method.max_failure_share
     values = policy.fit(forecast, replay)
     given = given or {}
     if all(name in given for name in policy.thresholds):

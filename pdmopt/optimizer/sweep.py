@@ -13,7 +13,7 @@ from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.score import Result, Score, score_cycles
 from pdmopt.objectives.setting import Setting
 from pdmopt.optimizer.evaluation import default_thresholds
-from pdmopt.optimizer.problem import Method
+from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.rules import fit_rule
 from pdmopt.policies.base import Policy, Rule
 from pdmopt.policies.registry import paper_policy
@@ -66,13 +66,7 @@ def sweep_costs(
         costs = replace(setting, corrective_cost=setting.preventive_cost / ratio)
         fitting = Replay(line, costs, metric=metric, phase_averaged=method.phase_averaged)
         judging = Replay(judged_line, costs, metric=metric)
-        rule = fit_rule(
-            policy,
-            forecast,
-            fitting,
-            smoothed=method.smoothed,
-            max_failure_share=method.max_failure_share,
-        ).rule
+        rule = fit_rule(policy, forecast, fitting, method).rule
         plain = paper_policy(costs)
         untuned = Rule(plain, default_thresholds(plain, judged, judging))
         age = best_age(Replay(line, costs, metric=metric).ledger)

@@ -5,15 +5,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 from pdmopt.arrays import FloatArray
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay, Signals
 from pdmopt.objectives.setting import Setting
-
-RateOption = Literal["upper", "lower", "mean"]
+from pdmopt.options.costs import RateOption
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,8 @@ from importlib.metadata import entry_points
 
 from pdmopt.errors import InputError, suggestion
 from pdmopt.objectives.setting import Setting
-from pdmopt.policies.base import Policy, RateOption, Rule
+from pdmopt.options.costs import RateOption
+from pdmopt.policies.base import Policy, Rule
 from pdmopt.policies.lookahead import LookaheadPolicy
 from pdmopt.policies.opportunity import OpportunityPolicy
 from pdmopt.policies.renewal import RenewalPolicy

@@ -16,8 +16,8 @@ import waitress
 from pdmopt.errors import InputError
 from pdmopt.reports.access import PASSWORD_VARIABLE, guarded, is_loopback, plain_response
 from pdmopt.reports.text import printable
-from pdmopt.studies.address import Address
-from pdmopt.studies.database import Database
+from pdmopt.service.address import Address
+from pdmopt.service.database import Database
 
 _log = logging.getLogger(__name__)
 

@@ -44,15 +44,15 @@ def candidate_name(candidate: Candidate) -> str:
 
 
 class Findings:
-    """The verdict on the judged units: the held-out ones, or else the training ones.
+    """The outcome on the judged units: the held-out ones, or else the training ones.
 
     Attributes:
         score: The winning rule's score on them.
-        baselines: By the verdict's keys.
+        baselines: By the outcome's keys.
     """
 
     def __init__(self, evidence: Evidence) -> None:
-        self.evidence, self.plan, self.verdict = evidence, evidence.plan, evidence.verdict
+        self.evidence, self.plan, self.outcome = evidence, evidence.plan, evidence.outcome
         self.held_out = evidence.holdout is not None
         self.units_name = "held-out units" if self.held_out else "training units"
         self.is_demo = self.plan.source == DEMO_SOURCE
@@ -60,11 +60,11 @@ class Findings:
         self.forecast: Probabilities
         self.timeline, self.forecast = evidence.holdout or evidence.train
         self.replay = Replay(self.timeline, self.plan.setting, metric=self.plan.metric)
-        self.score = self.verdict.best.holdout or score_cycles(
+        self.score = self.outcome.best.holdout or score_cycles(
             self.replay.ledger, evidence.rule.cycles(self.forecast, self.replay)
         )
         self.baselines: dict[str, Alternative] = {}
-        for key, baseline in self.verdict.baselines.items():
+        for key, baseline in self.outcome.baselines.items():
             name = baseline_name(key, baseline, self.plan.layout.time_unit)
             score = baseline.holdout or baseline.train
             self.baselines[key] = Alternative(name, score, baseline.best_versus)
@@ -72,13 +72,13 @@ class Findings:
     @property
     def rule(self) -> str:
         every = f"{self.plan.setting.interval:g}{self.plan.layout.time_unit}"
-        return f"At each decision (every {every}), {self.verdict.rule}."
+        return f"At each decision (every {every}), {self.outcome.rule}."
 
     @property
     def rivals(self) -> list[Candidate]:
         """The best trial of each other model, then the runners-up."""
-        listed = {each.trial: each for each in (*self.verdict.families.values(), *self.verdict.top)}
-        return [each for trial, each in listed.items() if trial != self.verdict.best.trial]
+        listed = {each.trial: each for each in (*self.outcome.families.values(), *self.outcome.top)}
+        return [each for trial, each in listed.items() if trial != self.outcome.best.trial]
 
     @property
     def sensor_free(self) -> Alternative:
@@ -88,7 +88,7 @@ class Findings:
 
     @property
     def warnings(self) -> list[str]:
-        found = [*self.plan.warnings, *self.verdict.warnings]
+        found = [*self.plan.warnings, *self.outcome.warnings]
         if self.plan.objective == "in-sample":
             found.append(
                 "The rule was tuned on in-sample forecasts, as in the paper. The training figures "

@@ -52,7 +52,7 @@ def _figures(findings: Findings) -> dict[str, Figure]:
         return Figure(figure.data, figure.layout | box)
 
     units, total = findings.units_name, findings.timeline.n_units
-    families = [each for each in findings.rivals if each in findings.verdict.families.values()]
+    families = [each for each in findings.rivals if each in findings.outcome.families.values()]
     shown = f"{_MAX_UNITS} of {total}" if total > _MAX_UNITS else "the"
     return {
         "pdmopt-comparison": boxed(
@@ -78,7 +78,7 @@ def _note(findings: Findings) -> str:
     value = f"{amount(score.value, metric)} (95 % interval {span(score.interval, metric)})"
     facts = {
         "Rule": findings.rule,
-        "Model": candidate_name(findings.verdict.best),
+        "Model": candidate_name(findings.outcome.best),
         f"{where} {name}": value,
         "Failures": f"{score.n_failures} of {score.n_units} {findings.units_name}",
         "Data": findings.plan.source,
@@ -105,7 +105,7 @@ def _note(findings: Findings) -> str:
                 amount(each.holdout.value, metric) if each.holdout else "-",
                 span(each.holdout.interval, metric) if each.holdout else "-",
             )
-            for each in findings.verdict.families.values()
+            for each in findings.outcome.families.values()
         ),
     )
     blocks = [

@@ -1,1 +1,1 @@
-"""Study specs, SQL storage, workers and exported bundles."""
+"""What a study is: its request, its plan and its result."""

@@ -7,27 +7,32 @@ import json
 import platform
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet
-from pdmopt.fleet.leaks import find_leaks
-from pdmopt.fleet.reader import Reading
-from pdmopt.fleet.schema import ReadOptions, Schema
 from pdmopt.fleet.split import named_holdout, random_holdout
 from pdmopt.models.registry import Models
 from pdmopt.objectives.censoring import Metric, choose_metric
 from pdmopt.objectives.setting import Setting
-from pdmopt.optimizer.problem import Method, Problem
-from pdmopt.policies.base import Policy, RateOption
+from pdmopt.optimizer.method import Method
+from pdmopt.optimizer.problem import Problem
+from pdmopt.options.commands import StudyOptions
+from pdmopt.options.costs import RateOption
+from pdmopt.options.declaration import flag
+from pdmopt.options.reading import ReadOptions
+from pdmopt.options.search import DEFAULT_FOLDS, DEFAULT_HOLDOUT, Objective, Thresholds
+from pdmopt.policies.base import Policy
 from pdmopt.policies.registry import find_policy
-from pdmopt.studies.options import StudyOptions, flag
+from pdmopt.records.leaks import find_leaks
+from pdmopt.records.reader import Reading
+from pdmopt.records.schema import Schema
+from pdmopt.studies.costs import setting_of
 
 MIN_TRAINING_FAILURES = 5
-DEFAULT_HOLDOUT = 0.2
 _LIBRARIES = ("pdmopt", "optuna", "numpy", "scipy", "pandas", "scikit-learn", "lightgbm")
 
 
@@ -57,8 +62,8 @@ class Plan(BaseModel):
     model_versions: dict[str, str]
     policies: tuple[str, ...]
     rate_option: RateOption
-    objective: Literal["cross-fitted", "in-sample"]
-    thresholds: Literal["solved", "sampled"]
+    objective: Objective
+    thresholds: Thresholds
     folds: int
     max_failure_share: float | None
     seed: int
@@ -167,7 +172,7 @@ def _shown(value: object) -> str:
 def make_plan(reading: Reading, options: StudyOptions, models: Models, source: str) -> Plan:
     """Resolve the options. All that is decided from readings uses the training units alone."""
     fleet, line = reading.fleet, reading.fleet.timeline
-    setting = options.setting(dated=reading.schema.time_kind == "date")
+    setting = setting_of(options, dated=reading.schema.time_kind == "date")
     held = _held_out(fleet, options)
     train = fleet.select(np.flatnonzero(~held))
     failures = int(train.timeline.failed.sum())
@@ -201,7 +206,7 @@ def make_plan(reading: Reading, options: StudyOptions, models: Models, source: s
         source=source,
         digest=fleet.digest,
         layout=reading.schema,
-        reading=options.reading,
+        reading=options.stored_reading,
         sensors=sensors,
         leaks=leaks,
         n_units=line.n_units,
@@ -215,7 +220,9 @@ def make_plan(reading: Reading, options: StudyOptions, models: Models, source: s
         rate_option=options.rate_option,
         objective=options.objective,
         thresholds=options.thresholds,
-        folds=1 if options.objective == "in-sample" else min(options.folds or 5, failures),
+        folds=1
+        if options.objective == "in-sample"
+        else min(options.folds or DEFAULT_FOLDS, failures),
         max_failure_share=options.max_failure_share,
         seed=options.seed,
         versions=_library_versions(names),

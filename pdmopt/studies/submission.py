@@ -11,13 +11,15 @@ from typing import Any
 import pandas as pd
 
 from pdmopt.errors import InputError, warn
-from pdmopt.fleet.reader import Reading, Source, read_fleet
+from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.synthetic import synthetic_fleet
 from pdmopt.models.base import Model
 from pdmopt.models.registry import Models, load_plugin
-from pdmopt.studies.catalogue import Catalogue, Record
-from pdmopt.studies.database import Database
-from pdmopt.studies.options import StudyOptions, flag, read_study_file
+from pdmopt.options.commands import StudyOptions
+from pdmopt.options.declaration import flag
+from pdmopt.records.reader import Reading, Source, read_fleet
+from pdmopt.studies.costs import require_costs
+from pdmopt.studies.files import read_study_file
 from pdmopt.studies.plan import Plan, make_plan
 
 DEMO_SOURCE = "demo (a synthetic fleet, not real data)"
@@ -39,14 +41,8 @@ class Submission:
     options: StudyOptions
     models: Models
     reading: Reading | None = None
+    fleet: Fleet | None = None
     plan: Plan | None = None
-
-    def store(self, database: Database) -> Record:
-        catalogue, options = Catalogue(database), self.options
-        if self.reading is None or self.plan is None:
-            return catalogue.resume(options.study or "", options)
-        name = options.study or self.plan.default_name(models_chosen=bool(options.model))
-        return catalogue.submit(name, self.plan, self.reading.fleet, options)
 
 
 def source_name(source: Source) -> str:
@@ -71,7 +67,7 @@ def prepare(
     options = StudyOptions.check(given)
     models = Models((*own_models, *map(load_plugin, options.plugin)))
     if data is None and not options.demo:
-        extra = sorted(options.model_fields_set - _FOR_RESUMING - {"demo"})
+        extra = sorted(given.keys() - _FOR_RESUMING - {"demo"})
         if options.study is None or (extra and not (own_models and extra == ["model"])):
             because = f" to go with {flag(extra[0])}" if extra else ""
             raise InputError(
@@ -79,8 +75,9 @@ def prepare(
                 "--demo. To resume a stored study, give --study NAME alone."
             )
         return Submission(options, models)
-    options.require_costs()
+    require_costs(options)
     reading = read_fleet(synthetic_fleet() if data is None else data, options.reading)
     warn(*reading.warnings)
     source = DEMO_SOURCE if data is None else source_name(data)
-    return Submission(options, models, reading, make_plan(reading, options, models, source))
+    plan = make_plan(reading, options, models, source)
+    return Submission(options, models, reading, reading.fleet, plan)

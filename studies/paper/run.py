@@ -14,14 +14,15 @@ import pdmopt
 from pdmopt.forecasts.simulator import simulate_forecasts
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.setting import Setting
-from pdmopt.optimizer.problem import Method
+from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.sweep import Sweep, sweep_costs
 from pdmopt.optimizer.thresholds import ThresholdSearch
 from pdmopt.policies.registry import find_policy
-from pdmopt.studies.address import Address
-from pdmopt.studies.catalogue import Catalogue
-from pdmopt.studies.database import Database
-from pdmopt.studies.results import Evidence, evidence
+from pdmopt.service.address import Address
+from pdmopt.service.catalogue import Catalogue
+from pdmopt.service.database import Database
+from pdmopt.service.queries import evidence
+from pdmopt.studies.results import Evidence
 
 HERE = Path(__file__).resolve().parent
 IMAGES, RESULTS = HERE.parents[1] / "docs" / "images", HERE.parents[1] / "results"

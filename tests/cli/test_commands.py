@@ -6,10 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from typer.main import get_command
 
 import pdmopt
-from pdmopt.cli import flags
-from pdmopt.studies.options import StudyOptions
+from pdmopt.api.keywords import DataKeywords
+from pdmopt.cli import app
+from pdmopt.options.commands import StudyOptions
 from tests.support import COST_FLAGS, small_frame
 
 QUICK = ["--model", "kernel", "--trials", "2"]
@@ -120,10 +122,9 @@ def test_a_bad_study_file_is_explained(cli, text, named):
 
 
 def test_flags_study_file_keys_and_keywords_are_the_same_names():
-    groups = (flags.COSTS, flags.STUDY, flags.POLICY, flags.STORAGE, flags.PLUGIN, flags.THREADS)
-    names = {name for group in groups for name in group}
-    assert names | flags.DATA.keys() == StudyOptions.model_fields.keys()
-    assert names == pdmopt.tune.__kwdefaults__.keys()
+    keywords = pdmopt.tune.__kwdefaults__.keys() | DataKeywords.__annotations__.keys()
+    flags = get_command(app).commands["tune"].params
+    assert keywords == set(StudyOptions.names()) == {f.name for f in flags} - {"data", "as_json"}
     assert all(hasattr(pdmopt, name) for name in pdmopt.__all__)
 
 

@@ -6,13 +6,13 @@ from sklearn.naive_bayes import GaussianNB
 from sklearn.tree import DecisionTreeClassifier
 
 import pdmopt
-from pdmopt.models.base import Task
+from pdmopt.features.filters import fill_forward, initial_level, scatter, smooth
+from pdmopt.features.scaling import Scaling
+from pdmopt.features.targets import label_known, rul_class
+from pdmopt.forecasts.task import Task
 from pdmopt.models.calibration import Bins
-from pdmopt.models.filters import fill_forward, initial_level, scatter, smooth
 from pdmopt.models.particle_filter import degradation, filter_units, fit_curve
 from pdmopt.models.registry import Models
-from pdmopt.models.scaling import Scaling
-from pdmopt.models.targets import label_known, rul_class
 from pdmopt.optimizer.threads import ThreadLimit
 from tests.support import fleet_of, small_frame, timeline
 

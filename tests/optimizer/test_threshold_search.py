@@ -11,6 +11,7 @@ from pdmopt.forecasts.forms import Probabilities
 from pdmopt.forecasts.simulator import simulate_forecasts
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
+from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.risk import Risk
 from pdmopt.optimizer.rules import fit_rule
 from pdmopt.optimizer.thresholds import ThresholdSearch
@@ -111,7 +112,7 @@ def test_on_many_units_the_minimum_is_that_of_the_whole_curve(cap, censored):
 def test_a_coarsened_search_says_so_and_beats_a_grid(policy):
     line, forecast = simulate_forecasts(400, sigma=0.3, seed=0)
     replay = Replay(line, setting(lead_time=20, unavailability_cost=10, inventory_cost=1))
-    fitted = fit_rule(policy, forecast, replay, smoothed=False)
+    fitted = fit_rule(policy, forecast, replay, Method(smoothed=False))
     assert not fitted.exact
     assert fitted.rule.cycles(forecast, replay).cost_rate == pytest.approx(fitted.cost_rate)
     for p_order, p_rep in product(np.geomspace(1e-4, 0.9, 12), repeat=2):
@@ -124,7 +125,9 @@ def test_smoothing_does_better_on_new_units_than_the_raw_minimum():
     new, rates = Replay(new_line, setting()), {True: [], False: []}
     for seed, smoothed in product(range(25), rates):
         line, forecast = simulate_forecasts(60, sigma=0.4, seed=seed)
-        fitted = fit_rule(ThresholdPolicy(), forecast, Replay(line, setting()), smoothed=smoothed)
+        fitted = fit_rule(
+            ThresholdPolicy(), forecast, Replay(line, setting()), Method(smoothed=smoothed)
+        )
         rates[smoothed].append(fitted.rule.cycles(new_forecast, new).cost_rate)
     assert np.mean(rates[True]) < np.mean(rates[False])
 

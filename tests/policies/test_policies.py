@@ -7,6 +7,7 @@ from scipy import integrate, stats
 from pdmopt.forecasts.forms import Lognormal, Probabilities, Samples
 from pdmopt.forecasts.simulator import simulate_forecasts
 from pdmopt.objectives.replay import Replay
+from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.rules import fit_rule
 from pdmopt.policies.base import Rule
 from pdmopt.policies.registry import find_policy
@@ -73,7 +74,10 @@ def test_rate_options(option, rate):
 def test_lookahead_uses_its_own_cost_rate():
     line, forecast = simulate_forecasts(3000, sigma=0.4, seed=0)
     fitted = fit_rule(
-        find_policy("lookahead", setting()), forecast, Replay(line, setting()), smoothed=False
+        find_policy("lookahead", setting()),
+        forecast,
+        Replay(line, setting()),
+        Method(smoothed=False),
     )
     assert fitted.rule.values["rate"] == pytest.approx(fitted.cost_rate, rel=2e-3)
 
@@ -124,7 +128,9 @@ def test_the_simulator_table(sigma, corrective):
     replay, untuned = Replay(line, costs), {"p_thres": costs.cost_ratio}
     rules = (("threshold", untuned), ("threshold", None), ("renewal", None), ("opportunity", None))
     found = [
-        fit_rule(find_policy(name, costs), forecast, replay, smoothed=False, given=given).value
+        fit_rule(
+            find_policy(name, costs), forecast, replay, Method(smoothed=False), given=given
+        ).value
         for name, given in rules
     ]
     for value, (m, se) in zip(found, TABLE[sigma, corrective], strict=True):

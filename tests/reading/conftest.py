@@ -1,7 +1,7 @@
 import pytest
 
-from pdmopt.fleet.reader import read_fleet
-from pdmopt.fleet.schema import ReadOptions
+from pdmopt.options.reading import ReadOptions
+from pdmopt.records.reader import read_fleet
 
 
 @pytest.fixture

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from pdmopt.errors import InputError, PdmoptWarning
-from pdmopt.fleet.durations import parse_duration
-from pdmopt.fleet.reader import read_like, read_orders
-from pdmopt.fleet.schema import ReadOptions
-from pdmopt.fleet.summary import summarize
+from pdmopt.options.reading import ReadOptions
+from pdmopt.records.durations import parse_duration
+from pdmopt.records.reader import read_like, read_orders
+from pdmopt.records.summary import summarize
 
 
 def one_unit(*times):

@@ -13,9 +13,9 @@ import pyarrow as pa
 import pytest
 
 from pdmopt.errors import InputError
-from pdmopt.fleet.reader import read_fleet, read_like
-from pdmopt.fleet.schema import ReadOptions
-from pdmopt.fleet.tables import delimited, limits
+from pdmopt.options.reading import ReadOptions
+from pdmopt.records.reader import read_fleet, read_like
+from pdmopt.tables import delimited, limits
 
 HEADER = "unit,time,vib,température\n"
 BODY = "07,1,-0.5,1200.5\n07,2,0.25,1201\n10,1,1.125,980\n10,2,2,1300.25\n10,3,3,1400\n"

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pdmopt.fleet.leaks import find_leaks
 from pdmopt.fleet.synthetic import synthetic_fleet
+from pdmopt.records.leaks import find_leaks
 
 
 def columns(n_units, seed):

@@ -2,9 +2,9 @@
 
 import pytest
 
-from pdmopt.fleet.leaks import find_leaks
-from pdmopt.fleet.reader import read_like
-from pdmopt.fleet.schema import ReadOptions
+from pdmopt.options.reading import ReadOptions
+from pdmopt.records.leaks import find_leaks
+from pdmopt.records.reader import read_like
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from pdmopt.errors import InputError, PdmoptWarning
-from pdmopt.fleet.schema import ReadOptions
 from pdmopt.forecasts.forms import Lognormal, Point
 from pdmopt.forecasts.predictions import read_predictions
 from pdmopt.objectives.decisions import read_decisions
+from pdmopt.options.reading import ReadOptions
 
 KEYS = {"unit": [10, 2, 2], "time": [10, 20, 10], "failure_time": [15, 25, 25]}
 

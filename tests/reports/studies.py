@@ -7,10 +7,10 @@ import pandas as pd
 
 import pdmopt
 from pdmopt.models.kernel import KernelRidge
-from pdmopt.studies.address import Address
-from pdmopt.studies.catalogue import Catalogue
-from pdmopt.studies.database import Database
-from pdmopt.studies.results import evidence
+from pdmopt.service.address import Address
+from pdmopt.service.catalogue import Catalogue
+from pdmopt.service.database import Database
+from pdmopt.service.queries import evidence
 from tests.support import COSTS, ORDERING, small_frame
 
 MARKUP = "<b>x</b></script><img src=x onerror=alert(1)> {{7*7}} %{x} &lt; 'q' \"$(a)\""

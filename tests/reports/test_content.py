@@ -51,13 +51,13 @@ def replayed_m(evidence, **thresholds):
 
 def test_the_comparison_places_each_score_and_interval(studies):
     findings = Findings(studies.get("replacement"))
-    figure, verdict = comparison_figure(findings, findings.rivals), findings.verdict
-    others = [*verdict.baselines.values(), *findings.rivals]
-    axis, expected = figure.layout["xaxis"], [each.holdout.m for each in (verdict.best, *others)]
+    figure, outcome = comparison_figure(findings, findings.rivals), findings.outcome
+    others = [*outcome.baselines.values(), *findings.rivals]
+    axis, expected = figure.layout["xaxis"], [each.holdout.m for each in (outcome.best, *others)]
     shown = read_off(axis, np.array(named(figure, "estimate")["x"])) / 100
     assert shown == pytest.approx(expected, rel=1e-3)
     ends = read_off(axis, np.array(named(figure, "95 % interval")["x"][:2])) / 100
-    assert ends == pytest.approx(verdict.best.holdout.ci, rel=1e-3)
+    assert ends == pytest.approx(outcome.best.holdout.ci, rel=1e-3)
 
 
 def test_the_curve_marks_the_chosen_threshold_at_its_cost(studies):
@@ -83,7 +83,7 @@ def test_the_heat_map_has_ordering_along_x_and_replacing_along_y(studies):
 @pytest.mark.parametrize("kind", ["in-sample", "ordering", "dated"])
 def test_the_timeline_has_one_ending_for_each_unit(studies, kind):
     findings = Findings(studies.get(kind))
-    lives, score = Lives(findings), findings.verdict.best.holdout
+    lives, score = Lives(findings), findings.outcome.best.holdout
     figure = timeline_figure(lives, 500)
     replaced, failed = (len(named(figure, name)["x"]) for name in ("replaced", "failed in service"))
     assert failed == score.n_failures
@@ -131,9 +131,9 @@ def test_the_history_follows_the_best_trial_so_far(studies):
 def test_the_headline_claims_no_more_than_was_shown(studies, kind, saving, interval, tone, words):
     evidence = studies.get(kind)
     versus = {"best_versus": Comparison(difference=-saving, saving=saving, saving_ci=interval)}
-    baselines = {k: v.model_copy(update=versus) for k, v in evidence.verdict.baselines.items()}
-    verdict = evidence.verdict.model_copy(update={"baselines": baselines})
-    headline = Findings(replace(evidence, verdict=verdict)).headline
+    baselines = {k: v.model_copy(update=versus) for k, v in evidence.outcome.baselines.items()}
+    outcome = evidence.outcome.model_copy(update={"baselines": baselines})
+    headline = Findings(replace(evidence, outcome=outcome)).headline
     assert headline.tone == tone
     assert words in headline.title
 
@@ -149,7 +149,7 @@ def test_the_repeat_command_gives_the_same_plan_and_result(studies, cli, tmp_pat
     assert "is taken as" not in errors
     again = evidence_of(evidence.name, f"sqlite:///{tmp_path}/repeat.db")
     assert again.plan == evidence.plan
-    assert again.verdict == evidence.verdict
+    assert again.outcome == evidence.outcome
 
 
 @pytest.mark.parametrize("kind", ["replacement", "no-holdout", "dated"])
@@ -158,9 +158,9 @@ def test_publishing_is_small_and_overwrites(studies, kind):
     dashboard_content(studies.get("ordering"))(study)
     dashboard_content(evidence)(study)
     note, score = get_note(study), Findings(evidence).score
-    assert evidence.verdict.rule in note and "spare" not in note
+    assert evidence.outcome.rule in note and "spare" not in note
     assert amount(score.value, score.metric) in note
-    assert percent(evidence.verdict.baselines["run_to_failure"].best_versus.saving) in note
+    assert percent(evidence.outcome.baselines["run_to_failure"].best_versus.saving) in note
     assert ("Held-out results" in note) == (kind != "no-holdout")
     rows = study._storage.get_study_system_attrs(study._study_id)
     plots = get_plotly_graph_objects(rows)

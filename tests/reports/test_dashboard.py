@@ -15,8 +15,8 @@ import pytest
 
 from pdmopt.reports.access import PASSWORD_VARIABLE
 from pdmopt.reports.wording import percent
-from pdmopt.studies.address import Address
-from pdmopt.studies.database import Database
+from pdmopt.service.address import Address
+from pdmopt.service.database import Database
 from tests.reports.studies import MARKED_UP_COLUMN, MARKED_UP_FILE, MARKED_UP_MODEL
 from tests.service.postgres import Postgres, free_port
 from tests.support import PDMOPT
@@ -80,8 +80,8 @@ def test_a_browser_finds_the_study_its_thresholds_and_the_note(
         for name, value in evidence.rule.thresholds.items():
             assert f"{name}: {str(value)[:5]}" in page.inner_text("main")
         note = open_note(page)
-        assert evidence.verdict.rule in note
-        assert f"Held-out M: {percent(evidence.verdict.best.holdout.m)}" in note
+        assert evidence.outcome.rule in note
+        assert f"Held-out M: {percent(evidence.outcome.best.holdout.m)}" in note
         assert page.get_by_role("cell", name="run to failure").is_visible()
         if not stock:
             open_study(page, server, marked_up.name)

@@ -34,8 +34,8 @@ def test_every_kind_of_study_is_drawn_and_fits_a_phone(studies, open_page, kind)
     assert drawn_plots(page) == PLOTS
     assert overflow(page) <= 0
     top = text_of(page, "#recommendation")
-    assert evidence.verdict.rule in top
-    assert all(each in top for each in (*evidence.plan.warnings, *evidence.verdict.warnings))
+    assert evidence.outcome.rule in top
+    assert all(each in top for each in (*evidence.plan.warnings, *evidence.outcome.warnings))
     assert page.locator("#plot-thresholds image").count() == (kind == "ordering")
     assert ("For reference" in text_of(page, "#thresholds")) == (kind == "renewal")
     assert ("Cost per observed time" in top) == (kind == "dated")
@@ -46,14 +46,14 @@ def test_every_kind_of_study_is_drawn_and_fits_a_phone(studies, open_page, kind)
 
 def test_the_report_shows_the_numbers_of_the_result(studies, open_page):
     evidence = studies.get("replacement")
-    page, verdict = open_page(render_report(evidence)), evidence.verdict
-    score, by_age = verdict.best.holdout, verdict.baselines["age_replacement"]
+    page, outcome = open_page(render_report(evidence)), evidence.outcome
+    score, by_age = outcome.best.holdout, outcome.baselines["age_replacement"]
     assert percent(score.m) in text_of(page, "#metric")
     assert span(score.ci) in text_of(page, "#metric")
     assert f"{score.n_failures} of 6" in text_of(page, "#failures")
     assert span(by_age.best_versus.saving_ci) in text_of(page, "#recommendation")
     captions = page.locator("#plot-comparison .annotation").all_text_contents()
-    scores = [score, *(each.holdout for each in verdict.baselines.values())]
+    scores = [score, *(each.holdout for each in outcome.baselines.values())]
     assert [each.split(": ")[-1] for each in captions[:4]] == [percent(s.m) for s in scores]
     assert page.locator("#sweep-table .own td").first.text_content() == percent(score.m)
     assert evidence.plan.digest in text_of(page, "#repeat")

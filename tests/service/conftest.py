@@ -7,10 +7,10 @@ import optuna
 import pytest
 
 from pdmopt.api.tuning import quiet_optuna
-from pdmopt.studies.address import Address
-from pdmopt.studies.catalogue import Catalogue
-from pdmopt.studies.database import Database
-from pdmopt.studies.results import study_result
+from pdmopt.service.address import Address
+from pdmopt.service.catalogue import Catalogue
+from pdmopt.service.database import Database
+from pdmopt.service.queries import study_result
 from pdmopt.studies.submission import prepare
 from tests.service.gated import Gated
 from tests.service.postgres import Postgres
@@ -36,7 +36,7 @@ class Service:
 
     def store(self, submission):
         with self.database() as database:
-            return submission.store(database)
+            return Catalogue(database).store(submission)
 
     def submit(self, name="s", **options):
         with quiet_optuna():

@@ -10,11 +10,11 @@ from optuna.trial import TrialState
 
 import pdmopt
 from pdmopt.api.tuning import quiet_optuna
-from pdmopt.studies import blobs, tables
-from pdmopt.studies.address import Address
-from pdmopt.studies.catalogue import Catalogue
-from pdmopt.studies.heartbeat import Heartbeat
-from pdmopt.studies.scheduler import MAX_RETRIES, Scheduler
+from pdmopt.service import blobs, tables
+from pdmopt.service.address import Address
+from pdmopt.service.catalogue import Catalogue
+from pdmopt.service.heartbeat import Heartbeat
+from pdmopt.service.scheduler import MAX_RETRIES, Scheduler
 from tests.service.gated import Gated
 
 

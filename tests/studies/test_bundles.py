@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import pdmopt
+from pdmopt.archive import pack, unpack, write_atomically
 from pdmopt.objectives.replay import spare_arrived
-from pdmopt.studies.archive import pack, unpack, write_atomically
 from tests.support import COSTS, ORDERING, run, setting, small_frame, timeline, walk
 
 FRAME = small_frame(20, regimes=2)

@@ -99,7 +99,7 @@ def test_the_result_agrees_with_plain_optuna(storage):
 def test_the_sampler_models_a_threshold_only_if_it_is_sampled(storage, mode, modelled):
     tune(storage, thresholds=mode)
     submission = prepare(FRAME, COSTS | {"model": "kernel", "thresholds": mode})
-    problem = submission.plan.problem(submission.reading.fleet, submission.models, 1)
+    problem = submission.plan.problem(submission.fleet, submission.models, 1)
     study = optuna.load_study(study_name="s", storage=storage)
     space = make_sampler(problem, 0).infer_relative_search_space(study, study.trials[-1])
     assert "kernel.gamma" in space

@@ -24,7 +24,7 @@ _ROW_HEIGHT = 42
 
 
 def comparison_figure(findings: Findings, rivals: Sequence[Candidate]) -> Figure:
-    metric, best = findings.plan.metric, findings.verdict.best
+    metric, best = findings.plan.metric, findings.outcome.best
     rows = [(f"The rule ({candidate_name(best)})", findings.score, BLUE)]
     rows += [(capitalized(each.name), each.score, ORANGE) for each in findings.baselines.values()]
     rows += [(candidate_name(each), each.holdout, GREY) for each in rivals if each.holdout]

@@ -1,12 +1,14 @@
 """What it takes to run a study again."""
 
 import shlex
+from dataclasses import asdict
 
 from optuna.trial import TrialState
 
-from pdmopt.fleet.durations import parse_duration
-from pdmopt.studies.options import flag
-from pdmopt.studies.plan import DEFAULT_HOLDOUT, Plan
+from pdmopt.options.declaration import flag
+from pdmopt.options.search import DEFAULT_HOLDOUT
+from pdmopt.records.durations import parse_duration
+from pdmopt.studies.plan import Plan
 from pdmopt.studies.results import Evidence
 from pdmopt.studies.submission import DEMO_SOURCE
 
@@ -21,9 +23,9 @@ def repeat_command(evidence: Evidence) -> str:
     for key in ("interval", "lead_time"):
         if plan.layout.time_kind == "date" and options[key] is not None:
             options[key] = _duration(options[key])
-    options |= _holdout_options(evidence) | plan.reading.model_dump()
+    options |= _holdout_options(evidence) | asdict(plan.reading)
     spent = sum(t.state in (TrialState.COMPLETE, TrialState.PRUNED) for t in evidence.trials)
-    options |= {"trials": spent or None, "top": len(evidence.verdict.top)}
+    options |= {"trials": spent or None, "top": len(evidence.outcome.top)}
     options |= {"study": evidence.name, "storage": "sqlite:///repeat.db"}
     words = ["pdmopt", "tune", _data_argument(plan.source)]
     for key, given in options.items():

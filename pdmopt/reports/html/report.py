@@ -39,7 +39,7 @@ def render_report(evidence: Evidence) -> str:
         "setting": plan.setting,
         "time_unit": plan.layout.time_unit,
         "score": findings.score,
-        "best": evidence.verdict.best,
+        "best": evidence.outcome.best,
         "policy": evidence.rule.policy,
         "curve_policy": searchable_policy(evidence),
         "lives": lives,

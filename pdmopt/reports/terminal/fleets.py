@@ -1,28 +1,17 @@
-"""What was read of a fleet, and its maintenance list."""
+"""What was read of a fleet."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from pdmopt.reports.terminal.layout import show_facts, show_table
+from pdmopt.reports.terminal.layout import show_facts
 from pdmopt.reports.wording import (
     percent,
 )
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from pdmopt.fleet.summary import FleetSummary, Spread
-
-
-def show_maintenance_list(table: pd.DataFrame) -> None:
-    shown = table.copy()
-    for column in shown.columns.intersection(["p_fail", "p_fail_lead"]):
-        shown[column] = [f"{100 * p:.3g} %" if p >= 1e-5 else "< 0.001 %" for p in shown[column]]
-    if "note" in shown and not shown["note"].any():
-        shown = shown.drop(columns="note")
-    show_table(list(shown.columns), shown.itertuples(index=False), left=len(shown.columns))
+    from pdmopt.records.summary import FleetSummary, Spread
 
 
 def show_fleet(summary: FleetSummary, advice: str) -> None:

@@ -1,0 +1,1 @@
+"""The bundle, and today's maintenance list."""

@@ -1,0 +1,1 @@
+"""What models learn from: scaled sensors, health indices, trends and targets."""

@@ -1,0 +1,97 @@
+"""Causal features: each row's come from its unit's readings up to that row only."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pdmopt.archive import State
+from pdmopt.arrays import Float32Array, FloatArray, IntArray
+from pdmopt.features.filters import initial_level, scatter, smooth
+from pdmopt.features.health import MAX_INDICES, Health
+from pdmopt.features.space import Space
+from pdmopt.features.targets import Countdown
+from pdmopt.fleet.fleet import Fleet
+
+# The filters' spans, as shares of a usual life.
+_SPANS = (0.012, 0.03, 0.08, 0.2)
+_YOUTH = 0.15
+
+TREND_DEFAULTS = {"smoothing": 1.0, "indices": MAX_INDICES, "initial_level": True, "sensors": False}
+
+
+def suggest_trends(space: Space) -> dict[str, Any]:
+    return {
+        "smoothing": space.suggest_float("smoothing", 0.4, 2.5, log=True),
+        "indices": space.suggest_int("indices", 1, MAX_INDICES),
+        "initial_level": space.suggest_categorical("initial_level", [True, False]),
+        "sensors": space.suggest_categorical("sensors", [False, True]),
+    }
+
+
+def span(health: Health, level: int, smoothing: float) -> float:
+    """In readings. On very short histories the levels stay apart all the same."""
+    return max(_SPANS[level] * smoothing * health.life_readings, 1 + 0.7 * level)
+
+
+def smoothed_sensors(health: Health, fleet: Fleet, smoothing: float) -> Float32Array:
+    """The paper's features: each sensor scaled and smoothed."""
+    return smooth(health.scaling.transform(fleet), fleet.timeline, span(health, 1, smoothing))
+
+
+class Trends:
+    """Health indices at several time scales, the first one's scatter, age, and estimated wear."""
+
+    def __init__(self, params: Mapping[str, Any], health: Health, wear: FloatArray) -> None:
+        self._params = params
+        self.health = health
+        self._wear = wear
+
+    @classmethod
+    def fit(
+        cls, params: Mapping[str, Any], fleet: Fleet, countdown: Countdown, rows: IntArray
+    ) -> tuple[Trends, FloatArray]:
+        """The fitted features, and their values at the training rows."""
+        trends = cls(params, Health.of(fleet), np.empty(0))
+        levels = trends._levels(fleet, rows)
+        line = fleet.timeline
+        rul = np.where(line.failed[line.unit_of_row[rows]], line.remaining[rows], np.inf)
+        # Wear that grows exponentially is about linear in the sensors over the whole life.
+        wear = np.exp(-rul / (1.25 * countdown.near))
+        weights = countdown.emphasis(rul) / countdown.emphasis(rul).sum()
+        centred = levels - weights @ levels
+        gram = (centred.T * weights) @ centred + 1e-4 * np.eye(levels.shape[1])
+        trends._wear = np.linalg.solve(gram, (centred.T * weights) @ wear)
+        return trends, np.column_stack((levels @ trends._wear, levels))
+
+    def transform(self, fleet: Fleet) -> FloatArray:
+        """Shape (rows, features); the wear estimate comes first."""
+        levels = self._levels(fleet, slice(None))
+        return np.column_stack((levels @ self._wear, levels))
+
+    def _levels(self, fleet: Fleet, rows: IntArray | slice) -> FloatArray:
+        line, health, params = fleet.timeline, self.health, self._params
+        indices = np.ascontiguousarray(health.indices(fleet)[:, : params["indices"]])
+        spans = [span(health, level, params["smoothing"]) for level in range(len(_SPANS))]
+        fast, short, medium, slow = (smooth(indices, line, each)[rows] for each in spans)
+        age = line.time[rows, None] / health.life
+        columns = [fast, short, medium, slow, fast - medium, short - slow, age, np.log(age + 0.05)]
+        # At the same level, a unit with noisier readings is less sure to be safe.
+        columns.append(scatter(indices[:, :1], line, spans[-1])[rows])
+        if params["initial_level"]:
+            youth = max(round(_YOUTH * health.life_readings), 1)
+            start = initial_level(indices, line, youth)[rows]
+            columns += [start, short - start]
+        if params["sensors"]:
+            # A sensor's spread is several times that of an index; this evens their weight.
+            columns.append(smoothed_sensors(health, fleet, params["smoothing"] / 2)[rows] / 8)
+        return np.hstack(columns)
+
+    def get_state(self) -> State:
+        return {"health": self.health.get_state(), "wear": self._wear}
+
+    @classmethod
+    def from_state(cls, params: Mapping[str, Any], state: State) -> Trends:
+        return cls(params, Health.from_state(state["health"]), state["wear"])

@@ -1,6 +1,0 @@
-"""One reader for every table that pdmopt takes: any format, encoding and layout."""
-
-from pdmopt.fleet.tables.sources import Source, read_table
-from pdmopt.fleet.tables.table import Table
-
-__all__ = ["Source", "Table", "read_table"]

@@ -1,0 +1,30 @@
+"""How a rule is fitted and scored, as one object to pass down."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from pdmopt.options.costs import PolicyOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """How M is estimated on the training units.
+
+    Attributes:
+        folds: One fold means in-sample and uncalibrated.
+        smoothed: Use the blurred cost curve, not the raw one.
+        model_risk: On that curve, price failures mostly by their probability.
+    """
+
+    folds: int = 5
+    phase_averaged: bool = True
+    smoothed: bool = True
+    model_risk: bool = True
+    sample_thresholds: bool = False
+    max_failure_share: float | None = None
+
+    @classmethod
+    def raw(cls, options: PolicyOptions) -> Self:
+        """The exact minimum on the real decision grid."""
+        cap = options.max_failure_share
+        return cls(phase_averaged=False, smoothed=False, max_failure_share=cap)

@@ -1,0 +1,35 @@
+"""Which groups of options each kind of command takes. The last base comes first in the help."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+from pdmopt.options.costs import CostOptions, PolicyOptions, ThresholdOptions
+from pdmopt.options.reading import ReadOptions
+from pdmopt.options.search import SearchOptions
+from pdmopt.options.service import WorkerOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScoreOptions(ReadOptions, CostOptions):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReplayOptions(ReadOptions, PolicyOptions, CostOptions):
+    """For applying a policy to forecasts."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvaluateOptions(ReadOptions, PolicyOptions, ThresholdOptions, CostOptions):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyOptions(ReadOptions, WorkerOptions, PolicyOptions, SearchOptions, CostOptions):
+    @classmethod
+    def check(cls, given: Mapping[str, Any]) -> Self:
+        held = given.get("holdout_units")
+        if isinstance(held, Iterable) and not isinstance(held, str):
+            held = ",".join(map(str, held))
+        return super().check({**given, "holdout_units": str(held) if type(held) is int else held})

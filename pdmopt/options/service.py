@@ -1,0 +1,25 @@
+"""The options that say where studies are kept, and what a worker brings to them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pdmopt.options.declaration import Names, Options, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class StorageOptions(Options):
+    storage: str | Path | None = option(
+        None, "URL", "The database.  [default: $PDMOPT_STORAGE or sqlite:///pdmopt.db]"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class PluginOptions(Options):
+    plugin: Names = option((), "MODULE:NAME", "A model of your own; or FILE.py:NAME.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorkerOptions(PluginOptions, StorageOptions):
+    threads: int | None = option(
+        None, "N", "Threads per worker.  [default: 1, or its cores for large data]", ge=1, le=1024
+    )

@@ -1,0 +1,1 @@
+"""Tables become lives: column roles, logs, joins and the leak guard."""

@@ -1,0 +1,55 @@
+"""A small table of the spares that are ordered already."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pdmopt.errors import InputError
+from pdmopt.options.reading import ReadOptions
+from pdmopt.records import columns
+from pdmopt.tables import Source, Table, read_table
+from pdmopt.tables.names import listing
+from pdmopt.tables.numbers import MISSING_MARKS
+
+
+def read_orders(source: Source, options: ReadOptions) -> dict[str, str]:
+    """The units whose spare is ordered already, each with the order's time or with ""."""
+    # The other flags describe the readings, not this table.
+    general: dict[str, Any] = {
+        "unit_col": None,
+        "time_col": None,
+        "event_col": None,
+        "sheet": None,
+        "drop": (),
+    }
+    table = read_table(source, replace(options, **general), may_be_empty=True)
+    unit = table.find(options.unit_col or "unit") or columns.unit_column(table)
+    if unit is None:
+        unit = columns.needed_column(table, "unit", "Orders have unit and optionally order_time.")
+    if not table.n_rows:
+        return {}
+    units = columns.read_units(table, unit)
+    when = next(filter(None, map(table.find, ("order_time", "order_date", "ordered_at"))), None)
+    when = when or table.find(options.time_col or "time") or table.find("date")
+    if when is None and (rest := [name for name in table.columns if name != unit]):
+        table.warnings.append(f"Ignored {listing(rest)} in {table.name}: no column is order_time.")
+    orders: dict[str, str] = {}
+    for row, text in enumerate(_order_times(table, when) if when else [""] * table.n_rows):
+        if orders.setdefault(units.id_at(row), text) != text:
+            raise InputError(
+                f"Unit {units.id_at(row)!r} has a second order on {table.where(row)}. Keep one."
+            )
+    columns.emit_warnings(table)
+    return {unit: orders[unit] for unit in units.ids}
+
+
+def _order_times(table: Table, column: str) -> list[str]:
+    """Numbers in one spelling. Dates stay as written: the readings may tell their order."""
+    texts, codes = table.labels(column)
+    written = ["" if texts[code].casefold() in MISSING_MARKS else texts[code] for code in codes]
+    numbers = table.exact_numbers(column).values
+    return [
+        text if np.isnan(number) else f"{number:.15g}"
+        for text, number in zip(written, numbers, strict=True)
+    ]

@@ -1,0 +1,115 @@
+"""Rows in order of unit and time, with one row left of each set of duplicates."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdmopt.arrays import FloatArray, IntArray, offsets_of
+from pdmopt.errors import InputError
+from pdmopt.records.columns import Units
+from pdmopt.tables import Table
+
+_Float = TypeVar("_Float", np.float32, np.float64)
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The sorted rows of a table.
+
+    Attributes:
+        order: The table's rows by unit and time, and duplicates in the table's order.
+        starts: The place in `order` where each distinct unit and time starts.
+        offsets: Unit i owns `starts[offsets[i]:offsets[i + 1]]`.
+    """
+
+    order: IntArray
+    starts: IntArray
+    offsets: IntArray
+
+    @property
+    def kept(self) -> IntArray:
+        """The table's first row for each distinct unit and time."""
+        return self.order[self.starts]
+
+    @property
+    def n_duplicates(self) -> int:
+        return len(self.order) - len(self.starts)
+
+
+def sort_rows(units: Units, times: FloatArray) -> Rows:
+    unit_steps = np.diff(units.of_row)
+    if ((unit_steps > 0) | ((unit_steps == 0) & (np.diff(times) >= 0))).all():
+        order = np.arange(len(times))
+    else:
+        order = np.lexsort((times, units.of_row))
+    unit = units.of_row[order]
+    is_new = (np.diff(unit) != 0) | (np.diff(times[order]) != 0)
+    starts = np.flatnonzero(np.append(True, is_new))
+    return Rows(order, starts, offsets_of(np.bincount(unit[starts], minlength=len(units.ids))))
+
+
+def merge_duplicates(
+    table: Table,
+    rows: Rows,
+    values: NDArray[_Float],
+    names: Sequence[str],
+    describe: Callable[[int], str],
+) -> NDArray[_Float]:
+    """Sort `values`, shape (rows, names), and merge rows that share a unit and a time.
+
+    Args:
+        describe: The unit and the time of one of the table's rows, for a message.
+    """
+    if not rows.n_duplicates:
+        return values[rows.order] if (np.diff(rows.order) != 1).any() else values
+    rule = table.options.duplicates
+    counts = np.diff(rows.starts, append=len(rows.order))
+    if rule == "last":
+        return values[rows.order[rows.starts + counts - 1]]
+    merged = values[rows.kept]
+    if rule == "mean":
+        for index in range(values.shape[1]):
+            column = values[rows.order, index].astype(np.float64)
+            known = ~np.isnan(column)
+            total = np.add.reduceat(np.where(known, column, 0.0), rows.starts)
+            n_known = np.add.reduceat(known.astype(np.int64), rows.starts)
+            merged[:, index] = np.where(n_known > 0, total / np.maximum(n_known, 1), np.nan)
+    elif rule is None:
+        copies = np.delete(rows.order, rows.starts)
+        originals = np.repeat(rows.kept, counts - 1)
+        copy, original = values[copies], values[originals]
+        differs = (copy != original) & ~(np.isnan(copy) & np.isnan(original))
+        if differs.any():
+            pair, index = divmod(int(differs.argmax()), len(names))
+            raise InputError(
+                f"Two rows for {describe(copies[pair])} differ in {names[index]!r}: "
+                f"{table.where(originals[pair])} and {table.where(copies[pair])} "
+                f"({differs.any(axis=1).sum()} such row(s)). Choose with --duplicates first, last "
+                "or mean, or check --unit-col and --time-col."
+            )
+        table.warnings.append(
+            f"Left out {len(copies)} row(s) that repeat another, first {table.where(copies.min())}."
+        )
+    return merged
+
+
+def per_unit(table: Table, column: str, values: FloatArray, units: Units) -> FloatArray:
+    """The one value that each unit has in a column; NaN if all its cells are empty."""
+    filled = np.flatnonzero(~np.isnan(values))
+    present, first = np.unique(units.of_row[filled], return_index=True)
+    source = np.full(len(units.ids), -1)
+    source[present] = filled[first]
+    result = np.where(source >= 0, values[source], np.nan)
+    differs = values[filled] != result[units.of_row[filled]]
+    if differs.any():
+        row = int(filled[differs.argmax()])
+        other = int(source[units.of_row[row]])
+        raise InputError(
+            f"Column {column!r} must be the same on all rows of a unit, but unit "
+            f"{units.id_at(row)!r} has {table.shown(column, other)} on {table.where(other)} and "
+            f"{table.shown(column, row)} on {table.where(row)}. Give each life its own unit id."
+        )
+    return result

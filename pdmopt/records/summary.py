@@ -1,0 +1,104 @@
+"""What `pdmopt inspect` tells about a fleet."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+if TYPE_CHECKING:
+    from pdmopt.arrays import FloatArray
+    from pdmopt.records.reader import Reading
+
+# A gap is a wait of more than this many usual steps; a short history has fewer readings.
+GAP_STEPS = 1.5
+SHORT_HISTORY = 5
+
+
+class Spread(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    min: float
+    median: float
+    max: float
+
+
+class FleetSummary(BaseModel):
+    """A fleet at a glance. Lengths of time are in days if `time_kind` is "date".
+
+    Attributes:
+        lifetime: Of the failed units; None if there is none.
+        surviving_age: The surviving units' ages at the end; None if there is none.
+        step: The usual time between readings; None if no unit has two.
+        n_gaps: Waits between two readings of more than `GAP_STEPS` usual steps.
+        missing: The share of missing values, for each sensor that has any.
+        short_units: The units with fewer than `SHORT_HISTORY` readings.
+        dropped: The reason for each column that is no sensor.
+        leaks: The reason for each sensor that gives away the answer.
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    n_units: int
+    n_rows: int
+    n_failed: int
+    n_surviving: int
+    unit_col: str | None
+    time_col: str | None
+    event_col: str | None
+    time_kind: Literal["number", "date", "row"]
+    time_origin: Literal["zero", "first"]
+    sensors: tuple[str, ...]
+    lifetime: Spread | None
+    surviving_age: Spread | None
+    step: float | None
+    n_gaps: int
+    n_units_with_gaps: int
+    longest_gap: float | None
+    missing: dict[str, float]
+    short_units: tuple[str, ...]
+    constant_sensors: tuple[str, ...]
+    dropped: dict[str, str]
+    leaks: dict[str, str]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def summarize(reading: Reading, leaks: dict[str, str]) -> FleetSummary:
+    """`sensors` in the result are those that a model may use: all but the leaks."""
+    fleet, line = reading.fleet, reading.fleet.timeline
+    waits = np.diff(line.time)
+    gaps = (np.diff(line.unit_of_row) == 0) & (waits > GAP_STEPS * line.step)
+    missing = np.isnan(fleet.readings).mean(axis=0)
+    varies = np.fmax.reduce(fleet.readings) > np.fmin.reduce(fleet.readings)
+    short = np.flatnonzero(np.diff(line.offsets) < SHORT_HISTORY)
+    return FleetSummary(
+        n_units=line.n_units,
+        n_rows=line.n_rows,
+        n_failed=int(line.failed.sum()),
+        n_surviving=int((~line.failed).sum()),
+        **reading.schema.model_dump(
+            include={"unit_col", "time_col", "event_col", "time_kind", "time_origin"}
+        ),
+        sensors=tuple(name for name in fleet.sensors if name not in leaks),
+        lifetime=_spread(line.end_time[line.failed]),
+        surviving_age=_spread(line.end_time[~line.failed]),
+        step=line.step if np.isfinite(line.step) else None,
+        n_gaps=int(gaps.sum()),
+        n_units_with_gaps=len(np.unique(line.unit_of_row[1:][gaps])),
+        longest_gap=float(waits[gaps].max()) if gaps.any() else None,
+        missing={fleet.sensors[i]: float(missing[i]) for i in np.flatnonzero(missing)},
+        short_units=tuple(line.units[unit] for unit in short),
+        constant_sensors=tuple(fleet.sensors[i] for i in np.flatnonzero(~varies)),
+        dropped=reading.dropped,
+        leaks=leaks,
+        notes=reading.notes,
+        warnings=reading.warnings,
+    )
+
+
+def _spread(values: FloatArray) -> Spread | None:
+    if not len(values):
+        return None
+    return Spread(min=values.min(), median=float(np.median(values)), max=values.max())

@@ -1,0 +1,1 @@
+"""Studies in a shared database: the catalogue, the scheduler and workers."""

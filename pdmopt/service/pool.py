@@ -1,0 +1,38 @@
+"""Extra worker processes on this machine, for `tune --workers N`."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from pdmopt.service.address import STORAGE_VARIABLE, Address
+
+_SECONDS_TO_LEAVE = 15
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+@contextmanager
+def local_workers(
+    count: int, address: Address, study: str, *, threads: int, plugins: Sequence[str]
+) -> Iterator[None]:
+    """Run `count` workers for the study, and end any that are left afterwards."""
+    command = [sys.executable, "-P", "-m", "pdmopt", "worker", "--exit-when-done", "--quiet"]
+    command += [f"--study={study}", f"--threads={threads}", *(f"--plugin={p}" for p in plugins)]
+    # The URL goes by the environment, because anyone can read a process's arguments.
+    environment = os.environ | dict.fromkeys(_THREAD_VARIABLES, str(threads))
+    environment[STORAGE_VARIABLE] = address.with_password
+    children: list[subprocess.Popen[bytes]] = []
+    try:
+        for _ in range(count):
+            children.append(subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL))
+        yield
+    finally:
+        for child in children:
+            child.terminate()
+        for child in children:
+            try:
+                child.wait(_SECONDS_TO_LEAVE)
+            except subprocess.TimeoutExpired:
+                child.kill()
+                child.wait()

@@ -1,0 +1,271 @@
+"""Who runs what. Each method is one transaction under the study's lock, so counts are exact."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import optuna
+import sqlalchemy as sql
+from optuna.trial import TrialState
+
+from pdmopt.optimizer import trials
+from pdmopt.optimizer.problem import Problem
+from pdmopt.optimizer.rules import FittedRule
+from pdmopt.service import blobs
+from pdmopt.service.catalogue import RECORDS, Record, locked, trial_counts, update
+from pdmopt.service.database import Database
+from pdmopt.service.heartbeat import GRACE, Heartbeat
+from pdmopt.service.tables import RESCORING, leases, optuna_trials, studies, workers
+
+MAX_RETRIES = 2
+_MAX_CRASHES = 3
+_MAX_ERRORS_AT_FIRST = 5
+_MAX_ERRORS_LATER = 20
+_ATTEMPT = "pdmopt:attempt"
+_DIED = "its worker died or lost the database"
+
+
+@dataclass(frozen=True)
+class Lease:
+    """The right to run a trial of a study, or its re-scoring."""
+
+    record: Record
+    task: int
+
+
+class Scheduler:
+    def __init__(self, database: Database, heartbeat: Heartbeat) -> None:
+        self._database, self._heartbeat = database, heartbeat
+        self._worker_id = heartbeat.worker_id
+
+    def open_studies(self, name: str | None) -> list[Record]:
+        """Those with the fewest workers first, and of them the one that has waited longest."""
+        busy = sql.select(sql.func.count()).where(leases.c.study_id == studies.c.id)
+        query = RECORDS.where(studies.c.state == "open")
+        if name is not None:
+            query = query.where(studies.c.name == name)
+        with self._database.transaction(write=False) as connection:
+            rows = connection.execute(query.order_by(busy.scalar_subquery(), studies.c.served_at))
+            return [Record(*row) for row in rows]
+
+    def claim(self, study_id: str) -> Lease | None:
+        """A trial if the budget allows one more, or else the re-scoring once all have ended."""
+        with self._database.transaction() as connection:
+            record = locked(connection, study_id)
+            if record and record.intact and self._recover(connection, record):
+                record = locked(connection, study_id)
+            if record is None or record.state != "open":
+                return None
+            if not record.intact:
+                update(connection, record, state="failed", reason="Its trials were deleted.")
+                return None
+            now = connection.scalar(sql.select(self._database.now)) or 0.0
+            task = self._next_task(connection, record, now)
+            if task is None:
+                return None
+            self._lease(connection, record, task, self._worker_id)
+            deadline = record.deadline
+            if deadline is None and record.timeout is not None:
+                deadline = now + record.timeout
+            update(connection, record, served_at=now, deadline=deadline)
+            own = workers.update().where(workers.c.id == self._worker_id)
+            connection.execute(own.values(study_id=record.id))
+            return Lease(record, task)
+
+    def adopt(self, study_id: str, trial_id: int) -> None:
+        """Answer for a trial that a plain Optuna loop has started."""
+        with self._database.transaction() as connection:
+            if record := locked(connection, study_id):
+                self._drop(connection, record, trial_id)
+                self._lease(connection, record, trial_id, self._worker_id)
+                if record.state == "finished":
+                    update(connection, record, state="open")
+
+    def complete(
+        self, lease: Lease, problem: Problem, trial: optuna.Trial, fitted: FittedRule | None
+    ) -> None:
+        """End a trial with its result, or as pruned if there is none."""
+        with self._settling(lease) as (connection, record):
+            if record is None:
+                return
+            if fitted is None:
+                self._database.set_trial_state_values(lease.task, TrialState.PRUNED)
+            else:
+                trials.record(problem, trial, fitted)
+                self._database.set_trial_state_values(
+                    lease.task, TrialState.COMPLETE, [fitted.value]
+                )
+            update(connection, record, errors=0, crashes=0)
+
+    def fail(self, lease: Lease, reason: str) -> None:
+        """End a task that raised. The study goes on, unless that is all that it does."""
+        with self._settling(lease) as (connection, record):
+            if record is None:
+                return
+            if lease.task == RESCORING:
+                update(connection, record, state="failed", reason=f"Re-scoring failed: {reason}")
+                return
+            self._fail_trial(lease.task, reason)
+            errors, counts = record.errors + 1, trial_counts(connection, record)
+            update(connection, record, errors=errors)
+            at_first = max(_MAX_ERRORS_AT_FIRST, len(record.plan.models))
+            # While a trial is still running, it may yet show that the study can work.
+            hopeless = not counts[TrialState.COMPLETE] and not counts[TrialState.RUNNING]
+            if errors >= (at_first if hopeless else _MAX_ERRORS_LATER):
+                why = f"{errors} trials in a row failed, the last with {reason}"
+                update(connection, record, state="failed", reason=why)
+
+    def abandon(self, lease: Lease, reason: str) -> None:
+        """Mark the study as failed, for a reason that no trial can get past."""
+        with self._settling(lease) as (connection, record):
+            if record:
+                self._put_back(lease.task)
+                update(connection, record, state="failed", reason=reason)
+
+    def release(self, lease: Lease) -> None:
+        """Hand an interrupted task back, to be run as if it had never started."""
+        with self._settling(lease) as (_, record):
+            if record:
+                self._put_back(lease.task)
+
+    def finish(
+        self,
+        lease: Lease,
+        verdict: str,
+        n_complete: int,
+        parts: Mapping[str, bytes],
+        publish: Callable[[optuna.Study], None],
+    ) -> None:
+        """Store the result. The study stays open if it was extended in the meantime."""
+        with self._settling(lease) as (connection, record):
+            if record is None:
+                return
+            for kind, data in parts.items():
+                blobs.put(connection, record.blob_key(kind), data)
+            publish(optuna.load_study(study_name=record.name, storage=self._database))
+            counts = trial_counts(connection, record)
+            before = lease.record
+            unchanged = (
+                (record.budget, record.timeout, record.top)
+                == (before.budget, before.timeout, before.top)
+                and counts[TrialState.COMPLETE] == n_complete
+                and not counts[TrialState.RUNNING]
+            )
+            state = "finished" if unchanged else record.state
+            update(connection, record, state=state, verdict=verdict, verdict_trials=n_complete)
+
+    @contextmanager
+    def _settling(self, lease: Lease) -> Iterator[tuple[sql.Connection, Record | None]]:
+        """Give the lease up. The record is None if it was no longer ours to settle."""
+        with self._database.transaction() as connection:
+            record = locked(connection, lease.record.id)
+            ours = leases.delete().where(
+                leases.c.study_id == lease.record.id,
+                leases.c.task == lease.task,
+                leases.c.worker_id == self._worker_id,
+            )
+            held = connection.execute(ours).rowcount and record and record.intact
+            if held and lease.task != RESCORING:
+                # The dashboard lets people end a running trial by hand.
+                state = sql.select(optuna_trials.c.state)
+                state = state.where(optuna_trials.c.trial_id == lease.task)
+                held = connection.scalar(state) == "RUNNING"
+            yield connection, record if held else None
+
+    def _next_task(self, connection: sql.Connection, record: Record, now: float) -> int | None:
+        counts = trial_counts(connection, record)
+        done = counts[TrialState.COMPLETE] + counts[TrialState.PRUNED]
+        running = counts[TrialState.RUNNING]
+        late = record.deadline is not None and now >= record.deadline
+        spent = record.budget is not None and done >= record.budget
+        if counts[TrialState.COMPLETE] and (late or spent):
+            taken = sql.exists().where(leases.c.study_id == record.id, leases.c.task == RESCORING)
+            return None if running or connection.scalar(sql.select(taken)) else RESCORING
+        if running and record.budget is not None and done + running >= record.budget:
+            return None
+        if counts[TrialState.WAITING]:
+            for trial_id in self._trial_ids(connection, record, "WAITING"):
+                if self._database.set_trial_state_values(trial_id, TrialState.RUNNING):
+                    return trial_id
+        return self._database.create_new_trial(record.optuna_id)
+
+    def _recover(self, connection: sql.Connection, record: Record) -> bool:
+        """Take back what dead workers hold. True if the study's row may have changed."""
+        running = set(self._trial_ids(connection, record, "RUNNING"))
+        heard = sql.select(workers.c.id).where(workers.c.seen_at > self._database.now - GRACE)
+        alive = leases.c.worker_id.in_(heard)
+        query = sql.select(leases.c.task, leases.c.worker_id, alive)
+        held = connection.execute(query.where(leases.c.study_id == record.id)).all()
+        crashes = record.crashes
+        for task, worker_id, is_alive in held:
+            if task != RESCORING and task not in running:
+                self._drop(connection, record, task)
+            elif worker_id == self._worker_id:
+                # Our last claim went through, but the answer was lost.
+                self._drop(connection, record, task)
+                self._put_back(task)
+            elif not is_alive and self._heartbeat.may_judge_others:
+                self._drop(connection, record, task)
+                if task == RESCORING:
+                    crashes += 1
+                elif not self._retry(record, task):
+                    ever_worked = trial_counts(connection, record)[TrialState.COMPLETE]
+                    crashes += 1 if ever_worked else _MAX_CRASHES
+        for trial_id in running - {task for task, _, _ in held}:
+            # A plain Optuna loop started it, and has one grace period to adopt it.
+            stand_in = f"unclaimed-{trial_id}"
+            connection.execute(workers.delete().where(workers.c.id == stand_in))
+            seen = {"host": "", "pid": 0, "seen_at": self._database.now + GRACE / 2}
+            connection.execute(workers.insert().values(id=stand_in, **seen))
+            self._lease(connection, record, trial_id, stand_in)
+        if crashes == record.crashes:
+            return False
+        update(connection, record, crashes=crashes)
+        if crashes >= _MAX_CRASHES:
+            why = "Its workers keep dying. Look at their logs, and at their memory limits."
+            update(connection, record, state="failed", reason=why)
+        return True
+
+    def _retry(self, record: Record, trial_id: int) -> bool:
+        """Fail a dead worker's trial and queue its parameters again, a bounded number of times."""
+        dead = self._database.get_trial(trial_id)
+        self._fail_trial(trial_id, _DIED)
+        attempt = dead.system_attrs.get(_ATTEMPT, 0) + 1
+        if attempt > MAX_RETRIES:
+            return False
+        inherited = {k: v for k, v in dead.system_attrs.items() if k.startswith("pdmopt:")}
+        params = dead.system_attrs.get("fixed_params", {}) | dead.params
+        attributes = inherited | {"fixed_params": params, _ATTEMPT: attempt}
+        again = optuna.create_trial(state=TrialState.WAITING, system_attrs=attributes)
+        self._database.create_new_trial(record.optuna_id, again)
+        return True
+
+    def _fail_trial(self, trial_id: int, reason: str) -> None:
+        self._database.set_trial_user_attr(trial_id, "reason", reason)
+        self._database.set_trial_state_values(trial_id, TrialState.FAIL)
+
+    def _put_back(self, task: int) -> None:
+        if task != RESCORING:
+            self._database.set_trial_state_values(task, TrialState.WAITING)
+
+    @staticmethod
+    def _trial_ids(connection: sql.Connection, record: Record, state: str) -> list[int]:
+        query = sql.select(optuna_trials.c.trial_id).where(
+            optuna_trials.c.study_id == record.optuna_id,
+            sql.cast(optuna_trials.c.state, sql.String) == state,
+        )
+        return sorted(connection.scalars(query))
+
+    @staticmethod
+    def _lease(connection: sql.Connection, record: Record, task: int, worker_id: str) -> None:
+        connection.execute(
+            leases.insert().values(study_id=record.id, task=task, worker_id=worker_id)
+        )
+
+    @staticmethod
+    def _drop(connection: sql.Connection, record: Record, task: int) -> None:
+        connection.execute(
+            leases.delete().where(leases.c.study_id == record.id, leases.c.task == task)
+        )

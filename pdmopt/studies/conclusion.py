@@ -1,0 +1,54 @@
+"""Concluding a study: from its trials to the result, the bundle and the stored forecasts."""
+
+from dataclasses import dataclass
+
+from optuna.trial import FrozenTrial
+
+from pdmopt.archive import pack
+from pdmopt.deciding.bundle import Origin, pack_bundle
+from pdmopt.fleet.fleet import Fleet
+from pdmopt.optimizer.problem import Problem
+from pdmopt.optimizer.rescoring import Winner, rescore
+from pdmopt.optimizer.trials import configuration_of, ranked
+from pdmopt.studies.plan import Plan
+from pdmopt.studies.results import Evidence
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    """`parts` are the archives to store with the result, by kind."""
+
+    evidence: Evidence
+    parts: dict[str, bytes]
+
+
+def conclude(
+    name: str,
+    plan: Plan,
+    problem: Problem,
+    holdout: Fleet | None,
+    trials: list[FrozenTrial],
+    *,
+    top: int,
+) -> Conclusion:
+    ranking = ranked(trials)
+    outcome, winner = rescore(problem, ranking, holdout, top=top, unit=plan.layout.time_unit)
+    origin = Origin(study=name, layout=plan.layout, seed=plan.seed)
+    best = configuration_of(problem, ranking[0])
+    parts = {
+        "bundle": pack_bundle(origin, plan.setting, best, winner, problem.fleet),
+        "forecasts": _pack_forecasts(winner),
+    }
+    train = (problem.fleet.timeline, winner.train_forecast)
+    held = (holdout.timeline, winner.judged_forecast) if holdout else None
+    return Conclusion(Evidence(name, plan, outcome, winner.rule, train, held, trials), parts)
+
+
+def _pack_forecasts(winner: Winner) -> bytes:
+    content = {
+        "horizons": winner.train_forecast.horizons,
+        "train": winner.train_forecast.values,
+        "judged": winner.judged_forecast.values,
+        "values": dict(winner.rule.values),
+    }
+    return pack("forecasts", content)

@@ -1,0 +1,47 @@
+"""Study files: a study's data and options in TOML."""
+
+from __future__ import annotations
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pdmopt.archive import require_version
+from pdmopt.errors import InputError, suggestion
+from pdmopt.options.commands import StudyOptions
+
+STUDY_FILE_VERSION = 1
+
+
+def read_study_file(path: Path) -> tuple[Path | None, dict[str, Any]]:
+    """The data that a TOML study file names, and its other keys."""
+    try:
+        raw = path.read_bytes()
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        keys = {key.replace("-", "_"): value for key, value in tomllib.loads(text).items()}
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text, as TOML must be. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}. Correct that place.") from None
+    version, data = keys.pop("version", STUDY_FILE_VERSION), keys.pop("data", None)
+    if not isinstance(version, int) or not isinstance(data, str | None):
+        raise InputError(f"In {path}, make 'version' a whole number and 'data' a path in quotes.")
+    require_version(version, STUDY_FILE_VERSION, str(path))
+    known = ["data", "version", *StudyOptions.names()]
+    for key in keys:
+        if key not in known:
+            raise InputError(f"{path} has the unknown key {key!r}. {suggestion(key, known)}")
+    return (None if data is None else _data_path(data, path)), keys
+
+
+def _data_path(written: str, study_file: Path) -> Path:
+    """Relative to the study file, unless it starts with an environment variable."""
+    if not written.startswith("$"):
+        return study_file.parent / Path(written).expanduser()
+    if (expanded := os.path.expandvars(written)).startswith("$"):
+        variable = Path(written).parts[0]
+        raise InputError(f"{study_file} finds its data through {variable}. Set that variable.")
+    return Path(expanded)

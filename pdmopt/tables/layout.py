@@ -1,0 +1,182 @@
+"""Where the header and the data are, among titles, units of measure, totals and footers."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from statistics import median_high
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pdmopt.arrays import BoolArray, IntArray
+from pdmopt.errors import InputError
+from pdmopt.options.reading import ReadOptions
+from pdmopt.tables import dates, limits
+from pdmopt.tables.names import TIME_NAMES, UNIT_NAMES, bare, clean, folded
+from pdmopt.tables.numbers import readings_of
+from pdmopt.tables.table import Table, is_text
+
+HEAD_ROWS = 120
+
+_CMAPSS_NAMES = (
+    "unit",
+    "time",
+    *(f"setting_{number}" for number in range(1, 4)),
+    *(f"sensor_{number}" for number in range(1, 22)),
+)
+_KNOWN_NAMES = UNIT_NAMES | TIME_NAMES | {"failuretime", "replacetime", "ordertime"}
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+\.?[0-9]*")
+_MEASURE = re.compile(r"[\[(].*[\])]|-|.*[°%/].*")
+_TOTAL = re.compile(
+    r"((grand |sub)?totals?|sum|summe|gesamt|average|mean|合计|итого):?", re.IGNORECASE
+)
+_COMMENT = r"^(# |#$|```|[-=_*]{3,}$)"
+_FOOTER = re.compile(r"\b(rows?|records?|end)\b|:\s|\S+\s+\S+\s+\S+|^#", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`header` is None for a table without one. Its data starts at row `start`."""
+
+    header: int | None
+    start: int
+    skipped: tuple[int, ...] = ()
+
+
+@lru_cache(maxsize=4096)
+def is_value(cell: str) -> bool:
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return True
+    return len(cell) < 50 and bool(readings_of(cell) or dates.is_date(cell) or dates.is_clock(cell))
+
+
+def known_names(options: ReadOptions) -> frozenset[str]:
+    """Bare names that tell a header from other rows."""
+    return _KNOWN_NAMES | {bare(name) for name in (options.unit_col, options.time_col) if name}
+
+
+def find_layout(head: Sequence[Sequence[str]], options: ReadOptions) -> Layout:
+    """Find the header among the first rows: the row of words that best names the columns."""
+    rows = {i: cells for i, row in enumerate(head) if (cells := [cell for cell in row if cell])}
+    if not rows:
+        return Layout(None, len(head))
+    order = list(rows)
+    width = median_high(len(rows[i]) for i in order[len(order) // 2 :])
+    known = known_names(options)
+    wordy = {i for i in order if not any(map(is_value, rows[i]))}
+    wide = [i for i in order if 2 * len(rows[i]) > width]
+    full_data = [i for i in wide if i not in wordy and len(rows[i]) >= width]
+
+    scores: dict[int, tuple[int, int]] = {}
+    for i in wide:
+        # Some columns are numbered, so an early row with known names may hold numbers too.
+        if i in wordy or i in full_data[:1]:
+            n_known = len(known.intersection(map(bare, rows[i])))
+            above_data = not full_data or i < full_data[0]
+            named = n_known >= 2 or (n_known == 1 and i == order[0] and not wordy & set(wide))
+            if (i in wordy and (above_data or n_known)) or named:
+                scores[i] = (n_known, len(set(rows[i])))
+    if not scores:
+        return Layout(None, wide[0])
+
+    header = max(scores, key=scores.__getitem__)
+    below = [i for i in order if i > header]
+    if not wordy.issuperset(below):
+        # Of two equally good rows the lower one names the columns, unless it holds their units.
+        while scores.get(below[0]) == scores[header] and scores[header][0] and below[0] in wordy:
+            if any(map(_MEASURE.fullmatch, rows[below[0]])):
+                break
+            header = below.pop(0)
+        start = next(i for i in below if i not in wordy)
+        skipped = tuple(i for i in below if i < start)
+        if len(skipped) <= 2:
+            return Layout(header, start, skipped)
+    return Layout(header, below[0] if below else len(head))
+
+
+def skipped_warnings(name: str, word: str, numbers: Sequence[int]) -> list[str]:
+    return [f"Skipped {word} {n} of {name}: it has no number, so it is no data." for n in numbers]
+
+
+def build_table(
+    name: str,
+    header: Sequence[str] | None,
+    columns: Sequence[pa.ChunkedArray],
+    lines: IntArray,
+    options: ReadOptions,
+    *,
+    line_word: str,
+    warnings: list[str],
+) -> Table:
+    """Name the columns, and leave out the rows and columns that hold no data."""
+    limits.check_shape(name, len(lines), len(columns))
+    columns = [_trimmed(cells) for cells in columns]
+    titles = [clean(title) for title in header or ()]
+    titles += [""] * (len(columns) - len(titles))
+    titles = ["" if re.fullmatch(r"Unnamed: \d+", title) else title for title in titles]
+    used = [i for i, cells in enumerate(columns) if titles[i] or cells.null_count < len(cells)]
+    if header is None and len(used) == len(_CMAPSS_NAMES):
+        names = list(_CMAPSS_NAMES)
+    else:
+        names = [titles[i] or f"column_{i + 1}" for i in used]
+    named = _without_repeats(name, names, [columns[i] for i in used])
+    unnamed = [names[k] for k, i in enumerate(used) if header is not None and not titles[i]]
+    table = Table(name, named, lines, options, line_word, unnamed=tuple(unnamed), warnings=warnings)
+    keep = _data_rows(table)
+    return table if keep.all() else table.take(np.flatnonzero(keep))
+
+
+def _trimmed(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    if not is_text(cells):
+        return cells
+    cells = pc.utf8_trim_whitespace(cells)
+    empty = pc.equal(cells, "")
+    return pc.if_else(empty, None, cells) if pc.any(empty).as_py() else cells
+
+
+def _without_repeats(
+    source: str, names: list[str], columns: list[pa.ChunkedArray]
+) -> dict[str, pa.ChunkedArray]:
+    first: dict[str, int] = {}
+    for index, name in enumerate(names):
+        if not columns[first.setdefault(folded(name), index)].equals(columns[index]):
+            count = Counter(map(folded, names))[folded(name)]
+            raise InputError(
+                f"{source} has {count} different columns named {name!r} (letter case does not "
+                "count). Rename or remove one."
+            )
+    return {names[index]: columns[index] for index in first.values()}
+
+
+def _data_rows(table: Table) -> BoolArray:
+    """False for empty rows, comments, repeats of the header, and totals or notes at the end."""
+    filled = np.zeros(table.n_rows, dtype=np.int32)
+    for cells in table.columns.values():
+        filled += cells.is_valid().to_numpy() if cells.null_count else 1
+    keep = filled > 0
+    if not keep.any():
+        return keep
+    first = next(iter(table.columns.values()))
+    if is_text(first) and len(table.columns) > 1 and (filled == 1).any():
+        comment = pc.match_substring_regex(first, _COMMENT).fill_null(False).to_numpy()
+        keep &= ~(comment & (filled == 1))
+    repeats = np.ones(table.n_rows, dtype=bool)
+    for name, cells in table.columns.items():
+        if name not in table.unnamed and repeats.any():
+            repeats &= is_text(cells) and pc.equal(cells, name).fill_null(False).to_numpy()
+    keep &= ~repeats
+
+    for row in np.flatnonzero(keep)[:-6:-1]:
+        values = (cells[int(row)].as_py() for cells in table.columns.values())
+        text = next(value for value in values if value is not None)
+        if not isinstance(text, str) or dates.is_date(text):
+            break
+        note = filled[row] == 1 and len(table.columns) > 1 and _FOOTER.search(text)
+        if not note and not _TOTAL.fullmatch(text):
+            break
+        keep[row] = False
+        table.warnings.append(f"Skipped {table.where(row)} ({text[:40]!r}): a total or a note.")
+    return keep

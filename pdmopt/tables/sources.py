@@ -1,0 +1,138 @@
+"""From a path or a DataFrame to a Table. A file's content tells its format, not its name."""
+
+import os
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from pdmopt.errors import InputError, suggestion
+from pdmopt.options.reading import ReadOptions
+from pdmopt.tables import compression, limits
+from pdmopt.tables.delimited import read_delimited
+from pdmopt.tables.encoding import to_utf8
+from pdmopt.tables.folders import read_files
+from pdmopt.tables.frames import read_frame, read_parquet
+from pdmopt.tables.names import NameTest
+from pdmopt.tables.table import Table
+
+Source = str | os.PathLike[str] | pd.DataFrame
+
+
+def read_table(
+    source: Source,
+    options: ReadOptions,
+    *,
+    may_be_empty: bool = False,
+    may_round: NameTest | None = None,
+) -> Table:
+    """Read a local file, a folder of files or a DataFrame.
+
+    Args:
+        may_round: Whether 32 bits will do for the column of this name, which halves the memory
+            that a large text file takes.
+    """
+    if isinstance(source, pd.DataFrame):
+        table = read_frame(source, options)
+    elif isinstance(source, str | os.PathLike):
+        table = _Loader(options, may_round).read_path(os.fspath(source))
+    else:
+        raise InputError(f"Give a path or a pandas DataFrame, not a {type(source).__name__}.")
+    if not table.n_rows and not may_be_empty:
+        raise InputError(f"There are no rows of data in {table.name}. Export it again.")
+    return table
+
+
+class _Loader:
+    """Reads the files of one source, and holds them together to the size limits."""
+
+    def __init__(self, options: ReadOptions, may_round: NameTest | None) -> None:
+        self.options = options
+        self.may_round = may_round
+        self.source = ""
+        self.packed = 0
+        self.unpacked = 0
+
+    def read_path(self, name: str) -> Table:
+        if re.match(r"[a-zA-Z][a-zA-Z0-9+.-]+://", name):
+            raise InputError("The data must be a local file or folder, not a URL. Download it.")
+        if not name or "\0" in name:
+            raise InputError("The path of the data is empty or invalid. Give a file or a folder.")
+        self.source = name
+        path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path's raises on "~$book.xlsx")
+        try:
+            if not path.is_dir():
+                return self._read_file(name, path, nested=False)
+            files = [entry.name for entry in path.iterdir() if entry.is_file()]
+            return read_files(
+                name,
+                files,
+                lambda file: self._read_file(str(Path(name, file)), path / file, nested=True),
+                self.options,
+            )
+        except FileNotFoundError:
+            nearby = [entry.name for entry in path.parent.glob("*")]
+            hint = suggestion(path.name, nearby)
+            hint = hint if hint.startswith("Did") else "Check the path."
+            raise InputError(f"{name} does not exist. {hint}") from None
+        except OSError as error:
+            raise InputError(
+                f"{error.filename or name} cannot be read: {error.strerror}. "
+                "Check the path and its permissions."
+            ) from None
+
+    def _read_file(self, name: str, path: Path, *, nested: bool) -> Table:
+        return self._read_content(name, self._load(name, path), nested=nested)
+
+    def _load(self, name: str, path: Path) -> bytes:
+        if path.is_char_device() or path.is_block_device():
+            raise InputError(f"{name} is a device. Give a file or a folder.")
+        limits.check_bytes(self.source, self.unpacked + path.stat().st_size)
+        with path.open("rb") as file:
+            data = file.read() if path.is_file() else compression.drain(name, file, None)
+        self.packed += len(data)
+        return data
+
+    def _read_content(self, name: str, data: bytes, *, nested: bool, depth: int = 0) -> Table:
+        data = compression.unpack(name, data)
+        self._count(len(data))
+        if data.startswith(b"PAR1"):
+            return read_parquet(name, data, self.options)
+        if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            return self._read_archive(name, data, nested=nested, depth=depth)
+        if data.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError(
+                f"{name} is an old or password-protected workbook. Save it as plain xlsx or CSV."
+            )
+        if data[257:262] == b"ustar":
+            raise InputError(f"{name} is a tar archive. Unpack it, and give the file or folder.")
+        warnings: list[str] = []
+        data = to_utf8(name, data, self.options.encoding, warnings)
+        # Files that are joined must agree in their types.
+        may_round = None if nested else self.may_round
+        return read_delimited(name, data, self.options, warnings, may_round)
+
+    def _read_archive(self, name: str, data: bytes, *, nested: bool, depth: int) -> Table:
+        archive = compression.open_archive(name, data)
+        members = compression.file_members(archive)
+        if "xl/workbook.xml" in members:
+            from pdmopt.tables.sheets import read_workbook
+
+            self._count(sum(member.file_size for member in archive.infolist()))
+            return read_workbook(name, data, archive, self.options)
+        if {"mimetype", "[Content_Types].xml"} & set(members):
+            raise InputError(f"{name} is an office file other than xlsx. Save it as xlsx or CSV.")
+        if depth or (nested and len(members) != 1):
+            raise InputError(f"{name} is an archive among other files. Unpack it first.")
+
+        def read(member: str, label: str) -> Table:
+            content = compression.read_member(name, archive, member)
+            return self._read_content(label, content, nested=True, depth=1)
+
+        if len(members) == 1:
+            return read(members[0], name)
+        return read_files(name, members, lambda file: read(file, f"{name}/{file}"), self.options)
+
+    def _count(self, size: int) -> None:
+        self.unpacked += size
+        limits.check_bytes(self.source, self.unpacked, packed=self.packed)

@@ -1,0 +1,191 @@
+"""A table whose columns have names, and whose rows remember where they came from."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pdmopt.arrays import FloatArray, IntArray
+from pdmopt.errors import InputError, suggestion
+from pdmopt.options.reading import ReadOptions
+from pdmopt.tables import dates
+from pdmopt.tables.names import bare, clean, folded
+from pdmopt.tables.numbers import (
+    MISSING_MARKS,
+    AmbiguousNumberError,
+    Numbers,
+    decimal_mark,
+    parse_numbers,
+)
+
+FRAME_NAME = "the DataFrame"
+
+_SAMPLE_SIZE = 200
+_LONGEST_SHOWN = 60
+
+
+def is_text(cells: pa.ChunkedArray) -> bool:
+    return bool(pa.types.is_string(cells.type))
+
+
+def as_text(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    return cells if is_text(cells) else pc.cast(cells, pa.string())
+
+
+def shield(text: str) -> str:
+    """Write a true number so that no decimal comma nearby makes 1.234 a thousand."""
+    return text + "0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text
+
+
+@dataclass(eq=False)
+class Table:
+    """Columns of numbers, timestamps or trimmed text, with null for an empty cell.
+
+    Attributes:
+        name: What messages call the source.
+        lines: Each row's number in its file, as an editor or a spreadsheet shows it.
+        files: For a folder, its files; `file_of_row` points into them.
+        unnamed: Columns that had no header, under the names that they were given.
+        warnings: What was skipped or guessed so far. Later steps add to it.
+    """
+
+    name: str
+    columns: dict[str, pa.ChunkedArray]
+    lines: IntArray
+    options: ReadOptions
+    line_word: str = "line"
+    files: tuple[str, ...] = ()
+    file_of_row: IntArray | None = None
+    unnamed: tuple[str, ...] = ()
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.lines)
+
+    @property
+    def is_frame(self) -> bool:
+        return self.name == FRAME_NAME
+
+    def where(self, row: int) -> str:
+        source = self.name if self.file_of_row is None else self.files[self.file_of_row[row]]
+        return f"{self.line_word} {self.lines[row]} of {source}"
+
+    def shown(self, column: str, row: int) -> str:
+        """A cell, for a message."""
+        value = self.columns[column][int(row)].as_py()
+        if value is None:
+            return "an empty cell"
+        return f"{value:.12g}" if isinstance(value, float) else repr(str(value)[:_LONGEST_SHOWN])
+
+    def take(self, rows: IntArray) -> Table:
+        return replace(
+            self,
+            columns={name: cells.take(rows) for name, cells in self.columns.items()},
+            lines=self.lines[rows],
+            file_of_row=None if self.file_of_row is None else self.file_of_row[rows],
+        )
+
+    def find(self, name: str, *, loosely: bool = True) -> str | None:
+        """The column of this name in any letter case; `loosely`, with any punctuation too."""
+        if found := self._by_folded_name.get(folded(name)):
+            return found
+        alike = self.named({bare(name)}) if loosely else []
+        return alike[0] if len(alike) == 1 else None
+
+    def require(self, name: str, flag: str) -> str:
+        if found := self.find(name):
+            return found
+        raise InputError(
+            f"{flag} {name}: {self.name} has no such column. {suggestion(name, self.columns)}"
+        )
+
+    def named(self, bare_names: Collection[str]) -> list[str]:
+        return [column for column in self.columns if bare(column) in bare_names]
+
+    def sample(self, column: str) -> list[str]:
+        """Filled text cells from all over a column."""
+        cells = self.columns[column]
+        if not is_text(cells):
+            return []
+        cells = cells.drop_null()
+        rows = np.linspace(0, len(cells) - 1, min(len(cells), _SAMPLE_SIZE)).astype(np.int64)
+        texts = cells.take(rows).to_pylist()
+        return [text for text in texts if text.casefold() not in MISSING_MARKS]
+
+    def holds_dates(self, column: str) -> bool:
+        if pa.types.is_timestamp(self.columns[column].type):
+            return True
+        sample = self.sample(column)
+        return 2 * sum(map(dates.is_date, sample)) > len(sample)
+
+    def numbers(self, column: str) -> Numbers:
+        cells = self.columns[column]
+        if pa.types.is_timestamp(cells.type) or pa.types.is_nested(cells.type):
+            return Numbers(np.full(len(cells), np.nan), cells.is_valid().to_numpy())
+        if is_text(cells):
+            mark = self.options.decimal or decimal_mark(self.sample(column)) or self._decimal_mark
+            try:
+                if mark == ",":
+                    return self._parse(column, mark)
+                cells = pc.cast(cells, pa.float64())
+            except pa.ArrowInvalid:
+                return self._parse(column, mark)
+        return Numbers(np.asarray(cells.to_numpy(), np.float64), np.zeros(len(cells), dtype=bool))
+
+    def exact_numbers(self, column: str) -> Numbers:
+        """As `numbers`, but a 32-bit 0.1 is 0.1: times must fall on the decision grid."""
+        cells = self.columns[column]
+        if cells.type != pa.float32():
+            return self.numbers(column)
+        values = pc.cast(as_text(cells), pa.float64()).to_numpy()
+        return Numbers(values, np.zeros(len(cells), dtype=bool))
+
+    def moments(self, column: str) -> FloatArray:
+        """Milliseconds since 1970; NaN where a cell is empty or no date."""
+        cells = self.columns[column]
+        if pa.types.is_timestamp(cells.type):
+            return dates.from_timestamps(cells)
+        subject = f"Column {column!r} of {self.name}"
+        return dates.parse_dates(as_text(cells), self.options.date_order, subject)
+
+    def labels(self, column: str) -> tuple[list[str], IntArray]:
+        """Each distinct cell as clean text ("" if empty), and each row's index among them."""
+        if pa.types.is_nested(self.columns[column].type):
+            raise InputError(f"Column {column!r} holds lists. Give it one value in each row.")
+        coded = self.columns[column].combine_chunks().dictionary_encode(null_encoding="encode")
+        texts = [_label(value) for value in coded.dictionary.to_pylist()]
+        return texts, coded.indices.to_numpy().astype(np.int64)
+
+    def _parse(self, column: str, mark: str | None) -> Numbers:
+        try:
+            return parse_numbers(self.columns[column], mark)
+        except AmbiguousNumberError as error:
+            row = pc.index(self.columns[column], str(error)).as_py()
+            raise InputError(
+                f"Column {column!r} has {error} on {self.where(row)}, where the comma may mark "
+                "decimals or thousands. Give --decimal , or --decimal . to say which marks "
+                "decimals."
+            ) from None
+
+    @cached_property
+    def _by_folded_name(self) -> dict[str, str]:
+        return {folded(column): column for column in self.columns}
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        """The other columns settle a column whose own numbers can all be read in two ways."""
+        columns = list(self.columns)[:_SAMPLE_SIZE]
+        return decimal_mark(text for column in columns for text in set(self.sample(column)))
+
+
+def _label(value: object) -> str:
+    if isinstance(value, float):
+        return "" if np.isnan(value) else str(int(value) if value.is_integer() else value)
+    return "" if value is None else clean(str(value))
