@@ -12,7 +12,7 @@ import numpy as np
 
 from pdmopt.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # Nested dicts and lists of JSON values and numeric arrays: all that an archive can hold.
 State = dict[str, Any]

@@ -77,13 +77,13 @@ def score_decisions(source: Source, options: ScoreOptions) -> Score:
         warn("There is no column order_time, so no spare counts as ordered in advance.")
     if not setting.ordering and decided.order_time is not None:
         warn("The column order_time is ignored without --lead-time.")
-    steps = decided.replace_time[decided.replace_time < decided.failure_time] / setting.interval
+    steps = decided.replace_time[decided.replace_time < decided.lives.end_time] / setting.interval
     if off_grid := int((np.abs(steps - steps.round()) > 1e-6).sum()):
         warn(
             f"{off_grid} replacement(s) are not at multiples of --interval {setting.interval:g}, "
             "to which the perfect policy is held. That flatters M, which may even be negative."
         )
-    ledger = Ledger(decided.failure_time, decided.failed, setting)
+    ledger = Ledger(decided.lives.end_time, decided.lives.failed, setting)
     return score_cycles(ledger, ledger.account(decided.replace_time, decided.order_time))
 
 

@@ -15,6 +15,7 @@ from pdmopt.forecasts.task import Task
 from pdmopt.models.predictor import Predictor
 from pdmopt.models.registry import Models
 from pdmopt.objectives.setting import Setting
+from pdmopt.objectives.verdict import Verdict
 from pdmopt.optimizer.problem import Configuration
 from pdmopt.optimizer.rescoring import Winner
 from pdmopt.policies.base import Rule
@@ -24,11 +25,20 @@ from pdmopt.records.schema import Schema
 
 @dataclass(frozen=True, kw_only=True)
 class Origin:
-    """What a study tells its bundle about itself."""
+    """What a study tells its bundle about itself.
+
+    Attributes:
+        assumed_new: No age was known, so each unit counted as new at its first reading.
+        keeps_practice: The rule holds only beside today's replacements on condition.
+    """
 
     study: str
     layout: Schema
     seed: int
+    verdict: Verdict | None = None
+    warnings: tuple[str, ...] = ()
+    assumed_new: bool = False
+    keeps_practice: bool = False
 
 
 @dataclass(frozen=True, eq=False)

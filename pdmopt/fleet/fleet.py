@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,29 +19,21 @@ from pdmopt.arrays import (
     ranges,
     segment_of,
 )
+from pdmopt.fleet.lives import Lives
 
 
-@dataclass(frozen=True, eq=False)
-class Timeline:
-    """When each unit was read, and how its record ends.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Timeline(Lives):
+    """Lives, and when each was read.
 
     Attributes:
-        units: The units' ids, shape (units,).
-        offsets: Unit i owns rows `offsets[i]:offsets[i + 1]`, at least one.
-        time: The unit's age at each row, not negative and rising within a unit, shape (rows,).
-        end_time: The age at failure, or at the end of observation, shape (units,).
-        failed: False for a unit that was still working at `end_time`, shape (units,).
+        offsets: Life i owns rows `offsets[i]:offsets[i + 1]`, at least one.
+        time: The age at each row, rising within a life from 0 or more to at most its
+            `end_time`; shape (rows,).
     """
 
-    units: tuple[str, ...]
     offsets: IntArray
     time: FloatArray
-    end_time: FloatArray
-    failed: BoolArray
-
-    @property
-    def n_units(self) -> int:
-        return len(self.units)
 
     @property
     def n_rows(self) -> int:
@@ -67,12 +59,15 @@ class Timeline:
 
     def select(self, units: IntArray) -> Timeline:
         return Timeline(
-            units=tuple(self.units[unit] for unit in units),
+            **vars(super().select(units)),
             offsets=offsets_of(np.diff(self.offsets)[units]),
             time=self.time[self.rows_of(units)],
-            end_time=self.end_time[units],
-            failed=self.failed[units],
         )
+
+    def only_rows(self, kept: BoolArray) -> Timeline:
+        """The same lives with fewer rows. Each must keep one."""
+        counts = np.bincount(self.unit_of_row[kept], minlength=self.n_units)
+        return replace(self, offsets=offsets_of(counts), time=self.time[kept])
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +101,12 @@ class Fleet:
         """A hash of the content, the same however the source file was laid out."""
         line = self.timeline
         names = [line.units, [sensor.casefold() for sensor in self.sensors]]
+        arrays = [line.offsets, line.time, line.end_time, line.failed, self.readings]
+        # Plain lives keep the hash that format version 1 stored.
+        if not line.is_plain:
+            names.append(line.machines)
+            arrays += [line.replaced, np.nan_to_num(line.entry, nan=-1.0)]
         digest = hashlib.sha256(json.dumps(names).encode())
-        for array in (line.offsets, line.time, line.end_time, line.failed, self.readings):
+        for array in arrays:
             digest.update(np.ascontiguousarray(array).data)
         return digest.hexdigest()

@@ -67,7 +67,14 @@ def read_predictions(
         events = read_events(table, event).merged(rows.order, rows.starts)
         failed = events.outcomes(rows.offsets)[0]
     columns.emit_warnings(table)
-    return Timeline(units.ids, rows.offsets, times[rows.kept], end_time, failed), forecast
+    line = Timeline(
+        units=units.ids,
+        offsets=rows.offsets,
+        time=times[rows.kept],
+        end_time=end_time,
+        failed=failed,
+    )
+    return line, forecast
 
 
 def _times(records: Records, time: str, failure: str) -> tuple[FloatArray, FloatArray]:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdmopt.arrays import BoolArray, FloatArray
+from pdmopt.arrays import FloatArray
 from pdmopt.errors import InputError
+from pdmopt.fleet.lives import Lives
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records import columns
 from pdmopt.records.events import read_events
@@ -23,13 +24,10 @@ class Decisions:
     """When each unit was replaced and its spare ordered; infinite for never. Shape (units,).
 
     Attributes:
-        failure_time: The age at failure, or at the end of observation where not `failed`.
         order_time: None if the table has no such column.
     """
 
-    units: tuple[str, ...]
-    failure_time: FloatArray
-    failed: BoolArray
+    lives: Lives
     replace_time: FloatArray
     order_time: FloatArray | None
 
@@ -57,9 +55,7 @@ def read_decisions(source: Source, options: ReadOptions) -> Decisions:
         failed = read_events(table, event).outcomes(np.arange(len(rows) + 1))[0]
     order = table.find("order_time")
     decisions = Decisions(
-        units=units.ids,
-        failure_time=failure_time[rows],
-        failed=failed[rows],
+        lives=Lives(units=units.ids, end_time=failure_time[rows], failed=failed[rows]),
         replace_time=_times_or_never(records, replacement)[rows],
         order_time=_times_or_never(records, order)[rows] if order else None,
     )

@@ -14,6 +14,8 @@ class Setting:
 
     Attributes:
         tie: How a replacement at the very time of failure counts.
+        latest_age: Whatever the rule, a unit is replaced at the last decision at or before this
+            age, and its spare is ordered to arrive by then.
     """
 
     preventive_cost: float
@@ -23,6 +25,7 @@ class Setting:
     unavailability_cost: float = 0.0
     inventory_cost: float = 0.0
     tie: Tie = "preventive"
+    latest_age: float | None = None
 
     def __post_init__(self) -> None:
         for flag, value in (("--cp", self.preventive_cost), ("--interval", self.interval)):

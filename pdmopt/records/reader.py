@@ -200,7 +200,8 @@ def _assemble(table: Table, roles: _Roles, sensors: Sensors, stored: Schema | No
         time_origin=origin,
         categories=sensors.categories,
     )
-    fleet = Fleet(Timeline(units.ids, offsets, age, end_time, failed), names, readings)
+    line = Timeline(units=units.ids, offsets=offsets, time=age, end_time=end_time, failed=failed)
+    fleet = Fleet(line, names, readings)
     notes = _notes(roles, schema, in_service=bool(stored))
     return Reading(fleet, schema, notes, tuple(table.warnings), sensors.dropped, clock)
 

@@ -2,12 +2,9 @@
 
 import sqlalchemy as sql
 
-from pdmopt.archive import damaged, pack, unpack
-from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.service.tables import blobs
 
 _CHUNK_BYTES = 2**21
-_ARRAYS = ("offsets", "time", "end_time", "failed")
 
 
 def put(connection: sql.Connection, key: str, data: bytes) -> None:
@@ -29,24 +26,3 @@ def exists(connection: sql.Connection, key: str) -> bool:
 
 def remove(connection: sql.Connection, key: str) -> None:
     connection.execute(blobs.delete().where(blobs.c.key == key))
-
-
-def pack_fleet(fleet: Fleet) -> bytes:
-    arrays = {name: getattr(fleet.timeline, name) for name in _ARRAYS}
-    names = {"units": fleet.timeline.units, "sensors": fleet.sensors}
-    return pack("fleet", names | arrays | {"readings": fleet.readings})
-
-
-def unpack_fleet(data: bytes, digest: str, sensors: tuple[str, ...]) -> Fleet:
-    """The stored fleet, spelling its sensors as `sensors` does: the digest ignores their case."""
-    what = "The study's stored data"
-    content = unpack("fleet", data, what)
-    spelling = {name.casefold(): name for name in sensors}
-    fleet = Fleet(
-        Timeline(tuple(content["units"]), *(content[name] for name in _ARRAYS)),
-        tuple(spelling.get(name.casefold(), name) for name in content["sensors"]),
-        content["readings"],
-    )
-    if fleet.digest != digest:
-        raise damaged("fleet", what, ValueError("its hash differs"))
-    return fleet

@@ -14,6 +14,7 @@ from optuna.trial import TrialState
 
 from pdmopt.errors import InputError, suggestion
 from pdmopt.fleet.fleet import Fleet
+from pdmopt.fleet.packing import pack_fleet, unpack_fleet
 from pdmopt.optimizer.trials import first_trial
 from pdmopt.options.commands import StudyOptions
 from pdmopt.options.search import DEFAULT_TOP, DEFAULT_TRIALS
@@ -108,7 +109,7 @@ class Catalogue:
     def fleet(self, record: Record) -> Fleet:
         with self.database.transaction(write=False) as connection:
             data = blobs.get(connection, record.data)
-        return blobs.unpack_fleet(data, record.data, record.plan.sensors)
+        return unpack_fleet(data, record.data, record.plan.sensors)
 
     def blob(self, record: Record, kind: str) -> bytes:
         """Part of a finished study's result."""
@@ -132,7 +133,7 @@ class Catalogue:
         with self.database.transaction(write=False) as connection:
             stored = blobs.exists(connection, plan.digest)
         # Packing is slow, so it is done before anything is locked.
-        packed = None if stored else blobs.pack_fleet(fleet)
+        packed = None if stored else pack_fleet(fleet)
         with self.database.transaction() as connection:
             self.database.lock_catalogue(connection)
             record = self.find(name)
@@ -141,7 +142,7 @@ class Catalogue:
                 record = None
             if record is None:
                 if not blobs.exists(connection, plan.digest):
-                    blobs.put(connection, plan.digest, packed or blobs.pack_fleet(fleet))
+                    blobs.put(connection, plan.digest, packed or pack_fleet(fleet))
                 self._create(connection, name, plan)
             else:
                 # The default models depend on what is installed, which may have changed.

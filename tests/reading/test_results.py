@@ -87,10 +87,10 @@ def test_malformed_predictions(save, columns, message):
 def test_decisions(save):
     text = "Unit;Failure time;Replace time;failed\n10;200,5;;1\n2;150;140;0\n"
     decisions = read_decisions(save(text), ReadOptions())
-    assert decisions.units == ("2", "10")
-    assert decisions.failure_time.tolist() == [150, 200.5]
+    assert decisions.lives.units == ("2", "10")
+    assert decisions.lives.end_time.tolist() == [150, 200.5]
     assert decisions.replace_time.tolist() == [140, np.inf]
-    assert decisions.failed.tolist() == [False, True]
+    assert decisions.lives.failed.tolist() == [False, True]
     assert decisions.order_time is None
 
 

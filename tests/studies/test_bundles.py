@@ -181,7 +181,7 @@ def pickled(name, content):
         (lambda data: data[:5000] + bytes([data[5000] ^ 1]) + data[5001:], "damaged"),
         (lambda data: b"unit,time\n", "not a pdmopt bundle"),
         (lambda data: rewritten(data, pickled), "allow_pickle"),
-        (lambda data: with_manifest(data, lambda m: m | {"version": 2}), "newer pdmopt"),
+        (lambda data: with_manifest(data, lambda m: m | {"version": 99}), "newer pdmopt"),
         (lambda data: with_manifest(data, lambda m: m | {"content": {}}), "damaged"),
         (
             lambda data: with_manifest(data, lambda m: m | {"content": {"model": "json:loads"}}),
