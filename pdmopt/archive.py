@@ -5,6 +5,7 @@ import json
 import os
 import uuid
 import zipfile
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,8 @@ State = dict[str, Any]
 _MANIFEST = "manifest.json"
 _ARRAY = "$array"
 _MAX_BYTES = 16 * 2**30
+_SQLITE_HEADER = b"SQLite format 3\0"
+_SQLITE_COMPANIONS = ("-wal", "-shm", "-journal")
 
 
 def pack(kind: str, content: State) -> bytes:
@@ -85,8 +88,54 @@ def require_version(found: int, supported: int, what: str) -> None:
         )
 
 
-def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
-    """Leave either the whole new file or what was there before."""
+def require_replaceable(path: str | os.PathLike[str], inputs: Iterable[object] = ()) -> None:
+    """Refuse an output that would destroy a database or an input, under whatever name.
+
+    Args:
+        inputs: The files and folders that the command reads. What is no path is passed over.
+    """
+    target = Path(path)
+    if _belongs_to_sqlite(target):
+        raise InputError(f"Will not write {target}: it is part of a database. Name another file.")
+    if not _holds(target.exists):
+        return
+    if not target.is_file():
+        raise InputError(f"Cannot write {target}: it is a folder or a device. Name a file.")
+    for source in (Path(each) for each in inputs if isinstance(each, str | os.PathLike)):
+        files = source.rglob("*") if _holds(source.is_dir) else [source]
+        if any(_holds(file.samefile, target) for file in files):
+            raise InputError(
+                f"Will not write {target}: that would replace the input {source}, or a part of "
+                "it. Name another file."
+            )
+
+
+def _belongs_to_sqlite(path: Path) -> bool:
+    names = (os.fspath(path), os.path.realpath(path))
+    files = {Path(name.removesuffix(end)) for name in names for end in ("", *_SQLITE_COMPANIONS)}
+    return any(_holds(_is_sqlite, file) for file in files)
+
+
+def _is_sqlite(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(_SQLITE_HEADER)) == _SQLITE_HEADER
+
+
+def _holds(check: Callable[..., bool], *paths: Path) -> bool:
+    """False for a file that is not there or cannot be looked at."""
+    try:
+        return check(*paths)
+    except OSError:
+        return False
+
+
+def write_atomically(
+    path: str | os.PathLike[str], data: bytes, *, inputs: Iterable[object] = ()
+) -> None:
+    """Leave either the whole new file or what was there before. See `require_replaceable`."""
+    require_replaceable(path, inputs)
     target = Path(path)
     draft = target.parent / f".{uuid.uuid4().hex}.part"
     try:
@@ -101,5 +150,5 @@ def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
             "that you may write to."
         ) from error
     finally:
-        if draft.exists():
+        if _holds(draft.exists):
             draft.unlink()
