@@ -8,7 +8,6 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import PurePosixPath
 from typing import Protocol
 
 import pyarrow as pa
@@ -92,10 +91,13 @@ def read_member(name: str, archive: zipfile.ZipFile, member: str) -> bytes:
         return drain(name, stream, None)
 
 
-def file_members(archive: zipfile.ZipFile) -> list[str]:
-    """The files of an archive, without what macOS adds."""
-    return [
-        member.filename
-        for member in archive.infolist()
-        if not member.is_dir() and not PurePosixPath(member.filename).name.startswith(".")
-    ]
+def file_members(name: str, archive: zipfile.ZipFile) -> dict[str, str]:
+    """The member at each path. Windows tools write paths with backslashes."""
+    members: dict[str, str] = {}
+    for member in archive.namelist():
+        path = member.replace("\\", "/")
+        if path in members:
+            raise InputError(f"{name} holds two files named {path!r}. Pack it again.")
+        if not path.endswith("/"):
+            members[path] = member
+    return members

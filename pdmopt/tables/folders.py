@@ -1,65 +1,126 @@
 """A folder or zip archive of files with the same columns becomes one table."""
 
-import re
 from collections.abc import Callable, Sequence
-from pathlib import PurePath
+from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pdmopt.errors import InputError
 from pdmopt.options.reading import ReadOptions
-from pdmopt.tables import limits
-from pdmopt.tables.names import clean, folded, listing, natural_key
+from pdmopt.tables import dates, limits, partitions
+from pdmopt.tables.contents import data_files, unit_of_file
+from pdmopt.tables.frames import plain_type
+from pdmopt.tables.names import UNIT_NAMES, bare, clean, folded, listing
 from pdmopt.tables.table import Table, as_text
 
-_ENDINGS = re.compile(
-    r"(\.(csv|tsv|tab|txt|dat|data|asc|log|xlsx|xlsm|xls|ods|parquet|pq))?(\.(gz|bz2|xz|zst|zip))?$",
-    re.IGNORECASE,
-)
-_NOT_DATA = re.compile(r"(readme|licen[cs]e)\b|.*\.[a-z][a-z0-9]{1,4}$", re.IGNORECASE)
+__all__ = ["read_files", "unit_of_file"]
+
+# With `--unit-col folder`, the files of each subfolder are one unit's.
+_FOLDER_COLUMN = "folder"
 _MOST_WARNINGS = 5
 
 
-def unit_of_file(file: str) -> str:
-    return clean(_ENDINGS.sub("", PurePath(file).name, count=1))
-
-
-def _is_data(file: str) -> bool:
-    name = PurePath(file).name
-    has_ending = clean(name) != unit_of_file(name)
-    return not _NOT_DATA.match(name.split(".")[0] if has_ending else name)
-
-
 def read_files(
-    name: str, files: Sequence[str], read: Callable[[str], Table], options: ReadOptions
+    name: str,
+    files: Sequence[str],
+    read: Callable[[str], Table],
+    options: ReadOptions,
+    skipped: Sequence[str] = (),
 ) -> Table:
-    if len(files) > limits.MAX_FILES:
-        raise InputError(
-            f"{name} has {len(files):,} files; the limit is {limits.MAX_FILES:,}. "
-            "Put the units in one table with a unit column."
-        )
-    files = [file for file in files if not PurePath(file).name.startswith((".", "~$"))]
-    chosen = sorted(filter(_is_data, files), key=natural_key)
-    if not chosen:
-        raise InputError(
-            f"{name} has no data files. Give a folder with one CSV, text, xlsx or Parquet file "
-            "for each unit, or give one file."
-        )
-    tables, n_rows = [], 0
-    for file in chosen:
-        tables.append(read(file))
-        n_rows += tables[-1].n_rows
-        limits.check_shape(name, n_rows, len(tables[-1].columns))
-    warnings = [warning for table in tables for warning in table.warnings]
+    """Each file is a unit, unless the files are the parts of a table.
+
+    Args:
+        files: Their paths within the folder, with forward slashes.
+        skipped: Warnings about what is not among them.
+    """
+    notes = list(skipped)
+    in_parts = partitions.is_written_in_parts(files)
+    tables = _read_each(name, data_files(name, files, notes), read, options)
+    warnings = [warning for table in tables.values() for warning in table.warnings]
     if len(warnings) > _MOST_WARNINGS:
         warnings[_MOST_WARNINGS:] = [f"{len(warnings) - _MOST_WARNINGS} more such warnings."]
-    if others := sorted(set(files) - set(chosen)):
-        warnings.append(f"Skipped {listing(others)} in {name}: not data files.")
-    if empty := [table.name for table in tables if not table.n_rows]:
-        warnings.append(f"Skipped {listing(empty)}: no rows of data.")
-    return _joined(name, [table for table in tables if table.n_rows] or tables, options, warnings)
+    warnings += notes
+    if not in_parts and (empty := [file for file, table in tables.items() if not table.n_rows]):
+        warnings.append(f"Skipped {listing(empty)} in {name}: no rows of data.")
+    tables = {file: table for file, table in tables.items() if table.n_rows} or tables
+    joined = _joined(name, list(tables.values()), options, warnings)
+    keys = {folded(key) for file in tables for key in partitions.partition_keys(file)}
+    joined = partitions.with_one_calendar(joined, [c for c in joined.columns if folded(c) in keys])
+    if in_parts or _is_one_table(joined, list(tables)):
+        return _as_one_table(joined)
+    _warn_of_dated_files(joined, list(tables))
+    return replace(joined, file_units=_unit_ids(list(tables)))
+
+
+def _read_each(
+    name: str, files: list[str], read: Callable[[str], Table], options: ReadOptions
+) -> dict[str, Table]:
+    by_folder = folded(options.unit_col or "") == _FOLDER_COLUMN
+    tables, n_rows = {}, 0
+    for file, folder in zip(files, _folders(files), strict=True):
+        keys = partitions.partition_keys(file)
+        if by_folder:
+            keys = {_FOLDER_COLUMN: folder or unit_of_file(file)} | keys
+        tables[file] = table = partitions.with_keys(read(file), keys)
+        n_rows += table.n_rows
+        limits.check_shape(name, n_rows, len(table.columns))
+    return tables
+
+
+def _folders(files: list[str]) -> list[str]:
+    """Each file's folder, without the start that all of them share."""
+    steps = [file.split("/")[:-1] for file in files]
+    shared = list(takewhile(lambda level: len(set(level)) == 1, zip(*steps, strict=False)))
+    return [clean("/".join(each[len(shared) :])) for each in steps]
+
+
+def _unit_ids(files: list[str]) -> tuple[str, ...]:
+    """The files' names, or else their folders, or else both: whichever tells them apart."""
+    names, folders = [unit_of_file(file) for file in files], _folders(files)
+    if len(set(names)) == len(files):
+        return tuple(names)
+    if len(set(names)) == 1 and len(set(folders) - {""}) == len(files):
+        return tuple(folders)
+    return tuple("/".join(filter(None, pair)) for pair in zip(folders, names, strict=True))
+
+
+def _is_one_table(table: Table, files: list[str]) -> bool:
+    columns = table.named(UNIT_NAMES)
+    if all(map(partitions.may_be_part, files)) and not all(bare(c) == "id" for c in columns):
+        return True
+    return len(files) == 1 and any(_tells_units_apart(table, column) for column in columns)
+
+
+def _tells_units_apart(table: Table, column: str) -> bool:
+    n_values = len(table.labels(column)[0])
+    numbers_the_rows = bare(column) == "id" and n_values == table.n_rows
+    return n_values > 1 and not numbers_the_rows
+
+
+def _as_one_table(table: Table) -> Table:
+    assert table.file_of_row is not None
+    last_lines = np.zeros(len(table.files), dtype=np.int64)
+    np.maximum.at(last_lines, table.file_of_row, table.lines)
+    before = np.cumsum(last_lines) - last_lines
+    return replace(
+        table,
+        lines=table.lines + before[table.file_of_row],
+        files=(),
+        file_of_row=None,
+        parts=tuple(zip(before.tolist(), table.files, strict=True)),
+    )
+
+
+def _warn_of_dated_files(table: Table, files: list[str]) -> None:
+    if table.options.unit_col or table.named(UNIT_NAMES) or len(set(_folders(files))) < 2:
+        return
+    if all(dates.is_date(unit_of_file(file)) for file in files):
+        table.warnings.append(
+            f"Each file in {table.name} counts as one unit, though their names are dates. If each "
+            f"subfolder is a unit, give --unit-col {_FOLDER_COLUMN}."
+        )
 
 
 def _joined(name: str, tables: list[Table], options: ReadOptions, warnings: list[str]) -> Table:
@@ -109,6 +170,8 @@ def _concatenated(parts: list[pa.ChunkedArray]) -> pa.ChunkedArray:
 
 
 def _marked_text(part: pa.ChunkedArray) -> pa.ChunkedArray:
+    if pa.types.is_nested(part.type):
+        return plain_type(part)
     if not pa.types.is_floating(part.type):
         return as_text(part)
     return pc.replace_substring_regex(as_text(part), r"^(-?\d{1,3}\.\d{3})$", r"\1e0")

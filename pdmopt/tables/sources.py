@@ -4,16 +4,19 @@ import os
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from pdmopt.errors import InputError, suggestion
 from pdmopt.options.reading import ReadOptions
 from pdmopt.tables import compression, limits
+from pdmopt.tables.contents import list_folder
 from pdmopt.tables.delimited import read_delimited
 from pdmopt.tables.encoding import to_utf8
 from pdmopt.tables.folders import read_files
 from pdmopt.tables.frames import read_frame, read_parquet
 from pdmopt.tables.names import NameTest
+from pdmopt.tables.partitions import partition_keys
 from pdmopt.tables.table import Table
 
 Source = str | os.PathLike[str] | pd.DataFrame
@@ -63,12 +66,13 @@ class _Loader:
         try:
             if not path.is_dir():
                 return self._read_file(name, path, nested=False)
-            files = [entry.name for entry in path.iterdir() if entry.is_file()]
+            skipped: list[str] = []
             return read_files(
                 name,
-                files,
+                list_folder(name, path, skipped),
                 lambda file: self._read_file(str(Path(name, file)), path / file, nested=True),
                 self.options,
+                skipped,
             )
         except FileNotFoundError:
             nearby = [entry.name for entry in path.parent.glob("*")]
@@ -96,6 +100,9 @@ class _Loader:
     def _read_content(self, name: str, data: bytes, *, nested: bool, depth: int = 0) -> Table:
         data = compression.unpack(name, data)
         self._count(len(data))
+        if nested and not data:
+            # Spark and Hive leave a file of no bytes where a task had no rows.
+            return Table(name, {}, np.empty(0, dtype=np.int64), self.options)
         if data.startswith(b"PAR1"):
             return read_parquet(name, data, self.options)
         if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -114,24 +121,27 @@ class _Loader:
 
     def _read_archive(self, name: str, data: bytes, *, nested: bool, depth: int) -> Table:
         archive = compression.open_archive(name, data)
-        members = compression.file_members(archive)
+        members = compression.file_members(name, archive)
         if "xl/workbook.xml" in members:
             from pdmopt.tables.sheets import read_workbook
 
             self._count(sum(member.file_size for member in archive.infolist()))
             return read_workbook(name, data, archive, self.options)
-        if {"mimetype", "[Content_Types].xml"} & set(members):
+        if {"mimetype", "[Content_Types].xml"} & members.keys():
             raise InputError(f"{name} is an office file other than xlsx. Save it as xlsx or CSV.")
-        if depth or (nested and len(members) != 1):
+        shown = [file for file in members if not file.rpartition("/")[2].startswith(".")]
+        if depth or (nested and len(shown) != 1):
             raise InputError(f"{name} is an archive among other files. Unpack it first.")
 
-        def read(member: str, label: str) -> Table:
-            content = compression.read_member(name, archive, member)
+        def read(file: str, label: str) -> Table:
+            content = compression.read_member(name, archive, members[file])
             return self._read_content(label, content, nested=True, depth=1)
 
-        if len(members) == 1:
-            return read(members[0], name)
-        return read_files(name, members, lambda file: read(file, f"{name}/{file}"), self.options)
+        if len(shown) == 1 and (nested or not partition_keys(shown[0])):
+            return read(shown[0], name)
+        return read_files(
+            name, list(members), lambda file: read(file, f"{name}/{file}"), self.options
+        )
 
     def _count(self, size: int) -> None:
         self.unpacked += size

@@ -50,7 +50,10 @@ class Table:
     Attributes:
         name: What messages call the source.
         lines: Each row's number in its file, as an editor or a spreadsheet shows it.
-        files: For a folder, its files; `file_of_row` points into them.
+        files: For a folder of units, its files; `file_of_row` points into them.
+        file_units: The id of the unit that each of `files` would be.
+        parts: For a table that came in parts, the number of lines before each, and its file.
+            `lines` then runs on from one part to the next.
         unnamed: Columns that had no header, under the names that they were given.
         warnings: What was skipped or guessed so far. Later steps add to it.
     """
@@ -64,6 +67,8 @@ class Table:
     file_of_row: IntArray | None = None
     unnamed: tuple[str, ...] = ()
     warnings: list[str] = field(default_factory=list)
+    file_units: tuple[str, ...] = ()
+    parts: tuple[tuple[int, str], ...] = ()
 
     @property
     def n_rows(self) -> int:
@@ -75,7 +80,9 @@ class Table:
 
     def where(self, row: int) -> str:
         source = self.name if self.file_of_row is None else self.files[self.file_of_row[row]]
-        return f"{self.line_word} {self.lines[row]} of {source}"
+        line = int(self.lines[row])
+        before, source = max((part for part in self.parts if part[0] < line), default=(0, source))
+        return f"{self.line_word} {line - before} of {source}"
 
     def shown(self, column: str, row: int) -> str:
         """A cell, for a message."""
