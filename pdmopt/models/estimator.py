@@ -43,7 +43,7 @@ class EstimatorModel(Configured):
     def fit(self, fleet: Fleet) -> None:
         line, horizons = fleet.timeline, self.task.horizons
         countdown = Countdown.of(self.task, Health.of(fleet).life)
-        model = clone(self.estimator).set_params(**self.params)
+        model = self._unfitted()
         unseeded = (k for k, v in model.get_params().items() if "random_state" in k and v is None)
         model.set_params(**dict.fromkeys(unseeded, self.task.seed))
         known_to = horizons[-1] if is_classifier(model) else countdown.cap
@@ -64,27 +64,18 @@ class EstimatorModel(Configured):
         return countdown.probabilities(model.predict(features).ravel(), self._spread, self.task)
 
     def get_state(self) -> State:
-        import skops.io
+        from pdmopt.models.saving import save_estimator
 
-        saved = np.frombuffer(skops.io.dumps(self._model), dtype=np.uint8)
+        saved = np.frombuffer(save_estimator(self._model, self._unfitted()), dtype=np.uint8)
         return {"trends": self._trends.get_state(), "skops": saved, "spread": self._spread}
 
-    def set_state(self, state: State) -> None:
-        import skops.io
+    def _unfitted(self) -> Any:
+        return clone(self.estimator).set_params(**self.params)
 
-        saved = state["skops"].tobytes()
-        # Whoever passes this model trusts the packages of its parts; the file may name no other.
-        parts = [self.estimator, *self.estimator.get_params().values()]
-        packages = {type(part).__module__.split(".")[0] for part in parts if hasattr(part, "fit")}
-        packages |= {"sklearn", "collections"}
-        named = skops.io.get_untrusted_types(data=saved)
-        foreign = [n for n in named if n.split(".")[0] not in packages and n != "numpy.dtype"]
-        if foreign:
-            raise InputError(
-                f"The saved estimator refers to {', '.join(foreign)}, which {self.name!r} does "
-                "not use. Pass the model that the study was tuned with."
-            )
-        self._model = skops.io.loads(saved, trusted=named)
+    def set_state(self, state: State) -> None:
+        from pdmopt.models.saving import load_estimator
+
+        self._model = load_estimator(state["skops"].tobytes(), self._unfitted())
         self._trends = Trends.from_state(_FEATURES, state["trends"])
         self._spread = state["spread"]
 

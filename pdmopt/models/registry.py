@@ -1,18 +1,17 @@
 """Models by name. A name is only ever looked up here: it is never imported as a path."""
 
-import hashlib
-import inspect
-import re
 import sys
-from collections.abc import Iterable
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from importlib import import_module
 from importlib.metadata import entry_points
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 from pdmopt.errors import InputError, suggestion
 from pdmopt.models.base import Model
+from pdmopt.models.fingerprint import fingerprint, first_fingerprint, is_first_kind
 
 # Imported on first use: LightGBM, scikit-learn and torch each take a second or more.
 _BUILT_IN = {
@@ -26,10 +25,19 @@ _BUILT_IN = {
 }
 SLOW_MODELS = {"lstm", "lstm-window"}
 _ONLY_ON_REQUEST = {"lstm-window"}
+# A model may fill caches and counters of its own. Each fingerprint that running one has led to
+# stands for the fingerprint that it started with.
+_BEFORE_RUNNING: dict[str, str] = {}
+_LOCK = threading.RLock()
+
+
+def needs_extra(name: str) -> bool:
+    """Whether a built-in model needs more than a plain installation has."""
+    return name in _BUILT_IN and name.startswith("lstm")
 
 
 def _lacks_torch(name: str) -> bool:
-    if not name.startswith("lstm"):
+    if not needs_extra(name):
         return False
     try:
         return find_spec("torch") is None
@@ -37,11 +45,17 @@ def _lacks_torch(name: str) -> bool:
         return True
 
 
-def _source(part: Any) -> str:
+def _import_built_in(name: str) -> type[Model]:
+    module, member = _BUILT_IN[name]
     try:
-        return inspect.getsource(part)
-    except (OSError, TypeError):
-        return repr(part)
+        model: type[Model] = getattr(import_module(f"pdmopt.models.{module}"), member)
+    except OSError as error:
+        fix = "brew install libomp" if sys.platform == "darwin" else "apt-get install libgomp1"
+        raise InputError(
+            f"The model {name!r} cannot load a system library: {str(error).splitlines()[0]}. If "
+            f"that is OpenMP, install it ({fix}). Or choose other models with --model."
+        ) from error
+    return model
 
 
 def load_plugin(reference: str) -> type[Model]:
@@ -65,6 +79,8 @@ class Models:
 
     def __init__(self, own: Iterable[type[Model]] = ()) -> None:
         self.own: dict[str, type[Model]] = {}
+        self._runs = 0
+        self._pinned: dict[str, str] = {}
         for model in own:
             members = ("name", "suggest", "fit", "predict")
             missing = [member for member in members if not hasattr(model, member)]
@@ -80,6 +96,11 @@ class Models:
     def default_names() -> tuple[str, ...]:
         return tuple(n for n in _BUILT_IN if n not in _ONLY_ON_REQUEST and not _lacks_torch(n))
 
+    def names(self) -> list[str]:
+        """All that are to be had here."""
+        built_in = (name for name in _BUILT_IN if not _lacks_torch(name))
+        return sorted({*built_in, *self.own, *entry_points(group="pdmopt.models").names})
+
     def check(self, name: str) -> None:
         """Raise an InputError if the model is not to be had here, without importing it."""
         if name in self.own:
@@ -90,6 +111,9 @@ class Models:
                     f"The model {name!r} needs PyTorch, which is not installed. "
                     "Install it with: pip install torch"
                 )
+            if name == "lightgbm" and sys.platform == "darwin":
+                # There it often lacks OpenMP, and is reported to crash if torch's is loaded first.
+                _import_built_in(name)
         elif name not in (installed := entry_points(group="pdmopt.models").names):
             choices = [*_BUILT_IN, *self.own, *sorted(installed)]
             raise InputError(
@@ -98,22 +122,48 @@ class Models:
             )
 
     def version(self, name: str) -> str:
-        """A hash of how one of the caller's own models is defined."""
-        model = self.own[name]
-        parts: list[Any] = [model]
-        if hasattr(model, "estimator"):
-            parts = [sorted(model.estimator.get_params().items()), getattr(model, "space", None)]
-        definition = re.sub(r" at 0x\w+", "", "".join(map(_source, parts)))
-        return hashlib.sha256(definition.encode()).hexdigest()[:12]
+        """A hash of how a model that is not built in is defined."""
+        with _LOCK:
+            if name in self._pinned:
+                return self._pinned[name]
+            found = fingerprint(self.find(name))
+            version = _BEFORE_RUNNING.get(found, found)
+            if self._runs:
+                self._pinned[name] = version
+            return version
+
+    def versions(self, names: Iterable[str]) -> dict[str, str]:
+        return {name: self.version(name) for name in names if name not in _BUILT_IN}
+
+    def changed(self, versions: Mapping[str, str]) -> list[str]:
+        """The models that are not the ones of which a study stored these hashes."""
+
+        def now(name: str, then: str) -> str:
+            return first_fingerprint(self.find(name)) if is_first_kind(then) else self.version(name)
+
+        return [name for name, then in versions.items() if now(name, then) != then]
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """What the models change about themselves within this is no change of definition."""
+        with _LOCK:
+            self._runs += 1
+        try:
+            self.versions(self.own)
+            yield
+        finally:
+            with _LOCK:
+                self._runs -= 1
+                for name, version in self._pinned.items():
+                    _BEFORE_RUNNING[fingerprint(self.find(name))] = version
+                if not self._runs:
+                    self._pinned = {}
 
     def find(self, name: str) -> type[Model]:
         self.check(name)
-        model: type[Model]
         if name in self.own:
-            model = self.own[name]
-        elif name in _BUILT_IN:
-            module, member = _BUILT_IN[name]
-            model = getattr(import_module(f"pdmopt.models.{module}"), member)
-        else:
-            model = entry_points(group="pdmopt.models")[name].load()
+            return self.own[name]
+        if name in _BUILT_IN:
+            return _import_built_in(name)
+        model: type[Model] = entry_points(group="pdmopt.models")[name].load()
         return model

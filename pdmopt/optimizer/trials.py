@@ -8,10 +8,16 @@ from typing import Any
 
 import numpy as np
 import optuna
-from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
 from optuna.trial import BaseTrial, FixedTrial, FrozenTrial, TrialState
 
 from pdmopt.models.registry import SLOW_MODELS
+from pdmopt.optimizer.internals import queued_trial, set_param
 from pdmopt.optimizer.problem import Configuration, Problem
 from pdmopt.optimizer.rules import FittedRule
 
@@ -21,23 +27,40 @@ _CAP = "max_failure_share"
 
 
 class _FamilySpace:
-    """A trial whose parameters are named `model.parameter`, so that families never clash."""
+    """A trial whose parameters are named `model.parameter`, so that families never clash.
 
-    def __init__(self, trial: BaseTrial, model: str) -> None:
-        self._trial, self._prefix = trial, f"{model}."
+    It answers with the `defaults`, and leaves any other parameter to the trial.
+    """
+
+    def __init__(self, trial: BaseTrial, model: str, defaults: Mapping[str, Any]) -> None:
+        self._trial, self._prefix, self._defaults = trial, f"{model}.", defaults
 
     def suggest_float(
         self, name: str, low: float, high: float, *, step: float | None = None, log: bool = False
     ) -> float:
+        if self._takes_default(name):
+            return float(self._default(name, FloatDistribution(low, high, log=log, step=step)))
         return self._trial.suggest_float(self._prefix + name, low, high, step=step, log=log)
 
     def suggest_int(
         self, name: str, low: int, high: int, *, step: int = 1, log: bool = False
     ) -> int:
+        if self._takes_default(name):
+            return int(self._default(name, IntDistribution(low, high, log=log, step=step)))
         return self._trial.suggest_int(self._prefix + name, low, high, step=step, log=log)
 
     def suggest_categorical(self, name: str, choices: Sequence[Any]) -> Any:
+        if self._takes_default(name):
+            return self._default(name, CategoricalDistribution(choices))
         return self._trial.suggest_categorical(self._prefix + name, choices)
+
+    def _takes_default(self, name: str) -> bool:
+        return name in self._defaults and self._prefix + name not in self._trial.params
+
+    def _default(self, name: str, values: BaseDistribution) -> Any:
+        if isinstance(self._trial, optuna.Trial):
+            set_param(self._trial, self._prefix + name, self._defaults[name], values)
+        return self._defaults[name]
 
 
 class _Sampler(optuna.samplers.TPESampler):
@@ -87,37 +110,21 @@ def make_pruner() -> optuna.pruners.BasePruner:
     return optuna.pruners.MedianPruner(n_startup_trials=3)
 
 
-def first_trial(model: str) -> dict[str, Any]:
-    """The template of the queued trial that tries a family with its defaults."""
-    return {"fixed_params": {"model": model}, "pdmopt:defaults": True}
+def first_trial(model: str) -> FrozenTrial:
+    """The trial to queue that tries a family with its defaults."""
+    return queued_trial({"model": model}, {"pdmopt:defaults": True})
 
 
 def tries_defaults(trial: FrozenTrial) -> bool:
     return bool(trial.system_attrs.get("pdmopt:defaults"))
 
 
-class _DefaultsFirst(FixedTrial):
-    """Answers with a family's defaults, and leaves any other parameter to the real trial."""
-
-    def __init__(self, trial: optuna.Trial, defaults: Mapping[str, Any]) -> None:
-        super().__init__({})
-        self._trial, self._defaults = trial, defaults
-
-    def _suggest(self, name: str, distribution: BaseDistribution) -> Any:
-        if name not in self._defaults or name in self._trial.params:
-            return self._trial._suggest(name, distribution)
-        _set_param(self._trial, name, self._defaults[name], distribution)
-        return self._defaults[name]
-
-
 def draw(problem: Problem, trial: BaseTrial, *, defaults: bool = False) -> Configuration:
     """The trial's configuration. Drawing again from the same trial gives the same one."""
     name = trial.suggest_categorical("model", problem.model_names)
     model = problem.models.find(name)
-    if defaults and isinstance(trial, optuna.Trial):
-        known = {f"{name}.{key}": value for key, value in getattr(model, "defaults", {}).items()}
-        trial = _DefaultsFirst(trial, known)
-    params = model.suggest(_FamilySpace(trial, name))
+    known = getattr(model, "defaults", {}) if defaults else {}
+    params = model.suggest(_FamilySpace(trial, name, known))
     thresholds = {
         key: trial.suggest_float(key, *_SAMPLED_RANGE, log=True)
         for key in problem.sampled_thresholds
@@ -133,20 +140,16 @@ def record(problem: Problem, trial: optuna.Trial, fitted: FittedRule) -> None:
     """Store the solved values as real parameters, so that Optuna's tools show them."""
     if len(problem.policies) > 1:
         names = [policy.name for policy in problem.policies]
-        _set_param(trial, "policy", fitted.rule.policy.name, CategoricalDistribution(names))
+        set_param(trial, "policy", fitted.rule.policy.name, CategoricalDistribution(names))
     for name, value in fitted.rule.thresholds.items():
         if name not in problem.sampled_thresholds:
-            _set_param(trial, name, value, FloatDistribution(0.0, 1.0))
+            set_param(trial, name, value, FloatDistribution(0.0, 1.0))
     trial.set_user_attr("cost_rate", fitted.cost_rate)
     trial.set_user_attr("failures", round(fitted.failure_share * problem.replay.ledger.n_units, 2))
     if not fitted.exact:
         trial.set_user_attr("coarsened", True)
     if problem.method.max_failure_share is not None:
         trial.set_constraint(_CAP, fitted.excess)
-
-
-def _set_param(trial: optuna.Trial, name: str, value: Any, values: BaseDistribution) -> None:
-    trial.storage.set_trial_param(trial._trial_id, name, values.to_internal_repr(value), values)
 
 
 def reason_of(error: Exception) -> str:

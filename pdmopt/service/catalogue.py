@@ -216,8 +216,7 @@ class Catalogue:
         queued = database.get_study_system_attrs(record.optuna_id).get(key, 0)
         names = record.plan.models[queued:budget]
         for name in names:
-            trial = optuna.create_trial(state=TrialState.WAITING, system_attrs=first_trial(name))
-            database.create_new_trial(record.optuna_id, trial)
+            database.create_new_trial(record.optuna_id, first_trial(name))
         database.set_study_system_attr(record.optuna_id, key, queued + len(names))
 
     def stop(self, name: str, *, rescore: bool) -> None:

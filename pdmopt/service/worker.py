@@ -73,7 +73,7 @@ class Worker:
         on_step: Callable[[], None] = lambda: None,
     ) -> None:
         """Serve until nothing is left (if so asked), or until a signal raises KeyboardInterrupt."""
-        with self._interrupts.deferred():
+        with self._interrupts.deferred(), self._models.running():
             try:
                 self._patiently(self._heartbeat.beat)
                 with self._heartbeat.beating():
