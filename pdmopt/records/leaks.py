@@ -1,29 +1,31 @@
 """The leak guard: sensors that were computed from the failure time, whatever their name.
 
 An honest sensor follows wear, which differs from unit to unit. A leak is the same function of
-the remaining life in every unit, almost without scatter, and age alone does not explain it.
+the remaining life in every unit, almost without scatter, and no clock explains it.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import comb
 
 import numpy as np
 from scipy.optimize import isotonic_regression
-from scipy.special import betainc
 
 from pdmopt.arrays import BoolArray, FloatArray, IntArray
 from pdmopt.fleet.fleet import Fleet, Timeline
+from pdmopt.records.constant_leaks import copies_ending, copies_lifetime, unexplained
+from pdmopt.tables.names import bare
 
 # The most of a leak's variance that its source may leave unexplained. Wear that ends at a fixed
 # limit resembles the share of life used, so that limit is the stricter one.
 _REMAINING_SCATTER = 0.01
 _SHARE_SCATTER = 0.003
-_LIFETIME_SCATTER = 0.01
+_SAME_END_SCATTER = 0.001
 # A leak also leaves at most this part of what age leaves unexplained.
 _OF_AGE_SCATTER = 0.2
-# Matches between per-unit values count only if they are less likely than this by chance.
-_CHANCE = 1e-4
+# A counter keeps this close to the time, in steps, as it may be rounded to one.
+_COUNTER_SLACK = 0.5
+# A constant of each life may carry this share of noise, if that does not follow the age.
+_CONSTANT_NOISE, _CONSTANT_TREND = 0.05, 0.25
 
 _MOST_UNITS = 200
 _ROWS_PER_UNIT = 50
@@ -33,13 +35,20 @@ _MOST_CLASSES = 12
 
 @dataclass(frozen=True, eq=False)
 class _Probe:
-    """Some rows of the units whose end is known, and what a leak could be made from."""
+    """Some rows of the lives whose end is known, and what a leak could be made from.
+
+    Attributes:
+        watched: The time since the life's first reading.
+        entry: As in `Lives`: 0 if it was seen from new, NaN if its age is unknown.
+    """
 
     rows: IntArray
     unit: IntArray
     age: FloatArray
     remaining: FloatArray
     lifetime: FloatArray
+    watched: FloatArray
+    entry: FloatArray
 
     @property
     def n_units(self) -> int:
@@ -49,22 +58,27 @@ class _Probe:
         return _Probe(*(values[chosen] for values in vars(self).values()))
 
 
-def find_leaks(fleet: Fleet, keep: Sequence[str] = ()) -> dict[str, str]:
+def find_leaks(fleet: Fleet, keep: Sequence[str] = (), level: str | None = None) -> dict[str, str]:
     """The sensors that give away the answer, each with the reason.
 
     Args:
         keep: Sensors or text columns that are never reported.
+        level: The sensor whose level defines failure. The failure time was computed from it, and
+            not the other way round.
     """
     line = fleet.timeline
     probe = _probe(line)
     kept = {name.strip().casefold() for name in keep}
+    sampled = dict(zip(fleet.sensors, fleet.readings[probe.rows].T.astype(np.float64), strict=True))
+    defining = next((x for name, x in sampled.items() if level and bare(name) == bare(level)), None)
     leaks = {}
-    for index, sensor in enumerate(fleet.sensors):
-        values = fleet.readings[:, index]
-        if reason := _reason(values[probe.rows].astype(np.float64), probe) or _outcome(
-            values[line.offsets[:-1]].astype(np.float64), line.failed
-        ):
+    for index, (sensor, values) in enumerate(sampled.items()):
+        if defining is not None and _restates(values, defining):
+            continue
+        if reason := _reason(values, probe, line):
             leaks[sensor] = reason
+        elif copies_ending(fleet.readings[line.offsets[:-1], index].astype(float), line.failed):
+            leaks[sensor] = "gives away which units fail"
     # The other values of a text column would give away the one that leaks.
     indicators = {name: name.partition("=")[0] for name in fleet.sensors if "=" in name}
     for sensor, column in indicators.items():
@@ -77,9 +91,13 @@ def find_leaks(fleet: Fleet, keep: Sequence[str] = ()) -> dict[str, str]:
     }
 
 
+def _has_failures(line: Timeline) -> bool:
+    return bool(line.failed.sum() >= 3)
+
+
 def _probe(line: Timeline) -> _Probe:
     # With too few failures to compare, a leak still shows against the end of observation.
-    units = np.flatnonzero(line.failed) if line.failed.sum() >= 3 else np.arange(line.n_units)
+    units = np.flatnonzero(line.failed) if _has_failures(line) else np.arange(line.n_units)
     units = units[np.linspace(0, len(units) - 1, min(len(units), _MOST_UNITS)).astype(np.int64)]
     picks = [np.empty(0, dtype=np.int64)]
     for unit in units:
@@ -90,10 +108,21 @@ def _probe(line: Timeline) -> _Probe:
     rows = np.concatenate(picks)
     unit_of_row = line.unit_of_row[rows]
     age, lifetime = line.time[rows], line.end_time[unit_of_row]
-    return _Probe(rows, unit_of_row, age, lifetime - age, lifetime)
+    watched = age - line.time[line.offsets[unit_of_row]]
+    return _Probe(
+        rows, unit_of_row, age, lifetime - age, lifetime, watched, line.entry[unit_of_row]
+    )
 
 
-def _reason(values: FloatArray, probe: _Probe) -> str | None:
+def _restates(values: FloatArray, level: FloatArray) -> bool:
+    """Whether this is the sensor that defines failure, perhaps on another scale."""
+    both = ~np.isnan(values + level)
+    if np.array_equal(values, level, equal_nan=True):
+        return True
+    return both.sum() >= _FEWEST_ROWS and unexplained(values[both], level[both]) < 1e-6
+
+
+def _reason(values: FloatArray, probe: _Probe, line: Timeline) -> str | None:
     known = ~np.isnan(values)
     if not known.all() and _follows(known.astype(np.float64), probe, probe.remaining, 0.001):
         return "is filled in or empty according to the remaining life"
@@ -102,14 +131,18 @@ def _reason(values: FloatArray, probe: _Probe) -> str | None:
         return None
     if _is_lifetime(values, probe):
         return "gives away each unit's failure time"
+    if _is_counter(values, probe, line):
+        return None
     levels = np.unique(values)
     if _follows(_ranks(values), probe, probe.remaining, _REMAINING_SCATTER):
         few = len(levels) <= _MOST_CLASSES
         return "is a label made from the remaining life" if few else "follows the remaining life"
-    if _is_capped_remaining(values, probe) or _counts_down(values, probe):
+    # Where endings were logged, the histories are whole, and a countdown runs to something else.
+    may_be_cut = line.n_machines == line.n_units
+    if _is_capped_remaining(values, probe) or (may_be_cut and _counts_down(values, probe)):
         return "follows the remaining life"
     share = np.divide(probe.age, probe.lifetime, out=np.ones(len(values)), where=probe.lifetime > 0)
-    if _follows(_ranks(values), probe, share, _SHARE_SCATTER):
+    if _follows(_ranks(values), probe, share, _SHARE_SCATTER) or _runs_to_one_value(values, probe):
         return "follows the share of life used"
     if len(levels) <= _MOST_CLASSES and _is_class_label(values, probe):
         return "is a label made from the remaining life"
@@ -152,14 +185,11 @@ def _follows(values: FloatArray, probe: _Probe, source: FloatArray, limit: float
     scatter = _scatter(values, source)
     # A few units may wear alike by luck, so they have to agree more closely.
     limit *= min(1.0, (probe.n_units - 1) / 9) ** 2
-    return scatter < limit and scatter < _OF_AGE_SCATTER * _scatter(values, probe.age) - 1e-12
+    return scatter < limit and scatter < _OF_AGE_SCATTER * _clock_scatter(values, probe) - 1e-12
 
 
-def _unexplained(values: FloatArray, source: FloatArray) -> float:
-    """1 - r^2 of a straight line."""
-    if np.ptp(source) == 0 or np.ptp(values) == 0:
-        return 1.0
-    return max(0.0, 1 - float(np.corrcoef(values, source)[0, 1]) ** 2)
+def _clock_scatter(values: FloatArray, probe: _Probe) -> float:
+    return min(_scatter(values, probe.age), _scatter(values, probe.watched))
 
 
 def _is_capped_remaining(values: FloatArray, probe: _Probe) -> bool:
@@ -169,8 +199,8 @@ def _is_capped_remaining(values: FloatArray, probe: _Probe) -> bool:
     if _scatter(values, probe.remaining) > _REMAINING_SCATTER:
         return False
     caps = np.quantile(probe.remaining, np.linspace(0.1, 1, 46))
-    scatter = min(_unexplained(values, np.minimum(probe.remaining, cap)) for cap in caps)
-    return scatter < min(_REMAINING_SCATTER / 2, _OF_AGE_SCATTER * _scatter(values, probe.age))
+    scatter = min(unexplained(values, np.minimum(probe.remaining, cap)) for cap in caps)
+    return scatter < min(_REMAINING_SCATTER / 2, _OF_AGE_SCATTER * _clock_scatter(values, probe))
 
 
 def _unit_means(values: FloatArray, probe: _Probe) -> tuple[FloatArray, float]:
@@ -188,31 +218,53 @@ def _counts_down(values: FloatArray, probe: _Probe) -> bool:
     return bool(within < 1e-9 * values.var() and ends.var() > 1e-6 * values.var())
 
 
+def _within(values: FloatArray, probe: _Probe) -> FloatArray:
+    """Each value less its unit's mean."""
+    codes = np.unique(probe.unit, return_inverse=True)[1]
+    return np.asarray(values - _unit_means(values, probe)[0][codes])
+
+
+def _is_counter(values: FloatArray, probe: _Probe, line: Timeline) -> bool:
+    """A clock, such as the machine's age. Unlike a leak, it differs from failure to failure."""
+    elapsed = _within(probe.age, probe)
+    rate = _within(values, probe) @ elapsed / max(float(elapsed @ elapsed), 1e-300)
+    if rate <= 0:
+        return False
+    at_end, within = _unit_means(values / rate + probe.remaining, probe)
+    slack = (_COUNTER_SLACK * line.step) ** 2
+    steady = within < min(slack, _REMAINING_SCATTER * elapsed.var())
+    return bool(steady and (at_end.var() > slack or not _has_failures(line)))
+
+
+def _runs_to_one_value(values: FloatArray, probe: _Probe) -> bool:
+    """The share of life used where ages are not whole: straight lines that meet at failure."""
+    if not probe.entry.any() or not _changes_in_most_units(values, probe) or probe.n_units < 5:
+        return False
+    codes = np.unique(probe.unit, return_inverse=True)[1]
+
+    def off_the_lines(each: FloatArray) -> FloatArray:
+        squares = np.maximum(np.bincount(codes, probe.remaining**2), 1e-300)
+        slopes = np.bincount(codes, each * probe.remaining) / squares
+        return np.asarray(each - slopes[codes] * probe.remaining)
+
+    left, ones = off_the_lines(values), off_the_lines(np.ones(len(values)))
+    left -= ones * (left @ ones) / max(float(ones @ ones), 1e-300)
+    limit = min(_SAME_END_SCATTER, _OF_AGE_SCATTER * _clock_scatter(values, probe))
+    return bool(np.mean(left**2) < limit * _within(values, probe).var())
+
+
 def _is_lifetime(values: FloatArray, probe: _Probe) -> bool:
     means, within = _unit_means(values, probe)
-    lifetimes, _ = _unit_means(probe.lifetime, probe)
-    n_units = len(means)
-    # A load with a few levels may well set the lifetime, and is known beforehand.
-    n_levels = len(np.unique(means.astype(np.float32)))
-    n_lifetimes = len(np.unique(lifetimes.astype(np.float32)))
-    if within > 0.05 * values.var() or n_units < 3 or n_levels < min(8, n_lifetimes):
+    trend = 1 - unexplained(_within(values, probe), _within(probe.age, probe))
+    if within > _CONSTANT_NOISE * values.var() or (
+        within > 1e-12 * values.var() and trend > _CONSTANT_TREND
+    ):
         return False
-    scatter = min(_unexplained(means, lifetimes), _unexplained(means, np.log1p(lifetimes)))
-    if n_levels == 2:
-        return bool(np.allclose(means, lifetimes))
-    if scatter < _LIFETIME_SCATTER and betainc(n_units / 2 - 1, 0.5, scatter) < _CHANCE:
-        return True
-    ranks = _ranks(means.astype(np.float32).astype(np.float64))
-    return n_levels >= 8 and _unexplained(ranks, _ranks(lifetimes)) < _LIFETIME_SCATTER
-
-
-def _outcome(first_values: FloatArray, failed: BoolArray) -> str | None:
-    """A copy of the event flag: at its first reading it already tells which units will fail."""
-    n_failed = int(failed.sum())
-    if comb(min(len(failed), 1000), min(n_failed, len(failed) - n_failed, 10)) < 2 / _CHANCE:
-        return None
-    values = np.nan_to_num(first_values, nan=np.inf)
-    of_surviving = np.unique(values[~failed])
-    if len(of_surviving) == 1 and of_surviving[0] not in values[failed]:
-        return "gives away which units fail"
-    return None
+    first = np.unique(probe.unit, return_index=True)[1]
+    lifetimes, starts = probe.lifetime[first], (probe.age - probe.watched)[first]
+    aged = ~np.isnan(probe.entry[first])
+    return (
+        copies_lifetime(means, lifetimes, starts)
+        or copies_lifetime(means[aged], lifetimes[aged], starts[aged])
+        or copies_lifetime(means, lifetimes - starts, starts)
+    )

@@ -1,11 +1,15 @@
 """The leak guard finds what was computed from the failure time, and nothing else."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.synthetic import synthetic_fleet
 from pdmopt.records.leaks import find_leaks
+from tests.support import timeline
 
 
 def columns(n_units, seed):
@@ -85,3 +89,110 @@ def test_text_label_goes_as_a_whole_and_keep_overrides(read):
 @pytest.mark.parametrize("n_units", [1, 2, 40])
 def test_synthetic_fleet_has_no_leak(read, n_units):
     assert find_leaks(read(synthetic_fleet(n_units)).fleet) == {}
+
+
+def fleet_of_lives(starts, lives, sensors, **fields):
+    """Lives read from `starts`. Each sensor is a function of the true age and the life's number."""
+    times = [np.arange(start, life + 1.0) for start, life in zip(starts, lives, strict=True)]
+    line = timeline(times)
+    readings = [sensor(line.time, line.unit_of_row) for sensor in sensors.values()]
+    line = replace(line, **({"entry": np.where(starts > 1, starts, 0.0)} | fields))
+    hidden = np.where(line.age_known, 0, starts)
+    line = replace(line, time=line.time - hidden[line.unit_of_row], end_time=lives - hidden * 1.0)
+    return Fleet(line, tuple(sensors), np.column_stack(readings).astype(np.float32))
+
+
+@pytest.mark.parametrize("levels", [3, 10, 60])
+@pytest.mark.parametrize("scatter", [0.01, 0.1])
+def test_a_test_temperature_is_no_leak_but_a_copy_of_the_lifetime_is(levels, scatter):
+    rng = np.random.default_rng(levels)
+    heat = np.resize(np.linspace(40, 140, levels), 60)
+    lives = np.round(np.exp(4000 / (heat + 273) - 6 + rng.normal(0, scatter, 60)))
+    constants = {
+        "temperature": heat,
+        "kelvin_inverse": 1 / (heat + 273),
+        "load": 900 - lives + rng.normal(0, 10, 60),
+        "weeks": np.round(lives / 7),
+        "standardized": np.round((lives - lives.mean()) / lives.std(), 3),
+        "logarithm": np.log10(lives),
+    }
+    sensors = {name: lambda age, life, x=x: x[life] for name, x in constants.items()}
+    found = find_leaks(fleet_of_lives(np.ones(60), lives, sensors))
+    assert set(found) == {"weeks", "standardized", "logarithm"}
+
+
+def test_a_temperature_at_which_none_fails_is_no_copy_of_the_ending():
+    heat, lives = np.resize([40.0, 80, 120], 60), np.arange(50, 110)
+    failed, replaced = heat > 40, (heat == 40) & (lives < 80)
+    sensors = {"heat": lambda _, i: heat[i], "code": lambda _, i: (failed + 2 * replaced)[i]}
+    fleet = fleet_of_lives(np.ones(60), lives, sensors, failed=failed, replaced=replaced)
+    assert find_leaks(fleet) == {"code": "gives away which units fail"}
+
+
+@pytest.mark.parametrize("window", [8, 40, 150])
+@pytest.mark.parametrize("spread", [3, 60])
+@pytest.mark.parametrize("ages", ["known", "unknown", "mixed"])
+def test_counters_are_no_leaks_in_lives_that_were_already_old(window, spread, ages):
+    rng = np.random.default_rng(window)
+    lives = np.round(rng.normal(400, spread, 60))
+    starts = lives - rng.integers(3, window, 60)
+    earlier, offset = rng.uniform(0, 5000, 60), rng.normal(0, 0.05, 60)
+    honest = {
+        "age": lambda age, i: age,
+        "operating_hours": lambda age, i: 24 * age,
+        "machine_age": lambda age, i: age + earlier[i],
+        "age_at_start": lambda age, i: starts[i],
+        "years_old": lambda age, i: starts[i] // 30,
+        "days_watched": lambda age, i: age - starts[i],
+        "wear": lambda age, i: age / lives[i] + offset[i],
+    }
+    leaks = {
+        "rul": lambda age, i: lives[i] - age,
+        "time_to_failure": lambda age, i: age - lives[i],
+        "share": lambda age, i: age / lives[i],
+        "share_of_record": lambda age, i: (age - starts[i]) / (lives - starts)[i],
+        "record_length": lambda age, i: (lives - starts)[i],
+    }
+    unknown = np.resize({"known": [False], "unknown": [True], "mixed": [False, True]}[ages], 60)
+    if ages != "unknown":
+        leaks["life"] = lambda age, i: lives[i]
+    fleet = fleet_of_lives(starts, lives, honest | leaks, entry=np.where(unknown, np.nan, starts))
+    found = set(find_leaks(fleet))
+    # Eight days of record have too few lengths to tell a copy from a load.
+    assert found - {"record_length"} == set(leaks) - {"record_length"}
+    assert "record_length" in found or window == 8
+
+
+def test_counters_are_no_leaks_over_several_lives_of_a_machine():
+    lives = np.random.default_rng(0).integers(40, 90, 60).astype(float)
+    before = (lives.reshape(15, 4).cumsum(axis=1).ravel() - lives).astype(float)
+    sensors = {
+        "machine_age": lambda age, i: before[i] + age,
+        "warranty_left": lambda age, i: 1000 - before[i] - age,
+        "repairs": lambda age, i: i % 4,
+        "previous_life": lambda age, i: lives[i - 1],
+        "rul": lambda age, i: lives[i] - age,
+    }
+    machines = tuple(str(i // 4) for i in range(60))
+    assert set(find_leaks(fleet_of_lives(np.ones(60), lives, sensors, machines=machines))) == {
+        "rul"
+    }
+
+
+def test_the_calendar_is_no_leak_where_nothing_failed():
+    lives = np.arange(40.0, 200, 8)
+    sensors = {"day": lambda age, i: 365 - lives[i] + age}
+    assert not find_leaks(fleet_of_lives(np.ones(20), lives, sensors, failed=np.zeros(20, bool)))
+
+
+def test_the_sensor_that_defines_failure_is_no_leak():
+    rates = np.random.default_rng(0).uniform(0.03, 0.1, 30)
+    lives = np.ceil(10 / rates)
+    sensors = {
+        "drift": lambda age, i: rates[i] * age,
+        "power": lambda age, i: 100 - rates[i] * age,
+        "rul": lambda age, i: lives[i] - age,
+    }
+    fleet = fleet_of_lives(np.ones(30), lives, sensors)
+    assert set(find_leaks(fleet)) == {"drift", "power", "rul"}
+    assert set(find_leaks(fleet, level="Drift")) == {"rul"}
