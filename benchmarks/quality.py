@@ -128,7 +128,7 @@ def _one_fit(
         submission.fleet,
         setting,
         method=method,
-        metric="m",
+        basis=submission.plan.basis,
         models=models,
         model_names=(model,),
         policies=(find_policy("threshold", setting),),

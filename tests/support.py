@@ -9,6 +9,7 @@ import numpy as np
 
 import pdmopt
 from pdmopt.fleet.fleet import Timeline
+from pdmopt.fleet.lives import Lives
 from pdmopt.objectives.setting import Setting
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.reader import read_fleet
@@ -34,6 +35,12 @@ def timeline(times, ends=None, failed=None):
     )
 
 
+def lives(ends, failed=None, **more):
+    ends = np.asarray(ends, dtype=float)
+    failed = np.ones(len(ends), bool) if failed is None else np.asarray(failed, bool)
+    return Lives(units=tuple(map(str, range(len(ends)))), end_time=ends, failed=failed, **more)
+
+
 def fleet_of(frame):
     return read_fleet(frame, ReadOptions()).fleet
 
@@ -50,7 +57,7 @@ def walk(times, end, costs, replaces, orders=None, *, waits=False, shift=0.0):
     order_time, length, failed = None, end, True
     for k in range(1, math.floor((end + shift) / costs.interval + 1e-9) + 1):
         now = k * costs.interval - shift
-        read = [i for i, time in enumerate(times) if time <= now + 1e-9]
+        read = [i for i, time in enumerate(times) if time <= now + 1e-9 and time < end]
         if not read or (costs.tie == "corrective" and now > end - 1e-9):
             continue
         if orders is not None and order_time is None and orders[read[-1]]:

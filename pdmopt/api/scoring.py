@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -11,8 +12,12 @@ import pandas as pd
 
 from pdmopt.api.keywords import DataKeywords, gathered
 from pdmopt.errors import InputError, warn
+from pdmopt.features.condition import UNMARKED_CHANCE, chance_of_such_ranks, ranks_at_end
+from pdmopt.fleet.fleet import Timeline
+from pdmopt.fleet.lives import Lives
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.forecasts.predictions import read_predictions
+from pdmopt.objectives.basis import Basis, Coverage
 from pdmopt.objectives.decisions import read_decisions
 from pdmopt.objectives.ledger import Ledger
 from pdmopt.objectives.replay import Replay
@@ -41,7 +46,7 @@ class TrainingScore(Result):
     """What `pdmopt tune` would minimize for these predictions.
 
     Attributes:
-        value: M, or the cost per observed time where too few units fail to estimate M.
+        value: M, or the cost rate where the records give no M.
     """
 
     value: float
@@ -83,7 +88,7 @@ def score_decisions(source: Source, options: ScoreOptions) -> Score:
             f"{off_grid} replacement(s) are not at multiples of --interval {setting.interval:g}, "
             "to which the perfect policy is held. That flatters M, which may even be negative."
         )
-    ledger = Ledger(decided.lives.end_time, decided.lives.failed, setting)
+    ledger = Ledger(decided.lives, *accounting_for(decided.lives, setting))
     return score_cycles(ledger, ledger.account(decided.replace_time, decided.order_time))
 
 
@@ -208,7 +213,31 @@ def _read(
     source: Source, options: ReadOptions, setting: Setting, *, averaged: bool
 ) -> tuple[Replay, Forecast]:
     timeline, forecast = read_predictions(source, options.reading, horizons=setting.horizons)
-    return Replay(timeline, setting, phase_averaged=averaged), forecast
+    _warn_of_flattery(timeline, forecast, setting)
+    return Replay(timeline, *accounting_for(timeline, setting), phase_averaged=averaged), forecast
+
+
+def accounting_for(lives: Lives, setting: Setting) -> tuple[Setting, Basis]:
+    """How lives without sensors are costed. Whatever that takes for granted is said."""
+    coverage = Coverage(lives, on_condition=bool(lives.replaced.any()))
+    latest = coverage.latest_decision(setting.interval) or None
+    if coverage.obstacle:
+        warn(f"{coverage.obstacle} So the cost is per unit of observed time, and no long-run rate.")
+    elif not lives.is_plain:
+        warn(*(f"Assumed: {each}" for each in coverage.assumptions))
+    if latest:
+        warn(coverage.latest_age_assumption(latest))
+    return replace(setting, latest_age=latest), coverage.basis
+
+
+def _warn_of_flattery(line: Timeline, forecast: Forecast, setting: Setting) -> None:
+    ranks = ranks_at_end(line, forecast.probability(setting.interval), np.flatnonzero(line.running))
+    if chance_of_such_ranks(ranks[1]) < UNMARKED_CHANCE:
+        warn(
+            "Units that did not fail look about to fail when their records end. If they were "
+            "replaced for their condition, the cost is far too low: mark them 'replaced' in the "
+            "event column."
+        )
 
 
 def _name(source: Source) -> str:

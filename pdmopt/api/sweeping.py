@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pdmopt.api.scoring import policies_of
+from pdmopt.api.scoring import accounting_for, policies_of
 from pdmopt.errors import InputError
 from pdmopt.forecasts.predictions import read_predictions
 from pdmopt.optimizer.method import Method
@@ -33,7 +33,10 @@ def sweep_source(source: str, given: Mapping[str, Any], ratios: Sequence[float] 
         setting = setting_of(replace(options, cc=options.cc or 2 * (options.cp or 1)))
         predictions = read_predictions(source, options.reading, horizons=setting.horizons)
         policy = policies_of(options, setting)[0]
-        return sweep_costs(source, predictions, None, setting, policy, Method.raw(options), ratios)
+        accounting = accounting_for(predictions[0], setting)
+        return sweep_costs(
+            source, predictions, None, *accounting, policy, Method.raw(options), ratios
+        )
 
     for key in sorted(rest.keys() - _CHANGEABLE_IN_A_STUDY):
         raise InputError(f"A study has its own setting and data. Leave out {flag(key)}.")
@@ -42,5 +45,5 @@ def sweep_source(source: str, given: Mapping[str, Any], ratios: Sequence[float] 
     plan = found.plan.model_copy(update={k: getattr(options, k) for k in rest.keys() - {"policy"}})
     policy = plan.policy(options.policy[0] if options.policy else found.rule.policy.name)
     return sweep_costs(
-        source, found.train, found.holdout, plan.setting, policy, plan.method, ratios
+        source, found.train, found.judged, plan.setting, plan.basis, policy, plan.method, ratios
     )

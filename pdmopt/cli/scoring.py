@@ -87,7 +87,7 @@ def sweep(
         from pdmopt.archive import write_atomically
         from pdmopt.reports.html import render_sweep
 
-        write_atomically(plot, render_sweep(result).encode())
+        write_atomically(plot, render_sweep(result).encode(), inputs=[source])
         notify(f"Wrote {plot}")
     emit(result, as_json, show_sweep)
 

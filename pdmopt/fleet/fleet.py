@@ -54,6 +54,18 @@ class Timeline(Lives):
         gaps = np.diff(self.time)[np.diff(self.unit_of_row) == 0]
         return float(f"{np.median(gaps):.10g}") if len(gaps) else np.inf
 
+    @cached_property
+    def at_failure(self) -> BoolArray:
+        """The rows that were read at the very time of a failure."""
+        return self.failed[self.unit_of_row] & (self.remaining <= 1e-9 * self.time)
+
+    def as_read(self) -> Timeline:
+        """With each late entry moved to its first reading, before which no rule is seen to act."""
+        if not (self.entry > 0).any():
+            return self
+        first = np.maximum(self.entry, self.time[self.offsets[:-1]])
+        return replace(self, entry=np.where(self.entry > 0, first, self.entry))
+
     def rows_of(self, units: IntArray) -> IntArray:
         return ranges(self.offsets[units], np.diff(self.offsets)[units])
 
@@ -87,6 +99,17 @@ class Fleet:
     def select(self, units: IntArray) -> Fleet:
         rows = self.timeline.rows_of(units)
         return Fleet(self.timeline.select(units), self.sensors, self.readings[rows])
+
+    def before_failure(self) -> Fleet:
+        """Without the readings at the time of a failure. A life that has no other gets a blank."""
+        line = self.timeline
+        if not line.at_failure.any():
+            return self
+        kept = ~line.at_failure
+        kept[line.offsets[:-1]] = True
+        readings = self.readings[kept]
+        readings[line.at_failure[kept]] = np.nan
+        return Fleet(line.only_rows(kept), self.sensors, readings)
 
     def keep(self, sensors: Iterable[str]) -> Fleet:
         """The same fleet with only these sensors, in this order."""

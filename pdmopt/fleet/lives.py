@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -75,6 +76,16 @@ class Lives:
     @property
     def n_machines(self) -> int:
         return int(self.machine_of.max(initial=-1)) + 1
+
+    @staticmethod
+    def joined(parts: Sequence[Lives]) -> Lives:
+        """The lives of parts that share no machine."""
+        arrays = ("end_time", "failed", "replaced", "entry")
+        return Lives(
+            units=tuple(unit for part in parts for unit in part.units),
+            machines=tuple(name for part in parts for name in part.machines),
+            **{name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays},
+        )
 
     def select(self, units: IntArray) -> Lives:
         return Lives(

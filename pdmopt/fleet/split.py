@@ -1,27 +1,33 @@
-"""Splitting a fleet by whole units, stratified by whether they failed."""
+"""Splitting a fleet by whole machines, stratified by whether they had a failure."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
 from pdmopt.arrays import BoolArray, IntArray
 from pdmopt.errors import InputError
+from pdmopt.fleet.lives import Lives
 
 _RANGE = re.compile(r"(\d+)\s*-\s*(\d+)")
 
 
-def random_holdout(failed: BoolArray, fraction: float, seed: int) -> BoolArray:
-    """Flag `fraction` of the failed units and of the survivors, at random."""
-    rng = np.random.default_rng([seed, 1])
+def failing_machines(lives: Lives) -> BoolArray:
+    """For each machine, whether one of its lives failed."""
+    return np.bincount(lives.machine_of, lives.failed) > 0
+
+
+def random_holdout(lives: Lives, fraction: float, seed: int) -> BoolArray:
+    """Flag the lives of `fraction` of the machines with a failure and of the others, at random."""
+    rng, failed = np.random.default_rng([seed, 1]), failing_machines(lives)
     held = np.zeros(len(failed), dtype=bool)
     for group in (np.flatnonzero(failed), np.flatnonzero(~failed)):
         held[rng.permutation(group)[: round(fraction * len(group))]] = True
-    return held
+    return held[lives.machine_of]
 
 
-def named_holdout(units: Sequence[str], selection: str) -> BoolArray:
-    """Flag the units in a selection such as `81-100` or `3,7,pump-A`."""
+def named_holdout(lives: Lives, selection: str) -> BoolArray:
+    """Flag the lives of the machines in a selection such as `81-100` or `3,7,pump-A`."""
+    units = list(dict.fromkeys(lives.machines))
     position = {unit: index for index, unit in enumerate(units)}
     numbers = np.array([float(unit) if unit.isdecimal() else np.nan for unit in units])
     held = np.zeros(len(units), dtype=bool)
@@ -38,13 +44,14 @@ def named_holdout(units: Sequence[str], selection: str) -> BoolArray:
             )
         low, high = sorted(map(float, ends))
         held |= (numbers >= low) & (numbers <= high)
-    return held
+    return held[lives.machine_of]
 
 
-def assign_folds(failed: BoolArray, n_folds: int, seed: int) -> IntArray:
-    """Each unit's fold. The failed units are dealt first, so that every fold gets its share."""
+def assign_folds(lives: Lives, n_folds: int, seed: int) -> IntArray:
+    """Each life's fold. Machines with a failure are dealt first, so that every fold gets some."""
+    failed = failing_machines(lives)
     shuffled = np.random.default_rng([seed, 2]).permutation(len(failed))
     dealt = shuffled[np.argsort(~failed[shuffled], kind="stable")]
     folds = np.empty(len(failed), dtype=np.int64)
     folds[dealt] = np.arange(len(failed)) % n_folds
-    return folds
+    return folds[lives.machine_of]

@@ -1,52 +1,63 @@
-"""Kaplan-Meier estimates for fleets in which some units have not failed."""
-
-from typing import Literal
+"""Weights that make up for the parts of lives that the records did not see."""
 
 import numpy as np
 
 from pdmopt.arrays import BoolArray, FloatArray
-
-Metric = Literal["m", "cost_per_observed_time"]
-
-# Above this share of lives that outlast every record, the mean life is guesswork.
-MAX_UNSEEN_TAIL = 0.15
-_MIN_FAILURES = 5
+from pdmopt.fleet.lives import Lives
+from pdmopt.objectives.basis import Basis
+from pdmopt.objectives.basis import Metric as Metric
 
 
-def _counts(end_time: FloatArray, failed: BoolArray) -> tuple[FloatArray, ...]:
-    """Distinct end times, and the units at risk, failing and leaving at each."""
-    times, index, ending = np.unique(end_time, return_inverse=True, return_counts=True)
-    failing = np.bincount(index, weights=failed).astype(np.float64)
-    at_risk = np.cumsum(ending[::-1])[::-1].astype(np.float64)
-    return times, at_risk, failing, ending - failing
+class RiskSets:
+    """A life-cycle seen to end at age t stands for the share S(t-) / Y(t) of all new cycles.
+
+    Y(t) counts the lives under observation (start < t <= end), and S is the Kaplan-Meier curve on
+    those risk sets. Sums so weighted estimate the Aalen-Johansen shares of the endings and the
+    mean cycle length. The weights do not depend on the rule, so costs stay additive over lives.
+
+    Args:
+        ended: Whether each life was seen to end, rather than its record.
+        counts: How often each life counts in each resample, shape (resamples, lives).
+    """
+
+    def __init__(
+        self, start: FloatArray, end: FloatArray, ended: BoolArray, counts: FloatArray
+    ) -> None:
+        seen = start < end
+        self._entering = _Tally(start[seen], counts[:, seen])
+        self._leaving = _Tally(end[seen], counts[:, seen])
+        endings = _Tally(end[seen & ended], counts[:, seen & ended])
+        self._ages = np.unique(end[seen & ended])
+        ending = np.diff(endings.before(np.append(self._ages, np.inf)), axis=1)
+        lasting = np.cumprod(np.maximum(1 - ending / self.at_risk(self._ages), 0), axis=1)
+        self._survival = np.column_stack((np.ones(len(counts)), lasting))
+
+    def at_risk(self, ages: FloatArray) -> FloatArray:
+        """Y(t), shape (resamples, ages)."""
+        return np.asarray(self._entering.before(ages) - self._leaving.before(ages), np.float64)
+
+    def survival(self, ages: FloatArray) -> FloatArray:
+        """S(t-), shape (resamples, ages)."""
+        return np.asarray(self._survival[:, np.searchsorted(self._ages, ages)], np.float64)
+
+    def share(self, ages: FloatArray) -> FloatArray:
+        """S(t-) / Y(t), and 0 where no life is at risk."""
+        at_risk = self.at_risk(ages)
+        return np.where(at_risk > 1e-9, self.survival(ages) / np.maximum(at_risk, 1e-9), 0.0)
 
 
-def unseen_tail(end_time: FloatArray, failed: BoolArray) -> float:
-    """The Kaplan-Meier share of units that outlive the longest record."""
-    _, at_risk, failing, _ = _counts(end_time, failed)
-    return float(np.prod(1 - failing / at_risk))
+class _Tally:
+    """How many of some ages lie before any other."""
+
+    def __init__(self, ages: FloatArray, counts: FloatArray) -> None:
+        order = np.argsort(ages)
+        self._ages = ages[order]
+        self._sums = np.column_stack((np.zeros(len(counts)), np.cumsum(counts[:, order], axis=1)))
+
+    def before(self, ages: FloatArray) -> FloatArray:
+        return self._sums[:, np.searchsorted(self._ages, ages)]
 
 
 def choose_metric(end_time: FloatArray, failed: BoolArray) -> Metric:
-    """M where the mean life can be estimated, else the cost per unit of observed time."""
-    enough = failed.sum() >= _MIN_FAILURES and unseen_tail(end_time, failed) <= MAX_UNSEEN_TAIL
-    return "m" if failed.all() or enough else "cost_per_observed_time"
-
-
-class CensoringWeights:
-    """1 / G(t-), where G(t-) is the Kaplan-Meier chance that observation lasts until t.
-
-    A life-cycle seen to end at t stands for this many, which makes up for those cut short. Sums
-    so weighted estimate the Aalen-Johansen shares of both endings and the mean cycle length.
-    Because G does not depend on the policy, costs stay additive over units.
-    """
-
-    def __init__(self, end_time: FloatArray, failed: BoolArray) -> None:
-        times, at_risk, failing, leaving = _counts(end_time, failed)
-        # Nothing is seen after the last time, so the factor there (which may be 0) is not needed.
-        lasting = np.cumprod(1 - leaving[:-1] / (at_risk - failing)[:-1])
-        self._times = times[:-1]
-        self._weights = np.concatenate(([1.0], 1 / lasting))
-
-    def at(self, time: FloatArray) -> FloatArray:
-        return self._weights[np.searchsorted(self._times, time, side="left")]
+    units = tuple(map(str, range(len(failed))))
+    return Basis.of(Lives(units=units, end_time=end_time, failed=failed)).metric

@@ -62,8 +62,8 @@ class Estimate:
 
     @classmethod
     def of_rate(cls, ledger: Ledger, cycles: Cycles) -> Estimate:
-        setting, own = ledger.setting, ledger.per_unit(cycles)
-        avoidable = np.maximum(own.failures - ledger.per_unit(ledger.perfect).failures, 0.0)
+        setting, own = ledger.setting, ledger.per_machine(cycles)
+        avoidable = np.maximum(own.failures - ledger.per_machine(ledger.perfect).failures, 0.0)
         share = float(min(avoidable.sum() / own.weight.sum(), 1.0))
         levelled = own.cost + setting.failure_surcharge * (share * own.weight - avoidable)
         mean_length = float(own.length.sum() / own.weight.sum())
@@ -84,7 +84,7 @@ class Estimate:
         rate = cls.of_rate(ledger, cycles)
         if ledger.metric != "m":
             return rate
-        perfect = ledger.per_unit(ledger.perfect)
+        perfect = ledger.per_machine(ledger.perfect)
         ratio = rate.scaled(1 / perfect.cost_rate)
         shared = ratio.value * rate_influence(perfect.cost, perfect.length) / perfect.cost_rate
         return replace(ratio, value=ratio.value - 1, influence=ratio.influence - shared)

@@ -8,11 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pdmopt.arrays import BoolArray, FloatArray, IntArray
+from pdmopt.fleet.lives import Lives
 from pdmopt.forecasts.forms import TOLERANCE
-from pdmopt.objectives.censoring import CensoringWeights, Metric, choose_metric
+from pdmopt.objectives.basis import Basis
+from pdmopt.objectives.censoring import RiskSets
 from pdmopt.objectives.setting import Setting
 
 MAX_PHASES = 10
+# A rule that ends much more of the cycles before their lives were watched cannot be costed.
+_LEAST_SEEN = 0.6
 
 
 class Cycles(NamedTuple):
@@ -52,35 +56,42 @@ def phase_shifts(interval: float, step: float) -> tuple[float, ...]:
 
 
 class Ledger:
-    """The accounts of some units under one setting.
+    """The accounts of some lives under one setting.
 
-    A run is one unit on one phase of the decision grid, whose times are k * dT - shift for
+    A run is one life on one phase of the decision grid, whose times are k * dT - shift for
     k = 1, 2, ... Run `phase * n_units + unit` is the index into the per-run arrays.
+
+    Attributes:
+        start: Only a cycle that ends after this age counts. For a life that entered late it is the
+            first decision: a rule that signals there may have ended the cycle earlier, unseen.
+        latest_age: The age at which a cycle ends at the latest, on every phase; perhaps infinite.
     """
 
     def __init__(
         self,
-        end_time: FloatArray,
-        failed: BoolArray,
+        lives: Lives,
         setting: Setting,
+        basis: Basis | None = None,
         *,
-        metric: Metric | None = None,
         shifts: tuple[float, ...] = (0.0,),
     ) -> None:
-        self.setting = setting
-        self.metric = metric or choose_metric(end_time, failed)
-        self.shifts = shifts
-        self.n_units = len(end_time)
+        self.lives, self.setting, self.shifts = lives, setting, shifts
+        self.basis = basis or Basis.of(lives)
+        self.metric = self.basis.metric
+        self.n_units = lives.n_units
         self.n_runs = self.n_units * len(shifts)
-        self.n_surviving = int((~failed).sum())
-        self.end_time = np.tile(end_time, len(shifts))
-        self.failed = np.tile(failed, len(shifts))
+        self.end_time = np.tile(lives.end_time, len(shifts))
+        self.failed = np.tile(lives.failed, len(shifts))
         self.shift = np.repeat(shifts, self.n_units)
-        self.slack = TOLERANCE * max(setting.interval, 1e-3 * float(end_time.max()))
-        reweigh = self.metric == "m" and self.n_surviving > 0
-        self._censoring = CensoringWeights(end_time, failed) if reweigh else None
+        self.slack = TOLERANCE * max(setting.interval, 1e-3 * float(lives.end_time.max()))
         strict = self.failed & (setting.tie == "corrective")
         self._deadline = self.end_time + np.where(strict, -self.slack, self.slack)
+        self._ended = np.tile(self.basis.ended(lives), len(shifts))
+        self.start = self._start()
+        whole = self._ended.all() and not self.start.any()
+        self.is_weighted = self.metric != "cost_per_observed_time" and not whole
+        self._risk_sets = self.risk_sets(np.ones((1, self.n_units))) if self.is_weighted else []
+        self.latest_age = self._latest_age()
 
     def in_time(self, replace_time: FloatArray, runs: IntArray | slice = slice(None)) -> BoolArray:
         """Whether each replacement comes before the record ends."""
@@ -93,38 +104,108 @@ class Ledger:
         runs: IntArray | slice = slice(None),
     ) -> Cycles:
         """The cycles that these times give; infinity means never. By default one per run."""
-        setting = self.setting
+        setting, latest = self.setting, self.latest_age
+        replace_time = np.minimum(replace_time, latest)
         preventive = self.in_time(replace_time, runs)
         failure = ~preventive & self.failed[runs]
-        ended = preventive | failure
+        ended = preventive | self._ended[runs]
         length = np.minimum(replace_time, self.end_time[runs])
-        cost = preventive * setting.preventive_cost + failure * float(setting.corrective_cost)
+        cost = ended * setting.preventive_cost + failure * float(setting.failure_surcharge)
         if setting.lead_time is not None:
             # A spare that was never ordered is ordered when the cycle ends.
             ordered = length if order_time is None else np.minimum(order_time, length)
-            arrival = ordered + setting.lead_time
-            cost += ended * delay_cost(length, arrival, setting)
+            arrival = np.minimum(ordered, max(latest - setting.wait, 0)) + setting.lead_time
+            # A replacement in the records had its spare.
+            cost += (preventive | failure) * delay_cost(length, arrival, setting)
             cost += holding_cost(length, arrival, setting)
-        return self._weighted(cost, length, failure, ended, seen_at=length)
+        return self._weighted(cost, length, failure, ended, length, runs)
 
     @cached_property
     def perfect(self) -> Cycles:
         """Perfect foresight: c_p at the last decision time before each failure."""
-        setting = self.setting
-        steps = np.floor((self._deadline + self.shift) / setting.interval)
-        preventive = self.failed & (steps >= 1)
+        capped = self.latest_age <= self._deadline
+        last = np.where(capped, self.latest_age, self._decision_before(self._deadline))
+        preventive = capped | (self.failed & (last > self.slack))
         failure = self.failed & ~preventive
-        length = np.where(preventive, steps * setting.interval - self.shift, self.end_time)
-        cost = preventive * setting.preventive_cost + failure * float(setting.corrective_cost)
-        return self._weighted(cost, length, failure, self.failed, seen_at=self.end_time)
+        ended = preventive | self._ended
+        cost = ended * self.setting.preventive_cost + failure * self.setting.failure_surcharge
+        length = np.where(preventive, last, self.end_time)
+        return self._weighted(cost * 1.0, length, failure, ended, self.watched_until, slice(None))
+
+    @property
+    def watched_until(self) -> FloatArray:
+        return np.minimum(self.end_time, self.latest_age)
+
+    def rate(self, cycles: Cycles) -> float:
+        """The cost rate of one cycle per run; infinite if too few of them were seen to end."""
+        return cycles.cost_rate if cycles.weight.sum() >= self.least_weight else np.inf
 
     def objective(self, cost_rate: float) -> float:
         """What is minimized: M = R / R_perfect - 1, or R itself where M cannot be estimated."""
         return cost_rate / self.perfect.cost_rate - 1 if self.metric == "m" else cost_rate
 
-    def per_unit(self, cycles: Cycles) -> Cycles:
-        """Average over the phases: the unit, not the run, is what was sampled."""
-        return Cycles(*(field.reshape(-1, self.n_units).mean(axis=0) for field in cycles))
+    def per_machine(self, cycles: Cycles) -> Cycles:
+        """Average over the phases and sum over the lives: the machine is what was sampled."""
+        means = (field.reshape(-1, self.n_units).mean(axis=0) for field in cycles)
+        return Cycles(*(np.bincount(self.lives.machine_of, each).astype(float) for each in means))
+
+    @property
+    def least_weight(self) -> float:
+        """The total weight below which too little is seen of a rule to cost it."""
+        late = self.is_weighted and self.start.any()
+        return _LEAST_SEEN * self._scale * len(self.shifts) if late else 1e-6
+
+    def risk_sets(self, counts: FloatArray) -> list[RiskSets]:
+        """One for each phase, with each life counted as often as a row of `counts` says."""
+        ended = self.basis.ended(self.lives)
+        starts = self.start.reshape(-1, self.n_units)
+        if (starts == starts[0]).all():
+            return [RiskSets(starts[0], self.lives.end_time, ended, counts)] * len(starts)
+        return [RiskSets(start, self.lives.end_time, ended, counts) for start in starts]
+
+    def weight_at(self, age: FloatArray, runs: IntArray | slice) -> FloatArray:
+        """For how many cycles one stands that is seen to end at this age; 1 for whole lives."""
+        if not self.is_weighted:
+            return np.ones(len(age))
+        phase = (np.arange(self.n_runs) // self.n_units)[runs]
+        age, weight = self.just_before(age), np.zeros(len(age))
+        for index, risk_sets in enumerate(self._risk_sets):
+            own = np.flatnonzero((phase == index) & (age > self.start[runs]))
+            weight[own] = self._scale * risk_sets.share(age[own])[0]
+        return weight
+
+    def just_before(self, age: FloatArray) -> FloatArray:
+        """So that rounding never moves an ending out of the risk set that it belongs to."""
+        return np.maximum(age - self.slack, self.slack)
+
+    @cached_property
+    def _scale(self) -> float:
+        """Makes the weight 1 at the age that is watched best, so that sums are like counts."""
+        risk_sets, ages = self._risk_sets[0], np.unique(self.end_time)
+        return float((risk_sets.at_risk(ages) / np.maximum(risk_sets.survival(ages), 0.2)).max())
+
+    def _decision_before(self, age: FloatArray) -> FloatArray:
+        interval = self.setting.interval
+        return np.asarray(np.floor((age + self.shift) / interval) * interval - self.shift)
+
+    def _start(self) -> FloatArray:
+        entry = np.tile(self.lives.entry, len(self.shifts))
+        if self.metric == "cost_per_observed_time":
+            return np.nan_to_num(entry)
+        entry = np.maximum(np.where(np.isnan(entry), np.inf, entry), self.basis.first_age)
+        first_decision = self._decision_before(entry - self.slack) + self.setting.interval
+        return np.where(entry > 0, first_decision, 0.0)
+
+    def _latest_age(self) -> float:
+        """The setting's, or the end of these records if some of their lives outlast them."""
+        stated = self.setting.latest_age or np.inf
+        if not self.is_weighted or self.basis.drops_tail:
+            return stated
+        if self._risk_sets[0].survival(np.array([np.inf]))[0, 0] <= 0:
+            return stated
+        last = self.end_time[self.start < self.end_time].max(initial=0.0)
+        steps = max(np.floor((last + self.slack) / self.setting.interval), 1)
+        return min(stated, float(steps * self.setting.interval))
 
     def _weighted(
         self,
@@ -133,8 +214,10 @@ class Ledger:
         failure: BoolArray,
         ended: BoolArray,
         seen_at: FloatArray,
+        runs: IntArray | slice,
     ) -> Cycles:
-        if self._censoring is None:
-            return Cycles(cost, length, failure.astype(np.float64), np.ones(len(cost)))
-        weight = ended * self._censoring.at(seen_at - self.slack)
+        if not self.is_weighted:
+            observed = np.maximum(length - self.start[runs], 0.0)
+            return Cycles(cost, observed, failure.astype(np.float64), np.ones(len(cost)))
+        weight = ended * self.weight_at(seen_at, runs)
         return Cycles(cost * weight, length * weight, failure * weight, weight)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pdmopt.arrays import BoolArray, FloatArray, IntArray, first_true, offsets_of, segment_of
 from pdmopt.fleet.fleet import Timeline
-from pdmopt.objectives.censoring import Metric
+from pdmopt.objectives.basis import Basis
 from pdmopt.objectives.ledger import Cycles, Ledger, phase_shifts
 from pdmopt.objectives.setting import Setting
 
@@ -45,16 +45,15 @@ class Replay:
         self,
         timeline: Timeline,
         setting: Setting,
+        basis: Basis | None = None,
         *,
-        metric: Metric | None = None,
         phase_averaged: bool = False,
+        shifts: tuple[float, ...] = (0.0,),
     ) -> None:
-        shifts = phase_shifts(setting.interval, timeline.step) if phase_averaged else (0.0,)
+        shifts = phase_shifts(setting.interval, timeline.step) if phase_averaged else shifts
         self.timeline = timeline
         self.setting = setting
-        self.ledger = Ledger(
-            timeline.end_time, timeline.failed, setting, metric=metric, shifts=shifts
-        )
+        self.ledger = Ledger(timeline.as_read(), setting, basis, shifts=shifts)
         rows, times, last_times = zip(*map(self._points, shifts), strict=True)
         counts = [np.bincount(timeline.unit_of_row[r], minlength=timeline.n_units) for r in rows]
         self.row: IntArray = np.concatenate(rows)
@@ -66,8 +65,12 @@ class Replay:
     def _points(self, shift: float) -> tuple[IntArray, FloatArray, FloatArray]:
         line, interval, slack = self.timeline, self.setting.interval, self.ledger.slack
         first = np.maximum(np.ceil((line.time + shift - slack) / interval), 1)
+        final = np.floor((line.end_time + shift + slack) / interval)
+        if not self.ledger.basis.credits_failure_row:
+            # Such a reading tells of the failure and does not predict it.
+            first = np.where(line.at_failure, final[line.unit_of_row] + 1, first)
         last = np.append(first[1:] - 1, 0)
-        last[line.offsets[1:] - 1] = np.floor((line.end_time + shift + slack) / interval)
+        last[line.offsets[1:] - 1] = final
         rows = np.flatnonzero(first <= last)
         return rows, first[rows] * interval - shift, last[rows] * interval - shift
 

@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from pdmopt.errors import InputError
-from pdmopt.objectives.censoring import Metric
+from pdmopt.objectives.basis import Metric
 from pdmopt.objectives.intervals import Estimate, paired_margins, rate_influence, standard_error
 from pdmopt.objectives.ledger import Cycles, Ledger
 
@@ -19,8 +19,9 @@ class Score(Result):
     """What a set of decisions costs. Intervals are 95 % `[low, high]`, and None for one unit.
 
     Attributes:
-        metric: "m", or "cost_per_observed_time" where too few units fail to estimate the mean
-            life. Then M and its intervals are None, and the rates are per observed time.
+        metric: "m"; "cost_rate" where the records do not show what perfect foresight would cost;
+            or "cost_per_observed_time" where they give no long-run cost at all. With the last
+            two, M and its intervals are None.
         m: The relative excess of the cost rate over that of perfect foresight, as a fraction.
         se: The paper's first-order standard error of M.
         ci: The interval to trust: paired with the perfect policy, allowing for unseen failures.
@@ -30,6 +31,7 @@ class Score(Result):
         n_failures: Units that failed in service under these decisions.
         n_surviving: Units whose record ends without a failure.
         m_phase_averaged: M over all shifts of the decision grid, where it was replayed on them.
+        latest_age: The age at which every cycle was ended, because the records reach no further.
     """
 
     metric: Metric
@@ -47,10 +49,11 @@ class Score(Result):
     cost_rate_ci: list[float] | None = None
     perfect_cost_rate: float
     m_phase_averaged: float | None = None
+    latest_age: float | None = None
 
     @property
     def value(self) -> float:
-        """The number to minimize: M, or the cost per observed time."""
+        """The number to minimize: M, or else the cost rate."""
         return self.cost_rate if self.m is None else self.m
 
     @property
@@ -63,7 +66,7 @@ class Comparison(Result):
     """One candidate against a reference, on the same units.
 
     Attributes:
-        difference: The candidate's M (or cost per observed time) minus the reference's.
+        difference: The candidate's M (or cost rate) minus the reference's.
         ci: Its interval, allowing for unseen failures on both sides.
         ci_same_failures: Its interval if both keep the failure shares that were seen.
         saving: The share of the reference's cost that the candidate saves.
@@ -82,18 +85,19 @@ def score_cycles(ledger: Ledger, cycles: Cycles) -> Score:
             "No life-cycle of any length is seen to end under these decisions, so there is no "
             "cost rate. Check the replacement and failure times, or add units that failed."
         )
-    failures = ledger.per_unit(cycles._replace(failures=np.sign(cycles.failures))).failures
+    failures = np.sign(cycles.failures).sum() / len(ledger.shifts)
     point = Score(
         metric=ledger.metric,
         m=ledger.objective(cycles.cost_rate) if ledger.metric == "m" else None,
         n_units=ledger.n_units,
-        n_failures=round(failures.sum()),
-        n_surviving=ledger.n_surviving,
+        n_failures=round(failures),
+        n_surviving=int((~ledger.lives.failed).sum()),
         failure_share=cycles.failure_share,
         cost_rate=cycles.cost_rate,
         perfect_cost_rate=ledger.perfect.cost_rate,
+        latest_age=ledger.latest_age if np.isfinite(ledger.latest_age) else None,
     )
-    if ledger.n_units < 2:
+    if ledger.lives.n_machines < 2:
         return point
     estimate = Estimate.of_objective(ledger, cycles)
     intervals: dict[str, object] = {
@@ -101,7 +105,7 @@ def score_cycles(ledger: Ledger, cycles: Cycles) -> Score:
         "units_to_halve": estimate.units_to_halve(),
     }
     if point.m is not None:
-        own = ledger.per_unit(cycles)
+        own = ledger.per_machine(cycles)
         se = standard_error(rate_influence(own.cost, own.length)) / point.perfect_cost_rate
         intervals |= {
             "se": se,
@@ -116,7 +120,7 @@ def compare_cycles(ledger: Ledger, candidate: Cycles, reference: Cycles) -> Comp
     difference = ledger.objective(candidate.cost_rate) - ledger.objective(reference.cost_rate)
     ratio = candidate.cost_rate / reference.cost_rate if reference.cost_rate > 0 else None
     saving = None if ratio is None else 1 - ratio
-    if ledger.n_units < 2:
+    if ledger.lives.n_machines < 2:
         return Comparison(difference=difference, saving=saving)
     down, up, rest = paired_margins(
         Estimate.of_objective(ledger, candidate), Estimate.of_objective(ledger, reference)

@@ -21,12 +21,12 @@ from pdmopt.models.predictor import Predictor, model_odds
 
 
 class Folds:
-    """A fleet cut into folds of whole units. A single fold trains and forecasts on all of it."""
+    """A fleet cut into folds of whole machines. A single fold trains and forecasts on all of it."""
 
     def __init__(self, fleet: Fleet, count: int, seed: int) -> None:
         self.fleet = fleet
         self.count = count
-        self.of_unit = assign_folds(fleet.timeline.failed, count, seed)
+        self.of_unit = assign_folds(fleet.timeline, count, seed)
 
     @cached_property
     def pairs(self) -> list[tuple[Fleet, Fleet]]:

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from pdmopt.fleet.fleet import Timeline
-from pdmopt.fleet.split import assign_folds
+from pdmopt.fleet.split import assign_folds, failing_machines
 from pdmopt.forecasts.forms import Forecast, Point
 from pdmopt.objectives.classic import Accuracy, accuracy
 from pdmopt.objectives.ledger import Cycles, Ledger
@@ -78,9 +78,9 @@ def evaluate_forecast(
     fitted = fit(forecast, replay)
     cycles = honest = fitted.rule.cycles(forecast, replay)
     optimized = thresholds is None and bool(policy.thresholds)
-    n_folds = min(_FOLDS, int(line.failed.sum())) if optimized else 0
+    n_folds = min(_FOLDS, int(failing_machines(line).sum())) if optimized else 0
     if n_folds >= 2:
-        folds = assign_folds(line.failed, n_folds, options.seed)
+        folds = assign_folds(line, n_folds, options.seed)
         pooled = np.array(cycles)
         for fold in range(n_folds):
             rule = fit(*_subset(forecast, replay, line, np.flatnonzero(folds != fold))).rule
@@ -111,5 +111,5 @@ def paired(ledger: Ledger, results: Sequence[tuple[Evaluation, Cycles]]) -> Eval
 def _subset(
     forecast: Forecast, replay: Replay, line: Timeline, units: np.ndarray
 ) -> tuple[Forecast, Replay]:
-    part = Replay(line.select(units), replay.setting, metric=replay.ledger.metric)
+    part = Replay(line.select(units), replay.setting, replay.ledger.basis)
     return forecast.take(line.rows_of(units)), part

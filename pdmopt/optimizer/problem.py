@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from typing import Any
 
+from pdmopt.arrays import IntArray
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.forecasts.task import Task
 from pdmopt.models.registry import Models
-from pdmopt.objectives.censoring import Metric
+from pdmopt.objectives.basis import Basis
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.setting import Setting
 from pdmopt.optimizer.crossfit import CrossFit, Folds
 from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.rules import FittedRule, fit_rule
 from pdmopt.optimizer.threads import ThreadLimit
-from pdmopt.policies.base import Policy
+from pdmopt.policies.base import Policy, Rule
 
 _PRUNE_AFTER_FOLDS = (2, 3)
 _KEPT_FITS = 5
@@ -44,19 +47,19 @@ class Problem:
         setting: Setting,
         *,
         method: Method,
-        metric: Metric,
+        basis: Basis,
         models: Models,
         model_names: tuple[str, ...],
         policies: tuple[Policy, ...],
         seed: int,
         threads: int = 1,
     ) -> None:
-        self.fleet, self.setting, self.method, self.metric = fleet, setting, method, metric
+        self.fleet, self.setting, self.method, self.basis = fleet, setting, method, basis
         self.models, self.model_names, self.policies = models, model_names, policies
         self.seed = seed
         self.threads = ThreadLimit(threads)
         self.replay = self._replay_of(fleet)
-        self._folds = Folds(fleet, method.folds, seed)
+        self.folds = Folds(fleet, method.folds, seed)
         self._needs_distribution = any(policy.needs_distribution for policy in policies)
         two_horizons = (setting.interval, 2 * setting.interval)
         widen = self._needs_distribution and len(setting.horizons) < 2
@@ -85,7 +88,7 @@ class Problem:
                 if give_up(count, partial.value):
                     return None
             fit.fit_folds(self.method.folds)
-            best = self._best_rule(fit.forecast(), self.replay, configuration)
+            best = self._best_rule(fit.forecast(), self.replay, configuration, self.folds.of_unit)
         self._keep(configuration, best.value, fit)
         return best
 
@@ -96,12 +99,19 @@ class Problem:
         fit = self._new_fit(configuration)
         with self.threads.applied():
             fit.fit_folds(self.method.folds)
+        self._best_fits[configuration.key] = (math.inf, fit)
         return fit
+
+    def rule(self, policy: str | None, thresholds: Mapping[str, float], forecast: Forecast) -> Rule:
+        """A rule from what a trial stored; by default of the study's first policy."""
+        found = next(each for each in self.policies if policy in (None, each.name))
+        chosen = {name: thresholds[name] for name in found.thresholds}
+        return Rule(found, found.fit(forecast, self.replay) | chosen)
 
     def _new_fit(self, configuration: Configuration) -> CrossFit:
         calibrated = self.method.folds > 1
         return CrossFit(
-            self._folds,
+            self.folds,
             self.models.find(configuration.model),
             configuration.params,
             self.task,
@@ -109,20 +119,36 @@ class Problem:
             count_samples=not calibrated and not self._needs_distribution,
         )
 
-    def _best_rule(self, forecast: Forecast, replay: Replay, tried: Configuration) -> FittedRule:
-        rules = (
-            fit_rule(policy, forecast, replay, self.method, given=tried.thresholds)
-            for policy in self.policies
-        )
-        return min(rules, key=lambda fitted: (fitted.excess, fitted.value))
+    def _best_rule(
+        self,
+        forecast: Forecast,
+        replay: Replay,
+        tried: Configuration,
+        fold_of_unit: IntArray | None = None,
+    ) -> FittedRule:
+        rules = [
+            fit_rule(
+                each,
+                forecast,
+                replay,
+                self.method,
+                given=tried.thresholds,
+                fold_of_unit=fold_of_unit,
+            )
+            for each in self.policies
+        ]
+        rank = attrgetter("rank")
+        by_fold = zip(*(each.without_fold for each in rules), strict=True)
+        without_fold = tuple(min(each, key=rank) for each in by_fold)
+        return replace(min(rules, key=rank), without_fold=without_fold)
 
     def _replay_of(self, fleet: Fleet) -> Replay:
         averaged = self.method.phase_averaged
-        return Replay(fleet.timeline, self.setting, metric=self.metric, phase_averaged=averaged)
+        return Replay(fleet.timeline, self.setting, self.basis, phase_averaged=averaged)
 
     def _partial_replay(self, count: int) -> Replay:
         if count not in self._partial_replays:
-            units = self._folds.units_before(count)
+            units = self.folds.units_before(count)
             self._partial_replays[count] = self._replay_of(self.fleet.keep(()).select(units))
         return self._partial_replays[count]
 

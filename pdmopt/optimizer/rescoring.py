@@ -1,81 +1,32 @@
-"""Judging the best trials and the baselines on the held-out units. Nothing here chooses."""
+"""Scoring the best trials and the baselines on the held-out units. Nothing here chooses."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from optuna.trial import FrozenTrial
 
+from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Probabilities
 from pdmopt.models.predictor import Predictor
-from pdmopt.objectives.baselines import age_replacement, best_age
-from pdmopt.objectives.censoring import Metric
+from pdmopt.objectives.baselines import age_replacement, best_age, current_practice
+from pdmopt.objectives.footing import Footing
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
-from pdmopt.objectives.score import Comparison, Result, Score, compare_cycles, score_cycles
+from pdmopt.objectives.score import Score, compare_cycles, score_cycles
+from pdmopt.objectives.verdict import Verdict
+from pdmopt.optimizer.outcome import Baseline, Candidate, Outcome
 from pdmopt.optimizer.problem import Problem
+from pdmopt.optimizer.refolding import witnesses
+from pdmopt.optimizer.testimony import Witnesses, give_verdict
 from pdmopt.optimizer.trials import configuration_of, excess_of
 from pdmopt.policies.base import Rule
 from pdmopt.policies.registry import untuned_rule
 
-
-class Candidate(Result):
-    """A trial, and how it does on the held-out units.
-
-    Attributes:
-        train_m: The objective on the training units; None where M cannot be estimated.
-        holdout: The score on the real decision grid; None until re-scored or with no such units.
-        versus_best: This trial against the winner, on the same units.
-    """
-
-    trial: int
-    model: str
-    policy: str
-    params: dict[str, Any]
-    train_m: float | None
-    train_cost_rate: float
-    holdout: Score | None = None
-    versus_best: Comparison | None = None
-
-    @classmethod
-    def of(cls, trial: FrozenTrial, metric: Metric, first_policy: str) -> Candidate:
-        return cls(
-            trial=trial.number,
-            model=trial.params["model"],
-            policy=trial.params.get("policy", first_policy),
-            params=dict(sorted(trial.params.items())),
-            train_m=trial.value if metric == "m" else None,
-            train_cost_rate=trial.user_attrs["cost_rate"],
-        )
-
-    @property
-    def train_value(self) -> float:
-        return self.train_cost_rate if self.train_m is None else self.train_m
-
-
-class Baseline(Result):
-    """A simpler way to maintain. `best_versus` is the winner against it, on the same units."""
-
-    params: dict[str, float | None]
-    train: Score
-    holdout: Score | None
-    best_versus: Comparison
-
-
-class Outcome(Result):
-    """What a finished study found. With no held-out units, comparisons use the training ones."""
-
-    judged_on: Literal["holdout", "training"]
-    rule: str
-    best: Candidate
-    top: list[Candidate]
-    families: dict[str, Candidate]
-    baselines: dict[str, Baseline]
-    warnings: list[str]
+__all__ = ["Candidate", "Outcome", "Winner", "rescore"]
 
 
 @dataclass(frozen=True)
@@ -89,24 +40,28 @@ class Winner:
 
 
 class _Judge:
+    """The judged units are the held-out ones, or the training ones if there are none."""
+
     def __init__(self, problem: Problem, holdout: Fleet | None) -> None:
         self.problem, self.holdout = problem, holdout
-        setting, metric = problem.setting, problem.metric
-        self.train = Replay(problem.fleet.timeline, setting, metric=metric)
+        setting, basis = problem.setting, problem.basis
+        self.train = Replay(problem.fleet.timeline, setting, basis)
         line = (holdout or problem.fleet).timeline
-        self.real = Replay(line, setting, metric=metric)
-        self.averaged = Replay(line, setting, metric=metric, phase_averaged=True)
+        self.real = Replay(line, setting, basis)
+        self.averaged = Replay(line, setting, basis, phase_averaged=True)
 
-    def refit(self, trial: FrozenTrial, policy_name: str) -> Winner:
+    def refit(self, trial: FrozenTrial) -> Winner:
         problem = self.problem
         fit = problem.fitted(configuration_of(problem, trial))
-        policy = next(policy for policy in problem.policies if policy.name == policy_name)
         forecast, predictor = fit.forecast(), fit.predictor()
-        thresholds = {name: trial.params[name] for name in policy.thresholds}
-        rule = Rule(policy, policy.fit(forecast, problem.replay) | thresholds)
+        rule = problem.rule(trial.params.get("policy"), trial.params, forecast)
         with problem.threads.applied():
             judged = forecast if self.holdout is None else predictor.predict(self.holdout)
         return Winner(predictor, rule, forecast, judged)
+
+    def can_cost(self, cycles: Cycles) -> bool:
+        """A few lives that entered late may have been watched at none of the ages that matter."""
+        return self.holdout is None or bool(np.isfinite(self.real.ledger.rate(cycles)))
 
     def held_out_score(self, real: Cycles, averaged: Cycles) -> Score | None:
         if self.holdout is None:
@@ -115,72 +70,113 @@ class _Judge:
         pooled = None if score.m is None else self.averaged.ledger.objective(averaged.cost_rate)
         return score.model_copy(update={"m_phase_averaged": pooled})
 
-    def baselines(self, winner: Winner, best: Cycles) -> dict[str, Baseline]:
+    def candidate(self, trial: FrozenTrial, fitted: Winner, best: Cycles | None) -> Candidate:
+        problem = self.problem
+        candidate = Candidate.of(trial, problem.basis.metric, problem.policies[0].name)
+        real = fitted.rule.cycles(fitted.judged_forecast, self.real)
+        if not self.can_cost(real):
+            return candidate
+        averaged = fitted.rule.cycles(fitted.judged_forecast, self.averaged)
+        versus = None if best is None else compare_cycles(self.real.ledger, real, best)
+        return candidate.model_copy(
+            update={"holdout": self.held_out_score(real, averaged), "versus_best": versus}
+        )
+
+    def baselines(self, winner: Winner, best: Cycles, *, practice: bool) -> dict[str, Baseline]:
         replays, age = (self.train, self.real, self.averaged), best_age(self.train.ledger)
         untuned = untuned_rule(self.problem.setting)
         forecasts = (winner.train_forecast, winner.judged_forecast, winner.judged_forecast)
-
-        def baseline(params: dict[str, Any], cycles: Sequence[Cycles]) -> Baseline:
-            train, real, averaged = cycles
-            return Baseline(
+        stated = age if np.isfinite(age) else self.problem.setting.latest_age
+        ways: dict[str, tuple[dict[str, Any], list[Cycles]]] = {
+            "run_to_failure": ({}, [age_replacement(r.ledger, np.inf) for r in replays]),
+            "age_replacement": ({"age": stated}, [age_replacement(r.ledger, age) for r in replays]),
+            "untuned_threshold": (untuned.thresholds, [*map(untuned.cycles, forecasts, replays)]),
+        }
+        if practice:
+            recorded = [age_replacement(current_practice(r.ledger), np.inf) for r in replays]
+            ways["current_practice"] = ({}, recorded)
+        if not all(np.isfinite(real.cost_rate) for _, (_, real, _) in ways.values()):
+            raise _CannotJudgeError
+        return {
+            name: Baseline(
                 params=params,
                 train=score_cycles(self.train.ledger, train),
                 holdout=self.held_out_score(real, averaged),
                 best_versus=compare_cycles(self.real.ledger, best, real),
             )
-
-        return {
-            "run_to_failure": baseline({}, [age_replacement(r.ledger, np.inf) for r in replays]),
-            "age_replacement": baseline(
-                {"age": age if np.isfinite(age) else None},
-                [age_replacement(r.ledger, age) for r in replays],
-            ),
-            "untuned_threshold": baseline(
-                untuned.thresholds, list(map(untuned.cycles, forecasts, replays))
-            ),
+            for name, (params, (train, real, averaged)) in ways.items()
         }
 
 
+class _CannotJudgeError(InputError):
+    def __init__(self) -> None:
+        super().__init__("No life-cycle is seen to end under some rule. Add whole lives.")
+
+
 def rescore(
-    problem: Problem, ranking: list[FrozenTrial], holdout: Fleet | None, *, top: int, unit: str
+    problem: Problem,
+    ranking: list[FrozenTrial],
+    holdout: Fleet | None,
+    footing: Footing | None,
+    *,
+    top: int,
+    unit: str,
 ) -> tuple[Outcome, Winner]:
-    """Score the first `top` of the ranking and each family's best. The first is the winner."""
+    """Score the first `top` of the ranking and each family's best. The first is the winner.
+
+    Args:
+        footing: None for a study of format version 1.
+    """
     judge = _Judge(problem, holdout)
+    winner = judged = judge.refit(ranking[0])
+    practice, warnings = bool(footing and footing.has_practice), _warnings(ranking[0])
+    try:
+        best = winner.rule.cycles(winner.judged_forecast, judge.real)
+        if not judge.can_cost(best):
+            raise _CannotJudgeError
+        baselines = judge.baselines(winner, best, practice=practice)
+    except _CannotJudgeError:
+        warnings.append(
+            "The held-out units alone cover too few ages to score a rule by, so the tables are of "
+            "the training units. The verdict uses both."
+        )
+        judge = _Judge(problem, None)
+        judged = replace(winner, judged_forecast=winner.train_forecast)
+        best = winner.rule.cycles(winner.train_forecast, judge.real)
+        baselines = judge.baselines(judged, best, practice=practice)
+
     family_best: dict[str, FrozenTrial] = {}
     for trial in ranking:
         family_best.setdefault(trial.params["model"], trial)
-
-    scored: dict[int, Candidate] = {}
+    scored = {ranking[0].number: judge.candidate(ranking[0], judged, None)}
     for trial in (*ranking[:top], *family_best.values()):
-        if trial.number in scored:
-            continue
-        candidate = Candidate.of(trial, problem.metric, problem.policies[0].name)
-        fitted = judge.refit(trial, candidate.policy)
-        real = fitted.rule.cycles(fitted.judged_forecast, judge.real)
-        averaged = fitted.rule.cycles(fitted.judged_forecast, judge.averaged)
-        versus_best = None
-        if not scored:
-            winner, best = fitted, real
-        else:
-            versus_best = compare_cycles(judge.real.ledger, real, best)
-        scored[trial.number] = candidate.model_copy(
-            update={"holdout": judge.held_out_score(real, averaged), "versus_best": versus_best}
-        )
+        if trial.number not in scored:
+            scored[trial.number] = judge.candidate(trial, judge.refit(trial), best)
 
-    baselines = judge.baselines(winner, best)
+    verdict = None
+    if footing:
+        groups = witnesses(problem, ranking)
+        if holdout:
+            line = holdout.timeline
+            groups.append(
+                Witnesses(line, winner.judged_forecast, winner.rule, judge.train.timeline)
+            )
+        if groups or footing.obstacle:
+            verdict = give_verdict(groups, judge.train.ledger, footing, problem.seed)
     outcome = Outcome(
-        judged_on="training" if holdout is None else "holdout",
-        rule=winner.rule.policy.describe(problem.setting, winner.rule.values, unit),
+        judged_on="training" if judge.holdout is None else "holdout",
+        rule=winner.rule.describe(problem.setting, unit),
         best=scored[ranking[0].number],
         top=[scored[trial.number] for trial in ranking[:top]],
         families={name: scored[trial.number] for name, trial in family_best.items()},
         baselines=baselines,
-        warnings=_warnings(problem, ranking[0], winner),
+        warnings=warnings + _cautions(problem, winner, verdict, scored[ranking[0].number].holdout),
+        verdict=verdict,
     )
     return outcome, winner
 
 
-def _warnings(problem: Problem, best: FrozenTrial, winner: Winner) -> list[str]:
+def _warnings(best: FrozenTrial) -> list[str]:
     found = []
     if excess_of(best) > 0:
         found.append(
@@ -193,7 +189,20 @@ def _warnings(problem: Problem, best: FrozenTrial, winner: Winner) -> list[str]:
             "There were too many threshold pairs to try all, so the search was coarsened and then "
             "refined. A slightly better pair may exist."
         )
-    ledger = problem.replay.ledger
+    return found
+
+
+def _cautions(
+    problem: Problem, winner: Winner, verdict: Verdict | None, held_out: Score | None
+) -> list[str]:
+    found, ledger = [], problem.replay.ledger
+    claimed, seen = verdict and verdict.cost_rate_ci, held_out and held_out.cost_rate_ci
+    if claimed and seen and seen[0] > claimed[1]:
+        found.append(
+            f"The held-out units contradict the verdict: on them the rule costs at least "
+            f"{seen[0]:.3g} per unit time, not at most {claimed[1]:.3g}. Find out how they differ "
+            "from the others before relying on the rule."
+        )
     by_age = age_replacement(ledger, best_age(ledger)).cost_rate
     if winner.rule.cycles(winner.train_forecast, problem.replay).cost_rate >= by_age:
         found.append(

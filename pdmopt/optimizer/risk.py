@@ -41,22 +41,25 @@ class Risk:
         ledger, run = replay.ledger, replay.run
         self._surcharge = replay.setting.failure_surcharge
         self._prior = _PRIOR_FAILURES * len(ledger.shifts)
-        in_time = ledger.in_time(replay.time, run)
-        chances = np.bincount(run, in_time, ledger.n_runs).astype(np.int64)
+        open_ = ledger.in_time(replay.time, run) & (replay.time < ledger.latest_age - ledger.slack)
+        chances = np.bincount(run, open_, ledger.n_runs).astype(np.int64)
+        left_alone = ledger.account(np.full(ledger.n_runs, np.inf))
+        fails = ledger.failed & ~ledger.in_time(np.full(ledger.n_runs, ledger.latest_age))
         fatal = np.zeros(len(run), dtype=bool)
-        fatal[(replay.offsets[:-1] + chances - 1)[ledger.failed & (chances > 0)]] = True
+        fatal[(replay.offsets[:-1] + chances - 1)[fails & (chances > 0)]] = True
 
         # p_fail is close to the chance that a point is the last one, but ties and gaps differ.
         hazard = np.zeros(len(run))
-        hazard[in_time] = _hazard(log_odds(p_fail[in_time]), fatal[in_time])
+        hazard[open_] = _hazard(log_odds(p_fail[open_]), fatal[open_])
+        hazard *= ledger.weight_at(replay.time + 2 * ledger.slack, run)
         self._before = np.append(0.0, np.cumsum(hazard))
-        self._start = self._before[replay.offsets[:-1]] - (ledger.failed & (chances == 0))
+        self._start = self._before[replay.offsets[:-1]] - left_alone.failures * (chances == 0)
         self._stop = replay.offsets[1:]
 
-    def expected(self, cycles: Cycles, points: IntArray, runs: IntArray | slice) -> FloatArray:
+    def expected(self, points: IntArray, runs: IntArray | slice) -> FloatArray:
         """The expected failures of the cycles that replace at these points (-1: never)."""
         reached = self._before[np.where(points < 0, self._stop[runs], points)]
-        return np.asarray((reached - self._start[runs]) * cycles.weight)
+        return np.asarray(reached - self._start[runs])
 
     def priced(self, totals: Cycles, expected: FloatArray) -> Cycles:
         """Summed cycles, with their failures priced between the expected and the counted number.

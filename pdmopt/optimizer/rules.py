@@ -1,21 +1,25 @@
 """Fitting a policy's rule to a forecast of the training units."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit, logit
 
+from pdmopt.arrays import IntArray
 from pdmopt.forecasts.forms import Forecast, Probabilities
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
 from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.risk import Risk
-from pdmopt.optimizer.thresholds import BANDWIDTH, ThresholdSearch
+from pdmopt.optimizer.summing import Summing
+from pdmopt.optimizer.thresholds import BANDWIDTH, Choice, ThresholdSearch
 from pdmopt.policies.base import Policy, Rule
 
-# Three-point Gauss-Hermite quadrature of the standard normal: (node, weight).
-_BLUR = ((-np.sqrt(3), 1 / 6), (0.0, 2 / 3), (np.sqrt(3), 1 / 6))
+# Three-point Gauss-Hermite quadrature of the standard normal.
+_CENTRE_WEIGHT, _SIDE_WEIGHT, _SIDE_NODES = 2 / 3, 1 / 6, (-np.sqrt(3), np.sqrt(3))
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,7 @@ class FittedRule:
     Attributes:
         value: M, or the cost per observed time; from the smoothed curve if that was asked for.
         excess: By how much the failure share is above the cap; 0 within it.
+        without_fold: For each fold, the rule that all other folds would have been given.
     """
 
     rule: Rule
@@ -33,6 +38,24 @@ class FittedRule:
     failure_share: float
     excess: float
     exact: bool = True
+    without_fold: tuple[FittedRule, ...] = ()
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Lower is better, and keeping within the cap comes first."""
+        return self.excess, self.cost_rate
+
+    @property
+    def fold_choices(self) -> list[dict[str, object]]:
+        """`without_fold` as JSON, for a trial to store."""
+        return [
+            {
+                "policy": each.rule.policy.name,
+                "thresholds": each.rule.thresholds,
+                "rank": [each.excess, min(each.cost_rate, 1e300)],
+            }
+            for each in self.without_fold
+        ]
 
 
 def fit_rule(
@@ -42,39 +65,53 @@ def fit_rule(
     method: Method,
     *,
     given: Mapping[str, float] | None = None,
+    fold_of_unit: IntArray | None = None,
 ) -> FittedRule:
     """Search the policy's thresholds, unless all of them are `given`."""
-    smoothed = method.smoothed
-    p_fail = forecast.probability(replay.setting.interval)
+    p_fail, smoothed = forecast.probability(replay.setting.interval), method.smoothed
     risk = Risk(replay, p_fail[replay.row]) if smoothed and method.model_risk else None
+    summing = Summing(replay.ledger, risk, fold_of_unit)
     cap = 1.0 if method.max_failure_share is None else method.max_failure_share
-    values = policy.fit(forecast, replay)
-    given = given or {}
+    values, given = policy.fit(forecast, replay), given or {}
     if all(name in given for name in policy.thresholds):
         rule = Rule(policy, values | {name: given[name] for name in policy.thresholds})
-        cycles = rule.cycles(forecast, replay)
-        rate, share, exact = cycles.cost_rate, cycles.failure_share, True
-        if smoothed and isinstance(forecast, Probabilities):
-            rate = _blurred_rate(rule, forecast, replay, risk)
+        choices = _as_given(rule, forecast, replay, summing, smoothed=smoothed)
     else:
         search = ThresholdSearch(policy, forecast, replay)
-        choice = search.smoothed(cap, risk) if smoothed else search.minimum(cap)
+        choices = search.smoothed(summing, cap) if smoothed else [search.minimum(cap)]
+
+    def fitted(choice: Choice) -> FittedRule:
         rule = Rule(policy, values | dict(zip(policy.thresholds, choice.thresholds, strict=True)))
-        rate, share, exact = float(choice.cost_rate), float(choice.failure_share), choice.exact
-    excess = share - cap if share > cap + 1e-9 else 0.0
-    return FittedRule(rule, replay.ledger.objective(rate), rate, share, excess, exact)
+        rate, share = float(choice.cost_rate), float(choice.failure_share)
+        excess = share - cap if share > cap + 1e-9 else 0.0
+        return FittedRule(rule, replay.ledger.objective(rate), rate, share, excess, choice.exact)
+
+    whole, *parts = map(fitted, choices)
+    return replace(whole, without_fold=tuple(parts))
 
 
-def _blurred_rate(rule: Rule, forecast: Probabilities, replay: Replay, risk: Risk | None) -> float:
-    """The blur of the smoothed search, put on the forecast, so that all rules compare fairly."""
-    odds, weighted = logit(forecast.values), []
-    for node, weight in _BLUR:
-        shifted = replace(forecast, values=expit(odds + BANDWIDTH * node))
-        actions = replay.actions(rule.signals(shifted, replay.timeline.time, replay.setting))
+def _as_given(
+    rule: Rule, forecast: Forecast, replay: Replay, summing: Summing, *, smoothed: bool
+) -> list[Choice]:
+    """The blur of the smoothed search is put on the forecast, so that all rules compare fairly."""
+    runs = np.arange(replay.ledger.n_runs)
+
+    def totals(seen: Forecast) -> np.ndarray:
+        actions = replay.actions(rule.signals(seen, replay.timeline.time, replay.setting))
         cycles = replay.ledger.account(actions.replace_time, actions.order_time)
-        totals = Cycles(*np.sum(cycles, axis=1, keepdims=True))
-        if risk:
-            expected = risk.expected(cycles, actions.replace_point, slice(None))
-            totals = risk.priced(totals, expected.sum(keepdims=True))
-        weighted.append(weight * np.array(totals))
-    return Cycles(*np.sum(weighted, axis=0)).cost_rate
+        fields = summing.fields(cycles, actions.replace_point, runs)
+        return np.array(summing.totals(summing.by_fold(fields, runs, 0, 1)))
+
+    raw = blurred = totals(forecast)
+    if smoothed and isinstance(forecast, Probabilities):
+        odds = logit(forecast.values)
+        blurred = _CENTRE_WEIGHT * raw + sum(
+            _SIDE_WEIGHT * totals(replace(forecast, values=expit(odds + BANDWIDTH * node)))
+            for node in _SIDE_NODES
+        )
+    seen = Cycles(*raw[0]).weight.sum() >= replay.ledger.least_weight
+    thresholds = tuple(rule.thresholds.values())
+    return [
+        Choice(thresholds, Cycles(*b).cost_rate if seen else np.inf, Cycles(*r).failure_share)
+        for b, r in zip(blurred, raw, strict=True)
+    ]

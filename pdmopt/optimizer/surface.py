@@ -15,7 +15,7 @@ import numpy as np
 from pdmopt.arrays import FloatArray, IntArray, offsets_of, ranges, segment_of
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
-from pdmopt.optimizer.risk import Risk
+from pdmopt.optimizer.summing import Summing
 
 _POINTS_PER_BATCH = 1_000_000
 
@@ -63,16 +63,17 @@ def _cells(pieces: Pieces, thresholds: FloatArray) -> tuple[IntArray, IntArray]:
 
 
 def replacement_curve(
-    replay: Replay, p_fail: FloatArray, thresholds: FloatArray, risk: Risk | None = None
-) -> Cycles:
+    replay: Replay, p_fail: FloatArray, thresholds: FloatArray, summing: Summing
+) -> list[Cycles]:
     """Summed cycles at each of the rising `thresholds`; `p_fail` has one value per point."""
     pieces = split_at_records(p_fail, replay.run, replay.ledger.n_runs)
     cycles = replay.ledger.account(replay.time_of(pieces.point), runs=pieces.segment)
-    fields = _fields(cycles, pieces.point, pieces.segment, risk)
-    start, stop = _cells(pieces, thresholds)
-    size = len(thresholds) + 1
-    steps = (np.bincount(start, field, size) - np.bincount(stop, field, size) for field in fields)
-    return _summed([np.cumsum(step, dtype=np.float64)[:-1] for step in steps], risk)
+    fields = summing.fields(cycles, pieces.point, pieces.segment)
+    start, stop = (
+        summing.by_fold(fields, pieces.segment, cell, len(thresholds) + 1)
+        for cell in _cells(pieces, thresholds)
+    )
+    return summing.totals((start - stop).cumsum(-1)[..., :-1])
 
 
 def exact_curve(
@@ -105,8 +106,8 @@ def ordering_surface(
     replace_thresholds: FloatArray,
     *,
     waits_for_spare: bool,
-    risk: Risk | None = None,
-) -> Cycles:
+    summing: Summing,
+) -> list[Cycles]:
     """Summed cycles at each pair of thresholds, shape (order thresholds, replace thresholds)."""
     # Values between the same two thresholds act alike, and merging them leaves fewer records.
     p_lead, p_fail = _floor_to(p_lead, order_thresholds), _floor_to(p_fail, replace_thresholds)
@@ -116,12 +117,13 @@ def ordering_surface(
     top, bottom = _cells(orders, order_thresholds)
 
     shape = (len(order_thresholds) + 1, len(replace_thresholds) + 1)
-    corners = np.zeros((len(Cycles._fields) + bool(risk), shape[0] * shape[1]))
+    corners = np.zeros((*summing.shape, shape[0] * shape[1]))
     for replacements in _replacements(replay, p_fail, orders.segment, earliest):
         order = replacements.segment
         replace_time = np.maximum(replay.time_of(replacements.point), earliest[order])
-        cycles = replay.ledger.account(replace_time, order_time[order], orders.segment[order])
-        fields = _fields(cycles, replacements.point, orders.segment[order], risk)
+        runs = orders.segment[order]
+        cycles = replay.ledger.account(replace_time, order_time[order], runs)
+        fields = summing.fields(cycles, replacements.point, runs)
         left, right = _cells(replacements, replace_thresholds)
         for row, column, sign in (
             (top, left, 1),
@@ -130,20 +132,9 @@ def ordering_surface(
             (bottom, right, 1),
         ):
             cell = row[order] * shape[1] + column
-            for total, field in zip(corners, fields, strict=True):
-                total += sign * np.bincount(cell, field, len(total))
-    return _summed(list(corners.reshape(-1, *shape).cumsum(1).cumsum(2)[:, :-1, :-1]), risk)
-
-
-def _fields(
-    cycles: Cycles, points: IntArray, runs: IntArray, risk: Risk | None
-) -> list[FloatArray]:
-    """What is summed over the runs: the cycles and, with a risk, their expected failures."""
-    return [*cycles, risk.expected(cycles, points, runs)] if risk else list(cycles)
-
-
-def _summed(fields: list[FloatArray], risk: Risk | None) -> Cycles:
-    return risk.priced(Cycles(*fields[:-1]), fields[-1]) if risk else Cycles(*fields)
+            corners += sign * summing.by_fold(fields, runs, cell, corners.shape[-1])
+    grid = corners.reshape(*summing.shape, *shape)
+    return summing.totals(grid.cumsum(-2).cumsum(-1)[..., :-1, :-1])
 
 
 def _floor_to(values: FloatArray, thresholds: FloatArray) -> FloatArray:

@@ -8,7 +8,7 @@ from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Timeline
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.objectives.baselines import age_replacement, best_age
-from pdmopt.objectives.censoring import Metric, choose_metric
+from pdmopt.objectives.basis import Basis, Metric
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.score import Result, Score, score_cycles
 from pdmopt.objectives.setting import Setting
@@ -47,6 +47,7 @@ def sweep_costs(
     train: tuple[Timeline, Forecast],
     holdout: tuple[Timeline, Forecast] | None,
     setting: Setting,
+    basis: Basis,
     policy: Policy,
     method: Method,
     ratios: Sequence[float] = DEFAULT_RATIOS,
@@ -60,16 +61,15 @@ def sweep_costs(
         )
     line, forecast = train
     judged_line, judged = holdout or train
-    metric = choose_metric(line.end_time, line.failed)
     rows = []
     for ratio in sorted(set(ratios)):
         costs = replace(setting, corrective_cost=setting.preventive_cost / ratio)
-        fitting = Replay(line, costs, metric=metric, phase_averaged=method.phase_averaged)
-        judging = Replay(judged_line, costs, metric=metric)
+        fitting = Replay(line, costs, basis, phase_averaged=method.phase_averaged)
+        judging = Replay(judged_line, costs, basis)
         rule = fit_rule(policy, forecast, fitting, method).rule
         plain = paper_policy(costs)
         untuned = Rule(plain, default_thresholds(plain, judged, judging))
-        age = best_age(Replay(line, costs, metric=metric).ledger)
+        age = best_age(Replay(line, costs, basis).ledger)
         rows.append(
             SweepRow(
                 ratio=ratio,
@@ -81,4 +81,4 @@ def sweep_costs(
             )
         )
     judged_on: Literal["holdout", "training"] = "holdout" if holdout else "training"
-    return Sweep(name=name, policy=policy.name, metric=metric, judged_on=judged_on, rows=rows)
+    return Sweep(name=name, policy=policy.name, metric=basis.metric, judged_on=judged_on, rows=rows)

@@ -11,7 +11,7 @@ from pdmopt.arrays import FloatArray
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
-from pdmopt.optimizer.risk import Risk
+from pdmopt.optimizer.summing import Summing
 from pdmopt.optimizer.surface import (
     exact_curve,
     ordering_surface,
@@ -49,33 +49,44 @@ class ThresholdSearch:
 
     def __init__(self, policy: Policy, forecast: Forecast, replay: Replay) -> None:
         self._policy, self._replay = policy, replay
-        setting = replay.setting
+        setting, self._least = replay.setting, replay.ledger.least_weight
         self._p_fail = forecast.probability(setting.interval)
         self._scores = [self._p_fail[replay.row]]
         if policy.ordering:
             self._scores.insert(0, forecast.probability(setting.order_horizon)[replay.row])
 
-    def totals(self, axes: list[FloatArray], risk: Risk | None = None) -> Cycles:
+    def totals(self, axes: list[FloatArray]) -> Cycles:
         """Summed cycles on the grid that `axes` span, one rising axis per threshold."""
+        return self._totals(axes, Summing(self._replay.ledger))[0]
+
+    def _totals(self, axes: list[FloatArray], summing: Summing) -> list[Cycles]:
         if len(axes) == 1:
-            return replacement_curve(self._replay, self._scores[0], axes[0], risk)
+            return replacement_curve(self._replay, self._scores[0], axes[0], summing)
         (p_lead, p_fail), waits = self._scores, self._policy.waits_for_spare
         return ordering_surface(
-            self._replay, p_lead, p_fail, *axes[:2], waits_for_spare=waits, risk=risk
+            self._replay, p_lead, p_fail, *axes[:2], waits_for_spare=waits, summing=summing
         )
 
-    def smoothed(self, max_failure_share: float = 1.0, risk: Risk | None = None) -> Choice:
-        """The best thresholds if each is blurred in log-odds, which prices nearby failures in."""
+    def smoothed(self, summing: Summing, max_failure_share: float = 1.0) -> list[Choice]:
+        """The best thresholds if each is blurred in log-odds, which prices nearby failures in.
+
+        Returns:
+            A choice for each of the totals that `summing` gives.
+        """
         odds = _CURVE_ODDS if len(self._scores) == 1 else _SURFACE_ODDS
         # The first cell stands for all below it, as when a spare is best used on arrival.
         axis = np.append(0.0, expit(odds[1:]))
-        raw = self.totals([axis] * len(self._scores), risk)
         blur = np.exp(-0.5 * ((odds[:, None] - odds) / BANDWIDTH) ** 2)
         blur /= blur.sum(axis=1, keepdims=True)
-        blurred = Cycles(*(blur @ f if f.ndim == 1 else blur @ f @ blur.T for f in raw))
-        rate, share = _rates(blurred)[0], _rates(raw)[1]
-        cell = _best_cell(rate, share, max_failure_share)
-        return Choice(tuple(float(axis[i]) for i in cell), rate[cell], share[cell])
+        totals = self._totals([axis] * len(self._scores), summing)
+        choices = []
+        for raw in totals:
+            blurred = Cycles(*(blur @ f if f.ndim == 1 else blur @ f @ blur.T for f in raw))
+            part = raw.weight.max() / max(totals[0].weight.max(), 1e-300)
+            rate, share = _rates(blurred, part * self._least)[0], _rates(raw)[1]
+            cell = _best_cell(rate, share, max_failure_share)
+            choices.append(Choice(tuple(float(axis[i]) for i in cell), rate[cell], share[cell]))
+        return choices
 
     def minimum(self, max_failure_share: float = 1.0) -> Choice:
         """The raw minimum over all thresholds from 0 to 1."""
@@ -87,7 +98,7 @@ class ThresholdSearch:
         replay, (scores,) = self._replay, self._scores
         for floor, ceiling in (*self._pilot_window(max_failure_share), (-1.0, 1.0)):
             thresholds, totals = exact_curve(replay, scores, floor, ceiling)
-            rate, share = _rates(totals)
+            rate, share = _rates(totals, self._least)
             (best,) = _best_cell(rate, share, max_failure_share)
             below, above = _bounds(replay, totals)
             none_below = floor < 0 or (rate[best] <= below[0] and share[best] <= max_failure_share)
@@ -99,10 +110,10 @@ class ThresholdSearch:
     def _pilot_window(self, max_failure_share: float) -> list[tuple[float, float]]:
         """Where a sample of the units suggests that the bounds will hold, if that is worth it."""
         line, setting = self._replay.timeline, self._replay.setting
-        if line.n_units < 2 * _PILOT_UNITS or not line.failed.all():
+        if line.n_units < 2 * _PILOT_UNITS or not (line.failed.all() and line.is_plain):
             return []
         units = np.arange(0, line.n_units, line.n_units // _PILOT_UNITS)
-        pilot = Replay(line.select(units), setting)
+        pilot = Replay(line.select(units), setting, self._replay.ledger.basis)
         thresholds, totals = exact_curve(pilot, self._p_fail[line.rows_of(units)][pilot.row])
         rate, share = _rates(totals)
         target = rate[_best_cell(rate, share, max_failure_share)]
@@ -121,7 +132,7 @@ class ThresholdSearch:
             # The best cell so far stays on the grid, so that refining never makes it worse.
             picks = [_spread(*window, limit, best[i : i + 1]) for i, window in enumerate(windows)]
             axes = [values[pick] for values, pick in zip(candidates, picks, strict=True)]
-            rate, share = _rates(self.totals(axes))
+            rate, share = _rates(self.totals(axes), self._least)
             cell = _best_cell(rate, share, max_failure_share)
             best = [int(pick[i]) for pick, i in zip(picks, cell, strict=True)]
             if all(high - low < limit for low, high in windows):
@@ -148,8 +159,8 @@ def _spread(low: int, high: int, limit: int, also: list[int]) -> np.ndarray:
     return np.unique(np.append(np.linspace(low, high, limit).round(), also).astype(np.int64))
 
 
-def _rates(totals: Cycles) -> tuple[FloatArray, FloatArray]:
-    served = totals.weight > 1e-6
+def _rates(totals: Cycles, least_weight: float = 1e-6) -> tuple[FloatArray, FloatArray]:
+    served = totals.weight > least_weight
     rate = np.where(served, totals.cost / np.maximum(totals.length, 1e-300), np.inf)
     return rate, np.maximum(totals.failures, 0) / np.maximum(totals.weight, 1e-6)
 
@@ -165,6 +176,8 @@ def _bounds(replay: Replay, totals: Cycles) -> tuple[FloatArray, FloatArray]:
 
 def _best_cell(rate: FloatArray, share: FloatArray, max_failure_share: float) -> tuple[int, ...]:
     """The cheapest cell within the cap (or nearest to it); of equals, the most central."""
+    if np.isfinite(rate).any():
+        share = np.where(np.isfinite(rate), share, np.inf)
     allowed = share <= max(max_failure_share, share.min()) + 1e-9
     lowest = rate[allowed].min()
     equals = np.argwhere(allowed & (rate <= lowest + 1e-11 * abs(lowest)))

@@ -146,6 +146,8 @@ def record(problem: Problem, trial: optuna.Trial, fitted: FittedRule) -> None:
             set_param(trial, name, value, FloatDistribution(0.0, 1.0))
     trial.set_user_attr("cost_rate", fitted.cost_rate)
     trial.set_user_attr("failures", round(fitted.failure_share * problem.replay.ledger.n_units, 2))
+    if fitted.without_fold:
+        trial.set_user_attr("without_fold", fitted.fold_choices)
     if not fitted.exact:
         trial.set_user_attr("coarsened", True)
     if problem.method.max_failure_share is not None:

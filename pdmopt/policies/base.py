@@ -66,5 +66,12 @@ class Rule:
     def signals(self, forecast: Forecast, age: FloatArray, setting: Setting) -> Signals:
         return self.policy.signals(forecast, age, setting, self.values)
 
+    def describe(self, setting: Setting, unit: str = "") -> str:
+        """The policy's words, and the latest age if there is one."""
+        words = self.policy.describe(setting, self.values, unit)
+        if setting.latest_age is None:
+            return words
+        return f"{words}, and at the age of {setting.latest_age:g}{unit} at the latest"
+
     def cycles(self, forecast: Forecast, replay: Replay) -> Cycles:
         return replay.cycles(self.signals(forecast, replay.timeline.time, replay.setting))

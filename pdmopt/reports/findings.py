@@ -7,7 +7,7 @@ from pdmopt.fleet.fleet import Timeline
 from pdmopt.forecasts.forms import Probabilities
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.score import Comparison, Score, score_cycles
-from pdmopt.optimizer.rescoring import Candidate
+from pdmopt.optimizer.outcome import Candidate
 from pdmopt.reports.wording import baseline_name, percent, span
 from pdmopt.studies.results import Evidence
 from pdmopt.studies.submission import DEMO_SOURCE
@@ -53,13 +53,13 @@ class Findings:
 
     def __init__(self, evidence: Evidence) -> None:
         self.evidence, self.plan, self.outcome = evidence, evidence.plan, evidence.outcome
-        self.held_out = evidence.holdout is not None
+        self.held_out = evidence.judged is not None
         self.units_name = "held-out units" if self.held_out else "training units"
         self.is_demo = self.plan.source == DEMO_SOURCE
         self.timeline: Timeline
         self.forecast: Probabilities
-        self.timeline, self.forecast = evidence.holdout or evidence.train
-        self.replay = Replay(self.timeline, self.plan.setting, metric=self.plan.metric)
+        self.timeline, self.forecast = evidence.judged or evidence.train
+        self.replay = Replay(self.timeline, self.plan.setting, self.plan.basis)
         self.score = self.outcome.best.holdout or score_cycles(
             self.replay.ledger, evidence.rule.cycles(self.forecast, self.replay)
         )

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from pdmopt.objectives.censoring import Metric
-from pdmopt.optimizer.rescoring import Baseline
+from pdmopt.objectives.basis import Metric
+from pdmopt.optimizer.outcome import Baseline
 
 
 def metric_name(metric: Metric) -> str:

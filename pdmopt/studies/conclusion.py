@@ -32,8 +32,20 @@ def conclude(
     top: int,
 ) -> Conclusion:
     ranking = ranked(trials)
-    outcome, winner = rescore(problem, ranking, holdout, top=top, unit=plan.layout.time_unit)
-    origin = Origin(study=name, layout=plan.layout, seed=plan.seed)
+    outcome, winner = rescore(
+        problem, ranking, holdout, plan.footing, top=top, unit=plan.layout.time_unit
+    )
+    origin = Origin(
+        study=name,
+        layout=plan.layout,
+        seed=plan.seed,
+        verdict=outcome.verdict,
+        warnings=(*plan.warnings, *outcome.warnings),
+        assumed_new=plan.footing.assumed_new
+        if plan.footing
+        else plan.layout.time_origin == "first",
+        keeps_practice=plan.basis.on_condition,
+    )
     best = configuration_of(problem, ranking[0])
     parts = {
         "bundle": pack_bundle(origin, plan.setting, best, winner, problem.fleet),

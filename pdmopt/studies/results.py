@@ -9,9 +9,10 @@ from optuna.trial import FrozenTrial
 
 from pdmopt.fleet.fleet import Timeline
 from pdmopt.forecasts.forms import Probabilities
-from pdmopt.objectives.censoring import Metric
+from pdmopt.objectives.basis import Metric
 from pdmopt.objectives.score import Result
-from pdmopt.optimizer.rescoring import Baseline, Candidate, Outcome
+from pdmopt.objectives.verdict import Verdict
+from pdmopt.optimizer.outcome import Baseline, Candidate, Outcome
 from pdmopt.policies.base import Rule
 from pdmopt.studies.plan import Plan
 
@@ -60,9 +61,11 @@ class StudyResult(Progress):
         data: The name of the data's file.
         time_unit: "days" for data with dates; otherwise times are on the data's own scale.
         options: What the study was made with, by the flags' names.
+        verdict: What the records show of the rule.
         rule: The winner's rule, in words.
         families: The best trial of each model.
-        baselines: By name: "run_to_failure", "age_replacement" and "untuned_threshold".
+        baselines: By name: "run_to_failure", "age_replacement", "untuned_threshold" and, where
+            one is recorded, "current_practice".
     """
 
     data: str
@@ -72,6 +75,7 @@ class StudyResult(Progress):
     best: Candidate | None
     top: list[Candidate]
     judged_on: Literal["holdout", "training"] | None = None
+    verdict: Verdict | None = None
     rule: str | None = None
     families: dict[str, Candidate]
     baselines: dict[str, Baseline]
@@ -94,3 +98,8 @@ class Evidence:
     train: tuple[Timeline, Probabilities]
     holdout: tuple[Timeline, Probabilities] | None
     trials: list[FrozenTrial]
+
+    @property
+    def judged(self) -> tuple[Timeline, Probabilities] | None:
+        """The held-out units, if the result's tables are of them."""
+        return self.holdout if self.outcome.judged_on == "holdout" else None

@@ -20,7 +20,8 @@ from pdmopt.options.declaration import flag
 from pdmopt.records.reader import Reading, Source, read_fleet
 from pdmopt.studies.costs import require_costs
 from pdmopt.studies.files import read_study_file
-from pdmopt.studies.plan import Plan, make_plan
+from pdmopt.studies.plan import Plan
+from pdmopt.studies.planning import make_plan
 
 DEMO_SOURCE = "demo (a synthetic fleet, not real data)"
 _DEMO = {
@@ -79,5 +80,5 @@ def prepare(
     reading = read_fleet(synthetic_fleet() if data is None else data, options.reading)
     warn(*reading.warnings)
     source = DEMO_SOURCE if data is None else source_name(data)
-    plan = make_plan(reading, options, models, source)
-    return Submission(options, models, reading, reading.fleet, plan)
+    plan, fleet = make_plan(reading, options, models, source)
+    return Submission(options, models, reading, fleet, plan)

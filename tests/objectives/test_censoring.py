@@ -3,10 +3,11 @@ import pytest
 from scipy import stats
 
 from pdmopt.forecasts.simulator import simulate_forecasts
-from pdmopt.objectives.censoring import choose_metric
+from pdmopt.objectives.basis import Basis
 from pdmopt.objectives.ledger import Ledger
 from pdmopt.objectives.replay import Replay, Signals
 from pdmopt.objectives.score import score_cycles
+from tests import support
 from tests.support import setting
 
 
@@ -18,7 +19,7 @@ def simulated(n_units, threshold):
 
 
 def scored(lives, replace_time, seen_until):
-    ledger = Ledger(np.minimum(lives, seen_until), lives <= seen_until, setting())
+    ledger = Ledger(support.lives(np.minimum(lives, seen_until), lives <= seen_until), setting())
     return score_cycles(ledger, ledger.account(replace_time))
 
 
@@ -50,14 +51,14 @@ def test_weights_give_the_kaplan_meier_mean_life_ties_included():
     failed = np.array([1, 1, 0, 1, 0, 1, 0, 1, 0, 1], dtype=bool)
     survival = stats.ecdf(stats.CensoredData.right_censored(ends, ~failed)).sf
     mean_life = -np.diff(survival.probabilities, prepend=1) @ survival.quantiles
-    ledger = Ledger(ends, failed, setting(), metric="m")
+    ledger = Ledger(support.lives(ends, failed), setting(), Basis(metric="m"))
     assert ledger.account(np.full(10, np.inf)).cost_rate == pytest.approx(1000 / mean_life)
 
 
 def test_with_few_failures_the_cost_per_observed_time_replaces_m():
     ends, failed = np.array([55, 100, 100, 100.0]), np.array([True, False, False, False])
-    assert choose_metric(ends, failed) == "cost_per_observed_time"
-    ledger = Ledger(ends, failed, setting())
+    assert Basis.of(support.lives(ends, failed)).metric == "cost_per_observed_time"
+    ledger = Ledger(support.lives(ends, failed), setting())
     # One failure, one needless replacement, one after the record ends, and one left alone.
     score = score_cycles(ledger, ledger.account(np.array([np.inf, 40, 110, np.inf])))
     assert score.cost_rate == pytest.approx((1000 + 100) / (55 + 40 + 100 + 100))

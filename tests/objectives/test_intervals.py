@@ -7,6 +7,7 @@ from pdmopt.objectives.intervals import share_interval
 from pdmopt.objectives.ledger import Cycles, Ledger
 from pdmopt.objectives.replay import Replay, Signals
 from pdmopt.objectives.score import compare_cycles, score_cycles
+from tests import support
 from tests.support import setting
 
 SAMPLES = 600
@@ -22,7 +23,7 @@ def samples(replay, size, *cycles):
     line = replay.timeline
     for start in range(0, SAMPLES * size, size):
         units = slice(start, start + size)
-        ledger = Ledger(line.end_time[units], line.failed[units], setting())
+        ledger = Ledger(support.lives(line.end_time[units]), setting())
         yield ledger, *(Cycles(*(field[units] for field in each)) for each in cycles)
 
 
@@ -69,7 +70,7 @@ def test_share_interval_is_jeffreys_away_from_the_ends():
 def test_the_stated_number_of_further_units_halves_the_interval():
     def score(n):
         lives = np.resize([181.0, 204, 227, 250], n)
-        ledger = Ledger(lives, np.ones(n, bool), setting())
+        ledger = Ledger(support.lives(lives), setting())
         return score_cycles(ledger, ledger.account(lives // 10 * 10 - 10))
 
     few = score(20)

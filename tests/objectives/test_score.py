@@ -5,6 +5,7 @@ import pytest
 import pdmopt
 from pdmopt.objectives.baselines import age_replacement, best_age
 from pdmopt.objectives.ledger import Ledger, delay_cost, phase_shifts
+from tests import support
 from tests.support import COSTS, ORDERING, setting
 
 # FD001 units 81-100, and the paper's replacement times for its policies 1 and 3 (section 4.3).
@@ -76,7 +77,7 @@ def test_a_failure_before_the_first_decision_is_corrective_for_the_perfect_polic
 @pytest.mark.parametrize(("tie", "rate"), [("preventive", 100 / 0.3), ("corrective", 100 / 0.2)])
 @pytest.mark.parametrize("failure", [0.3, 0.1 + 0.2])
 def test_the_grid_tolerates_rounding(tie, rate, failure):
-    ledger = Ledger(np.array([failure]), np.array([True]), setting(interval=0.1, tie=tie))
+    ledger = Ledger(support.lives([failure]), setting(interval=0.1, tie=tie))
     assert ledger.perfect.cost_rate == pytest.approx(rate)
 
 
@@ -95,7 +96,7 @@ def test_phases_are_whole_readings_and_at_most_ten():
 @pytest.mark.parametrize("corrective", [110, 300, 1000])
 def test_best_age_equals_trying_every_decision_time(corrective):
     lives = np.random.default_rng(1).weibull(3, 60) * 200
-    ledger = Ledger(lives, np.ones(60, bool), setting(corrective_cost=corrective))
+    ledger = Ledger(support.lives(lives), setting(corrective_cost=corrective))
     rates = [
         np.where(lives >= age, 100, corrective).sum() / np.minimum(lives, age).sum()
         for age in range(10, 1000, 10)
@@ -105,6 +106,6 @@ def test_best_age_equals_trying_every_decision_time(corrective):
 
 def test_age_replacement_orders_its_spare_in_time():
     costs = setting(lead_time=15, unavailability_cost=10, inventory_cost=1)
-    ledger = Ledger(np.array([200.0]), np.array([True]), costs)
+    ledger = Ledger(support.lives([200]), costs)
     assert age_replacement(ledger, 100).cost == [100 + 5]
     assert age_replacement(ledger, np.inf).cost == [1000 + 150]

@@ -141,7 +141,7 @@ def test_expected_failures_match_a_known_hazard():
     risk = Risk(replay, hazard[(line.time // 10 - 1).astype(int)][replay.row])
     points = np.where(steps >= 3, replay.offsets[:-1] + 2, -1)
     counted = replay.ledger.account(replay.time_of(points))
-    expected = risk.expected(counted, points, slice(None))
+    expected = risk.expected(points, slice(None))
     assert expected.mean() == pytest.approx(1 - 0.99 * 0.95, rel=0.03)
     assert expected.std() < 0.1 * counted.failures.std()
 
@@ -152,7 +152,7 @@ def test_expected_failures_match_a_known_hazard():
 def test_the_count_outweighs_the_forecast_where_many_failures_are_expected(
     expected, counted, priced
 ):
-    replay = Replay(timeline([[10, 20]]), setting())
+    replay = Replay(timeline([[10, 20]], ends=[25]), setting())
     totals = Cycles(*np.array([[900.0 * counted], [1], [counted], [1]]))
     cost = Risk(replay, np.array([0.1, 0.9])).priced(totals, np.array([expected])).cost
     assert cost == pytest.approx([900 * priced], rel=1e-3)

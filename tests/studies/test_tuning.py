@@ -204,10 +204,13 @@ def test_survivors_are_split_evenly_and_never_count_as_failed(storage):
     assert result.best.holdout.m < result.baselines["run_to_failure"].holdout.m
 
 
-def test_with_few_failures_the_study_says_that_it_has_no_m(storage):
-    with pytest.warns(pdmopt.PdmoptWarning, match="observed time"):
-        result = tune(storage, cut_short(small_frame(80), np.full(80, 180)))
+def test_where_most_units_outlive_the_records_there_is_a_latest_age_and_no_m(storage):
+    result = tune(storage, cut_short(small_frame(80), np.full(80, 185)))
     as_json = json.loads(result.model_dump_json())
-    assert as_json["metric"] == "cost_per_observed_time"
+    assert as_json["metric"] == "cost_rate"
     assert as_json["best"]["train_m"] is as_json["best"]["holdout"]["m"] is None
+    assert as_json["verdict"]["m"] is None
+    assert "at the age of 180 at the latest" in result.rule
+    # No cycle is longer than 180, and each costs at least 100.
+    assert 100 / 180 <= result.verdict.cost_rate < 1
     assert result.best.holdout.cost_rate < result.baselines["run_to_failure"].holdout.cost_rate

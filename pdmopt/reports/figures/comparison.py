@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pdmopt.optimizer.rescoring import Candidate
+from pdmopt.optimizer.outcome import Candidate
 from pdmopt.reports.figures.figure import (
     BLUE,
     GREY,

@@ -3,7 +3,7 @@
 import numpy as np
 from optuna.trial import FrozenTrial
 
-from pdmopt.objectives.censoring import Metric
+from pdmopt.objectives.basis import Metric
 from pdmopt.optimizer.trials import ranked
 from pdmopt.reports.figures.figure import PALE, SERIES, Figure, Spec, axis, label, trace
 from pdmopt.reports.figures.scales import CostScale

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import logit
 
 from pdmopt.arrays import FloatArray
-from pdmopt.objectives.censoring import Metric
+from pdmopt.objectives.basis import Metric
 from pdmopt.reports.figures.figure import Spec, axis, numbers
 
 _WIDEST_LINEAR_RATIO = 8

@@ -46,7 +46,7 @@ class _Costs:
         plan, (line, forecast), rule = evidence.plan, evidence.train, evidence.rule
         self.metric, policy = plan.metric, searchable_policy(evidence)
         averaged = plan.method.phase_averaged
-        replay = Replay(line, plan.setting, metric=plan.metric, phase_averaged=averaged)
+        replay = Replay(line, plan.setting, plan.basis, phase_averaged=averaged)
         self._ledger, self._search = replay.ledger, ThresholdSearch(policy, forecast, replay)
         self.marks = {"untuned": [plan.setting.cost_ratio] * len(policy.thresholds)}
         if policy is rule.policy:
@@ -61,7 +61,9 @@ class _Costs:
     def on(self, axes: list[FloatArray]) -> tuple[FloatArray, FloatArray]:
         """The objective and the share of units that fail; NaN where no cycle is seen to end."""
         totals = self._search.totals(axes)
-        weight = np.where((totals.weight > 1e-6) & (totals.length > 0), totals.weight, np.nan)
+        weight = np.where(
+            (totals.weight > self._ledger.least_weight) & (totals.length > 0), totals.weight, np.nan
+        )
         rate = (totals.cost / weight) / (totals.length / weight)
         return np.vectorize(self._ledger.objective)(rate), np.maximum(totals.failures, 0) / weight
 

@@ -63,8 +63,9 @@ def _sweep(evidence: Evidence) -> Sweep | None:
         return sweep_costs(
             evidence.name,
             evidence.train,
-            evidence.holdout,
+            evidence.judged,
             plan.setting,
+            plan.basis,
             swept,
             plan.method,
             ratios,

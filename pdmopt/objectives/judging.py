@@ -1,0 +1,116 @@
+"""From the cycles of a rule and of its baseline to the verdict."""
+
+from __future__ import annotations
+
+from pdmopt.objectives.footing import Footing
+from pdmopt.objectives.ledger import Cycles, Ledger
+from pdmopt.objectives.resampling import Resamples, interval
+from pdmopt.objectives.verdict import Against, Claim, Verdict
+
+# With more lives than this beyond the records, M would be visibly too low.
+_MAX_TAIL_IN_VERDICT = 0.03
+_RIVALS: dict[Against, str] = {
+    "run_to_failure": "running to failure",
+    "age_replacement": "replacing by age",
+    "current_practice": "today's practice",
+}
+_OLDER_UNITS = "Add records of units that were left to run for longer."
+
+
+def unsupported(
+    reason: str, needs: str | None, footing: Footing, n_units: int, against: Against
+) -> Verdict:
+    return Verdict(
+        claim="unsupported",
+        against=against,
+        summary=f"The records cannot tell what a rule would save. {reason}",
+        needs=needs,
+        n_units=n_units,
+        assumptions=list(footing.assumptions),
+    )
+
+
+def claim_of(saving: float, saving_ci: list[float] | None) -> Claim:
+    if saving <= 0:
+        return "no_gain"
+    return "saves" if saving_ci and saving_ci[0] > 0 else "uncertain"
+
+
+def summary_of(claim: Claim, saving: float, saving_ci: list[float] | None, against: Against) -> str:
+    size, rival, doubt = f"{100 * abs(saving):.0f} %", _RIVALS[against], ""
+    if saving_ci:
+        low, high = (round(100 * end) for end in saving_ci)
+        doubt = f" (95 % interval of the saving: {low} to {high} %)"
+    if claim == "saves":
+        return f"The rule saves {size} of the cost of {rival}{doubt}."
+    if claim == "uncertain":
+        return f"The rule may save {size} of the cost of {rival}, but that is not certain{doubt}."
+    cost = "as much as" if size == "0 %" else f"{size} more than"
+    return f"The rule gains nothing: it costs {cost} {rival}{doubt}."
+
+
+def judge(
+    rule: tuple[Ledger, Cycles],
+    baseline: tuple[Ledger, Cycles],
+    against: Against,
+    footing: Footing,
+    seed: int,
+) -> Verdict:
+    """Both are on the same lives, none of which had a part in the choices that it is judged by."""
+    ledger, cycles = rule
+    rate, reference = cycles.cost_rate, baseline[1].cost_rate
+    n_units = int((ledger.start < ledger.end_time).reshape(-1, ledger.n_units).any(axis=0).sum())
+    resamples = Resamples(ledger.lives, seed)
+    seen, dearer = resamples.rates(*rule)
+    reference_seen, reference_dearer = resamples.rates(*baseline)
+    saving, assumptions = 1 - rate / reference, list(footing.assumptions)
+    least = 1 - dearer / reference_seen
+    running_on = _running_on(ledger, footing)
+    if running_on < reference and footing.has_practice:
+        assumptions.append("Running units for longer than the records show might be cheaper still.")
+    elif running_on <= rate:
+        reason = "Running units for longer than the records show may be cheaper than any rule here."
+        return unsupported(reason, _OLDER_UNITS, footing, n_units, against).model_copy(
+            update={"cost_rate": rate, "cost_rate_ci": interval(rate, seen, dearer)}
+        )
+    elif running_on < reference:
+        assumptions.append("Beyond the records, units fail at least as often as just before.")
+        least = 1 - (1 - least) * reference / running_on
+    saving_ci = interval(saving, least, 1 - seen / reference_dearer)
+    claim = claim_of(saving, saving_ci)
+    m, ci = None, None
+    if ledger.metric == "m" and footing.tail <= _MAX_TAIL_IN_VERDICT:
+        m, perfect = max(ledger.objective(rate), 0.0), resamples.perfect_rates(ledger)
+        ci = [max(end, 0.0) for end in interval(m, seen / perfect - 1, dearer / perfect - 1)]
+    return Verdict(
+        claim=claim,
+        against=against,
+        summary=summary_of(claim, saving, saving_ci, against),
+        needs=_more_machines(saving, saving_ci, ledger) if claim == "uncertain" else None,
+        saving=saving,
+        saving_ci=saving_ci,
+        cost_rate=rate,
+        cost_rate_ci=interval(rate, seen, dearer),
+        m=m,
+        ci=ci,
+        n_units=n_units,
+        assumptions=assumptions,
+    )
+
+
+def _running_on(ledger: Ledger, footing: Footing) -> float:
+    """The least that running to failure can cost, where the records end before all units fail."""
+    if not footing.tail or not footing.mean_life_at_most or footing.basis.on_condition:
+        return float("inf")
+    setting = ledger.setting
+    downtime = (setting.lead_time or 0.0) * setting.unavailability_cost
+    return (setting.corrective_cost + downtime) / footing.mean_life_at_most
+
+
+def _more_machines(saving: float, saving_ci: list[float], ledger: Ledger) -> str:
+    """The margin shrinks at least as fast as one over the root of the number of machines."""
+    growth = ((saving - saving_ci[0]) / saving) ** 2
+    if growth > 30:
+        return "So small a saving would take many times as many units to show."
+    needed = float(f"{max(growth, 1.2) * ledger.lives.n_machines:.2g}")
+    return f"If the saving is real, records of about {needed:.0f} machines would show it."

@@ -1,0 +1,65 @@
+"""Rubin's Bayesian bootstrap over machines, with the survival curve estimated anew each time.
+
+Resampling cannot show failures that the records happen not to hold. So the end of an interval
+that such failures would move gets one machine's worth of them, as a Gamma(1) count. For a plain
+share of failures that gives the Clopper-Pearson interval.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pdmopt.arrays import FloatArray
+from pdmopt.fleet.lives import Lives
+from pdmopt.objectives.ledger import Cycles, Ledger
+
+_RESAMPLES = 1000
+# Large fleets get fewer, which bounds time and memory; their intervals are narrow anyway.
+_FEWEST_RESAMPLES, _MOST_CELLS = 100, 3_000_000
+_TAIL = 0.025
+
+
+class Resamples:
+    """One set of random weights, so that all rates drawn from it are paired."""
+
+    def __init__(self, lives: Lives, seed: int) -> None:
+        rng = np.random.default_rng([seed, 3])
+        count = int(np.clip(_MOST_CELLS // lives.n_units, _FEWEST_RESAMPLES, _RESAMPLES))
+        self._counts = rng.exponential(size=(count, lives.n_machines))[:, lives.machine_of]
+        self._unseen = rng.exponential(size=count)
+
+    def rates(self, ledger: Ledger, cycles: Cycles) -> tuple[FloatArray, FloatArray]:
+        """The cost rate in each resample: as seen, and with failures that were not."""
+        weight = np.where(cycles.weight > 0, cycles.weight, np.inf)
+        cost, length, total = self._totals(ledger, cycles, cycles.length / weight)
+        machines = ledger.per_machine(cycles).weight
+        machine_share = (machines**2).sum() / machines.sum() ** 2
+        setting = ledger.setting
+        downtime = (setting.lead_time or 0.0) * setting.unavailability_cost
+        unseen = self._unseen * machine_share * total
+        added = unseen * (setting.corrective_cost + downtime)
+        return cost / length, (cost + added) / (length + unseen * length / total)
+
+    def perfect_rates(self, ledger: Ledger) -> FloatArray:
+        cost, length, _ = self._totals(ledger, ledger.perfect, ledger.watched_until)
+        return np.asarray(cost / length)
+
+    def _totals(self, ledger: Ledger, cycles: Cycles, seen_at: FloatArray) -> FloatArray:
+        """The sums of cost, length and weight, shape (3, resamples)."""
+        totals = np.zeros((3, len(self._counts)))
+        risk_sets = ledger.risk_sets(self._counts) if ledger.is_weighted else []
+        for phase in range(len(ledger.shifts)):
+            own = slice(phase * ledger.n_units, (phase + 1) * ledger.n_units)
+            seen = np.flatnonzero(cycles.weight[own])
+            fields = np.array([cycles.cost, cycles.length, cycles.weight])[:, own][:, seen]
+            counts = self._counts[:, seen]
+            if risk_sets:
+                counts *= risk_sets[phase].share(ledger.just_before(seen_at[own][seen]))
+            totals += (fields / fields[-1]) @ counts.T
+        return totals
+
+
+def interval(value: float, for_low: FloatArray, for_high: FloatArray) -> list[float]:
+    """The 95 % interval, each end from its own resamples. It always holds the estimate."""
+    low, high = np.quantile(for_low, _TAIL), np.quantile(for_high, 1 - _TAIL)
+    return [float(min(low, value)), float(max(high, value))]

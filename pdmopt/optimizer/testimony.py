@@ -1,0 +1,107 @@
+"""Letting every life testify, each under choices that were made without it.
+
+For each fold, the choice of trial, policy and thresholds is repeated on the other folds, and the
+fold's lives are replayed under what that chose (Tsamardinos, Greasidou and Borboudakis, 2018, call
+the like a bias correction). The held-out lives are replayed under the winner itself.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdmopt.arrays import FloatArray, IntArray
+from pdmopt.fleet.fleet import Timeline
+from pdmopt.fleet.lives import Lives
+from pdmopt.forecasts.forms import Forecast
+from pdmopt.objectives.baselines import age_replacement, current_practice, steady_age
+from pdmopt.objectives.footing import Footing
+from pdmopt.objectives.judging import judge, unsupported
+from pdmopt.objectives.ledger import Cycles, Ledger, phase_shifts
+from pdmopt.objectives.replay import Replay
+from pdmopt.objectives.setting import Setting
+from pdmopt.objectives.verdict import Against, Verdict
+from pdmopt.policies.base import Rule
+
+
+@dataclass(frozen=True, eq=False)
+class Witnesses:
+    """Some lives, with a rule and a forecast that they had no part in choosing.
+
+    Attributes:
+        others: The lives that chose it, and so choose the age to replace at too.
+    """
+
+    line: Timeline
+    forecast: Forecast
+    rule: Rule
+    others: Lives
+
+    @classmethod
+    def of_fold(cls, line: Timeline, forecast: Forecast, rule: Rule, own: IntArray) -> Witnesses:
+        others = line.select(np.setdiff1d(np.arange(line.n_units), own))
+        return cls(line.select(own), forecast.take(line.rows_of(own)), rule, others)
+
+
+class Testimony:
+    """The groups' lives in one ledger, over all phases of the decision grid."""
+
+    def __init__(self, groups: Sequence[Witnesses], setting: Setting, footing: Footing) -> None:
+        self._groups, self._setting, self._basis = groups, setting, footing.basis
+        shifts = phase_shifts(setting.interval, groups[0].line.step)
+        lives = Lives.joined([group.line.as_read() for group in groups])
+        self.ledger = Ledger(lives, setting, self._basis, shifts=shifts)
+
+    def under_rule(self) -> tuple[Ledger, Cycles]:
+        times = np.concatenate([self._times(group) for group in self._groups], axis=2)
+        return self.ledger, self.ledger.account(times[0].ravel(), times[1].ravel())
+
+    def under_baseline(self, name: Against) -> tuple[Ledger, Cycles]:
+        ledger = Ledger(self.ledger.lives, self._setting, self._basis)
+        if name == "current_practice":
+            ledger = current_practice(ledger)
+        if name != "age_replacement":
+            return ledger, age_replacement(ledger, np.inf)
+        ages = [steady_age(Ledger(g.others, self._setting, self._basis)) for g in self._groups]
+        counts = [group.line.n_units for group in self._groups]
+        return ledger, age_replacement(ledger, np.repeat(ages, counts))
+
+    def _times(self, group: Witnesses) -> FloatArray:
+        """When it replaces and orders, shape (2, phases, lives)."""
+        replay = Replay(group.line, self._setting, self._basis, shifts=self.ledger.shifts)
+        actions = replay.actions(group.rule.signals(group.forecast, group.line.time, self._setting))
+        never = np.full(len(actions.replace_time), np.inf)
+        times = (actions.replace_time, never if actions.order_time is None else actions.order_time)
+        return np.reshape(times, (2, len(self.ledger.shifts), -1))
+
+
+def cheapest_baseline(train: Ledger, footing: Footing) -> Against:
+    """The way to maintain without the rule that the training lives would choose."""
+    age = steady_age(train)
+    rates: dict[Against, float] = {}
+    if footing.has_practice:
+        practice = current_practice(train)
+        rates["current_practice"] = age_replacement(practice, np.inf).cost_rate
+    # Held to a latest age, running to failure is itself a replacement by age.
+    plain = not np.isfinite(age) and train.setting.latest_age is None
+    by_age = age_replacement(train, age).cost_rate
+    rates["run_to_failure" if plain else "age_replacement"] = by_age * (1 + 1e-9)
+    return min(rates, key=lambda name: rates[name])
+
+
+def give_verdict(
+    groups: Sequence[Witnesses], train: Ledger, footing: Footing, seed: int
+) -> Verdict:
+    n_units = sum(group.line.n_units for group in groups) or train.n_units
+    if footing.obstacle:
+        recorded: Against = "current_practice" if footing.has_practice else "run_to_failure"
+        return unsupported(footing.obstacle, footing.needs, footing, n_units, recorded)
+    against = cheapest_baseline(train, footing)
+    testimony = Testimony(groups, train.setting, footing)
+    rule, baseline = testimony.under_rule(), testimony.under_baseline(against)
+    if not all(np.isfinite(ledger.rate(cycles)) for ledger, cycles in (rule, baseline)):
+        reason = "Most of its replacements fall at ages at which no unit was watched."
+        return unsupported(reason, "Add records of young units.", footing, n_units, against)
+    return judge(rule, baseline, against, footing, seed)

@@ -1,0 +1,145 @@
+"""Making a plan. All that is decided from readings uses the training units alone."""
+
+from __future__ import annotations
+
+import platform
+from contextlib import suppress
+from dataclasses import replace
+from importlib.metadata import PackageNotFoundError, version
+
+import numpy as np
+
+from pdmopt.arrays import BoolArray
+from pdmopt.errors import InputError
+from pdmopt.fleet.fleet import Fleet
+from pdmopt.fleet.lives import Lives
+from pdmopt.fleet.split import failing_machines, named_holdout, random_holdout
+from pdmopt.models.registry import Models
+from pdmopt.objectives.basis import MIN_FAILURES
+from pdmopt.objectives.setting import Setting
+from pdmopt.options.commands import StudyOptions
+from pdmopt.options.search import DEFAULT_FOLDS, DEFAULT_HOLDOUT
+from pdmopt.policies.registry import find_policy
+from pdmopt.records.leaks import find_leaks
+from pdmopt.records.reader import Reading
+from pdmopt.studies.costs import setting_of
+from pdmopt.studies.footing import Assessment
+from pdmopt.studies.plan import Plan
+
+# With fewer machines that failed, no split by machine is possible.
+_FEWEST_MACHINES = 3
+_LIBRARIES = ("pdmopt", "optuna", "numpy", "scipy", "pandas", "scikit-learn", "lightgbm")
+
+
+def make_plan(
+    reading: Reading, options: StudyOptions, models: Models, source: str
+) -> tuple[Plan, Fleet]:
+    """The plan, and the fleet with the ages and endings that it takes the lives to have."""
+    fleet, line = reading.fleet, reading.fleet.timeline
+    setting = setting_of(options, dated=reading.schema.time_kind == "date")
+    few_machines = failing_machines(line).sum() < _FEWEST_MACHINES
+    if few_machines:
+        fleet = replace(fleet, timeline=replace(line, machines=line.units))
+    held = _held_out(line if options.holdout_units else fleet.timeline, options)
+    train = fleet.select(np.flatnonzero(~held))
+    _require_enough(line, train.timeline, setting)
+    sensors, leaks = _usable_sensors(train, options)
+    assessment = Assessment(train.keep(sensors), time_unit=reading.schema.time_unit)
+    footing, latest_age = assessment.footing(setting)
+    if few_machines:
+        alone = "There are too few machines to tell them apart, so each life counts as a sample."
+        footing = footing.model_copy(update={"assumptions": (*footing.assumptions, alone)})
+    setting = replace(setting, latest_age=latest_age)
+    line = assessment.settled(fleet.keep(sensors)).timeline
+    fleet = replace(fleet, timeline=line)
+    folds = min(options.folds or DEFAULT_FOLDS, int(failing_machines(train.timeline).sum()))
+    names = tuple(dict.fromkeys(options.model or models.own)) or models.default_names()
+    for name in names:
+        models.check(name)
+    default_policies = ("order", "order-wait") if setting.ordering else ("threshold",)
+    policies = tuple(dict.fromkeys(options.policy)) or default_policies
+    for name in policies:
+        find_policy(name, setting)
+    plan = Plan(
+        source=source,
+        digest=fleet.digest,
+        layout=reading.schema,
+        reading=options.stored_reading,
+        sensors=sensors,
+        leaks=leaks,
+        n_units=line.n_units,
+        n_rows=line.n_rows,
+        holdout_units=tuple(dict.fromkeys(line.machines[unit] for unit in np.flatnonzero(held))),
+        setting=setting,
+        metric=footing.metric,
+        models=names,
+        model_versions=models.versions(names),
+        policies=policies,
+        rate_option=options.rate_option,
+        objective=options.objective,
+        thresholds=options.thresholds,
+        folds=1 if options.objective == "in-sample" else max(folds, 2),
+        max_failure_share=options.max_failure_share,
+        seed=options.seed,
+        versions=_library_versions(names),
+        footing=footing,
+    )
+    return plan, fleet
+
+
+def _require_enough(lives: Lives, train: Lives, setting: Setting) -> None:
+    if (failures := lives.failed.sum()) < MIN_FAILURES:
+        raise InputError(
+            f"Too few units to tune on: {failures} of the {lives.n_units} failed, and at least "
+            f"{MIN_FAILURES} failures are needed. Add units that ran to failure."
+        )
+    if train.failed.sum() < MIN_FAILURES:
+        raise InputError(
+            f"Too few units to tune on: {train.failed.sum()} of the {train.n_units} training units "
+            f"failed, and at least {MIN_FAILURES} are needed. Hold out fewer (--holdout 0)."
+        )
+    if (train.end_time[train.failed] < setting.interval).all():
+        raise InputError(
+            f"--interval {setting.interval:g} is longer than every life in the data, so no "
+            "decision could prevent a failure. Give it in the units of the time column."
+        )
+
+
+def _usable_sensors(train: Fleet, options: StudyOptions) -> tuple[tuple[str, ...], dict[str, str]]:
+    """The sensors that models may use, and the reason for each leak."""
+    leaks = find_leaks(train, options.keep)
+    sensors = tuple(sensor for sensor in train.sensors if sensor not in leaks)
+    usable = train.keep(sensors).before_failure().readings
+    if not sensors or not (np.fmax.reduce(usable) > np.fmin.reduce(usable)).any():
+        raise InputError(
+            "No usable sensor is left: each is constant until failure or gives the answer away "
+            f"({', '.join(leaks) or 'none does'}). Add a sensor, or overrule the guard with --keep."
+        )
+    return sensors, leaks
+
+
+def _library_versions(models: tuple[str, ...]) -> dict[str, str]:
+    found = {"Python": platform.python_version()}
+    uses_torch = any(model.startswith("lstm") for model in models)
+    for name in (*_LIBRARIES, *["torch"] * uses_torch):
+        with suppress(PackageNotFoundError):
+            found[name] = version(name)
+    return found
+
+
+def _held_out(line: Lives, options: StudyOptions) -> BoolArray:
+    if options.holdout_units is not None and options.holdout is not None:
+        raise InputError("--holdout and --holdout-units both choose the held-out units. Give one.")
+    if options.holdout == 0:
+        return np.zeros(line.n_units, dtype=bool)
+    if options.holdout_units is not None:
+        held = named_holdout(line, options.holdout_units)
+    else:
+        held = random_holdout(line, options.holdout or DEFAULT_HOLDOUT, options.seed)
+    if line.failed.sum() >= MIN_FAILURES and (held.sum() < 2 or not line.failed[held].any()):
+        raise InputError(
+            f"Too few units are held out to judge by: {held.sum()} of {line.n_units}, of which "
+            f"{line.failed[held].sum()} failed. Hold out at least two, one of them failed, or "
+            "none (--holdout 0)."
+        )
+    return held
