@@ -37,10 +37,14 @@ def _open_packed(data: bytes, file: pa.BufferReader) -> _Stream | None:
 def _refusing_damage(name: str) -> Iterator[None]:
     try:
         yield
+    except InputError:
+        raise
     except (
         OSError,
         EOFError,
         RuntimeError,
+        ValueError,
+        OverflowError,
         lzma.LZMAError,
         zlib.error,
         zipfile.BadZipFile,

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from pdmopt.arrays import FloatArray
 from pdmopt.errors import InputError
+from pdmopt.tables.limits import LONGEST_VALUE
 
 DAY = 86_400_000.0
 
@@ -34,17 +35,17 @@ _ZONE = re.compile(r":\d{2}.*(z|utc|gmt|[+-]\d{2}:?(\d{2})?)$", re.IGNORECASE)
 
 
 def is_date(text: str) -> bool:
-    parts = re.match(_DAY_AND_CLOCK, text)
+    parts = re.match(_DAY_AND_CLOCK, text[:LONGEST_VALUE])
     patterns = (_YEAR_FIRST, _YEAR_MONTH, _YEAR_LAST, _NAMED_MONTH)
     return parts is not None and any(pattern.fullmatch(parts["day"]) for pattern in patterns)
 
 
 def is_clock(text: str) -> bool:
-    return _CLOCK.fullmatch(text) is not None
+    return _CLOCK.fullmatch(text[:LONGEST_VALUE]) is not None
 
 
 def has_zone(text: str) -> bool:
-    return _ZONE.search(text) is not None
+    return _ZONE.search(text[-LONGEST_VALUE:]) is not None
 
 
 def from_timestamps(cells: pa.ChunkedArray) -> FloatArray:
@@ -142,7 +143,7 @@ def _parse_day(text: str, order: str | None) -> float:
         if year < 100:
             year += 2000 if year < 69 else 1900
         return _day(year, first, second) if order == "mdy" else _day(year, second, first)
-    if _NAMED_MONTH.fullmatch(text):
+    if len(text) < LONGEST_VALUE and _NAMED_MONTH.fullmatch(text):
         try:
             moment = pd.Timestamp(text)
         except (ValueError, OverflowError):
@@ -154,7 +155,7 @@ def _parse_day(text: str, order: str | None) -> float:
 def _parse_clock(text: str) -> float:
     if not text:
         return 0.0
-    match = _CLOCK.fullmatch(text)
+    match = _CLOCK.fullmatch(text) if len(text) < LONGEST_VALUE else None
     if match is None:
         return np.nan
     hour, minute, second = int(match[1]), int(match[2]), float((match[3] or "0").replace(",", "."))

@@ -14,7 +14,7 @@ from pdmopt.tables.names import bare
 
 _SEPARATORS = "\t;|, "
 _NO_SEPARATOR = "\x1f"
-_OPEN_QUOTE = re.compile(r'(^|[\t;|, ])"(?:[^"]|"")*$')
+_OPEN_QUOTE = re.compile(r'(^|[\t;|, ])"(?:[^"]|"")*+$')
 
 
 @dataclass(frozen=True)

@@ -49,12 +49,13 @@ def read_parquet(name: str, data: bytes, options: ReadOptions) -> Table:
         # Text stays in its dictionary until its full size is known.
         texts = [chunk.path_in_schema for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"]
         cells = parquet.ParquetFile(pa.BufferReader(data), read_dictionary=set(texts)).read()
-    except (pa.ArrowException, OSError) as error:
+        cells.validate(full=True)
+        titles = ["" if t.startswith("__index_level_") else t for t in cells.column_names]
+    except (pa.ArrowException, OSError, UnicodeError) as error:
         raise InputError(
             f"{name} is a damaged or incomplete Parquet file ({error}). Write it again."
         ) from None
     limits.check_bytes(name, sum(map(_text_bytes, cells.columns)))
-    titles = ["" if title.startswith("__index_level_") else title for title in cells.column_names]
     return _typed_table(name, titles, cells.columns, options)
 
 
@@ -129,6 +130,23 @@ def _is_number_list(kind: pa.DataType) -> bool:
     )
 
 
+def _checked(name: str, title: str, cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    try:
+        return cells if _is_number_list(cells.type) else _in_calendar(plain_type(cells))
+    except (pa.ArrowException, OverflowError, ValueError) as error:
+        raise InputError(
+            f"Column {title!r} of {name} cannot be read as {cells.type} ({str(error)[:200]}). "
+            "Correct or remove the column."
+        ) from None
+
+
+def _in_calendar(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Raises for a time that no message could show: beyond the year 9999, or in an unknown zone."""
+    if pa.types.is_timestamp(cells.type):
+        pc.min_max(cells).as_py()
+    return cells
+
+
 def _typed_table(
     name: str, titles: list[str] | None, columns: list[pa.ChunkedArray], options: ReadOptions
 ) -> Table:
@@ -137,6 +155,7 @@ def _typed_table(
         for title, cells in zip(titles or (), columns, strict=False)
         if pa.types.is_duration(cells.type)
     ]
-    columns = [cells if _is_number_list(cells.type) else plain_type(cells) for cells in columns]
+    labels = titles or [str(index) for index in range(len(columns))]
+    columns = [_checked(name, title, cells) for title, cells in zip(labels, columns, strict=True)]
     rows = np.arange(1, len(columns[0]) + 1 if columns else 1)
     return build_table(name, titles, columns, rows, options, line_word="row", warnings=warnings)

@@ -28,8 +28,8 @@ _CMAPSS_NAMES = (
     *(f"sensor_{number}" for number in range(1, 22)),
 )
 _KNOWN_NAMES = UNIT_NAMES | TIME_NAMES | {"failuretime", "replacetime", "ordertime"}
-_PLAIN_NUMBER = re.compile(r"-?[0-9]+\.?[0-9]*")
-_MEASURE = re.compile(r"[\[(].*[\])]|-|.*[°%/].*")
+_PLAIN_NUMBER = re.compile(r"-?[0-9]++\.?[0-9]*+")
+_MEASURE = re.compile(r"[\[(].*[\])]|-|[^°%/]*+[°%/].*")
 _TOTAL = re.compile(
     r"((grand |sub)?totals?|sum|summe|gesamt|average|mean|合计|итого):?", re.IGNORECASE
 )
@@ -174,7 +174,11 @@ def _data_rows(table: Table) -> BoolArray:
         text = next(value for value in values if value is not None)
         if not isinstance(text, str) or dates.is_date(text):
             break
-        note = filled[row] == 1 and len(table.columns) > 1 and _FOOTER.search(text)
+        note = (
+            filled[row] == 1
+            and len(table.columns) > 1
+            and _FOOTER.search(text[: limits.LONGEST_VALUE])
+        )
         if not note and not _TOTAL.fullmatch(text):
             break
         keep[row] = False

@@ -10,6 +10,8 @@ MAX_ROWS = 50_000_000
 MAX_COLUMNS = 20_000
 MAX_CELLS = 500_000_000
 MAX_FILES = 100_000
+# Longer text is no number, date or name, and patterns would take time by the square of its length.
+LONGEST_VALUE = 400
 MAX_WORKBOOK_BYTES = 1024 * MEGABYTE
 MAX_SHEET_CELLS = 30_000_000
 

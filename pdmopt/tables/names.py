@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 
+from pdmopt.tables.limits import LONGEST_VALUE
+
 NameTest = Callable[[str], bool]
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\ufeff]")
@@ -24,7 +26,7 @@ def folded(name: str) -> str:
 @lru_cache(maxsize=4096)
 def bare(name: str) -> str:
     """A name without case, punctuation or a unit of measure: 'Time (h)' is 'time'."""
-    return re.sub(r"[\W_]+", "", _BRACKETS.sub("", folded(name)))
+    return re.sub(r"[\W_]+", "", _BRACKETS.sub("", folded(name)[:LONGEST_VALUE]))
 
 
 def natural_key(text: str) -> tuple[list[str | tuple[int, str]], str]:

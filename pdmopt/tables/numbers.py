@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pdmopt.arrays import BoolArray, FloatArray
+from pdmopt.tables.limits import LONGEST_VALUE
 
 MISSING_MARKS = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"}
@@ -40,6 +41,8 @@ class Numbers:
 
 def readings_of(text: str) -> dict[str, float]:
     """The value of `text` under each decimal mark that makes a number of it."""
+    if len(text) > LONGEST_VALUE:
+        return {}
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").strip()
     sign, divisor = 1.0, 1.0
     if text.endswith("%"):

@@ -126,7 +126,7 @@ class _Loader:
             from pdmopt.tables.sheets import read_workbook
 
             self._count(sum(member.file_size for member in archive.infolist()))
-            return read_workbook(name, data, archive, self.options)
+            return read_workbook(name, archive, self.options)
         if {"mimetype", "[Content_Types].xml"} & members.keys():
             raise InputError(f"{name} is an office file other than xlsx. Save it as xlsx or CSV.")
         shown = [file for file in members if not file.rpartition("/")[2].startswith(".")]

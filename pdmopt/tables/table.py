@@ -160,6 +160,8 @@ class Table:
         if pa.types.is_timestamp(cells.type):
             return dates.from_timestamps(cells)
         subject = f"Column {column!r} of {self.name}"
+        if pa.types.is_nested(cells.type):
+            return np.full(len(cells), np.nan)
         return dates.parse_dates(as_text(cells), self.options.date_order, subject)
 
     def labels(self, column: str) -> tuple[list[str], IntArray]:
