@@ -3,11 +3,17 @@
 from collections.abc import Sequence
 from typing import Literal, TypedDict
 
+from pdmopt.tables import Source
+
+_Words = str | int | Sequence[str | int]
+
 
 class DataKeywords(TypedDict, total=False):
     unit_col: str
     time_col: str
     event_col: str
+    failure_value: _Words
+    replaced_value: _Words
     drop: str | Sequence[str]
     keep: str | Sequence[str]
     time_origin: Literal["zero", "first"]
@@ -16,6 +22,21 @@ class DataKeywords(TypedDict, total=False):
     encoding: str
     sheet: str
     duplicates: Literal["first", "last", "mean"]
+    repair_value: _Words
+    failures: Source | Sequence[Source]
+    replacements: Source | Sequence[Source]
+    component: _Words
+    log_unit_col: str
+    log_time_col: str
+    installed_col: str
+    from_new: bool
+    fails_at: str
+    rul_col: str
+    join: Source | Sequence[Source]
+    resample: float | str
+    tag_col: str
+    value_col: str
+    stop_col: str
 
 
 def gathered(arguments: dict[str, object], *positional: str) -> dict[str, object]:

@@ -14,7 +14,7 @@ from pdmopt.fleet.fleet import Timeline
 from pdmopt.forecasts.forms import TOLERANCE, Forecast, Lognormal, Point, Probabilities, Samples
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records import columns
-from pdmopt.records.events import read_events
+from pdmopt.records.outcomes import lives_of, read_life_units, read_outcomes
 from pdmopt.records.rows import merge_duplicates, per_unit, sort_rows
 from pdmopt.records.strict import Records
 from pdmopt.tables import Source, Table, read_table
@@ -46,6 +46,7 @@ def read_predictions(
     Args:
         horizons: What `p_fail` refers to, and in the ordering setting `p_fail_lead`.
     """
+    options.refuse_records_flags("predictions")
     table = read_table(source, options)
     unwanted = {table.require(name, "--drop") for name in options.drop}
     table = replace(table, columns={n: c for n, c in table.columns.items() if n not in unwanted})
@@ -55,26 +56,16 @@ def read_predictions(
         raise columns.no_column(table, "unit")
     if time is None:
         raise columns.no_column(table, "time")
-    units = columns.read_units(table, unit)
+    units, machines = read_life_units(table, unit)
     records = Records(table, units, time)
     times, end_time = _times(records, time, failure)
     form = _read_form(records, horizons)
 
     rows = sort_rows(units, times)
     forecast = form.build(merge_duplicates(table, rows, form.values, form.names, records.describe))
-    failed = np.ones(len(units.ids), dtype=bool)
-    if event := columns.event_column(table):
-        events = read_events(table, event).merged(rows.order, rows.starts)
-        failed = events.outcomes(rows.offsets)[0]
+    lives = lives_of(records, end_time, read_outcomes(table, rows), machines)
     columns.emit_warnings(table)
-    line = Timeline(
-        units=units.ids,
-        offsets=rows.offsets,
-        time=times[rows.kept],
-        end_time=end_time,
-        failed=failed,
-    )
-    return line, forecast
+    return Timeline(**vars(lives), offsets=rows.offsets, time=times[rows.kept]), forecast
 
 
 def _times(records: Records, time: str, failure: str) -> tuple[FloatArray, FloatArray]:

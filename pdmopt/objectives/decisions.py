@@ -9,7 +9,8 @@ from pdmopt.errors import InputError
 from pdmopt.fleet.lives import Lives
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records import columns
-from pdmopt.records.events import read_events
+from pdmopt.records.outcomes import lives_of, read_life_units, read_outcomes
+from pdmopt.records.rows import Rows
 from pdmopt.records.strict import Records
 from pdmopt.tables import Source, read_table
 from pdmopt.tables.numbers import tidy
@@ -33,29 +34,30 @@ class Decisions:
 
 
 def read_decisions(source: Source, options: ReadOptions) -> Decisions:
+    options.refuse_records_flags("decisions")
     table = read_table(source, options)
     failure = columns.needed_column(table, "failure_time", _EXPECTED)
     replacement = columns.needed_column(table, "replace_time", _EXPECTED)
     unit = columns.unit_column(table)
     if unit is None:
         raise columns.no_column(table, "unit")
-    units = columns.read_units(table, unit)
+    units, machines = read_life_units(table, unit)
     rows = np.argsort(units.of_row, kind="stable")
     if (repeated := np.diff(units.of_row[rows]) == 0).any():
         first, second = rows[repeated.argmax() :][:2]
         raise InputError(
             f"Column {unit!r} has unit {units.id_at(first)} twice, on {table.where(first)} and "
-            f"{table.where(second)}. Keep one row for each unit."
+            f"{table.where(second)}. Keep one row for each life, with an id of its own; a column "
+            "'machine' may say which lives share a machine."
         )
     records = Records(table, units)
     failure_time = tidy(records.finite(failure))
     records.refuse(failure, failure_time <= 0, "It must be above 0.")
-    failed = np.ones(len(rows), dtype=bool)
-    if event := columns.event_column(table):
-        failed = read_events(table, event).outcomes(np.arange(len(rows) + 1))[0]
+    each = np.arange(len(rows) + 1)
+    kinds = read_outcomes(table, Rows(rows, each[:-1], each))
     order = table.find("order_time")
     decisions = Decisions(
-        lives=Lives(units=units.ids, end_time=failure_time[rows], failed=failed[rows]),
+        lives=lives_of(records, failure_time[rows], kinds, machines),
         replace_time=_times_or_never(records, replacement)[rows],
         order_time=_times_or_never(records, order)[rows] if order else None,
     )

@@ -10,23 +10,19 @@ import pyarrow.compute as pc
 
 from pdmopt.arrays import IntArray
 from pdmopt.errors import InputError, PdmoptWarning, suggestion
-from pdmopt.options.reading import ReadOptions
-from pdmopt.records.schema import Schema
 from pdmopt.tables import Table
 from pdmopt.tables.folders import unit_of_file
 from pdmopt.tables.names import (
     EVENT_NAMES,
-    FAILURE_TIME_NAMES,
     TIME_NAMES,
     UNIT_NAMES,
-    NameTest,
     bare,
     folded,
     listing,
     natural_key,
 )
 
-_ROW_NUMBERS = ("id", "index", "row")
+ROW_NUMBERS = ("id", "index", "row")
 _WHOLE_NUMBER = re.compile(r"([0-9]+)[.,](0+)")
 _SCIENTIFIC = re.compile(r"[0-9]\.[0-9]+[eE]\+[0-9]{2}")
 
@@ -58,31 +54,20 @@ def unit_column(table: Table, stored: str | None = None) -> str | None:
                 f"Each file counts as one unit, though column {varying[0]!r} changes within a "
                 f"file. If it holds the units, give --unit-col {varying[0]}."
             )
-    return _only(table, found, "unit", "--unit-col")
+    return only(table, found, "unit", "--unit-col")
 
 
 def time_column(table: Table, stored: str | None = None) -> str | None:
     if table.options.time_col:
         return table.require(table.options.time_col, "--time-col")
-    return _only(table, _candidates(table, TIME_NAMES, stored, "time"), "time", "--time-col")
+    return only(table, _candidates(table, TIME_NAMES, stored, "time"), "time", "--time-col")
 
 
 def event_column(table: Table, stored: str | None = None, *, optional: bool = False) -> str | None:
     """With `optional`, a table may lack the column that the options name."""
     if given := table.options.event_col:
         return table.find(given) if optional else table.require(given, "--event-col")
-    return _only(table, _candidates(table, EVENT_NAMES, stored, None), "event", "--event-col")
-
-
-def sensor_test(options: ReadOptions, stored: Schema | None = None) -> NameTest:
-    """Tells by its name that a column is a sensor or nothing, before any role is settled."""
-    named = [options.unit_col, options.time_col, options.event_col]
-    if stored:
-        named += [stored.unit_col, stored.time_col, stored.event_col, *stored.categories]
-    roles = UNIT_NAMES | TIME_NAMES | EVENT_NAMES | FAILURE_TIME_NAMES | {"", *_ROW_NUMBERS}
-    roles |= {bare(name) for name in named if name}
-    # An unnamed column gets its name later.
-    return lambda name: bare(name) not in roles and not bare(name).startswith("unnamed")
+    return only(table, _candidates(table, EVENT_NAMES, stored, None), "event", "--event-col")
 
 
 def no_column(table: Table, role: str) -> InputError:
@@ -100,7 +85,7 @@ def needed_column(table: Table, name: str, expected: str) -> str:
 
 
 def numbers_the_rows(table: Table, column: str) -> bool:
-    if folded(column) not in _ROW_NUMBERS:
+    if folded(column) not in ROW_NUMBERS:
         return False
     return bool(pc.count_distinct(table.columns[column]).as_py() == table.n_rows)
 
@@ -128,9 +113,7 @@ def read_units(table: Table, column: str | None) -> Units:
             f"Column {column!r} is empty on {table.where(empty[0])} ({len(empty)} such row(s)). "
             "Give every row its unit, or remove the row."
         )
-    # Next to 999, the id 1.000 is a thousand; next to 2.000 it is one.
-    padded = all(_WHOLE_NUMBER.fullmatch(text) for text in texts)
-    units = _in_natural_order([_plain_id(text, padded) for text in texts], codes)
+    units = in_natural_order(plain_ids(texts), codes)
     spellings: dict[str, str] = {}
     for unit in units.ids:
         if (other := spellings.setdefault(unit.casefold(), unit)) != unit:
@@ -144,6 +127,12 @@ def read_units(table: Table, column: str | None) -> Units:
 def _varies_within_a_file(table: Table, column: str) -> bool:
     assert table.file_of_row is not None
     return bool(np.diff(table.labels(column)[1])[np.diff(table.file_of_row) == 0].any())
+
+
+def plain_ids(texts: list[str]) -> list[str]:
+    # Next to 999, the id 1.000 is a thousand; next to 2.000 it is one.
+    padded = all(_WHOLE_NUMBER.fullmatch(text) for text in texts)
+    return [_plain_id(text, padded) for text in texts]
 
 
 def _plain_id(text: str, padded: bool) -> str:
@@ -160,16 +149,16 @@ def _units_of_files(table: Table) -> Units:
         name = "1" if table.is_frame else unit_of_file(table.name)
         return Units((name,), np.zeros(table.n_rows, dtype=np.int64))
     owners: dict[str, str] = {}
-    for file in table.files:
-        if (other := owners.setdefault(unit_of_file(file), file)) != file:
+    for file, unit in zip(table.files, table.file_units, strict=True):
+        if (other := owners.setdefault(unit, file)) != file:
             raise InputError(
                 f"{other} and {file} would be the same unit. Remove or rename one, or name a "
                 "column with --unit-col."
             )
-    return _in_natural_order(list(owners), table.file_of_row)
+    return in_natural_order(list(owners), table.file_of_row)
 
 
-def _in_natural_order(texts: list[str], codes: IntArray) -> Units:
+def in_natural_order(texts: list[str], codes: IntArray) -> Units:
     ids = sorted(set(texts), key=natural_key)
     position = {unit: index for index, unit in enumerate(ids)}
     return Units(tuple(ids), np.array([position[text] for text in texts], dtype=np.int64)[codes])
@@ -187,7 +176,7 @@ def _candidates(
     return [name for name in table.named(usual) if name not in excluded]
 
 
-def _only(table: Table, found: list[str], role: str, flag: str) -> str | None:
+def only(table: Table, found: list[str], role: str, flag: str) -> str | None:
     if len(found) > 1:
         raise InputError(
             f"Each of {listing(found)} may be the {role} column of {table.name}. "

@@ -1,23 +1,29 @@
-"""The event column: which units failed, and at which reading."""
+"""The event column: what each row says of its machine."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pdmopt.arrays import BoolArray, FloatArray, IntArray, first_true
-from pdmopt.errors import InputError
-from pdmopt.tables import Table
-from pdmopt.tables.names import SURVIVAL_NAMES, bare
-from pdmopt.tables.numbers import MISSING_MARKS, readings_of
-
-_YES = frozenset({"yes", "y", "t", "x", "ja", "oui", "wahr", "vrai"})
-_NO = frozenset({"no", "n", "nein", "non", "falsch", "faux"})
-# These words mean the same whatever the column is called.
-_FAILED = frozenset({"failed", "failure", "fail", "broken", "breakdown", "dead"})
-_WORKING = frozenset(
-    {"ok", "normal", "running", "working", "healthy", "alive", "in service", "survived"}
-    | {"censored", "suspended", "suspension", "s"}
+from pdmopt.arrays import IntArray, segment_of
+from pdmopt.errors import InputError, suggestion
+from pdmopt.records.rows import Rows
+from pdmopt.records.words import (
+    EMPTY,
+    FAILED,
+    REPLACED,
+    WORKING,
+    given_words,
+    marks_of,
+    spelling,
+    typed,
 )
+from pdmopt.tables import Table
+from pdmopt.tables.names import SURVIVAL_NAMES, bare, listing
+
+Marks = NDArray[np.int8]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,57 +31,84 @@ class Events:
     """The marks of an event column.
 
     Attributes:
-        failure: For each row, 1 if it says that the unit failed, 0 if not, NaN if empty.
+        marks: One of those in `words` for each row.
         marks_survival: The column marks the units that did not fail, as `censored` does.
+        is_state: Its word for a failure names a state that lasts, as BROKEN does.
+        words: Its distinct cells, of which the `other_words` have no meaning and count as working.
     """
 
-    failure: FloatArray
-    marks_survival: bool
+    marks: Marks
+    marks_survival: bool = False
+    is_state: bool = False
+    words: tuple[str, ...] = ()
+    other_words: tuple[str, ...] = ()
 
-    def merged(self, order: IntArray, starts: IntArray) -> "Events":
-        """Sort the rows, and merge those from each of `starts`. A mark is never lost."""
-        merge = np.fmin if self.marks_survival else np.fmax
-        return Events(merge.reduceat(self.failure[order], starts), self.marks_survival)
-
-    def outcomes(self, offsets: IntArray) -> tuple[BoolArray, IntArray]:
-        """Whether each unit failed, and the last row of its life."""
-        last = offsets[1:] - 1
+    def merged(self, rows: Rows) -> Events:
+        """One mark for each distinct unit and time. A mark is never lost."""
+        marks = self.marks[rows.order]
+        merged = np.maximum.reduceat(marks, rows.starts)
         if self.marks_survival:
-            latest = np.maximum.accumulate(
-                np.where(np.isnan(self.failure), -1, np.arange(len(self.failure)))
-            )[last]
-            return (latest < offsets[:-1]) | (self.failure[latest] == 1), last
-        first = first_true(self.failure == 1, offsets)
-        # A mark from the first row on, and never a 0, describes the unit and not a moment.
-        whole_unit = (first == offsets[:-1]) & (first_true(self.failure == 0, offsets) < 0)
-        return first >= 0, np.where((first < 0) | whole_unit, last, first)
+            merged[np.logical_or.reduceat(marks == WORKING, rows.starts)] = WORKING
+        return replace(self, marks=merged)
+
+    def held(self, offsets: IntArray) -> Events:
+        """Each mark lasts until its unit's next one."""
+        latest = _latest_filled(self.marks)
+        own = latest >= offsets[segment_of(offsets)]
+        return replace(self, marks=np.where(own, self.marks[latest], EMPTY).astype(np.int8))
+
+    def outcomes(self, offsets: IntArray) -> Marks:
+        """FAILED, REPLACED or WORKING for each stretch of rows that is one life."""
+        if self.marks_survival:
+            last = self.held(offsets).marks[offsets[1:] - 1]
+            marks = np.where(last == EMPTY, FAILED, last)
+        else:
+            marks = np.maximum.reduceat(self.marks, offsets[:-1])
+        return np.where(marks < REPLACED, WORKING, marks).astype(np.int8)
+
+
+def _latest_filled(marks: Marks) -> IntArray:
+    return np.maximum.accumulate(np.where(marks == EMPTY, -1, np.arange(len(marks))))
+
+
+def marks_survival(column: str) -> bool:
+    name = bare(column)
+    negated = any(word in name for word in ("uncensor", "notcensor"))
+    return name in SURVIVAL_NAMES or ("censor" in name and not negated)
+
+
+def is_understood(table: Table, column: str) -> bool:
+    return None not in marks_of(table.labels(column)[0], table.options, survival=False)
 
 
 def read_events(table: Table, column: str) -> Events:
-    name = bare(column)
-    marks_survival = name in SURVIVAL_NAMES or (
-        "censor" in name and not any(word in name for word in ("uncensor", "notcensor"))
-    )
     texts, codes = table.labels(column)
-    words = [text.casefold() for text in texts]
-    # "F" is false beside "T", and a failure beside the "S" of a suspension.
-    meanings = {"f": 1.0 if "s" in words else float(marks_survival)}
-    if "f" in words and not {"s", "t"} & set(words):
-        meanings = {}
-    meanings |= dict.fromkeys(_YES, float(not marks_survival))
-    meanings |= dict.fromkeys(_NO, float(marks_survival))
-    meanings |= dict.fromkeys(_FAILED, 1.0) | dict.fromkeys(_WORKING, 0.0)
-    meanings |= dict.fromkeys(MISSING_MARKS, np.nan)
-    for index, word in enumerate(words):
-        if word in meanings:
-            continue
-        number = next(iter(readings_of(word).values()), None)
-        if number not in (0.0, 1.0):
-            row = int(np.argmax(codes == index))
-            raise InputError(
-                f"The event column {column!r} has {table.shown(column, row)} on "
-                f"{table.where(row)}. It takes 0/1, true/false or yes/no. Correct it, choose "
-                f"another with --event-col, or leave it out with --drop {column}."
-            )
-        meanings[word] = float(bool(number) != marks_survival)
-    return Events(np.array([meanings[word] for word in words])[codes], marks_survival)
+    survival = marks_survival(column)
+    marks = marks_of(texts, table.options, survival=survival)
+    unknown = [text for text, mark in zip(texts, marks, strict=True) if mark is None]
+    if unknown and not (table.options.failure_value or table.options.replaced_value):
+        row = int(np.argmax(codes == texts.index(unknown[0])))
+        raise InputError(
+            f"The event column {column!r} has {table.shown(column, row)} on {table.where(row)}. "
+            "It takes 0/1, yes/no, and words such as failed and replaced. Name the word for a "
+            f"failure with --failure-value (it has {listing(filter(None, texts), 8)}), choose "
+            f"another column with --event-col, or leave it out with --drop {typed(column)}."
+        )
+    known = np.array([WORKING if mark is None else mark for mark in marks], dtype=np.int8)
+    failures = {bare(text) for text, mark in zip(texts, marks, strict=True) if mark == FAILED}
+    is_state = bool(failures & {"broken", "down"})
+    return Events(known[codes], survival, is_state, tuple(texts), tuple(unknown))
+
+
+def require_given_words(table: Table, seen: set[str], where: str) -> None:
+    """A misspelt word would leave its failures unseen."""
+    spelt = {spelling(text) for text in seen}
+    options = table.options
+    for word in given_words(options):
+        if word not in spelt:
+            kind = ("repair", "replaced", "failure")[given_words(options)[word] - 1]
+            hint = suggestion(word, sorted(spelt - {""})) if spelt else "Leave it out."
+            message = f"--{kind}-value {typed(word)}: there is no such word in {where}. {hint}"
+            if spelt.isdisjoint(given_words(options)):
+                raise InputError(message)
+            table.warnings.append(message)

@@ -1,25 +1,33 @@
-"""A user's table becomes a Fleet."""
+"""A plant's records become a Fleet."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from pdmopt.arrays import BoolArray, FloatArray, IntArray, offsets_of, segment_of
-from pdmopt.errors import InputError
-from pdmopt.fleet.fleet import Fleet, Timeline
+from pdmopt.arrays import IntArray
+from pdmopt.errors import InputError, suggestion
+from pdmopt.fleet.fleet import Fleet
+from pdmopt.options.declaration import flag
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records import columns
-from pdmopt.records.columns import Units
-from pdmopt.records.events import read_events
+from pdmopt.records.assembly import assemble
+from pdmopt.records.channels import Wanted
+from pdmopt.records.cutting import cut_lives
+from pdmopt.records.joins import Side, assign_joins, open_joins, read_join
+from pdmopt.records.levels import Level
+from pdmopt.records.lifetimes import holds_lifetimes, read_lifetimes
+from pdmopt.records.notes import layout_notes, lives_notes
 from pdmopt.records.orders import read_orders
-from pdmopt.records.rows import Rows, merge_duplicates, per_unit, sort_rows
+from pdmopt.records.recall import REMEMBERED, recalled, require_endings
+from pdmopt.records.roles import Roles, sensor_test, time_roles, with_ending_roles
 from pdmopt.records.schema import Schema
-from pdmopt.records.sensors import Sensors, find_sensors, match_sensors
-from pdmopt.records.times import Clock, Times, choose_origin, read_reading_times, read_times
+from pdmopt.records.sheet import Sheet, read_sheet
+from pdmopt.records.tags import Tags, split_tags
+from pdmopt.records.times import Clock
 from pdmopt.tables import Source, Table, read_table
-from pdmopt.tables.names import EVENT_NAMES, FAILURE_TIME_NAMES, bare, listing
-from pdmopt.tables.numbers import tidy
+from pdmopt.tables.names import bare, folded
 
 __all__ = ["Reading", "Source", "read_fleet", "read_like", "read_orders"]
 
@@ -29,10 +37,12 @@ class Reading:
     """A fleet, and what the user should know about how it was read.
 
     Attributes:
-        notes: Which columns were chosen.
+        notes: Which columns were chosen, and how the lives were cut.
         warnings: What was skipped, guessed or repaired.
         dropped: The reason for each column that is no sensor.
         clock: How ages map to the user's times; None if they are the same.
+        renewed: The machines whose part was changed after their last reading, each with the time
+            of that change on the scale of `Clock.origins`.
     """
 
     fleet: Fleet
@@ -41,6 +51,7 @@ class Reading:
     warnings: tuple[str, ...]
     dropped: dict[str, str]
     clock: Clock | None = None
+    renewed: dict[str, float] = field(default_factory=dict)
 
     def time_labels(self, rows: IntArray) -> list[str]:
         """The time of each of the fleet's `rows`, as the user knows it."""
@@ -56,220 +67,131 @@ class Reading:
         return self.clock or Clock(np.zeros(self.fleet.timeline.n_units))
 
 
-@dataclass(frozen=True)
-class _Roles:
-    unit: str | None
-    time: str | None
-    event: str | None
-    failure_time: str | None = None
+def read_fleet(source: Source, options: ReadOptions, *, needs_sensors: bool = True) -> Reading:
+    """Read the histories to learn from. If nothing tells of endings, every unit failed.
 
-    def __post_init__(self) -> None:
-        named = [name for name in (self.unit, self.time, self.event) if name]
-        if len(set(named)) < len(named):
-            raise InputError("--unit-col, --time-col and --event-col must name different columns.")
-
-
-def read_fleet(source: Source, options: ReadOptions) -> Reading:
-    """Read the histories to learn from. Without an event column, every unit failed."""
-    table = read_table(source, options, may_round=columns.sensor_test(options))
-    unwanted = {table.require(name, "--drop") for name in options.drop}
-    for name in options.keep:
-        if "=" not in name:
-            table.require(name, "--keep")
-    roles = _Roles(
-        columns.unit_column(table), columns.time_column(table), columns.event_column(table)
-    )
+    Args:
+        needs_sensors: Refuse a table that tells only how long the lives were.
+    """
+    _check_flags(options)
+    table, tags = split_tags(read_table(source, options, may_round=sensor_test(options)), None)
+    sides = open_joins(options)
+    _require_named_columns(table, tags, sides)
+    roles = Roles(columns.unit_column(table), *time_roles(table, None))
+    roles = with_ending_roles(table, roles, None)
+    if not tags and holds_lifetimes(table, roles):
+        return _lifetimes(table, roles, needs_sensors)
     if table.file_of_row is None and not (roles.unit and roles.time):
         raise columns.no_column(table, "time" if roles.unit else "unit")
-    taken = {roles.unit, roles.time, roles.event}
-    endings = [name for name in table.named(FAILURE_TIME_NAMES) if name not in unwanted | taken]
-    if len(endings) > 1:
-        raise InputError(f"Each of {listing(endings)} may be the failure time. --drop all but one.")
-    roles = replace(roles, failure_time=next(iter(endings), None))
-
-    others = [name for name in table.columns if name not in taken and name not in endings]
-    dropped = {name: why for name in others if (why := _reason_to_drop(table, name, unwanted))}
-    sensors = find_sensors(table, (name for name in others if name not in dropped))
-    sensors.dropped |= dropped
-    if not sensors.values:
-        reasons = "".join(f" {name!r}: {why}." for name, why in list(sensors.dropped.items())[:10])
+    reading = _read(read_sheet(table, roles, tags, None), sides, None, None)
+    if needs_sensors and not reading.fleet.sensors:
+        reasons = "".join(f" {name!r}: {why}." for name, why in list(reading.dropped.items())[:10])
         raise InputError(
             f"There is no sensor in {table.name}. It needs a column of readings besides the "
             f"unit and the time.{reasons}"
         )
-    if roles.event is None:
-        _warn_of_likely_events(table, sensors)
-    return _assemble(table, roles, sensors, stored=None)
+    return reading
 
 
 def read_like(
     source: Source, schema: Schema, sensors: Sequence[str], options: ReadOptions
 ) -> Reading:
     """Read units in service as the fleet with `schema` was read, with exactly its `sensors`."""
-    table = read_table(source, options, may_round=columns.sensor_test(options, schema))
-    by_row = schema.time_kind == "row" and not options.time_col
-    roles = _Roles(
-        columns.unit_column(table, schema.unit_col),
-        None if by_row else columns.time_column(table, schema.time_col),
-        columns.event_column(table, schema.event_col, optional=True),
-    )
-    if roles.time is None and not by_row:
+    options = recalled(options, schema)
+    table = read_table(source, options, may_round=sensor_test(options, schema))
+    table, tags = split_tags(table, schema)
+    roles = Roles(columns.unit_column(table, schema.unit_col), *time_roles(table, schema))
+    if roles.time is None and (schema.time_kind != "row" or options.time_col):
         raise columns.no_column(table, "time")
     if roles.unit is None and table.file_of_row is None and schema.unit_col:
         table.warnings.append(
             f"There is no column {schema.unit_col!r} in {table.name}, so all its rows count as one "
             "unit. If there are several, name their column with --unit-col."
         )
-    reading = _assemble(table, roles, match_sensors(table, sensors, schema.categories), schema)
+    opened = open_joins(options)
+    sides = assign_joins(opened, list(table.columns), schema, sensors)
+    joined = {name for side in sides if side.wanted for name in side.wanted.sensors}
+    categories = {k: v for each in (*schema.joins, schema) for k, v in each.categories.items()}
+    own = [name for name in sensors if name not in joined]
+    wanted = Wanted(own, schema.model_copy(update={"categories": categories}))
+    sheet = read_sheet(table, with_ending_roles(table, roles, schema), tags, wanted)
+    require_endings(sheet, schema)
+    used = {id(side.table) for side in sides}
+    table.warnings += [
+        w for side in opened if id(side.table) not in used for w in side.table.warnings
+    ]
+    reading = _read(sheet, sides, schema, sensors)
     if reading.schema.time_origin == "first" and not reading.fleet.timeline.time.any():
         advice = "Each unit has one reading, so its age counts as 0. Give whole histories."
         return replace(reading, warnings=(*reading.warnings, advice))
     return reading
 
 
-def _reason_to_drop(table: Table, column: str, unwanted: set[str]) -> str | None:
-    if column in unwanted:
-        return "left out with --drop"
-    if bare(column) in EVENT_NAMES:
-        return "another event column"
-    if column in map(table.find, table.options.keep):
-        return None
-    if column in table.unnamed:
-        return "has no name"
-    if columns.repeats_the_file_name(table, column):
-        return "the file name is the unit"
-    return "numbers the rows" if columns.numbers_the_rows(table, column) else None
-
-
-def _warn_of_likely_events(table: Table, sensors: Sensors) -> None:
-    for name, values in sensors.values.items():
-        telling = any(word in name.casefold() for word in ("fail", "censor", "broken"))
-        if telling and (np.isin(values, (0, 1)) | np.isnan(values)).all():
-            column = name if name in table.columns else name.partition("=")[0]
-            table.warnings.append(
-                f"Column {column!r} may say which units failed, but every unit counts as failed. "
-                f"If it does, give --event-col {column}."
+def _check_flags(options: ReadOptions) -> None:
+    if options.fails_at is not None:
+        Level.parse(options.fails_at)
+    for key in ("component", "log_unit_col", "log_time_col"):
+        if getattr(options, key) and not (options.failures or options.replacements):
+            raise InputError(
+                f"{flag(key)} is about logs. Give them with --failures and --replacements, or "
+                "leave it out."
             )
-            return
 
 
-def _assemble(table: Table, roles: _Roles, sensors: Sensors, stored: Schema | None) -> Reading:
-    units = columns.read_units(table, roles.unit)
-    times = _times(table, roles, units, stored)
-    rows = sort_rows(units, times.values)
-    unnamed = stored and stored.unit_col and not roles.unit and table.file_of_row is None
-    if unnamed and rows.n_duplicates:
-        # Times that repeat mean several units, which must not be merged into one.
-        raise columns.no_column(table, "unit")
-    time = times.values[rows.kept]
-    first, last = time[rows.offsets[:-1]], time[rows.offsets[1:] - 1]
-    origin = choose_origin(table, times, first, last, stored.time_origin if stored else None)
-    clock = Clock(
-        origins=first if origin == "first" else np.zeros(len(first)),
-        dated=times.kind == "date",
-        zoned=times.zoned,
-        date_order=table.options.date_order or times.date_order,
-    )
-    names = tuple(sensors.values)
-    readings = merge_duplicates(
-        table,
-        rows,
-        sensors.pop_matrix(table.n_rows),
-        names,
-        lambda row: f"unit {units.id_at(row)!r} at {table.shown(roles.time or '', row)}",
-    )
-    unit_of_row = segment_of(rows.offsets)
-    age = clock.ages(time, unit_of_row)
-    failed, end_time = _endings(table, roles, units, rows, clock, age, in_service=bool(stored))
+def _require_named_columns(table: Table, tags: Tags | None, sides: list[Side]) -> None:
+    """These flags may name a column or a tag of any table."""
+    options = table.options
+    names = [*table.columns, *(tags.names if tags else ()), *(c for s in sides for c in s.columns)]
+    known = {*map(folded, names), *filter(None, map(bare, names))}
+    named = [("--drop", name) for name in options.drop]
+    named += [("--keep", name) for name in options.keep if "=" not in name]
+    named += [("--installed-col", name) for name in filter(None, [options.installed_col])]
+    for option, name in named:
+        if known.isdisjoint((folded(name), bare(name))):
+            hint = suggestion(name, names)
+            raise InputError(f"{option} {name}: {table.name} has no such column. {hint}")
 
-    offsets = rows.offsets
-    if (late := age > end_time[unit_of_row]).any():
-        affected = [units.ids[unit] for unit in np.unique(unit_of_row[late])]
-        table.warnings.append(
-            f"Left out {late.sum()} reading(s) after the failure of unit(s) {listing(affected)}, "
-            f"first {table.where(rows.kept[late.argmax()])}. A life ends at its first failure: "
-            "give a repaired unit a new id, and mark the failure itself, not the time before it."
+
+def _lifetimes(table: Table, roles: Roles, needs_sensors: bool) -> Reading:
+    if needs_sensors:
+        raise InputError(
+            f"There is no sensor in {table.name}: it has one row for each life, with its length. "
+            "pdmopt inspect shows their survival curve. To tune a model, give readings over time."
         )
-        offsets = offsets_of(np.bincount(unit_of_row[~late]))
-        age, readings = age[~late], readings[~late]
+    fleet = read_lifetimes(table, roles)
+    schema = Schema(unit_col=roles.unit, time_col=roles.time, event_col=roles.event)
+    ending = f"column {roles.event!r} says which failed" if roles.event else "all failed"
+    notes = [f"Each row is a life. Column {roles.time!r} is its age at the end, and {ending}."]
+    notes += lives_notes(schema, fleet.timeline)
+    return Reading(fleet, schema, tuple(notes), tuple(table.warnings), {})
+
+
+def _read(
+    sheet: Sheet, sides: list[Side], stored: Schema | None, sensors: Sequence[str] | None
+) -> Reading:
+    table, roles = sheet.histories.table, sheet.roles
+    taken = set(map(folded, sheet.readings.sensors))
+    joins = [read_join(side, sheet, taken) for side in sides]
+    cut = cut_lives(sheet, joins, stored)
+    made = assemble(cut, sheet.readings, joins, stored, sensors)
+    options = table.options.stored_reading
+    fields: dict[str, Any] = {key: getattr(options, key) for key in REMEMBERED}
+    fields |= dict(sheet.layout) | cut.learnt | made.learnt
+    logs = {key: getattr(options, key) for key in ("failures", "replacements")}
     schema = Schema(
-        unit_col=roles.unit,
-        time_col=roles.time,
+        **fields,
         event_col=roles.event,
-        time_kind=times.kind,
-        time_origin=origin,
-        categories=sensors.categories,
+        replaced_col=roles.replaced,
+        rul_col=roles.rul,
+        level_col=options.fails_at and Level.parse(options.fails_at).column,
+        components=options.component,
+        logs={key: names for key, names in logs.items() if names},
+        joins=tuple(join.layout for join in joins),
     )
-    line = Timeline(units=units.ids, offsets=offsets, time=age, end_time=end_time, failed=failed)
-    fleet = Fleet(line, names, readings)
-    notes = _notes(roles, schema, in_service=bool(stored))
-    return Reading(fleet, schema, notes, tuple(table.warnings), sensors.dropped, clock)
-
-
-def _times(table: Table, roles: _Roles, units: Units, stored: Schema | None) -> Times:
-    was_dated = stored is not None and stored.time_kind == "date"
-    times = read_reading_times(table, roles.time, units.of_row, expect_dates=was_dated)
-    if stored is not None and was_dated != (times.kind == "date"):
-        had, has = ("dates", "numbers") if was_dated else ("numbers", "dates")
-        raise InputError(
-            f"The model was tuned with {had} as time, but column {roles.time!r} of {table.name} "
-            f"holds {has}. Choose a column of {had} with --time-col."
-        )
-    return replace(times, values=tidy(times.values)) if times.kind == "number" else times
-
-
-def _endings(
-    table: Table,
-    roles: _Roles,
-    units: Units,
-    rows: Rows,
-    clock: Clock,
-    age: FloatArray,
-    *,
-    in_service: bool,
-) -> tuple[BoolArray, FloatArray]:
-    """Whether each unit failed, and its age at failure or at the end of observation."""
-    failed, last = np.full(len(units.ids), not in_service), rows.offsets[1:] - 1
-    if roles.event:
-        events = read_events(table, roles.event).merged(rows.order, rows.starts)
-        failed, last = events.outcomes(rows.offsets)
-    column = roles.failure_time
-    if column is None:
-        return failed, age[last]
-
-    stated = read_times(table, column, expect_dates=clock.dated)
-    values = stated.values if stated.kind == "date" else tidy(stated.values)
-    end = per_unit(table, column, values, units)
-    known = ~np.isnan(end)
-    if known.any() and (stated.kind == "date") != clock.dated:
-        raise InputError(
-            f"Column {column!r} must hold {'dates' if clock.dated else 'numbers'}, as the time "
-            f"does. Convert it, or leave it out with --drop {column}."
-        )
-    end = clock.ages(end, np.arange(len(end)))
-    if (early := end < age[rows.offsets[:-1]]).any():
-        row = rows.kept[rows.offsets[early.argmax()]]
-        raise InputError(
-            f"Column {column!r} has unit {units.id_at(row)!r} fail before its first reading "
-            f"({table.where(row)}). Give it on the time column's scale, or use --drop {column}."
-        )
-    if roles.event is None and not known.all():
-        failed = known
-        table.warnings.append(f"{(~known).sum()} unit(s) have no {column}, so they did not fail.")
-    return failed, np.where(known, end, age[last])
-
-
-def _notes(roles: _Roles, schema: Schema, *, in_service: bool) -> tuple[str, ...]:
-    unit = f"column {roles.unit!r}" if roles.unit else "the file name"
-    time = f"column {roles.time!r}" if roles.time else "the row number"
-    if schema.time_origin == "first":
-        scale = "days" if schema.time_kind == "date" else "counted"
-        time += f", {scale} since each unit's first reading"
-    notes = [f"Unit: {unit}. Time: {time}."]
-    if roles.event:
-        notes.append(f"Event: column {roles.event!r} says which units failed.")
-    if roles.failure_time:
-        notes.append(f"Failure time: column {roles.failure_time!r}.")
-    if len(notes) == 1 and not in_service:
-        notes.append("No event column: every unit failed at its last reading.")
-    return tuple(notes)
+    line = made.fleet.timeline
+    notes = (*layout_notes(schema, line), *cut.notes, *lives_notes(schema, line))
+    warnings = [*table.warnings, *(each for side in sides for each in side.table.warnings)]
+    dropped = {k: v for join in joins for k, v in join.sheet.readings.dropped.items()}
+    dropped |= sheet.readings.dropped
+    unique = tuple(dict.fromkeys(warnings))
+    return Reading(made.fleet, schema, notes, unique, dropped, made.clock, cut.renewed)

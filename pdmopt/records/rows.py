@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pdmopt.arrays import FloatArray, IntArray, offsets_of
+from pdmopt.arrays import BoolArray, FloatArray, IntArray, offsets_of, segment_of
 from pdmopt.errors import InputError
 from pdmopt.records.columns import Units
 from pdmopt.tables import Table
 
 _Float = TypeVar("_Float", np.float32, np.float64)
+_ROWS_WORTH_A_CALL = 100
+_CHOOSE = "Choose with --duplicates first, last or mean, or check --unit-col and --time-col."
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +32,7 @@ class Rows:
     starts: IntArray
     offsets: IntArray
 
-    @property
+    @cached_property
     def kept(self) -> IntArray:
         """The table's first row for each distinct unit and time."""
         return self.order[self.starts]
@@ -38,17 +41,57 @@ class Rows:
     def n_duplicates(self) -> int:
         return len(self.order) - len(self.starts)
 
+    @cached_property
+    def place(self) -> IntArray:
+        """For each of `order`, the number of its distinct unit and time."""
+        return segment_of(np.append(self.starts, len(self.order)))
+
+    def highest(self, values: FloatArray) -> FloatArray:
+        """One of the table's `values` for each distinct unit and time."""
+        return np.asarray(np.fmax.reduceat(values[self.order], self.starts))
+
+
+def grouped(codes: IntArray) -> IntArray:
+    """A stable order by code. NumPy sorts 16-bit numbers in linear time."""
+    small = codes.max(initial=0) <= np.iinfo(np.uint16).max
+    return np.argsort(codes.astype(np.uint16) if small else codes, kind="stable")
+
+
+def pairs(groups: IntArray, times: FloatArray) -> NDArray[np.complex128]:
+    """Keys that sort by group and then by time, as NumPy sorts complex numbers."""
+    keys = np.empty(len(times), dtype=np.complex128)
+    keys.real, keys.imag = groups, times
+    return keys
+
 
 def sort_rows(units: Units, times: FloatArray) -> Rows:
     unit_steps = np.diff(units.of_row)
     if ((unit_steps > 0) | ((unit_steps == 0) & (np.diff(times) >= 0))).all():
         order = np.arange(len(times))
     else:
-        order = np.lexsort((times, units.of_row))
+        order = _by_unit_and_time(units.of_row, times)
     unit = units.of_row[order]
     is_new = (np.diff(unit) != 0) | (np.diff(times[order]) != 0)
     starts = np.flatnonzero(np.append(True, is_new))
     return Rows(order, starts, offsets_of(np.bincount(unit[starts], minlength=len(units.ids))))
+
+
+def _by_unit_and_time(units: IntArray, times: FloatArray) -> IntArray:
+    """Exports come in sorted runs, which a stable sort of each unit's rows merely merges."""
+    order, counts = grouped(units), np.bincount(units)
+    if len(times) < _ROWS_WORTH_A_CALL * len(counts):
+        return order[np.argsort(pairs(units[order], times[order]), kind="stable")]
+    for own in np.split(order, np.cumsum(counts)[:-1]):
+        own[:] = own[np.argsort(times[own], kind="stable")]
+    return order
+
+
+def conflicts(rows: Rows, values: NDArray[_Float]) -> tuple[IntArray, IntArray, BoolArray]:
+    """Each row that repeats a unit and time, the first such row, and the cells that differ."""
+    copies = np.delete(rows.order, rows.starts)
+    originals = np.repeat(rows.kept, np.diff(rows.starts, append=len(rows.order)) - 1)
+    copy, original = values[copies], values[originals]
+    return copies, originals, (copy != original) & ~(np.isnan(copy) & np.isnan(original))
 
 
 def merge_duplicates(
@@ -57,15 +100,20 @@ def merge_duplicates(
     values: NDArray[_Float],
     names: Sequence[str],
     describe: Callable[[int], str],
+    *,
+    default: str | None = None,
+    advise: Callable[[], str | None] = lambda: None,
 ) -> NDArray[_Float]:
     """Sort `values`, shape (rows, names), and merge rows that share a unit and a time.
 
     Args:
         describe: The unit and the time of one of the table's rows, for a message.
+        default: What stands in for --duplicates.
+        advise: A better fix than --duplicates, if there is one.
     """
     if not rows.n_duplicates:
         return values[rows.order] if (np.diff(rows.order) != 1).any() else values
-    rule = table.options.duplicates
+    rule = table.options.duplicates or default
     counts = np.diff(rows.starts, append=len(rows.order))
     if rule == "last":
         return values[rows.order[rows.starts + counts - 1]]
@@ -78,17 +126,13 @@ def merge_duplicates(
             n_known = np.add.reduceat(known.astype(np.int64), rows.starts)
             merged[:, index] = np.where(n_known > 0, total / np.maximum(n_known, 1), np.nan)
     elif rule is None:
-        copies = np.delete(rows.order, rows.starts)
-        originals = np.repeat(rows.kept, counts - 1)
-        copy, original = values[copies], values[originals]
-        differs = (copy != original) & ~(np.isnan(copy) & np.isnan(original))
+        copies, originals, differs = conflicts(rows, values)
         if differs.any():
             pair, index = divmod(int(differs.argmax()), len(names))
             raise InputError(
                 f"Two rows for {describe(copies[pair])} differ in {names[index]!r}: "
                 f"{table.where(originals[pair])} and {table.where(copies[pair])} "
-                f"({differs.any(axis=1).sum()} such row(s)). Choose with --duplicates first, last "
-                "or mean, or check --unit-col and --time-col."
+                f"({differs.any(axis=1).sum()} such row(s)). {advise() or _CHOOSE}"
             )
         table.warnings.append(
             f"Left out {len(copies)} row(s) that repeat another, first {table.where(copies.min())}."

@@ -1,27 +1,92 @@
-"""How a user's table maps to a Fleet."""
+"""How a user's records map to a Fleet."""
 
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
 
-class Schema(BaseModel):
-    """The layout that a fleet was read with. Studies and bundles store it as JSON.
+class Columns(BaseModel):
+    """How the rows of one table became readings.
 
     Attributes:
         time_kind: With "date", ages are in days; with "row", they count rows from 1.
-        time_origin: Whether age is the time itself, or the time since a unit's first reading.
-        categories: For each text column, its values; each is a 0/1 sensor `column=value`.
+        categories: For each text column, its values; each is a sensor `column=value`.
+        counted: The `categories` that are events, and so are counted in each period.
+        stop_col: Each row is a period from its time to this.
+        tag_col, value_col: Those of a long table.
     """
 
     model_config = ConfigDict(frozen=True)
 
     unit_col: str | None = "unit"
     time_col: str | None = "time"
-    event_col: str | None = None
     time_kind: Literal["number", "date", "row"] = "number"
-    time_origin: Literal["zero", "first"] = "zero"
     categories: dict[str, tuple[str, ...]] = {}
+    counted: tuple[str, ...] = ()
+    stop_col: str | None = None
+    tag_col: str | None = None
+    value_col: str | None = None
+
+
+class Joined(Columns):
+    """A table of --join, and the sensors that it gave. Without a time, it is per machine."""
+
+    name: str
+    sensors: tuple[str, ...]
+
+
+class Schema(Columns):
+    """The layout that a fleet was read with. Studies and bundles store it as JSON.
+
+    A field with the name of an option holds that option.
+
+    Attributes:
+        time_origin: Whether age is the time itself, or the time since a unit's first reading,
+            where nothing else tells when a life began.
+        replaced_col: A 0/1 column that marks replacements.
+        level_col: The column of `fails_at`.
+        logs: The file names of the logs, by their option.
+        component_cols: The logs' columns that name the component.
+        event_table: The rows are events, so a period without a row had none.
+        scan: Tags were stamped at different times, and gathered into one row for each such step.
+        repeated: Machines had several lives.
+        restarts: The time began again with each life.
+        meter: The time ran on through a machine's lives, so it does not tell the first one's age.
+        new_within: A life that is first read by this age is seen from new.
+        pairing: Entries of two logs that are at most this far apart tell of one ending.
+        longest_life: The highest age in the fleet.
+    """
+
+    event_col: str | None = None
+    time_origin: Literal["zero", "first"] = "zero"
+    replaced_col: str | None = None
+    installed_col: str | None = None
+    rul_col: str | None = None
+    failure_value: tuple[str, ...] = ()
+    replaced_value: tuple[str, ...] = ()
+    repair_value: tuple[str, ...] = ()
+    fails_at: str | None = None
+    level_col: str | None = None
+    resample: float | str | None = None
+    components: tuple[str, ...] = ()
+    log_unit_col: str | None = None
+    log_time_col: str | None = None
+    logs: dict[str, tuple[str, ...]] = {}
+    component_cols: tuple[str, ...] = ()
+    joins: tuple[Joined, ...] = ()
+    event_table: bool = False
+    scan: float | None = None
+    repeated: bool = False
+    restarts: bool = False
+    meter: bool = False
+    new_within: float | None = None
+    pairing: float | None = None
+    longest_life: float | None = None
+
+    @property
+    def component(self) -> str | None:
+        """What to call the part that the lives are of."""
+        return "+".join(self.components) or None
 
     @property
     def time_unit(self) -> str:

@@ -80,7 +80,7 @@ def match_sensors(
     for wanted, column in found.items():
         assert column is not None
         if wanted in categories:
-            texts, codes = _category_labels(table, column)
+            texts, codes = category_labels(table, column)
             if unseen := sorted(set(texts) - {"", *categories[wanted]}):
                 table.warnings.append(
                     f"Column {column!r} has {listing(unseen)}, which the model has never seen."
@@ -129,7 +129,7 @@ def _add_column(sensors: Sensors, table: Table, column: str) -> str | None:
         if _is_numeric(cells, numbers):
             sensors.values[column] = _readings(table, column, numbers)
             return None
-        texts, codes = _category_labels(table, column)
+        texts, codes = category_labels(table, column)
         values = tuple(sorted(set(texts) - {""}, key=natural_key))
         if len(values) == 1:
             return "always the same text"
@@ -167,7 +167,7 @@ def _readings(table: Table, column: str, numbers: Numbers) -> Float32Array:
     return readings
 
 
-def _category_labels(table: Table, column: str) -> tuple[list[str], IntArray]:
+def category_labels(table: Table, column: str) -> tuple[list[str], IntArray]:
     texts, codes = table.labels(column)
     return ["" if folded(text) in _NO_CATEGORY else folded(text) for text in texts], codes
 

@@ -1,7 +1,7 @@
 """A table's times, and how they map to each unit's age."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -25,6 +25,7 @@ TimeOrigin = Literal["zero", "first"]
 # Spreadsheet day numbers from 1954 to 2119, and Unix time since 1973.
 _SERIAL_RANGE = (20_000, 80_000)
 _SMALLEST_EPOCH = 1e8
+_OTHER_COLUMN = "choose another column with --time-col"
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,15 @@ class Times:
     kind: TimeKind
     zoned: bool = False
     date_order: str | None = None
+
+    @property
+    def dated(self) -> bool:
+        return self.kind == "date"
+
+    @property
+    def scale(self) -> float:
+        """One unit of age, which for dates is a day."""
+        return dates.DAY if self.dated else 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,16 +93,18 @@ class Clock:
         return float(self.ages(np.array([time]), np.array([unit]))[0])
 
 
-def read_times(table: Table, column: str, *, expect_dates: bool = False) -> Times:
-    """Read numbers or dates. A filled cell that is neither is an error."""
+def read_times(
+    table: Table, column: str, *, expect_dates: bool = False, fix: str = _OTHER_COLUMN
+) -> Times:
+    """Read numbers or dates. A filled cell that is neither is an error, which ends in `fix`."""
     if table.holds_dates(column):
-        return _read_dates(table, column)
+        return _read_dates(table, column, fix)
     sample = table.sample(column)
     if sample and all(map(dates.is_clock, sample)):
-        return _read_dates(_with_day(table, column), column)
+        return _read_dates(_with_day(table, column), column, fix)
     numbers = table.exact_numbers(column)
     if (bad := numbers.stray | np.isinf(numbers.values)).any():
-        raise _not_a_time(table, column, int(bad.argmax()), "a number or a date")
+        raise _not_a_time(table, column, int(bad.argmax()), "a number or a date", fix)
     values = numbers.values
     if table.options.time_origin != "zero" and not np.isnan(values).all():
         if (moments := dates.from_compact(values)) is not None:
@@ -125,6 +137,35 @@ def read_reading_times(
     return times
 
 
+def read_like_times(table: Table, column: str, like: Times, fix: str) -> FloatArray:
+    """Another column of times, which must be on the scale of the readings' times."""
+    dated = like.kind == "date"
+    if not dated:
+        table = replace(table, options=replace(table.options, time_origin="zero"))
+    try:
+        times = read_times(table, column, expect_dates=dated, fix=fix)
+    except InputError:
+        if table.options.date_order or not like.date_order:
+            raise
+        # A few dates may not tell their order, where the readings' dates do.
+        options: Any = {"date_order": like.date_order}
+        table = replace(table, options=replace(table.options, **options))
+        times = read_times(table, column, expect_dates=dated, fix=fix)
+    if np.isnan(times.values).all():
+        return times.values
+    if dated != (times.kind == "date"):
+        raise InputError(
+            f"Column {column!r} of {table.name} must hold {'dates' if dated else 'numbers'}, as "
+            f"the time of the readings does. Convert it, or {fix}."
+        )
+    if times.zoned != like.zoned:
+        table.warnings.append(
+            f"Of the readings' times and column {column!r} of {table.name}, only one names a time "
+            "zone. The other counts as UTC; add its zone if that is wrong."
+        )
+    return times.values if dated else tidy(times.values)
+
+
 def choose_origin(
     table: Table, times: Times, first: FloatArray, last: FloatArray, stored: TimeOrigin | None
 ) -> TimeOrigin:
@@ -149,17 +190,16 @@ def choose_origin(
     fix += ", or --time-origin zero if they are ages."
     if first.min() > max(_SMALLEST_EPOCH, 2 * span.max()) or first.min() > 100 * span.max() > 0:
         raise InputError(f"Times such as {first.min():.15g} look like timestamps, not ages. {fix}")
-    usual = np.median(span)
-    staggered = np.median(first) > usual / 4 and np.ptp(first) > usual / 2
-    if usual > 0 and (staggered or first.min() > span.max()):
-        table.warnings.append(
-            f"The units' first times are far from 0 ({first.min():g} to {first.max():g}), yet "
-            f"time is taken as age. {fix}"
-        )
     return "zero"
 
 
-def _read_dates(table: Table, column: str) -> Times:
+def may_be_a_shared_clock(first: FloatArray, last: FloatArray) -> bool:
+    usual = np.median(last - first)
+    staggered = np.median(first) > usual / 4 and np.ptp(first) > usual / 2
+    return bool(usual > 0 and (staggered or first.min() > (last - first).max()))
+
+
+def _read_dates(table: Table, column: str, fix: str) -> Times:
     moments = table.moments(column)
     cells = table.columns[column]
     if pa.types.is_timestamp(cells.type):
@@ -168,7 +208,7 @@ def _read_dates(table: Table, column: str) -> Times:
         if cells[int(row)].as_py().casefold() not in MISSING_MARKS:
             order = table.options.date_order
             expected = f"a date in {order} order" if order else "a date"
-            raise _not_a_time(table, column, int(row), expected)
+            raise _not_a_time(table, column, int(row), expected, fix)
     sample = table.sample(column)
     try:
         order_found = dates.find_order(sample, column)
@@ -192,8 +232,8 @@ def _with_day(table: Table, column: str) -> Table:
     return replace(table, columns={column: joined})
 
 
-def _not_a_time(table: Table, column: str, row: int, expected: str) -> InputError:
+def _not_a_time(table: Table, column: str, row: int, expected: str, fix: str) -> InputError:
     return InputError(
         f"Column {column!r} has {table.shown(column, row)} on {table.where(row)}, which is not "
-        f"{expected}. Correct it, or choose another column with --time-col."
+        f"{expected}. Correct it, or {fix}."
     )

@@ -10,6 +10,7 @@ from typing import Any
 from pdmopt.archive import require_version
 from pdmopt.errors import InputError, suggestion
 from pdmopt.options.commands import StudyOptions
+from pdmopt.options.reading import SOURCE_KEYS
 
 STUDY_FILE_VERSION = 1
 
@@ -34,6 +35,11 @@ def read_study_file(path: Path) -> tuple[Path | None, dict[str, Any]]:
     for key in keys:
         if key not in known:
             raise InputError(f"{path} has the unknown key {key!r}. {suggestion(key, known)}")
+    for key in keys.keys() & SOURCE_KEYS:
+        written = keys[key] if isinstance(keys[key], list) else [keys[key]]
+        if not all(isinstance(each, str) for each in written):
+            raise InputError(f"In {path}, make {key!r} a path in quotes, or a list of them.")
+        keys[key] = [_data_path(each, path) for each in written]
     return (None if data is None else _data_path(data, path)), keys
 
 

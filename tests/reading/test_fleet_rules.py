@@ -145,7 +145,7 @@ def test_event_column(read, name, marks):
 
 
 def test_readings_after_a_failure_are_left_out(read):
-    reading = read("unit,time,x,down\n1,1,5,0\n1,2,6,1\n1,3,7,0\n2,1,8,0\n", event_col="down")
+    reading = read("unit,time,x,down\n1,1,5,0\n1,2,6,1\n1,3,7,1\n2,1,8,0\n", event_col="down")
     assert reading.fleet.readings.ravel().tolist() == [5, 6, 8]
     assert reading.fleet.timeline.offsets.tolist() == [0, 2, 3]
     assert "after the failure of unit(s) '1', first line 4" in reading.warnings[0]

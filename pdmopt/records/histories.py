@@ -1,0 +1,133 @@
+"""A table's rows in order of machine and time, before they are cut into lives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdmopt.arrays import Float32Array, FloatArray, IntArray, segment_of
+from pdmopt.records.columns import Units
+from pdmopt.records.events import Events
+from pdmopt.records.rows import Rows, conflicts, grouped, pairs
+from pdmopt.records.times import Times
+from pdmopt.records.words import REPAIR
+from pdmopt.tables import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Histories:
+    """Rows on the records' own clock, which for dates is in milliseconds.
+
+    A track is a machine's rows for as long as its clock runs on. A machine has several only if
+    the time starts again with each life.
+
+    Attributes:
+        machines: The machine of each track.
+        times: Its values are those of the sorted rows.
+        stop: The end of each row, if rows are periods.
+        since, until: When each track was watched.
+        of_events: The rows are events, so the time between them was watched too.
+    """
+
+    table: Table
+    machines: tuple[str, ...]
+    rows: Rows
+    times: Times
+    stop: FloatArray | None
+    since: FloatArray
+    until: FloatArray
+    of_events: bool = False
+
+    @classmethod
+    def of(
+        cls, table: Table, units: Units, rows: Rows, times: Times, stop: FloatArray | None
+    ) -> Histories:
+        """From the `times` and any `stop` of the table's rows."""
+        time = times.values[rows.kept]
+        stop = None if stop is None else rows.highest(stop)
+        until = np.maximum.reduceat(time if stop is None else stop, rows.offsets[:-1])
+        since = time[rows.offsets[:-1]]
+        return cls(table, units.ids, rows, replace(times, values=time), stop, since, until)
+
+    @property
+    def time(self) -> FloatArray:
+        return self.times.values
+
+    @property
+    def offsets(self) -> IntArray:
+        return self.rows.offsets
+
+    @property
+    def restarts(self) -> bool:
+        return len(set(self.machines)) < len(self.machines)
+
+    @cached_property
+    def track(self) -> IntArray:
+        return segment_of(self.offsets)
+
+    @cached_property
+    def step(self) -> float:
+        """The usual time between two rows; 0 if no track has two."""
+        gaps = np.diff(self.time)[np.diff(self.track) == 0]
+        return float(np.median(gaps)) if len(gaps) else 0.0
+
+    def search(self, track: IntArray, time: FloatArray, side: Literal["left", "right"]) -> IntArray:
+        """Where each time falls among its track's rows, as `np.searchsorted` says it."""
+        return np.searchsorted(self._keys, pairs(track, time), side)
+
+    def rows_until(self, track: IntArray, time: FloatArray) -> IntArray:
+        """The first row after an ending. A period that starts with the ending comes after it."""
+        return self.search(track, time, "right" if self.stop is None else "left")
+
+    def where(self, row: int) -> str:
+        return self.table.where(int(self.rows.kept[row]))
+
+    def names(self, tracks: IntArray) -> list[str]:
+        return list(dict.fromkeys(self.machines[track] for track in np.unique(tracks)))
+
+    @cached_property
+    def _keys(self) -> NDArray[np.complex128]:
+        return pairs(self.track, self.time)
+
+
+def tracks_if_ages_restart(
+    units: Units,
+    time: FloatArray,
+    rows: Rows,
+    readings: Float32Array,
+    events: Events | None,
+    *,
+    expected: bool,
+) -> Units | None:
+    """A track for each stretch of rising ages, if the table's order shows lives that start anew.
+
+    Rows that are merely out of order, or exported twice, must not look like that.
+    """
+    if (np.diff(rows.order) == 1).all():
+        return None
+    order = grouped(units.of_row)
+    time, same = time[order], np.diff(units.of_row[order]) == 0
+    steps = np.diff(time)
+    falls = np.flatnonzero(same & (steps < 0))
+    mostly_rising = 0 < 3 * len(falls) <= (same & (steps > 0)).sum()
+    if not mostly_rising or (time[falls + 1] > time[falls] / 2).any():
+        return None
+    is_first = np.append(True, ~same)
+    is_first[falls + 1] = True
+    starts, track = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+    if expected or rows.n_duplicates:
+        is_sure = expected or conflicts(rows, readings)[2].any()
+    else:
+        reach = np.maximum.reduceat(time, starts)[track[falls + 1]]
+        down = np.zeros(len(time), bool) if events is None else events.marks[order] >= REPAIR
+        overlap = reach > time[starts[track[falls]]]
+        is_sure = overlap.any() and (down[falls] & ~down[falls + 1]).all()
+    if not is_sure:
+        return None
+    of_row = np.empty_like(track)
+    of_row[order] = track
+    return Units(tuple(units.id_at(row) for row in order[starts]), of_row)
