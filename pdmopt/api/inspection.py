@@ -1,41 +1,26 @@
-"""What a file holds, and whether it is enough to tune on."""
+"""What some records hold, and whether they are enough to tune on."""
 
+import os
+from pathlib import Path
+
+from pdmopt.archive import require_replaceable, write_atomically
 from pdmopt.errors import warn
-from pdmopt.objectives.censoring import Metric, choose_metric
-from pdmopt.options.reading import ReadOptions
-from pdmopt.options.search import DEFAULT_HOLDOUT
-from pdmopt.records.leaks import find_leaks
+from pdmopt.options.reading import SOURCE_KEYS, ReadOptions
 from pdmopt.records.reader import Source, read_fleet
-from pdmopt.records.summary import FleetSummary, summarize
-from pdmopt.studies.plan import MIN_TRAINING_FAILURES
-
-_FAILURES_FOR_CONFIDENCE = 50
+from pdmopt.studies.inspection import Inspection, examine
 
 
-class Inspection(FleetSummary):
-    enough_failures: bool
-    metric: Metric
-    advice: str
-
-
-def inspect_source(source: Source, options: ReadOptions) -> Inspection:
-    reading = read_fleet(source, options.reading)
+def inspect_source(source: Source, options: ReadOptions, html: Path | None = None) -> Inspection:
+    inputs = [source, *(each for key in SOURCE_KEYS for each in getattr(options, key))]
+    if html is not None:
+        require_replaceable(html, inputs)
+    reading = read_fleet(source, options.reading, needs_sensors=False)
     warn(*reading.warnings)
-    line = reading.fleet.timeline
-    summary = summarize(reading, find_leaks(reading.fleet, options.keep))
-    failures, metric = summary.n_failed, choose_metric(line.end_time, line.failed)
-    enough = failures >= MIN_TRAINING_FAILURES
-    if not enough:
-        advice = f"No: {failures} unit(s) failed, and at least {MIN_TRAINING_FAILURES} must."
-    elif round(DEFAULT_HOLDOUT * line.n_units) < 2 or failures == MIN_TRAINING_FAILURES:
-        advice = f"Barely: {failures} failures leave none to hold out, so use --holdout 0."
-    elif failures < _FAILURES_FOR_CONFIDENCE:
-        advice = f"Yes, but with {failures} failures the intervals will be very wide."
-    else:
-        advice = f"Yes: {failures} failures."
-    if enough and metric != "m":
-        advice += (
-            " Too few fail to estimate the mean life, so tune will use the cost per unit of "
-            "observed time in place of M."
-        )
-    return Inspection(**dict(summary), enough_failures=enough, metric=metric, advice=advice)
+    inspection = examine(reading, options.keep)
+    if html is not None:
+        from pdmopt.reports.html.inspection import render_inspection
+
+        name = Path(source).resolve().name if isinstance(source, str | os.PathLike) else "Records"
+        page = render_inspection(name, inspection, reading)
+        write_atomically(html, page.encode(errors="replace"), inputs=inputs)
+    return inspection

@@ -79,11 +79,12 @@ def find_leaks(fleet: Fleet, keep: Sequence[str] = (), level: str | None = None)
             leaks[sensor] = reason
         elif copies_ending(fleet.readings[line.offsets[:-1], index].astype(float), line.failed):
             leaks[sensor] = "gives away which units fail"
-    # The other values of a text column would give away the one that leaks.
-    indicators = {name: name.partition("=")[0] for name in fleet.sensors if "=" in name}
-    for sensor, column in indicators.items():
-        if sensor in leaks:
-            leaks = {n: leaks[sensor] for n, c in indicators.items() if c == column} | leaks
+    for sensor in [name for name in leaks if "=" in name]:
+        group = [name for name in sampled if name.startswith(sensor.partition("=")[0] + "=")]
+        # The other values of a text column would give away the one that leaks. Counts would not.
+        totals = sum(sampled[name] for name in group)
+        if np.mean(np.isclose(totals, 1) | np.isnan(totals)) > 0.5:
+            leaks = dict.fromkeys(group, leaks[sensor]) | leaks
     return {
         name: leaks[name]
         for name in fleet.sensors

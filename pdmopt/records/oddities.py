@@ -24,6 +24,8 @@ _OUTLIVING, _LEAST_PILE, _PILE_HEIGHT = 0.05, 0.1, 4
 _SPANS_BELOW = 4
 # Wear alone may put a third of the lifetimes of those five spans into the last one.
 _NATURAL_SHARE, _PILE_CHANCE = 1 / 3, 1e-4
+# A drift is steady if its mean is this share of its root mean square.
+_STEADY = 0.8
 
 # A failure may be written down a few readings after the machine stopped.
 _LATEST_MARK = 3
@@ -35,8 +37,11 @@ _ABOVE_NOISE, _ABOVE_TREND = 2.5, 5
 
 @dataclass(frozen=True)
 class Oddity:
+    """`n_doubted` of the failures may be none."""
+
     kind: Literal["equal_lifetimes", "failure_row", "stopped_early", "resets"]
     message: str
+    n_doubted: int = 0
 
     @property
     def misleads(self) -> bool:
@@ -67,6 +72,7 @@ def _equal_lifetimes(fleet: Fleet, time_unit: str) -> Oddity | None:
                 "records, or like a schedule, and not like failures. Mark the real failures in a "
                 "column (--event-col), or give their log (--failures). If a unit has failed once "
                 f"a reading passes a level, give --fails-at {_level_example(fleet)}.",
+                n_doubted=count,
             )
     return None
 
@@ -99,7 +105,7 @@ def _level_example(fleet: Fleet) -> str:
     steadiness = drift.sum(axis=0) / np.maximum(np.sqrt((drift**2).sum(axis=0)), 1e-300)
     # A copy of the time is the steadiest of all, and tells nothing.
     steadiness[np.ptp(drift, axis=0) == 0] = 0
-    if not steadiness.any():
+    if np.abs(steadiness).max(initial=0) < _STEADY * np.sqrt(len(drift)):
         return "'COLUMN>=LEVEL'"
     best = np.abs(steadiness).argmax()
     return shlex.quote(f"{fleet.sensors[best]}{'>=' if steadiness[best] > 0 else '<='}LEVEL")
@@ -113,7 +119,7 @@ def _step_at_failure(fleet: Fleet, lag: int) -> Oddity | None:
     steps = {
         sensor: levels
         for index, sensor in enumerate(fleet.sensors)
-        if (levels := _step(fleet.readings[rows, index].astype(np.float64)))
+        if (levels := _step(fleet.readings[rows, index].astype(np.float64), lag))
     }
     if not steps:
         return None
@@ -135,18 +141,19 @@ def _step_at_failure(fleet: Fleet, lag: int) -> Oddity | None:
 
 
 def _last_rows(line: Timeline, lag: int) -> IntArray:
-    """For lives that were read as they failed, the rows up to `lag` before that; (lives, rows)."""
+    """For lives that were read as they failed, the last rows; shape (lives, rows)."""
     last = line.offsets[1:] - 1
-    back = lag + np.arange(_CHANGES_COMPARED + 1, -1, -1)
+    back = np.arange(_CHANGES_COMPARED + 1 + lag, -1, -1)
     at_failure = line.failed & np.isclose(line.time[last], line.end_time, rtol=1e-9, atol=0)
     return np.asarray(last[at_failure & (np.diff(line.offsets) > back[0])][:, None] - back)
 
 
-def _step(values: FloatArray) -> tuple[float, float] | None:
-    """The usual levels before and after the last change in each life, if that is a step."""
+def _step(values: FloatArray, lag: int) -> tuple[float, float] | None:
+    """The usual levels before and after the change `lag` rows from the end, if it is a step."""
     values = values[~np.isnan(values).any(axis=1)]
     if len(values) < _FEWEST_FAILURES:
         return None
+    values, later = np.split(values, [values.shape[1] - lag], axis=1)
     changes = np.diff(values)
     last, earlier = changes[:, -1], changes[:, :-1]
     least = max(
@@ -154,6 +161,8 @@ def _step(values: FloatArray) -> tuple[float, float] | None:
         _ABOVE_TREND * abs(np.median(earlier[:, -1])),
     )
     stepped = max(last > least, last < -least, key=np.count_nonzero)
+    # A machine that has stopped stays so. A value that comes back was a warning.
+    stepped &= (np.abs(later - values[:, -1:]) < np.abs(last[:, None]) / 2).all(axis=1)
     if stepped.sum() < max(len(values) / 2, _FEWEST_FAILURES):
         return None
     before, after = np.median(values[stepped, -2:], axis=0)

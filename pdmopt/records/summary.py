@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 if TYPE_CHECKING:
-    from pdmopt.arrays import FloatArray
+    from pdmopt.arrays import BoolArray, FloatArray
+    from pdmopt.fleet.lives import Lives
     from pdmopt.records.reader import Reading
 
 # A gap is a wait of more than this many usual steps; a short history has fewer readings.
@@ -28,8 +29,12 @@ class FleetSummary(BaseModel):
     """A fleet at a glance. Lengths of time are in days if `time_kind` is "date".
 
     Attributes:
-        lifetime: Of the failed units; None if there is none.
-        surviving_age: The surviving units' ages at the end; None if there is none.
+        n_units: The lives, of which a machine may have several.
+        n_surviving: The lives that did not fail: `n_replaced` and `n_running`.
+        entry_age: Where the records of the `n_late` lives begin; None if there is none.
+        lifetime: Of the failed lives; None if there is none.
+        surviving_age: The other lives' ages at the end; None if there is none. Both leave out
+            lives of unknown age, unless no other life ended that way.
         step: The usual time between readings; None if no unit has two.
         n_gaps: Waits between two readings of more than `GAP_STEPS` usual steps.
         missing: The share of missing values, for each sensor that has any.
@@ -44,6 +49,12 @@ class FleetSummary(BaseModel):
     n_rows: int
     n_failed: int
     n_surviving: int
+    n_machines: int
+    n_replaced: int
+    n_running: int
+    n_from_new: int
+    n_late: int
+    n_unknown_age: int
     unit_col: str | None
     time_col: str | None
     event_col: str | None
@@ -52,6 +63,7 @@ class FleetSummary(BaseModel):
     sensors: tuple[str, ...]
     lifetime: Spread | None
     surviving_age: Spread | None
+    entry_age: Spread | None
     step: float | None
     n_gaps: int
     n_units_with_gaps: int
@@ -78,12 +90,19 @@ def summarize(reading: Reading, leaks: dict[str, str]) -> FleetSummary:
         n_rows=line.n_rows,
         n_failed=int(line.failed.sum()),
         n_surviving=int((~line.failed).sum()),
+        n_machines=line.n_machines,
+        n_replaced=int(line.replaced.sum()),
+        n_running=int(line.running.sum()),
+        n_from_new=int((line.entry == 0).sum()),
+        n_late=int((line.entry > 0).sum()),
+        n_unknown_age=int((~line.age_known).sum()),
         **reading.schema.model_dump(
             include={"unit_col", "time_col", "event_col", "time_kind", "time_origin"}
         ),
         sensors=tuple(name for name in fleet.sensors if name not in leaks),
-        lifetime=_spread(line.end_time[line.failed]),
-        surviving_age=_spread(line.end_time[~line.failed]),
+        lifetime=_end_ages(line, line.failed),
+        surviving_age=_end_ages(line, ~line.failed),
+        entry_age=_spread(line.entry[line.entry > 0]),
         step=line.step if np.isfinite(line.step) else None,
         n_gaps=int(gaps.sum()),
         n_units_with_gaps=len(np.unique(line.unit_of_row[1:][gaps])),
@@ -96,6 +115,10 @@ def summarize(reading: Reading, leaks: dict[str, str]) -> FleetSummary:
         notes=reading.notes,
         warnings=reading.warnings,
     )
+
+
+def _end_ages(lives: Lives, chosen: BoolArray) -> Spread | None:
+    return _spread(lives.end_time[chosen & lives.age_known]) or _spread(lives.end_time[chosen])
 
 
 def _spread(values: FloatArray) -> Spread | None:

@@ -74,7 +74,9 @@ def test_surviving_units_hide_no_leak(read):
 
 def test_true_remaining_life_of_cut_histories(read):
     table, _ = columns(10, 0)
-    fleet = read(table.loc[table.time < 50 + table.unit, ["unit", "time", "plain"]]).fleet
+    fleet = read(
+        table.loc[table.time < 50 + table.unit, ["unit", "time", "plain"]], keep=["plain"]
+    ).fleet
     assert find_leaks(fleet) == {"plain": "follows the remaining life"}
 
 
@@ -196,3 +198,9 @@ def test_the_sensor_that_defines_failure_is_no_leak():
     fleet = fleet_of_lives(np.ones(30), lives, sensors)
     assert set(find_leaks(fleet)) == {"drift", "power", "rul"}
     assert set(find_leaks(fleet, level="Drift")) == {"rul"}
+
+
+def test_one_counted_code_does_not_take_the_others_with_it():
+    lives = np.arange(40.0, 200, 8)
+    sensors = {"code=stop": lambda age, i: age == lives[i], "code=oil": lambda age, i: age % 9 == 0}
+    assert list(find_leaks(fleet_of_lives(np.ones(20), lives, sensors))) == ["code=stop"]

@@ -107,3 +107,7 @@ def test_a_sensor_that_resets(direction, life):
 def test_the_calendar_is_no_part():
     assert kinds(fleet_with(range(100, 300, 20), lambda t: t % 24, "hour of day")) == []
     assert kinds(fleet_with(range(100, 300, 20), lambda t: t % 24, "deposit")) == ["resets"]
+
+
+def test_an_error_code_just_before_failure_is_a_warning():
+    assert kinds(fleet_with(range(30, 90, 4), lambda t: t == t[-1] - 1)) == []

@@ -1,0 +1,40 @@
+"""The page of `pdmopt inspect --html`."""
+
+from pdmopt.records.reader import Reading
+from pdmopt.reports import records
+from pdmopt.reports.figures.approach import Approach
+from pdmopt.reports.figures.machines import Service, machines_figure, totals_figure
+from pdmopt.reports.figures.survival import survival_figure
+from pdmopt.reports.html.page import render_page
+from pdmopt.studies.inspection import Inspection
+
+_MOST_SENSORS, _MOST_UNCLEAR = 6, 2
+
+
+def render_inspection(name: str, found: Inspection, reading: Reading) -> str:
+    """The records as one HTML page that works offline."""
+    service, curve = Service(reading), found.survival
+    approach = Approach(reading.fleet.keep(found.sensors))
+    signals = approach.signals()
+    signals = [each for each in signals if each.is_clear][:_MOST_SENSORS] or signals[:_MOST_UNCLEAR]
+    sampled = len(service.shown) < found.n_machines
+    figures = {
+        "machines": machines_figure(service),
+        "totals": totals_figure(service) if sampled else None,
+        "survival": survival_figure(curve, found.time_unit) if curve and curve.ages else None,
+    }
+    for number, signal in enumerate(signals):
+        figures[f"sensor-{number}"] = approach.figure(signal.sensor, found.time_unit)
+    content = {
+        "name": f"{name} · {reading.schema.component}" if reading.schema.component else name,
+        "found": found,
+        "n_shown": len(service.shown),
+        "n_failing": int(service.failing.sum()),
+        "n_failing_shown": int(service.failing[service.shown].sum()),
+        "signals": signals,
+        "concerns": records.concerns(found),
+        "life_facts": records.life_facts(found),
+        "survival_facts": records.survival_facts(found),
+        "reading_facts": records.layout_facts(found) + records.reading_facts(found),
+    }
+    return render_page("inspection.html", found.metric, figures, content)

@@ -1,0 +1,121 @@
+"""What some records hold, what looks wrong in them, and whether they are enough to tune on."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from pdmopt.fleet.fleet import Fleet
+from pdmopt.fleet.lives import Lives
+from pdmopt.fleet.split import failing_machines, random_holdout
+from pdmopt.objectives.basis import MIN_FAILURES, Metric
+from pdmopt.objectives.footing import Footing
+from pdmopt.options.search import DEFAULT_HOLDOUT
+from pdmopt.records.leaks import find_leaks
+from pdmopt.records.oddities import Oddity, find_oddities
+from pdmopt.records.reader import Reading
+from pdmopt.records.summary import FleetSummary, summarize
+from pdmopt.studies.curve import Curve, curve_of
+from pdmopt.studies.footing import Assessment
+
+Readiness = Literal["yes", "doubtful", "no"]
+
+_FAILURES_FOR_CONFIDENCE = 50
+_MOSTLY_UNSEEN = 0.5
+# As in a study: with fewer machines that failed, each life counts as a machine.
+_FEWEST_MACHINES = 3
+
+
+class Inspection(FleetSummary):
+    """The summary tells what was read, and these fields what a study would make of it.
+
+    Attributes:
+        advice: Whether the records are enough to tune on, and why; `ready` in one word.
+        oddities, doubts: What looks wrong: in how the records were read, and in the units' wear.
+        obstacle: Why no long-run cost can be claimed, if so; `needs` says what would help.
+        on_condition: Units were replaced for their condition, so `survival` is too high.
+    """
+
+    enough_failures: bool
+    metric: Metric
+    advice: str
+    ready: Readiness
+    oddities: tuple[Oddity, ...]
+    doubts: tuple[str, ...]
+    assumptions: tuple[str, ...]
+    obstacle: str | None
+    needs: str | None
+    on_condition: bool
+    survival: Curve | None
+
+    @property
+    def time_unit(self) -> str:
+        return " days" if self.time_kind == "date" else ""
+
+
+def examine(reading: Reading, keep: Sequence[str]) -> Inspection:
+    leaks = find_leaks(reading.fleet, keep, reading.schema.level_col)
+    summary, time_unit = summarize(reading, leaks), reading.schema.time_unit
+    fleet = reading.fleet.keep(summary.sensors)
+    oddities = find_oddities(fleet, time_unit)
+    assessment = Assessment(fleet, time_unit=time_unit)
+    footing = assessment.footing()[0]
+    ready, advice = _answer(fleet, oddities, footing)
+    doubted = sum(oddity.n_doubted for oddity in oddities)
+    return Inspection(
+        **dict(summary),
+        enough_failures=summary.n_failed - doubted >= MIN_FAILURES,
+        metric=footing.metric,
+        advice=advice,
+        ready=ready,
+        oddities=tuple(oddities),
+        doubts=footing.doubts,
+        assumptions=footing.assumptions,
+        obstacle=footing.obstacle,
+        needs=footing.needs,
+        on_condition=footing.basis.on_condition,
+        survival=curve_of(assessment.settled(fleet).timeline),
+    )
+
+
+def _answer(fleet: Fleet, oddities: list[Oddity], footing: Footing) -> tuple[Readiness, str]:
+    failures = int(fleet.timeline.failed.sum())
+    if failures < MIN_FAILURES:
+        return (
+            "no",
+            f"No: {failures} unit(s) failed, which is too few. At least {MIN_FAILURES} must.",
+        )
+    readings = fleet.before_failure().readings
+    if not (np.fmax.reduce(readings) > np.fmin.reduce(readings)).any():
+        return "no", "No: there is no sensor that varies before a failure. Add readings over time."
+    if 2 * sum(oddity.n_doubted for oddity in oddities) > failures:
+        return "no", "No: most of these failures do not look like failures. See what looks wrong."
+    if footing.obstacle:
+        return "no", f"Not to claim a saving. {footing.obstacle} {footing.needs or ''}".strip()
+    ready, advice = _by_count(fleet.timeline, failures)
+    if any(oddity.misleads for oddity in oddities):
+        return "doubtful", "Perhaps not: a study may mislead unless what looks wrong is explained."
+    if footing.doubts:
+        ready, advice = "doubtful", f"{advice} Check first what looks wrong."
+    if footing.tail > _MOSTLY_UNSEEN:
+        advice += " But most units outlive the records, so tune may be unable to claim a saving."
+        return "doubtful", advice
+    if footing.basis.on_condition:
+        advice += " A rule can be judged only beside today's replacements, by its cost rate."
+    elif footing.metric != "m":
+        advice += " Many units outlive the records, so tune will give the cost rate in place of M."
+    return ready, advice
+
+
+def _by_count(lives: Lives, failures: int) -> tuple[Readiness, str]:
+    if failing_machines(lives).sum() < _FEWEST_MACHINES:
+        lives = replace(lives, machines=lives.units)
+    held = random_holdout(lives, DEFAULT_HOLDOUT, seed=0)
+    if held.sum() < 2 or not 0 < lives.failed[held].sum() <= failures - MIN_FAILURES:
+        return "doubtful", f"Barely: {failures} failures leave none to hold out; use --holdout 0."
+    if failures < _FAILURES_FOR_CONFIDENCE:
+        return "doubtful", f"Yes, but with {failures} failures the intervals will be very wide."
+    return "yes", f"Yes: {failures} failures."
