@@ -3,13 +3,9 @@
 from __future__ import annotations
 
 import os
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, Literal, Unpack
-
-import optuna
-from optuna.exceptions import ExperimentalWarning
 
 from pdmopt.api.keywords import DataKeywords, gathered
 from pdmopt.archive import write_atomically
@@ -26,23 +22,10 @@ from pdmopt.service.database import Database
 from pdmopt.service.plain import Objective
 from pdmopt.service.pool import local_workers
 from pdmopt.service.queries import progress, study_result
+from pdmopt.service.quiet import quiet_optuna
 from pdmopt.service.worker import Worker
 from pdmopt.studies.results import Progress, StudyResult
 from pdmopt.studies.submission import Submission, prepare
-
-
-@contextmanager
-def quiet_optuna() -> Iterator[None]:
-    """pdmopt reports its own progress; the caller's Optuna settings come back afterwards."""
-    before = optuna.logging.get_verbosity()
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ExperimentalWarning)
-            warnings.filterwarnings("ignore", "The reported value is ignored")
-            yield
-    finally:
-        optuna.logging.set_verbosity(before)
 
 
 def run_study(
@@ -55,9 +38,10 @@ def run_study(
             "Other processes cannot see a model that is passed as an object. Use workers=1, or "
             "put the model in a module and pass plugin='module:name'."
         )
-    with quiet_optuna(), Database(address, create=submission.plan is not None) as database:
+    create = submission.plan is not None
+    with quiet_optuna(), Database(address, create=create, write=True) as database:
         catalogue = Catalogue(database)
-        record = catalogue.store(submission)
+        record = catalogue.store(submission, to_run_here=True)
         name = record.name
 
         def report() -> None:
@@ -65,8 +49,6 @@ def run_study(
                 on_progress(progress(database, catalogue.get(name)))
 
         if record.state == "open":
-            for model in record.plan.models:
-                submission.models.check(model)
             threads = options.threads or fair_threads(record.plan.n_rows, options.workers)
             worker = Worker(
                 database, submission.models, publisher=dashboard_content, threads=threads
@@ -151,13 +133,15 @@ def export(study: str, out: str | os.PathLike[str], *, storage: str | None = Non
     """Write a finished study's winner, the very predictor that was scored, as a bundle file."""
     with Database(Address(storage), create=False) as database:
         catalogue = Catalogue(database)
-        bundle = catalogue.blob(catalogue.get(study), "bundle")
+        record = catalogue.get(study)
+        bundle = catalogue.blob(record, "bundle")
     if not bundle:
         raise InputError(
-            f"The winning model of {study!r} cannot be saved. Give its class the methods "
-            "get_state and set_state, with a state of JSON values and arrays, and tune again."
+            f"The winning model of {study!r} cannot be saved. A class needs the methods get_state "
+            "and set_state, with a state of JSON values and arrays. An estimator needs parts that "
+            "skops can store, and no lambda. Change the model, and tune again."
         )
-    write_atomically(out, bundle)
+    write_atomically(out, bundle, inputs=[Path(out).parent / record.plan.source])
 
 
 def objective(
@@ -168,5 +152,6 @@ def objective(
     Args:
         models: Any models of your own that the study uses.
     """
-    with quiet_optuna():
-        return Objective(Database(Address(storage), create=False), study, Models(models))
+    made = Objective(Address(storage), study, Models(models))
+    made.connect()
+    return made

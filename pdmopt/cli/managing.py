@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     from pdmopt.service.database import Database
 
 
-def existing_database(given: Given) -> "Database":
+def existing_database(given: Given, *, write: bool = False) -> "Database":
     from pdmopt.service.address import Address
     from pdmopt.service.database import Database
 
-    return Database(Address(given.get("storage")), create=False)
+    return Database(Address(given.get("storage")), create=False, write=write)
 
 
 def _show(database: "Database", name: str, as_json: bool) -> None:
@@ -40,19 +40,28 @@ def status(
 ) -> None:
     """List the studies and live workers, or show one study."""
     from pdmopt.reports.terminal.studies import show_overview
-    from pdmopt.service.address import Address
+    from pdmopt.service.database import NotSetUpError
     from pdmopt.service.queries import overview
     from pdmopt.studies.results import Overview
 
-    file = Address(given.get("storage")).file
-    if name is None and file and file.parent.exists() and not file.exists():
-        emit(Overview(studies=[], workers=[]), as_json, show_overview)
-        return
-    with existing_database(given) as database:
-        if name is None:
-            emit(overview(database), as_json, show_overview)
-        else:
+    if name is not None:
+        with existing_database(given) as database:
             _show(database, name, as_json)
+        return
+    try:
+        with existing_database(given) as database:
+            found = overview(database)
+    except NotSetUpError:
+        found = Overview(studies=[], workers=[])
+    emit(found, as_json, show_overview)
+    if not as_json:
+        notify(
+            *(
+                f"{each.study} is {each.state}: {each.reason}"
+                for each in found.studies
+                if each.reason
+            )
+        )
 
 
 @with_flags(StorageOptions)
@@ -72,8 +81,9 @@ def report(
             from pdmopt.service.catalogue import Catalogue
             from pdmopt.service.queries import evidence
 
-            page = render_report(evidence(database, Catalogue(database).get(name)))
-            write_atomically(html, page.encode())
+            record = Catalogue(database).get(name)
+            page = render_report(evidence(database, record))
+            write_atomically(html, page.encode(), inputs=[html.parent / record.plan.source])
             notify(f"Wrote {html}")
         _show(database, name, as_json)
 
@@ -93,7 +103,7 @@ def stop(
     """
     from pdmopt.service.catalogue import Catalogue
 
-    with existing_database(given) as database:
+    with existing_database(given, write=True) as database:
         Catalogue(database).stop(name, rescore=rescore)
         _show(database, name, as_json)
 
@@ -107,7 +117,7 @@ def delete(
     """Delete a study with its trials, result and data."""
     from pdmopt.service.catalogue import Catalogue
 
-    with existing_database(given) as database:
+    with existing_database(given, write=True) as database:
         catalogue = Catalogue(database)
         catalogue.get(name)
         if not yes:

@@ -11,16 +11,19 @@ import typer
 from pdmopt.cli.flags import Given, with_flags
 from pdmopt.cli.output import notify
 from pdmopt.options.service import StorageOptions, WorkerOptions
+from pdmopt.service.interrupts import SIGNALS, leave_when_told
 
 
 @contextmanager
 def _until_signalled() -> Iterator[None]:
     """Let Ctrl-C or SIGTERM end the block, and the command with it, without an error."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # SIGINT too, since a shell starts its background jobs with that ignored.
+    for number in SIGNALS:
+        signal.signal(number, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
         yield
     # A second signal, as when both the terminal and the parent send one, must not spoil the exit.
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in SIGNALS:
         signal.signal(number, signal.SIG_IGN)
 
 
@@ -38,12 +41,13 @@ def worker(
     Serves all open studies in turn and waits for more. Ctrl-C or SIGTERM ends it cleanly.
     """
     with _until_signalled():
-        from pdmopt.api.tuning import quiet_optuna
+        leave_when_told()
         from pdmopt.models.registry import Models, load_plugin
         from pdmopt.reports.publishing import dashboard_content
         from pdmopt.service.address import Address
         from pdmopt.service.catalogue import Catalogue
         from pdmopt.service.database import Database
+        from pdmopt.service.quiet import quiet_optuna
         from pdmopt.service.worker import Worker
 
         options = WorkerOptions.check(given)
@@ -76,9 +80,9 @@ def dashboard(
     ends it cleanly.
     """
     with _until_signalled():
-        from pdmopt.api.tuning import quiet_optuna
         from pdmopt.reports.dashboard import serve
         from pdmopt.service.address import Address
+        from pdmopt.service.quiet import quiet_optuna
 
         with quiet_optuna():
             serve(Address(given.get("storage")), host, port, announce=notify)

@@ -63,17 +63,31 @@ def submit(given: Given, data: Data = None, as_json: Json = False) -> None:
 
     Takes the options of tune, and stores the data in the database with them.
     """
-    from pdmopt.api.tuning import quiet_optuna
     from pdmopt.reports.terminal.studies import show_study
     from pdmopt.service.address import Address
     from pdmopt.service.catalogue import Catalogue
     from pdmopt.service.database import Database
-    from pdmopt.service.queries import live_workers, study_result
+    from pdmopt.service.queries import study_result
+    from pdmopt.service.quiet import quiet_optuna
+    from pdmopt.service.serving import for_the_workers, present
 
     submission = _prepared(data, given)
-    address = Address(submission.options.storage)
-    with quiet_optuna(), Database(address, create=submission.plan is not None) as database:
+    address, create = Address(submission.options.storage), submission.plan is not None
+    with quiet_optuna(), Database(address, create=create, write=True) as database:
+        submission, lacking = for_the_workers(submission, present(database))
         result = study_result(database, Catalogue(database).store(submission))
-        emit(result, as_json, show_study)
-        if result.state == "queued" and not live_workers(database):
-            notify("No worker is running on this database. Start one with: pdmopt worker")
+    waits = result.reason if result.state == "queued" else None
+    emit(
+        result.model_copy(update={"reason": None}) if waits and not as_json else result,
+        as_json,
+        show_study,
+    )
+    for name in (name for name in lacking if name not in result.options["model"]):
+        notify(
+            f"Left out the model {name}: it needs torch, and no live worker has that. To have "
+            "it tried, name the models with --model."
+        )
+    if waits:
+        notify(waits)
+    said = submission.plan.warnings if submission.plan else []
+    warn(*(message for message in result.warnings if message not in said))

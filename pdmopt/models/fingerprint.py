@@ -14,7 +14,6 @@ import linecache
 import os
 import re
 import sys
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property, lru_cache
@@ -244,9 +243,8 @@ def _definitions(source: str) -> dict[tuple[str, int], tuple[list[str], list[str
     """The trees and the bytecode of a file's functions, by name and first line."""
     found: dict[tuple[str, int], tuple[list[str], list[str]]] = {}
     try:
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(source)
-            module = compile(tree, "", "exec", dont_inherit=True)
+        tree = ast.parse(source)
+        module = compile(tree, "", "exec", dont_inherit=True)
     except (SyntaxError, ValueError):
         return found
     for node in ast.walk(tree):

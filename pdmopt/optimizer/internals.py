@@ -15,9 +15,12 @@ from optuna.storages import BaseStorage, RDBStorage
 from optuna.trial import FrozenTrial, TrialState
 
 # The tables and columns that are read with SQL. Optuna's own calls load whole trials to count
-# them, and cannot be joined to pdmopt's tables. Nothing is ever written to them directly.
+# them, and cannot be joined to pdmopt's tables. No row is ever written to them directly.
 STUDIES_TABLE = ("studies", "study_id", "study_name")
 TRIALS_TABLE = ("trials", "trial_id", "study_id", "state")
+# Those that hold names which users choose, and those that Optuna fills last when it sets up.
+NAMING_TABLES = ("studies", "trial_params")
+SET_UP_TABLES = ("version_info", "alembic_version")
 
 _FIXED = "fixed_params"
 
@@ -34,6 +37,11 @@ def running_trial(study: optuna.Study, identity: int) -> optuna.Trial:
 def set_param(trial: optuna.Trial, name: str, value: Any, values: BaseDistribution) -> None:
     """Record a parameter that no sampler chose."""
     trial.storage.set_trial_param(trial_id(trial), name, values.to_internal_repr(value), values)
+
+
+def set_mark(trial: optuna.Trial, key: str, value: str) -> None:
+    """Set an attribute that the user does not see."""
+    trial.storage.set_trial_system_attr(trial_id(trial), key, value)
 
 
 def queued_trial(params: Mapping[str, Any], marks: Mapping[str, Any]) -> FrozenTrial:

@@ -17,6 +17,7 @@ from pdmopt.errors import InputError
 from pdmopt.reports.access import PASSWORD_VARIABLE, guarded, is_loopback, plain_response
 from pdmopt.reports.text import printable
 from pdmopt.service.address import Address
+from pdmopt.service.backends.sqlite import is_writable
 from pdmopt.service.database import Database
 
 _log = logging.getLogger(__name__)
@@ -32,7 +33,7 @@ def serve(address: Address, host: str, port: int, announce: Callable[[str], None
             f"delete studies. Set a password in the environment variable {PASSWORD_VARIABLE}, or "
             "leave out --host."
         )
-    with _listen(host, port) as listener, Database(address) as database, _brief_logs(address):
+    with _listen(host, port) as listener, _open(address) as database, _brief_logs(address):
         server = waitress.create_server(dashboard_app(database, password), sockets=[listener])
         name = f"[{host}]" if ":" in host else host or "0.0.0.0"
         login = f" Log in with any user name and {PASSWORD_VARIABLE}." if password else ""
@@ -44,6 +45,13 @@ def serve(address: Address, host: str, port: int, announce: Callable[[str], None
             server.run()
         finally:
             server.close()
+
+
+def _open(address: Address) -> Database:
+    """Sets an empty database up, and leaves any other as it is."""
+    if address.file and address.file.exists() and not is_writable(address.file):
+        return Database(address, create=False)
+    return Database(address, upgrade=False)
 
 
 def dashboard_app(database: Database, password: str | None) -> WSGIApplication:

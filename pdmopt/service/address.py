@@ -15,11 +15,11 @@ from pdmopt.errors import InputError
 STORAGE_VARIABLE = "PDMOPT_STORAGE"
 _DEFAULT = "sqlite:///pdmopt.db"
 # The password runs to the last @ that is not in a query, whatever it holds.
-_CREDENTIALS = re.compile(r"(postgres[\w+]*://[^:/]*:)((?:(?!\?\w+=).)*)(@.*)", re.DOTALL)
+_CREDENTIALS = re.compile(r"((?!sqlite)[\w+]+://[^:/]*:)((?:(?!\?\w+=).)*)(@.*)", re.DOTALL)
 
 
 class Address:
-    """A SQLite or PostgreSQL URL. `str()` gives it without the password."""
+    """A SQLite, PostgreSQL or MySQL URL. `str()` gives it without the password."""
 
     def __init__(self, given: str | os.PathLike[str] | None = None) -> None:
         text = os.fspath(given or os.environ.get(STORAGE_VARIABLE) or _DEFAULT)
@@ -31,10 +31,11 @@ class Address:
             url = make_url(re.sub(r"^postgres(?=[:+])", "postgresql", text))
         except (ArgumentError, ValueError):
             url = URL.create("unknown")
-        if url.get_backend_name() not in ("sqlite", "postgresql"):
+        kind, _, driver = url.drivername.partition("+")
+        if kind not in ("sqlite", "postgresql", "mysql", "mariadb"):
             raise InputError(
-                "--storage is not a SQLite or PostgreSQL URL. Give sqlite:///FILE.db or "
-                "postgresql://USER:PASSWORD@HOST:PORT/DATABASE."
+                "--storage is not a SQLite, PostgreSQL or MySQL URL. Give sqlite:///FILE.db, "
+                "postgresql://USER:PASSWORD@HOST:PORT/DATABASE, or the same with mysql://."
             )
         self.file: Path | None = None
         if url.get_backend_name() == "sqlite":
@@ -42,11 +43,14 @@ class Address:
                 raise InputError("A study needs a SQLite file, not memory. Give sqlite:///FILE.db.")
             self.file = Path(url.database or "").expanduser().absolute()
         self._given = url
-        self._url = url if self.file is None else url.set(database=str(self.file))
+        if kind in ("mysql", "mariadb"):
+            # One dialect serves both, and is the one that Optuna knows.
+            url = url.set(drivername=f"mysql+{driver or 'pymysql'}")
+        self.url = url if self.file is None else url.set(database=str(self.file))
 
     @property
     def with_password(self) -> str:
-        return self._url.render_as_string(hide_password=False)
+        return self.url.render_as_string(hide_password=False)
 
     def __str__(self) -> str:
         return self._given.set(query={}).render_as_string(hide_password=True)
@@ -58,7 +62,10 @@ class Address:
         """The first line of the driver's own message, with any password struck out."""
         while error.__cause__ is not None:
             error = error.__cause__
-        message = " ".join((str(error).splitlines() or [type(error).__name__])[0].split())
-        for secret in (self._url.password, *self._url.normalized_query.get("password", ())):
+        numbered = len(error.args) == 2 and isinstance(error.args[0], int)
+        text = str(error.args[1] if numbered else error)
+        message = " ".join((text.splitlines() or [type(error).__name__])[0].split()).rstrip(".")
+        query = self.url.normalized_query
+        for secret in (self.url.password, *query.get("password", ()), *query.get("passwd", ())):
             message = message.replace(secret, "***") if secret else message
         return message

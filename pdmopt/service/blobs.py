@@ -4,13 +4,11 @@ import sqlalchemy as sql
 
 from pdmopt.service.tables import blobs
 
-_CHUNK_BYTES = 2**21
 
-
-def put(connection: sql.Connection, key: str, data: bytes) -> None:
+def put(connection: sql.Connection, key: str, data: bytes, chunk_bytes: int) -> None:
     remove(connection, key)
-    for position, start in enumerate(range(0, len(data), _CHUNK_BYTES)):
-        chunk = data[start : start + _CHUNK_BYTES]
+    for position, start in enumerate(range(0, len(data), chunk_bytes)):
+        chunk = data[start : start + chunk_bytes]
         connection.execute(blobs.insert().values(key=key, position=position, content=chunk))
 
 

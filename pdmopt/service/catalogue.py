@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import uuid
-from collections import Counter
-from dataclasses import dataclass, fields
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable
 
 import optuna
 import sqlalchemy as sql
@@ -20,69 +17,14 @@ from pdmopt.options.commands import StudyOptions
 from pdmopt.options.search import DEFAULT_TOP, DEFAULT_TRIALS
 from pdmopt.service import blobs
 from pdmopt.service.database import Database
-from pdmopt.service.tables import leases, optuna_studies, optuna_trials, studies
+from pdmopt.service.records import RECORDS, Record, locked, trial_counts, update
+from pdmopt.service.serving import require_servable, require_unchanged, warn_of_unchecked
+from pdmopt.service.tables import leases, studies
 from pdmopt.studies.plan import Plan
 from pdmopt.studies.submission import Submission
 
-
-@dataclass(frozen=True)
-class Record:
-    """A row of the studies table.
-
-    Attributes:
-        intact: False if the Optuna study was deleted from outside, as the dashboard can.
-    """
-
-    id: str
-    name: str
-    optuna_id: int
-    plan_json: str
-    data: str
-    state: str
-    reason: str | None
-    budget: int | None
-    timeout: float | None
-    deadline: float | None
-    top: int
-    errors: int
-    crashes: int
-    verdict: str | None
-    verdict_trials: int | None
-    intact: bool
-
-    @cached_property
-    def plan(self) -> Plan:
-        return Plan.model_validate_json(self.plan_json)
-
-    def blob_key(self, kind: str) -> str:
-        return f"{self.id}:{kind}"
-
-
-_INTACT = sql.exists().where(
-    optuna_studies.c.study_id == studies.c.optuna_id, optuna_studies.c.study_name == studies.c.name
-)
-RECORDS: sql.Select[*tuple[Any, ...]] = sql.select(
-    *(studies.c[field.name.removesuffix("_json")] for field in fields(Record)[:-1]), _INTACT
-)
-
-
-def trial_counts(connection: sql.Connection, record: Record) -> Counter[TrialState]:
-    if not record.intact:
-        return Counter()
-    query = sql.select(optuna_trials.c.state, sql.func.count()).group_by(optuna_trials.c.state)
-    rows = connection.execute(query.where(optuna_trials.c.study_id == record.optuna_id))
-    return Counter({TrialState[state]: count for state, count in rows})
-
-
-def locked(connection: sql.Connection, study_id: str) -> Record | None:
-    """The study's row, which no one else can change until the transaction ends."""
-    query = RECORDS.where(studies.c.id == study_id).with_for_update(of=studies)
-    row = connection.execute(query).first()
-    return None if row is None else Record(*row)
-
-
-def update(connection: sql.Connection, record: Record, **values: object) -> None:
-    connection.execute(studies.update().where(studies.c.id == record.id).values(values))
+# Sees a study as a request would leave it, and may refuse the request by raising.
+Check = Callable[[Record], None]
 
 
 class Catalogue:
@@ -97,7 +39,8 @@ class Catalogue:
     def find(self, name: str) -> Record | None:
         with self.database.transaction(write=False) as connection:
             row = connection.execute(RECORDS.where(studies.c.name == name)).first()
-        return None if row is None else Record(*row)
+        # MySQL overlooks spaces at the end.
+        return Record(*row) if row is not None and row.name == name else None
 
     def get(self, name: str) -> Record:
         if record := self.find(name):
@@ -121,14 +64,25 @@ class Catalogue:
         with self.database.transaction(write=False) as connection:
             return blobs.get(connection, record.blob_key(kind))
 
-    def store(self, submission: Submission) -> Record:
-        options, plan = submission.options, submission.plan
-        if submission.fleet is None or plan is None:
-            return self.resume(options.study or "", options)
-        name = options.study or plan.default_name(models_chosen=bool(options.model))
-        return self.submit(name, plan, submission.fleet, options)
+    def store(self, submission: Submission, *, to_run_here: bool = False) -> Record:
+        """Create, resume or extend the study. A request that is refused changes nothing."""
+        options, plan, models = submission.options, submission.plan, submission.models
 
-    def submit(self, name: str, plan: Plan, fleet: Fleet, options: StudyOptions) -> Record:
+        def check(record: Record) -> None:
+            runs = to_run_here and record.state == "open"
+            (require_servable if runs else require_unchanged)(record, models)
+
+        if submission.fleet is None or plan is None:
+            record = self._resume(options.study or "", options, check)
+        else:
+            name = options.study or plan.default_name(models_chosen=bool(options.model))
+            record = self._submit(name, plan, submission.fleet, options, check)
+        warn_of_unchecked(record, models)
+        return record
+
+    def _submit(
+        self, name: str, plan: Plan, fleet: Fleet, options: StudyOptions, check: Check
+    ) -> Record:
         """Create the study, or resume it if it is the same one."""
         with self.database.transaction(write=False) as connection:
             stored = blobs.exists(connection, plan.digest)
@@ -142,18 +96,14 @@ class Catalogue:
                 record = None
             if record is None:
                 if not blobs.exists(connection, plan.digest):
-                    blobs.put(connection, plan.digest, packed or pack_fleet(fleet))
+                    data = packed or pack_fleet(fleet)
+                    blobs.put(connection, plan.digest, data, self.database.backend.chunk_bytes)
                 self._create(connection, name, plan)
             else:
-                # The default models depend on what is installed, which may have changed.
-                same = plan.model_copy(update={"models": record.plan.models})
-                chosen = options.model or plan.model_versions
-                if differences := record.plan.differences(plan if chosen else same):
-                    raise InputError(
-                        f"The study {name!r} exists, and differs: {'; '.join(differences)}. Choose "
-                        "another --study name, or repeat the options it was created with."
-                    )
-            return self.resume(name, options)
+                _require_same(
+                    record, plan, models_chosen=bool(options.model or plan.model_versions)
+                )
+            return self._resume(name, options, check)
 
     def _create(self, connection: sql.Connection, name: str, plan: Plan) -> None:
         try:
@@ -162,8 +112,8 @@ class Catalogue:
             )
         except optuna.exceptions.DuplicatedStudyError:
             raise InputError(
-                f"The database has an Optuna study {name!r} that pdmopt did not make. "
-                "Choose another --study name."
+                f"The database has an Optuna study {name!r} that pdmopt did not make, or one whose "
+                "name it cannot tell from this. Choose another --study name."
             ) from None
         study.set_metric_names(["M" if plan.metric == "m" else "cost per observed time"])
         connection.execute(
@@ -180,11 +130,15 @@ class Catalogue:
             )
         )
 
-    def resume(self, name: str, options: StudyOptions) -> Record:
+    def _resume(self, name: str, options: StudyOptions, check: Check) -> Record:
         """Apply the options' budget, and open the study unless its result already meets it."""
         with self.database.transaction() as connection:
-            record = locked(connection, self.get(name).id)
-            assert record is not None
+            record = self._lock(connection, name)
+            if not record.intact:
+                raise InputError(
+                    f"The trials of the study {name!r} were deleted. Give its data and options "
+                    "again to start it anew."
+                )
             budget, timeout = options.trials, options.timeout
             if budget is None and timeout is None:
                 budget, timeout = record.budget, record.timeout
@@ -194,6 +148,7 @@ class Catalogue:
             done = counts[TrialState.COMPLETE] + counts[TrialState.PRUNED]
             current = record.verdict_trials == counts[TrialState.COMPLETE] and top == record.top
             if record.state == "finished" and current and budget is not None and done >= budget:
+                check(record)
                 return record
             self._queue_defaults(record, budget)
             update(
@@ -208,7 +163,13 @@ class Catalogue:
                 errors=0,
                 crashes=0,
             )
-            return self.get(name)
+            record = self.get(name)
+            check(record)
+            return record
+
+    def _lock(self, connection: sql.Connection, name: str) -> Record:
+        # It may be deleted between finding and locking, and then `get` says so.
+        return locked(connection, self.get(name).id) or self._lock(connection, name)
 
     def _queue_defaults(self, record: Record, budget: int | None) -> None:
         """One trial per family with its defaults, as far as the budget reaches."""
@@ -222,8 +183,8 @@ class Catalogue:
     def stop(self, name: str, *, rescore: bool) -> None:
         """Start no more trials. With `rescore`, workers then finish the study as it stands."""
         with self.database.transaction() as connection:
-            record = locked(connection, self.get(name).id)
-            if record is None or record.state not in ("open", "stopped"):
+            record = self._lock(connection, name)
+            if record.state not in ("open", "stopped"):
                 return
             if not rescore:
                 update(connection, record, state="stopped")
@@ -235,8 +196,7 @@ class Catalogue:
     def delete(self, name: str) -> None:
         with self.database.transaction() as connection:
             self.database.lock_catalogue(connection)
-            record = locked(connection, self.get(name).id)
-            assert record is not None
+            record = self._lock(connection, name)
             if record.intact:
                 self.database.delete_study(record.optuna_id)
             connection.execute(leases.delete().where(leases.c.study_id == record.id))
@@ -245,3 +205,15 @@ class Catalogue:
                 blobs.remove(connection, record.blob_key(kind))
             if not connection.scalar(sql.select(sql.exists().where(studies.c.data == record.data))):
                 blobs.remove(connection, record.data)
+
+
+def _require_same(record: Record, plan: Plan, *, models_chosen: bool) -> None:
+    # The default models depend on what is installed, which may have changed. The hashes are left
+    # to `require_unchanged`, which also knows the older kind.
+    models = plan.models if models_chosen else record.plan.models
+    same = {"model_versions": {}, "models": models}
+    if differences := record.plan.differences(plan.model_copy(update=same)):
+        raise InputError(
+            f"The study {record.name!r} exists, and differs: {'; '.join(differences)}. Choose "
+            "another --study name, or repeat the options it was created with."
+        )

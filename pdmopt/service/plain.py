@@ -1,57 +1,180 @@
 """A study's objective for plain Optuna loops."""
 
+from __future__ import annotations
+
+import pickle
+import sys
+import threading
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import cloudpickle
 import optuna
 
+from pdmopt.errors import InputError
 from pdmopt.models.registry import Models
-from pdmopt.optimizer import trials
+from pdmopt.optimizer import internals, trials
+from pdmopt.optimizer.problem import Problem
+from pdmopt.optimizer.rules import FittedRule
+from pdmopt.service.address import Address
 from pdmopt.service.catalogue import Catalogue
-from pdmopt.service.database import Database
+from pdmopt.service.database import DATABASE_ERRORS, Database, connect_lightly
 from pdmopt.service.heartbeat import Heartbeat
+from pdmopt.service.presence import Offer
+from pdmopt.service.quiet import quiet_optuna
+from pdmopt.service.records import Record
 from pdmopt.service.scheduler import Scheduler
+from pdmopt.service.serving import require_servable, require_unchanged
+
+_TOKEN = "pdmopt:token"
+
+
+@dataclass(frozen=True)
+class _Opened:
+    database: Database
+    record: Record
+    problem: Problem
+    heartbeat: Heartbeat
+    study: optuna.Study
 
 
 class Objective:
     """Pass it to `study.optimize`. Its trials count like any worker's.
 
-    Attributes:
-        study: The Optuna study, with pdmopt's sampler and pruner, safe to share on SQLite too.
+    It holds connections only during a trial. A pickled one connects when it is first used; the
+    pickle holds the models and the database's URL, with any password in it.
     """
 
-    def __init__(self, database: Database, name: str, models: Models) -> None:
+    def __init__(self, address: Address, name: str, models: Models) -> None:
+        self._address, self._name, self._models = address, name, models
+        self._study_id: str | None = None
+        self._copied: frozenset[str] = frozenset()
+        self._opened: _Opened | None = None
+        self._lock, self._calls = threading.RLock(), 0
+
+    @property
+    def study(self) -> optuna.Study:
+        """The Optuna study, with pdmopt's sampler and pruner, safe to share on SQLite too."""
+        return self._open().study
+
+    def connect(self) -> None:
+        """Load the study now, so that what is wrong with it shows at once."""
+        self._open()
+
+    def _open(self) -> _Opened:
+        with self._lock:
+            if self._opened is None:
+                with quiet_optuna(), connect_lightly(self._address) as database:
+                    self._opened = self._load(database)
+            return self._opened
+
+    def _load(self, database: Database) -> _Opened:
         catalogue = Catalogue(database)
-        self._database, self._record = database, catalogue.get(name)
-        plan = self._record.plan
-        for model in plan.models:
-            models.check(model)
-        self._problem = plan.problem(plan.split(catalogue.fleet(self._record))[0], models, 1)
-        self._heartbeat = Heartbeat(database)
-        self.study = optuna.load_study(
-            study_name=name,
+        record = catalogue.get(self._name)
+        if self._study_id not in (None, record.id) or not record.intact:
+            raise self._deleted()
+        require_servable(record, self._models, unchanged=self._copied)
+        self._study_id, plan = record.id, record.plan
+        problem = plan.problem(plan.split(catalogue.fleet(record))[0], self._models, 1)
+        study = optuna.load_study(
+            study_name=self._name,
             storage=database,
-            sampler=trials.make_sampler(self._problem, None),
+            sampler=trials.make_sampler(problem, None),
             pruner=trials.make_pruner(),
+        )
+        heartbeat = Heartbeat(database, Offer(takes_tasks=False))
+        return _Opened(database, record, problem, heartbeat, study)
+
+    def _deleted(self) -> InputError:
+        return InputError(
+            f"The study {self._name!r} was deleted. Submit it, and call pdmopt.objective again."
         )
 
     def __call__(self, trial: optuna.Trial) -> float:
-        if trial.study.study_name != self._record.name:
-            raise ValueError(f"This objective belongs to the study {self._record.name!r}.")
-        # With a lease, workers wait for this trial, and retry it if this process dies.
-        self._heartbeat.beat()
-        Scheduler(self._database, self._heartbeat).adopt(self._record.id, trial._trial_id)
-        defaults = trials.tries_defaults(self._database.get_trial(trial._trial_id))
+        opened = self._open()
+        with self._connected(opened.database), self._models.running():
+            require_unchanged(opened.record, self._models, self._copied)
+            self._adopt(opened, trial)
+            with opened.heartbeat.beating():
+                fitted = self._evaluate(opened, trial)
+            if fitted is None:
+                raise optuna.TrialPruned
+            trials.record(opened.problem, trial, fitted)
+            return fitted.value
+
+    @contextmanager
+    def _connected(self, database: Database) -> Iterator[None]:
+        with self._lock:
+            self._calls += 1
+            database.keep_connections(True)
+        try:
+            yield
+        except DATABASE_ERRORS as error:
+            raise database.explained(error) from None
+        finally:
+            with self._lock:
+                self._calls -= 1
+                database.keep_connections(self._calls > 0)
+
+    def _adopt(self, opened: _Opened, trial: optuna.Trial) -> None:
+        """With a lease, workers wait for this trial, and retry it if this process dies."""
+        if not self._is_ours(opened.database, trial):
+            raise InputError(
+                f"This objective belongs to the study {self._name!r} in {self._address}, and the "
+                "trial does not. Run objective.study.optimize(objective), or load that study."
+            )
+        opened.heartbeat.beat()
+        scheduler = Scheduler(opened.database, opened.heartbeat)
+        if not scheduler.adopt(opened.record.id, internals.trial_id(trial)):
+            raise self._deleted()
+
+    def _is_ours(self, database: Database, trial: optuna.Trial) -> bool:
+        """A study elsewhere may have the same name and numbers, but not what was just written."""
+        if trial.study.study_name != self._name:
+            return False
+        token = uuid.uuid4().hex
+        internals.set_mark(trial, _TOKEN, token)
+        try:
+            return bool(database.get_trial_system_attrs(internals.trial_id(trial))[_TOKEN] == token)
+        except KeyError:
+            return False
+
+    @staticmethod
+    def _evaluate(opened: _Opened, trial: optuna.Trial) -> FittedRule | None:
+        defaults = trials.tries_defaults(opened.database.get_trial(internals.trial_id(trial)))
 
         def give_up(folds: int, value: float) -> bool:
             trial.report(value, folds)
             return not defaults and trial.should_prune()
 
-        with self._heartbeat.beating():
-            try:
-                configuration = trials.draw(self._problem, trial, defaults=defaults)
-                fitted = self._problem.evaluate(configuration, give_up)
-            except Exception as error:
-                trial.set_user_attr("reason", trials.reason_of(error))
-                raise
-        if fitted is None:
-            raise optuna.TrialPruned
-        trials.record(self._problem, trial, fitted)
-        return fitted.value
+        try:
+            configuration = trials.draw(opened.problem, trial, defaults=defaults)
+            return opened.problem.evaluate(configuration, give_up)
+        except Exception as error:
+            trial.set_user_attr("reason", trials.reason_of(error))
+            raise
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        own = self._models.own
+        if self._opened:
+            require_unchanged(self._opened.record, self._models, self._copied)
+        # A class that cannot be imported travels whole, without the source that it was hashed by.
+        copied = frozenset(name for name, model in own.items() if not _is_importable(model))
+        packed = cloudpickle.dumps(list(own.values()))
+        return _unpickle, (self._address, self._name, self._study_id, packed, copied)
+
+
+def _is_importable(model: type) -> bool:
+    module = None if model.__module__ == "__main__" else sys.modules.get(model.__module__)
+    return getattr(module, model.__qualname__, None) is model
+
+
+def _unpickle(
+    address: Address, name: str, study_id: str | None, models: bytes, copied: frozenset[str]
+) -> Objective:
+    objective = Objective(address, name, Models(pickle.loads(models)))
+    objective._study_id, objective._copied = study_id, copied
+    return objective

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from typing import Any
 
-import sqlalchemy as sql
 from optuna.trial import FrozenTrial, TrialState
 
 from pdmopt.archive import unpack
+from pdmopt.errors import InputError
 from pdmopt.forecasts.forms import Probabilities
-from pdmopt.optimizer.rescoring import Candidate, Outcome
+from pdmopt.optimizer.internals import queued_params
+from pdmopt.optimizer.rescoring import Candidate
 from pdmopt.optimizer.trials import ranked
 from pdmopt.policies.base import Rule
-from pdmopt.service.catalogue import Catalogue, Record, trial_counts
+from pdmopt.service.catalogue import Catalogue
 from pdmopt.service.database import Database
-from pdmopt.service.heartbeat import GRACE
-from pdmopt.service.tables import studies, workers
+from pdmopt.service.records import Record, trial_counts
+from pdmopt.service.serving import present, why_queued
 from pdmopt.studies.results import (
     Evidence,
     LiveWorker,
@@ -27,27 +28,26 @@ from pdmopt.studies.results import (
 
 
 def live_workers(database: Database) -> list[LiveWorker]:
-    query = (
-        sql.select(workers.c.host, workers.c.pid, studies.c.name)
-        .outerjoin(studies, (studies.c.id == workers.c.study_id) & (studies.c.state == "open"))
-        .where(workers.c.seen_at > database.now - GRACE, workers.c.pid > 0)
-        .order_by(workers.c.host, workers.c.pid)
-    )
-    with database.transaction(write=False) as connection:
-        return [LiveWorker(host=h, pid=p, study=name) for h, p, name in connection.execute(query)]
+    return [LiveWorker(host=w.host, pid=w.pid, study=w.study) for w in present(database)]
 
 
 def progress(database: Database, record: Record) -> Progress:
     with database.transaction(write=False) as connection:
-        counts = trial_counts(connection, record)
-        serving = sum(worker.study == record.name for worker in live_workers(database))
+        counts, live = trial_counts(connection, record), present(database)
         complete = counts[TrialState.COMPLETE]
         best_value = database.get_best_trial(record.optuna_id).value if complete else None
+    serving = sum(worker.study == record.name for worker in live)
+    state = record.state if record.state != "open" else "running" if serving else "queued"
+    try:
+        metric = record.plan.metric
+        reason = why_queued(record, live) if state == "queued" else record.reason
+    except InputError as error:  # one study that cannot be read must not hide the others
+        metric, reason, best_value = "m", str(error), None
     return Progress(
         study=record.name,
-        state=record.state if record.state != "open" else "running" if serving else "queued",
-        reason=record.reason,
-        metric=record.plan.metric,
+        state=state,
+        reason=reason,
+        metric=metric,
         trials=TrialCounts(
             complete=complete,
             pruned=counts[TrialState.PRUNED],
@@ -78,7 +78,7 @@ def study_result(database: Database, record: Record) -> StudyResult:
         top = [Candidate.of(t, plan.metric, plan.policies[0]) for t in ranked(trials)[: record.top]]
         found = {"best": next(iter(top), None), "top": top, "families": {}, "baselines": {}}
     else:
-        found = dict(Outcome.model_validate_json(record.verdict))
+        found = dict(record.outcome)
     notes = [*plan.warnings, *found.pop("warnings", ())]
     if record.verdict and record.intact and record.verdict_trials != standing.trials.complete:
         notes.append(
@@ -88,6 +88,7 @@ def study_result(database: Database, record: Record) -> StudyResult:
     if failed := [trial for trial in trials if trial.state == TrialState.FAIL]:
         reason = failed[-1].user_attrs.get("reason", "no reason was recorded")
         notes.append(f"{len(failed)} trial(s) failed; trial {failed[-1].number}: {reason}")
+    notes += _left_waiting(standing, trials)
     return StudyResult(
         **dict(standing),
         **found,
@@ -99,10 +100,27 @@ def study_result(database: Database, record: Record) -> StudyResult:
     )
 
 
+def _left_waiting(standing: Progress, trials: list[FrozenTrial]) -> list[str]:
+    """A note on trials that the user enqueued, if the study will not get to them."""
+    waiting = [trial for trial in trials if trial.state == TrialState.WAITING]
+    enqueued = [
+        trial
+        for trial in waiting
+        if queued_params(trial) and not any(key.startswith("pdmopt:") for key in trial.system_attrs)
+    ]
+    if standing.state != "finished" or not enqueued:
+        return []
+    needed = standing.trials.complete + standing.trials.pruned + len(waiting)
+    return [
+        f"{len(enqueued)} enqueued trial(s) wait, because the study has finished. To run them, "
+        f"extend it with --trials {needed}."
+    ]
+
+
 def evidence(database: Database, record: Record) -> Evidence:
     catalogue, plan = Catalogue(database), record.plan
     stored = unpack("forecasts", catalogue.blob(record, "forecasts"), "The study's stored result")
-    outcome = Outcome.model_validate_json(record.verdict or "")
+    outcome = record.outcome
     train, holdout = plan.split(catalogue.fleet(record))
     horizons = tuple(stored["horizons"])
     return Evidence(

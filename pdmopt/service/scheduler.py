@@ -10,14 +10,23 @@ import optuna
 import sqlalchemy as sql
 from optuna.trial import TrialState
 
-from pdmopt.optimizer import trials
+from pdmopt.optimizer import internals, trials
 from pdmopt.optimizer.problem import Problem
 from pdmopt.optimizer.rules import FittedRule
 from pdmopt.service import blobs
-from pdmopt.service.catalogue import RECORDS, Record, locked, trial_counts, update
 from pdmopt.service.database import Database
 from pdmopt.service.heartbeat import GRACE, Heartbeat
-from pdmopt.service.tables import RESCORING, leases, optuna_trials, studies, workers
+from pdmopt.service.migrations import known_version
+from pdmopt.service.records import (
+    RECORDS,
+    Record,
+    is_running,
+    locked,
+    trial_counts,
+    trial_ids,
+    update,
+)
+from pdmopt.service.tables import RESCORING, leases, studies, workers
 
 MAX_RETRIES = 2
 _MAX_CRASHES = 3
@@ -47,6 +56,7 @@ class Scheduler:
         if name is not None:
             query = query.where(studies.c.name == name)
         with self._database.transaction(write=False) as connection:
+            known_version(connection, self._database.backend)
             rows = connection.execute(query.order_by(busy.scalar_subquery(), studies.c.served_at))
             return [Record(*row) for row in rows]
 
@@ -74,14 +84,18 @@ class Scheduler:
             connection.execute(own.values(study_id=record.id))
             return Lease(record, task)
 
-    def adopt(self, study_id: str, trial_id: int) -> None:
-        """Answer for a trial that a plain Optuna loop has started."""
+    def adopt(self, study_id: str, trial_id: int) -> bool:
+        """Answer for a trial that a plain Optuna loop has started. False if the study has gone."""
         with self._database.transaction() as connection:
-            if record := locked(connection, study_id):
-                self._drop(connection, record, trial_id)
-                self._lease(connection, record, trial_id, self._worker_id)
-                if record.state == "finished":
-                    update(connection, record, state="open")
+            known_version(connection, self._database.backend)
+            record = locked(connection, study_id)
+            if record is None or not record.intact:
+                return False
+            self._drop(connection, record, trial_id)
+            self._lease(connection, record, trial_id, self._worker_id)
+            if record.state == "finished":
+                update(connection, record, state="open")
+            return True
 
     def complete(
         self, lease: Lease, problem: Problem, trial: optuna.Trial, fitted: FittedRule | None
@@ -143,7 +157,9 @@ class Scheduler:
             if record is None:
                 return
             for kind, data in parts.items():
-                blobs.put(connection, record.blob_key(kind), data)
+                blobs.put(
+                    connection, record.blob_key(kind), data, self._database.backend.chunk_bytes
+                )
             publish(optuna.load_study(study_name=record.name, storage=self._database))
             counts = trial_counts(connection, record)
             before = lease.record
@@ -169,9 +185,7 @@ class Scheduler:
             held = connection.execute(ours).rowcount and record and record.intact
             if held and lease.task != RESCORING:
                 # The dashboard lets people end a running trial by hand.
-                state = sql.select(optuna_trials.c.state)
-                state = state.where(optuna_trials.c.trial_id == lease.task)
-                held = connection.scalar(state) == "RUNNING"
+                held = is_running(connection, lease.task)
             yield connection, record if held else None
 
     def _next_task(self, connection: sql.Connection, record: Record, now: float) -> int | None:
@@ -186,14 +200,14 @@ class Scheduler:
         if running and record.budget is not None and done + running >= record.budget:
             return None
         if counts[TrialState.WAITING]:
-            for trial_id in self._trial_ids(connection, record, "WAITING"):
+            for trial_id in trial_ids(connection, record, TrialState.WAITING):
                 if self._database.set_trial_state_values(trial_id, TrialState.RUNNING):
                     return trial_id
         return self._database.create_new_trial(record.optuna_id)
 
     def _recover(self, connection: sql.Connection, record: Record) -> bool:
         """Take back what dead workers hold. True if the study's row may have changed."""
-        running = set(self._trial_ids(connection, record, "RUNNING"))
+        running = set(trial_ids(connection, record, TrialState.RUNNING))
         heard = sql.select(workers.c.id).where(workers.c.seen_at > self._database.now - GRACE)
         alive = leases.c.worker_id.in_(heard)
         query = sql.select(leases.c.task, leases.c.worker_id, alive)
@@ -236,9 +250,8 @@ class Scheduler:
         if attempt > MAX_RETRIES:
             return False
         inherited = {k: v for k, v in dead.system_attrs.items() if k.startswith("pdmopt:")}
-        params = dead.system_attrs.get("fixed_params", {}) | dead.params
-        attributes = inherited | {"fixed_params": params, _ATTEMPT: attempt}
-        again = optuna.create_trial(state=TrialState.WAITING, system_attrs=attributes)
+        params = internals.queued_params(dead) | dead.params
+        again = internals.queued_trial(params, inherited | {_ATTEMPT: attempt})
         self._database.create_new_trial(record.optuna_id, again)
         return True
 
@@ -249,14 +262,6 @@ class Scheduler:
     def _put_back(self, task: int) -> None:
         if task != RESCORING:
             self._database.set_trial_state_values(task, TrialState.WAITING)
-
-    @staticmethod
-    def _trial_ids(connection: sql.Connection, record: Record, state: str) -> list[int]:
-        query = sql.select(optuna_trials.c.trial_id).where(
-            optuna_trials.c.study_id == record.optuna_id,
-            sql.cast(optuna_trials.c.state, sql.String) == state,
-        )
-        return sorted(connection.scalars(query))
 
     @staticmethod
     def _lease(connection: sql.Connection, record: Record, task: int, worker_id: str) -> None:

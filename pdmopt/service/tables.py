@@ -1,6 +1,7 @@
 """pdmopt's own tables, beside Optuna's. Times are seconds since 1970 on the database's clock."""
 
 from sqlalchemy import (
+    CheckConstraint,
     Column,
     Double,
     Integer,
@@ -9,28 +10,38 @@ from sqlalchemy import (
     String,
     Table,
     Text,
-    column,
-    table,
 )
+from sqlalchemy.dialects.mysql import LONGBLOB, LONGTEXT
+from sqlalchemy.schema import SchemaItem
+
+from pdmopt.service.backends.mysql import CHARSET, COLLATION
 
 # Covers these tables and the JSON in them.
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
 
 metadata = MetaData()
 
-schema = Table("pdmopt_schema", metadata, Column("version", Integer, primary_key=True))
+# MySQL's plain types end at 64 kB, and its names ignore case unless told otherwise.
+_TEXT = Text().with_variant(LONGTEXT(), "mysql")
+_BYTES = LargeBinary().with_variant(LONGBLOB(), "mysql")
 
-studies = Table(
+
+def _table(name: str, *parts: SchemaItem) -> Table:
+    return Table(name, metadata, *parts, mysql_charset=CHARSET, mysql_collate=COLLATION)
+
+
+schema = _table("pdmopt_schema", Column("version", Integer, primary_key=True, autoincrement=False))
+
+studies = _table(
     "pdmopt_studies",
-    metadata,
     Column("id", String(32), primary_key=True),
     Column("name", String(512), nullable=False, unique=True),
     Column("optuna_id", Integer, nullable=False),
-    Column("plan", Text, nullable=False),
+    Column("plan", _TEXT, nullable=False),
     Column("data", String(64), nullable=False),
     # open, stopped, finished or failed
     Column("state", String(16), nullable=False),
-    Column("reason", Text),
+    Column("reason", _TEXT),
     Column("budget", Integer),
     Column("timeout", Double),
     Column("deadline", Double),
@@ -38,41 +49,41 @@ studies = Table(
     # Since the last success: trials that raised, and tasks given up after killing their workers.
     Column("errors", Integer, nullable=False, default=0),
     Column("crashes", Integer, nullable=False, default=0),
-    Column("verdict", Text),
+    Column("verdict", _TEXT),
     # How many complete trials the verdict was chosen from.
     Column("verdict_trials", Integer),
     Column("created_at", Double, nullable=False),
     Column("served_at", Double, nullable=False, default=0),
 )
 
-blobs = Table(
+blobs = _table(
     "pdmopt_blobs",
-    metadata,
     Column("key", String(80), primary_key=True),
     Column("position", Integer, primary_key=True),
-    Column("content", LargeBinary, nullable=False),
+    Column("content", _BYTES, nullable=False),
 )
 
-workers = Table(
+workers = _table(
     "pdmopt_workers",
-    metadata,
     Column("id", String(32), primary_key=True),
     Column("host", String(255), nullable=False),
     Column("pid", Integer, nullable=False),
     Column("study_id", String(32)),
     Column("seen_at", Double, nullable=False),
+    # What it can serve, as JSON.
+    Column("offer", _TEXT),
 )
 
 # Who does what. The task is an Optuna trial's id, or RESCORING.
 RESCORING = -1
-leases = Table(
+leases = _table(
     "pdmopt_leases",
-    metadata,
     Column("study_id", String(32), primary_key=True),
     Column("task", Integer, primary_key=True),
     Column("worker_id", String(32), nullable=False),
+    # A worker that has been running since before an upgrade is stopped by this.
+    Column("version", Integer, default=SCHEMA_VERSION),
+    CheckConstraint(
+        f"coalesce(version, 0) >= {SCHEMA_VERSION}", name="this_database_needs_a_newer_pdmopt"
+    ),
 )
-
-# Optuna's tables are only read here; all writing goes through its storage.
-optuna_studies = table("studies", column("study_id"), column("study_name"))
-optuna_trials = table("trials", column("trial_id"), column("study_id"), column("state"))

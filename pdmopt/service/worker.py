@@ -7,26 +7,29 @@ import logging
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import optuna
 import tenacity
-from optuna.exceptions import StorageInternalError
 from optuna.trial import TrialState
-from sqlalchemy.exc import SQLAlchemyError
 
 from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.models.registry import Models
-from pdmopt.optimizer import trials
+from pdmopt.optimizer import internals, trials
 from pdmopt.optimizer.problem import Problem
 from pdmopt.optimizer.threads import fair_threads
-from pdmopt.service.catalogue import Catalogue, Record
-from pdmopt.service.database import Database
+from pdmopt.service.backends.base import Fault
+from pdmopt.service.catalogue import Catalogue
+from pdmopt.service.database import DATABASE_ERRORS, Database, StorageError
 from pdmopt.service.heartbeat import Heartbeat
 from pdmopt.service.interrupts import Interrupts
+from pdmopt.service.presence import Offer
+from pdmopt.service.records import Record
 from pdmopt.service.scheduler import Lease, Scheduler
+from pdmopt.service.serving import require_servable
 from pdmopt.service.tables import RESCORING
 from pdmopt.studies.conclusion import conclude
 from pdmopt.studies.results import Evidence
@@ -63,7 +66,7 @@ class Worker:
         self._scheduler = Scheduler(database, self._heartbeat)
         self._interrupts = Interrupts()
         self._loaded: dict[str, _Loaded] = {}
-        self._declined: set[str] = set()
+        self._accepted: set[str] = set()
 
     def run(
         self,
@@ -74,6 +77,8 @@ class Worker:
     ) -> None:
         """Serve until nothing is left (if so asked), or until a signal raises KeyboardInterrupt."""
         with self._interrupts.deferred(), self._models.running():
+            models = dict.fromkeys(self._models.names()) | self._models.versions(self._models.own)
+            self._heartbeat.offer = Offer(only=study, models=models)
             try:
                 self._patiently(self._heartbeat.beat)
                 with self._heartbeat.beating():
@@ -103,24 +108,25 @@ class Worker:
         return next(filter(None, leases), None), bool(records)
 
     def _can_serve(self, record: Record) -> bool:
-        if record.id in self._declined or record.id in self._loaded:
-            return record.id in self._loaded
-        try:
-            for name in record.plan.models:
-                self._models.check(name)
-            for name in record.plan.policies:
-                record.plan.policy(name)
-        except ValueError as error:
-            _log.warning("Leaving the study %r to other workers. %s", record.name, error)
-            self._declined.add(record.id)
-            return False
-        return True
+        offer = self._heartbeat.offer
+        if record.id not in self._accepted and record.id not in offer.declined:
+            try:
+                require_servable(record, self._models)
+                self._accepted.add(record.id)
+            except Exception as error:  # importing an installed model may raise anything
+                reason = str(error) if isinstance(error, InputError) else trials.reason_of(error)
+                _log.warning("Leaving the study %r to other workers. %s", record.name, reason)
+                declined = {**offer.declined, record.id: reason}
+                self._heartbeat.announce(replace(offer, declined=declined))
+        return record.id in self._accepted
 
     def _perform(self, lease: Lease) -> None:
         scheduler = self._scheduler
         try:
             try:
                 loaded = self._load(lease.record)
+            except StorageError:
+                raise
             except InputError as error:
                 reason = str(error)
                 self._patiently(lambda: scheduler.abandon(lease, reason))
@@ -130,6 +136,10 @@ class Worker:
         except KeyboardInterrupt:
             self._interrupts.received = True
             self._patiently(lambda: scheduler.release(lease))
+            raise
+        except StorageError:
+            with suppress(*DATABASE_ERRORS):
+                scheduler.release(lease)
             raise
         except Exception as error:  # a model may raise anything, and the study must go on
             reason = trials.reason_of(error)
@@ -146,8 +156,7 @@ class Worker:
             train, holdout = record.plan.split(fleet)
             threads = self._threads or fair_threads(record.plan.n_rows)
             problem = record.plan.problem(train, self._models, threads)
-            # Optuna's caching wrapper then fetches only the trials that are new.
-            loaded = _Loaded(problem, holdout, optuna.storages.get_storage(self._database))
+            loaded = _Loaded(problem, holdout, internals.cached(self._database))
         self._loaded[record.id] = loaded
         return loaded
 
@@ -157,14 +166,16 @@ class Worker:
         def begin() -> tuple[optuna.Trial, bool]:
             # This also brings Optuna's cache up to date, which must know the trial.
             known = loaded.storage.get_all_trials(lease.record.optuna_id, deepcopy=False)
-            frozen = next(each for each in reversed(known) if each._trial_id == lease.task)
+            frozen = next(
+                each for each in reversed(known) if internals.trial_id(each) == lease.task
+            )
             study = optuna.load_study(
                 study_name=lease.record.name,
                 storage=loaded.storage,
                 sampler=trials.make_sampler(problem, frozen.number),
                 pruner=trials.make_pruner(),
             )
-            return optuna.Trial(study, lease.task), trials.tries_defaults(frozen)
+            return internals.running_trial(study, lease.task), trials.tries_defaults(frozen)
 
         trial, defaults = self._patiently(begin)
         configuration = self._patiently(lambda: trials.draw(problem, trial, defaults=defaults))
@@ -173,7 +184,7 @@ class Worker:
             try:
                 trial.report(value, folds)
                 return not defaults and trial.should_prune()
-            except (StorageInternalError, SQLAlchemyError):
+            except DATABASE_ERRORS:
                 return False  # pruning only saves time, and is not worth waiting for
 
         with self._interrupts.allowed():
@@ -224,4 +235,10 @@ class Worker:
             before_sleep=announce,
             stop=leave,
         )
-        return retrying(action)
+        try:
+            return retrying(action)
+        except DATABASE_ERRORS as error:
+            # Any other may come from what a trial tried to store, and then fails only that.
+            if self._database.fault(error) in (Fault.FULL, Fault.DAMAGED, Fault.DENIED):
+                raise self._database.explained(error) from None
+            raise

@@ -109,7 +109,9 @@ def test_it_starts_on_nothing_shows_new_trials_and_ends_on_sigterm(start_server,
 
 
 def test_a_password_applies_on_loopback_too_and_ctrl_c_ends_it(start_server, storage):
-    server = start_server(dashboard(storage), **{PASSWORD_VARIABLE: "open sesame"})
+    # As a shell starts a job in the background.
+    ignoring_ctrl_c = ["sh", "-c", 'trap "" INT; exec "$@"', "sh", *dashboard(storage)]
+    server = start_server(ignoring_ctrl_c, **{PASSWORD_VARIABLE: "open sesame"})
     assert get(server, "/api/studies")[0] == 401
     token = base64.b64encode(b"me:open sesame").decode()
     assert get(server, "/api/studies", Authorization=f"Basic {token}")[0] == 200

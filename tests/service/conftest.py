@@ -1,19 +1,22 @@
 import os
 import subprocess
 import time
+import warnings
 from pathlib import Path
 
 import optuna
 import pytest
 
-from pdmopt.api.tuning import quiet_optuna
+import pdmopt
 from pdmopt.service.address import Address
 from pdmopt.service.catalogue import Catalogue
 from pdmopt.service.database import Database
 from pdmopt.service.queries import study_result
+from pdmopt.service.quiet import quiet_optuna
 from pdmopt.studies.submission import prepare
 from tests.service.gated import Gated
 from tests.service.postgres import Postgres
+from tests.service.servers import MariaDb, PgBouncer
 from tests.support import COSTS, PDMOPT, small_frame
 
 PLUGIN = f"--plugin={Path(__file__).with_name('gated.py')}:Gated"
@@ -24,15 +27,20 @@ class Service:
 
     plugin = PLUGIN
 
-    def __init__(self, url, folder):
-        self.url, self.folder, self.processes = url, folder, []
+    def __init__(self, url, folder, server):
+        self.url, self.folder, self.server, self.processes = url, folder, server, []
 
     def database(self):
         return Database(Address(self.url))
 
-    def prepare(self, name="s", **options):
+    def prepare(self, name="s", own=(Gated,), **options):
         given = COSTS | {"study": name, "holdout_units": "1-3", "folds": 2} | options
-        return prepare(small_frame(12), given, (Gated,))
+        return prepare(small_frame(12), given, own)
+
+    def tune(self, name="s", model=Gated, **options):
+        """Run the stored study in this process."""
+        with warnings.catch_warnings(action="ignore", category=pdmopt.PdmoptWarning):
+            return pdmopt.tune(study=name, storage=self.url, model=model, **options)
 
     def store(self, submission):
         with self.database() as database:
@@ -104,11 +112,32 @@ def postgres():
         yield server
 
 
-@pytest.fixture(params=["sqlite", "postgres"])
+@pytest.fixture(scope="session")
+def mariadb():
+    if not MariaDb.program:
+        pytest.skip("needs MariaDB: apt-get install mariadb-server-core mariadb-client-core")
+    with MariaDb() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def pgbouncer(postgres):
+    if not PgBouncer.program:
+        pytest.skip("needs PgBouncer: apt-get install pgbouncer")
+    with PgBouncer(postgres, "transaction") as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def pgbouncer_session(postgres, pgbouncer):
+    with PgBouncer(postgres, "session") as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgres", "mariadb"])
 def service(request, tmp_path, storage):
-    on_postgres = request.param == "postgres"
-    url = request.getfixturevalue("postgres").new_database() if on_postgres else storage
-    running = Service(url, tmp_path)
+    server = None if request.param == "sqlite" else request.getfixturevalue(request.param)
+    running = Service(server.new_database() if server else storage, tmp_path, server)
     yield running
     for process in running.processes:
         process.kill()

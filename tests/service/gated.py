@@ -1,9 +1,11 @@
 """A cheap model whose fits can be held up from outside, to catch a worker in mid-task.
 
 While the file `hold-fit` or `hold-rescoring` exists in the working folder, a worker that gets
-there writes `waiting-PID` and waits.
+there writes `waiting-PID` and waits. At a named pipe `stall` it waits without letting any other
+thread run, as some library calls do.
 """
 
+import ctypes
 import os
 import time
 from pathlib import Path
@@ -16,6 +18,9 @@ HELD_OUT = "1"
 
 
 def _pass_gate(name):
+    if Path("stall").exists():
+        Path(f"waiting-{os.getpid()}").touch()
+        ctypes.PyDLL(None).open(b"stall", os.O_RDONLY)
     while Path(name).exists():
         Path(f"waiting-{os.getpid()}").touch()
         time.sleep(0.05)

@@ -9,12 +9,16 @@ from optuna.exceptions import StorageInternalError
 from optuna.trial import TrialState
 
 import pdmopt
-from pdmopt.api.tuning import quiet_optuna
-from pdmopt.service import blobs, tables
+from pdmopt.models.registry import Models
+from pdmopt.service import tables
 from pdmopt.service.address import Address
+from pdmopt.service.backends.base import Backend
 from pdmopt.service.catalogue import Catalogue
 from pdmopt.service.heartbeat import Heartbeat
+from pdmopt.service.quiet import quiet_optuna
+from pdmopt.service.records import optuna_trials
 from pdmopt.service.scheduler import MAX_RETRIES, Scheduler
+from pdmopt.service.worker import Worker
 from tests.service.gated import Gated
 
 
@@ -102,7 +106,7 @@ def test_submitting_at_once_makes_one_study_with_one_first_trial(service):
 
 
 def test_data_is_stored_once_in_chunks_and_goes_with_its_last_study(service, monkeypatch):
-    monkeypatch.setattr(blobs, "_CHUNK_BYTES", 4000)
+    monkeypatch.setattr(Backend, "chunk_bytes", 4000)
     first = service.submit("a")
     with service.database() as database:
         catalogue, chunks = Catalogue(database), count(database, tables.blobs)
@@ -111,7 +115,7 @@ def test_data_is_stored_once_in_chunks_and_goes_with_its_last_study(service, mon
         catalogue.delete("a")
         assert catalogue.fleet(second).digest == first.data
         catalogue.delete("b")
-        assert count(database, tables.blobs) == count(database, tables.optuna_trials) == 0
+        assert count(database, tables.blobs) == count(database, optuna_trials) == 0
 
 
 def test_damaged_data_fails_the_study_with_its_reason(service):
@@ -169,5 +173,7 @@ def test_stop_with_rescore_finishes_the_study_as_it_stands(service):
     objective.study.optimize(objective, n_trials=2)
     with service.database() as database:
         Catalogue(database).stop("s", rescore=True)
-    assert service.worker("--exit-when-done").wait(120) == 0
+    with service.database() as database, quiet_optuna():
+        worker = Worker(database, Models([Gated]), publisher=lambda _: lambda _: None)
+        worker.run(exit_when_done=True)
     assert (service.result().state, len(service.trials())) == ("finished", 2)

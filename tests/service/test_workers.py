@@ -8,16 +8,18 @@ import pytest
 import sqlalchemy as sql
 from optuna.trial import TrialState
 
+from pdmopt.service import tables
+from tests.service.servers import on
 from tests.support import COST_FLAGS, run, small_frame
 
-only_postgres = pytest.mark.parametrize("service", ["postgres"], indirect=True)
-only_sqlite = pytest.mark.parametrize("service", ["sqlite"], indirect=True)
+only_postgres, only_sqlite = on("postgres"), on("sqlite")
 
 
 def counted(result):
     return result.trials.complete + result.trials.pruned
 
 
+@on("sqlite", "postgres")
 def test_eight_workers_start_on_an_empty_database_and_share_an_exact_budget(service):
     service.hold("fit")
     zones = ("UTC", "Pacific/Auckland", "America/Los_Angeles")
@@ -37,21 +39,27 @@ def test_eight_workers_start_on_an_empty_database_and_share_an_exact_budget(serv
     assert service.logs().count("result stored") == 1
 
 
+def kill(service, worker):
+    worker.kill()
+    worker.wait()
+    # The time of grace is waited out on one kind of database only.
+    if service.server:
+        with service.database() as database:
+            dead = tables.workers.update().where(tables.workers.c.pid == worker.pid)
+            database.at_once(dead.values(seen_at=database.now - 60))
+
+
 def test_killed_workers_cost_no_trial_and_no_result(service):
     service.submit(trials=6)
     service.hold("fit")
     service.hold("rescoring")
     for _ in range(3):
         service.worker("--exit-when-done")
-    first = service.waiting(3)[0]
-    first.kill()
-    first.wait()
+    kill(service, service.waiting(3)[0])
     service.release("fit")
     service.until(lambda: "re-scoring" in service.logs())
 
-    second = next(p for p in service.processes if "re-scoring" in p.log.read_text())
-    second.kill()
-    second.wait()
+    kill(service, next(p for p in service.processes if "re-scoring" in p.log.read_text()))
     assert service.result().best.holdout is None
     service.release("rescoring")
 
@@ -93,15 +101,15 @@ def test_an_outage_of_a_minute_loses_no_result_and_no_worker(service, postgres):
     assert "Waiting for the database" in service.logs()
 
 
-@only_postgres
-def test_restarts_at_arbitrary_moments_keep_the_count_exact(service, postgres):
+@on("postgres", "mariadb")
+def test_restarts_at_arbitrary_moments_keep_the_count_exact(service):
     service.submit(trials=120)
     workers = [service.worker("--exit-when-done") for _ in range(3)]
     service.until(lambda: service.logs().count("Serving") == 3)
     for seen in (10, 40, 70):
         service.until(lambda seen=seen: service.logs().count(": trial") >= seen, pause=0.02)
-        postgres.stop()
-        postgres.start()
+        service.server.stop()
+        service.server.start()
     assert [worker.wait(180) for worker in workers] == [0] * 3
     assert (counted(service.result()), len(service.trials())) == (120, 120)
 
@@ -135,6 +143,7 @@ def test_ctrl_c_on_tune_keeps_finished_trials(service):
     assert (result.trials.failed, result.trials.running) == (0, 0)
 
 
+@on("sqlite", "postgres")
 def test_studies_take_turns_and_one_that_lacks_its_model_is_left_to_others(service):
     for name in "ab":
         service.submit(name, trials=4, model="kernel")
@@ -157,11 +166,15 @@ def test_local_workers_get_the_password_by_the_environment(service):
     flags = [*COST_FLAGS, "--study=s", "--trials=7", "--workers=3", service.plugin]
     tune = service.start("tune", "fleet.csv", *flags)
     service.until(lambda: len(list(service.folder.glob("waiting-*"))) == 3)
-    children = psutil.Process(tune.pid).children()
+    children = psutil.Process(tune.pid).children(recursive=True)
     arguments = " ".join(part for child in children for part in child.cmdline())
     service.release("fit")
     assert tune.wait(120) == 0
-    assert len(children) == 2 and "s3cr" not in arguments and "--threads=1" in arguments
+    assert (
+        arguments.count("pdmopt worker") == 2
+        and "s3cr" not in arguments
+        and "--threads=1" in arguments
+    )
     assert not any(child.is_running() for child in children)
     assert (counted(service.result()), len(service.trials())) == (7, 7)
 
