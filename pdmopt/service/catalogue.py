@@ -26,6 +26,8 @@ from pdmopt.studies.submission import Submission
 # Sees a study as a request would leave it, and may refuse the request by raising.
 Check = Callable[[Record], None]
 
+_METRIC_NAMES = {"m": "M", "cost_rate": "cost rate"}
+
 
 class Catalogue:
     def __init__(self, database: Database) -> None:
@@ -115,7 +117,7 @@ class Catalogue:
                 f"The database has an Optuna study {name!r} that pdmopt did not make, or one whose "
                 "name it cannot tell from this. Choose another --study name."
             ) from None
-        study.set_metric_names(["M" if plan.metric == "m" else "cost per observed time"])
+        study.set_metric_names([_METRIC_NAMES.get(plan.metric, "cost per observed time")])
         connection.execute(
             studies.insert().values(
                 id=uuid.uuid4().hex,

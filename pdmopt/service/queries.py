@@ -10,7 +10,7 @@ from pdmopt.archive import unpack
 from pdmopt.errors import InputError
 from pdmopt.forecasts.forms import Probabilities
 from pdmopt.optimizer.internals import queued_params
-from pdmopt.optimizer.rescoring import Candidate
+from pdmopt.optimizer.outcome import Candidate
 from pdmopt.optimizer.trials import ranked
 from pdmopt.policies.base import Rule
 from pdmopt.service.catalogue import Catalogue

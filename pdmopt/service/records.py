@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from pdmopt.errors import InputError
 from pdmopt.optimizer.internals import STUDIES_TABLE, TRIALS_TABLE
-from pdmopt.optimizer.rescoring import Outcome
+from pdmopt.optimizer.outcome import Outcome
 from pdmopt.service.tables import studies
 from pdmopt.studies.plan import Plan
 

@@ -99,7 +99,8 @@ class MariaDb(_Server):
     def new_database(self):
         name = f"db{uuid.uuid4().hex}"
         self.admin(f"CREATE DATABASE {name}", f"GRANT ALL ON {name}.* TO pdmopt")
-        return f"{self.url}/{name}"
+        # Preparing for TLS would take the driver most of a test's time.
+        return f"{self.url}/{name}?ssl_disabled=true"
 
 
 class PgBouncer(_Server):
