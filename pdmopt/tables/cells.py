@@ -72,10 +72,7 @@ def without_impossible_dates(xml: bytes) -> bytes:
 
 
 def address(place: Place) -> str:
-    """
-    >>> address((3, 28))
-    'AB3'
-    """
+    """Row 3 of column 28 is AB3."""
     row, column = place
     letters = ""
     while column:

@@ -27,13 +27,15 @@ _COMMON_BYTES = {
     }.items()
 }
 _WESTERN = re.compile("[À-ÿŒœŠšŽž°µ²³±€£§·«»®™\xa0\u2013\u2014\u2018\u2019\u201c\u201d]{1,2}")
+_NAME_IT = "Name its encoding with --encoding, or save it as UTF-8."
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
 def to_utf8(name: str, data: bytes, encoding: str | None, warnings: list[str]) -> bytes:
     """Decode `data`. An encoding that had to be guessed adds a line to `warnings`."""
-    encoding = _marked_encoding(data) or encoding
-    if encoding is not None:
+    if marked := _marked_encoding(data):
+        data = _recode(name, data, marked, "It may be cut short; export or copy it again.")
+    elif encoding is not None:
         data = _recode(name, data, encoding)
     elif re.search(rb"[\x01-\x08\x0e-\x19]", data[:4096]):
         raise InputError(
@@ -60,7 +62,7 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _recode(name: str, data: bytes, encoding: str) -> bytes:
+def _recode(name: str, data: bytes, encoding: str, fix: str = _NAME_IT) -> bytes:
     try:
         return data.decode(encoding).encode()
     except LookupError:
@@ -69,10 +71,7 @@ def _recode(name: str, data: bytes, encoding: str) -> bytes:
             "cp1252, cp1251, gbk and shift_jis."
         ) from None
     except UnicodeError as error:
-        raise InputError(
-            f"{name} is not valid {encoding} ({error}). Name its encoding with --encoding, "
-            "or save it as UTF-8."
-        ) from None
+        raise InputError(f"{name} is not valid {encoding} ({error}). {fix}") from None
 
 
 def _is_utf8(data: bytes) -> bool:

@@ -51,7 +51,7 @@ def read_parquet(name: str, data: bytes, options: ReadOptions) -> Table:
         cells = parquet.ParquetFile(pa.BufferReader(data), read_dictionary=set(texts)).read()
         cells.validate(full=True)
         titles = ["" if t.startswith("__index_level_") else t for t in cells.column_names]
-    except (pa.ArrowException, OSError, UnicodeError) as error:
+    except (pa.ArrowException, OSError, UnicodeError, KeyError) as error:
         raise InputError(
             f"{name} is a damaged or incomplete Parquet file ({error}). Write it again."
         ) from None

@@ -29,7 +29,8 @@ def check_bytes(name: str, size: int, *, packed: int | None = None) -> None:
     if packed is not None and size > max(FREE_EXPANSION_BYTES, MAX_EXPANSION * packed):
         raise InputError(
             f"{name} unpacks to more than the limit of {MAX_EXPANSION} times its size. "
-            "If it really is data, unpack it yourself and give the unpacked file."
+            "If it really is data, unpack it yourself and give the unpacked file, or save a "
+            "workbook as CSV."
         )
 
 

@@ -45,6 +45,12 @@ def test_each_file_at_any_depth_is_a_unit(pack, files, units):
     assert found == dict(enumerate(units))
 
 
+def test_equal_file_names_in_two_subfolders_are_two_units(read, pack):
+    fleet = read(pack({"a/1.csv": "x\n5\n6\n", "b/1.csv": "x\n7\n", "2.csv": "x\n8\n"})).fleet
+    assert fleet.timeline.units == ("2", "a/1", "b/1")
+    assert fleet.timeline.end_time.tolist() == [1, 2, 1]
+
+
 def test_what_is_skipped_is_named(pack):
     names = ["a.csv", "s/b.csv", "s/.old/a.csv", ".c.csv", "s/plot.png", "s/.DS_Store", "._a.csv"]
     table = read_table(pack(dict.fromkeys(names, "x\n1\n") | {"s/none.csv": ""}), ReadOptions())

@@ -241,6 +241,7 @@ def test_short_line_warns(read):
         ("unit,time,x,X\n1,1,2,3\n", "2 different columns named 'X'"),
         ('[{"unit": 1}]', "is JSON"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\x01\x02", "not a table"),
+        (CLEAN.encode("utf-16")[:-1], "not valid utf-16.*copy it again"),
         (gzip.compress(CLEAN.encode())[:-12], "cannot be unpacked"),
         (SAVED["parquet"][:-20], "damaged"),
         (SAVED["xlsx"][:-50], "damaged"),

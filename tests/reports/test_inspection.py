@@ -126,6 +126,11 @@ def test_telling_sensors_come_first_and_the_failure_row_tells_nothing():
     assert [signal.is_clear for signal in signals] == [True, False, False]
 
 
+def test_wear_shows_through_changing_regimes():
+    approach = Approach(fleet_of(small_frame(30, regimes=4)))
+    assert approach.regimes and approach.signals()[0].strength > 0.9
+
+
 def test_the_page_never_replaces_an_input(cli, tmp_path):
     readings, log = plant()
     readings.to_csv("data.csv", index=False)

@@ -7,6 +7,7 @@ from scipy.special import stdtr
 from scipy.stats import rankdata
 
 from pdmopt.arrays import BoolArray, FloatArray, IntArray
+from pdmopt.features.scaling import Scaling
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.reports.figures.figure import BLUE, PALE, RED, Figure, Spec, axis, trace
 from pdmopt.reports.figures.machines import evenly
@@ -33,14 +34,20 @@ class Signal:
 
 
 class Approach:
-    """The readings of lives that failed, by the time left."""
+    """The readings of lives that failed, by the time left.
+
+    Attributes:
+        regimes: The columns whose levels move the sensors. If there are any, the readings are
+            standardized within each regime, as the models have them.
+    """
 
     def __init__(self, fleet: Fleet) -> None:
         failed, lengths = np.flatnonzero(fleet.timeline.failed), np.diff(fleet.timeline.offsets)
         affordable = (
             _MOST_VALUES * len(failed) // max(lengths[failed].sum() * len(fleet.sensors), 1)
         )
-        self.fleet = fleet.select(evenly(failed, min(_MOST_LIVES, max(affordable, 20))))
+        sample = fleet.select(evenly(failed, min(_MOST_LIVES, max(affordable, 20))))
+        self.fleet, self.regimes = _within_regimes(sample)
         self.line = line = self.fleet.timeline
         spans = line.remaining[line.offsets[:-1]]
         self.span = float(np.quantile(spans, 0.6)) if len(spans) else 0.0
@@ -114,6 +121,17 @@ class Approach:
             by_life[index] = np.append(np.nan, values[own])[n_read]
         seen = ~np.isnan(by_life).all(axis=0)
         return left[seen], by_life[:, seen]
+
+
+def _within_regimes(fleet: Fleet) -> tuple[Fleet, list[str]]:
+    if fleet.timeline.n_units < _FEWEST_LIVES or not fleet.sensors:
+        return fleet, []
+    scaling = Scaling.fit(fleet.before_failure())
+    if not scaling.regime_columns:
+        return fleet, []
+    names = tuple(fleet.sensors[column] for column in scaling.columns)
+    regimes = [names[column] for column in scaling.regime_columns]
+    return Fleet(fleet.timeline, names, scaling.transform(fleet)), regimes
 
 
 def _examples(left: FloatArray, by_life: FloatArray) -> Spec:

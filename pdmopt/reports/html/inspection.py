@@ -32,6 +32,7 @@ def render_inspection(name: str, found: Inspection, reading: Reading) -> str:
         "n_failing": int(service.failing.sum()),
         "n_failing_shown": int(service.failing[service.shown].sum()),
         "signals": signals,
+        "regimes": approach.regimes,
         "concerns": records.concerns(found),
         "life_facts": records.life_facts(found),
         "survival_facts": records.survival_facts(found),
