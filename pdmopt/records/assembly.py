@@ -17,7 +17,7 @@ from pdmopt.records.histories import Histories
 from pdmopt.records.joins import Join
 from pdmopt.records.periods import Grid
 from pdmopt.records.schema import Schema
-from pdmopt.records.spans import Spans, life_ids, new_within
+from pdmopt.records.spans import NEW_STEPS, Spans, life_ids, new_within
 from pdmopt.records.times import Clock, choose_origin, may_be_a_shared_clock
 from pdmopt.records.words import FAILED, REPLACED, WORKING
 from pdmopt.tables import limits
@@ -144,8 +144,7 @@ def _births(
         meter &= bool(n_successors >= max(1, _METER_SHARE * (spans.kind != WORKING).sum()))
     born = spans.born.copy()
     if origin == "zero":
-        near = new_within(step, spans.since[:0], spans.end[:0])
-        born[np.isnan(born) & ((spans.since <= near) | (not meter))] = 0.0
+        born[np.isnan(born) & ((spans.since <= NEW_STEPS * step) | (not meter))] = 0.0
     unasked = origin == "zero" and not (stored or meter or table.options.time_origin)
     if unasked and histories.stop is None and may_be_a_shared_clock(first, last):
         table.warnings.append(

@@ -77,7 +77,9 @@ class Wanted:
         return found
 
 
-def read_columns(table: Table, roles: Roles, tags: Tags | None, wanted: Wanted | None) -> Readings:
+def read_columns(
+    table: Table, roles: Roles, tags: Tags | None, wanted: Wanted | None, *, joined: bool
+) -> Readings:
     """The readings in the table's own order, so far without its tags and codes."""
     if wanted:
         counted = wanted.stored.counted
@@ -95,7 +97,7 @@ def read_columns(table: Table, roles: Roles, tags: Tags | None, wanted: Wanted |
         free = [name for name in others if name not in dropped]
         counted = ()
         if table.options.resample is not None and not tags:
-            counted = tuple(coded_columns(table, free)) if free else (EVENT_COUNT,)
+            counted = tuple(coded_columns(table, free, joined=joined)) if free else (EVENT_COUNT,)
         sensors = find_sensors(table, (name for name in free if name not in counted))
         sensors.dropped |= dropped
     found = tuple(sensors.values)

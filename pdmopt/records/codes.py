@@ -21,8 +21,8 @@ def is_named_like_a_code(column: str) -> bool:
     return any(w in name for w in _CODE_WORDS) and not any(w in name for w in _AMOUNT_WORDS)
 
 
-def coded_columns(table: Table, names: list[str]) -> list[str]:
-    """Columns of events. A text column that is always filled, beside numbers, is a state."""
+def coded_columns(table: Table, names: list[str], *, joined: bool) -> list[str]:
+    """Columns of events. One that is always filled is a state, unless nothing else was recorded."""
     names = [name for name in names if not table.holds_dates(name)]
     words = [n for n in names if (cells := table.sample(n)) and not any(map(readings_of, cells))]
 
@@ -30,7 +30,9 @@ def coded_columns(table: Table, names: list[str]) -> list[str]:
         if name in words:
             is_rare = 2 * table.columns[name].null_count > table.n_rows
             few = len(set(table.sample(name))) <= MAX_CATEGORIES
-            return is_named_like_a_code(name) or (few and (is_rare or words == names))
+            return is_named_like_a_code(name) or (
+                few and (is_rare or (words == names and not joined))
+            )
         is_id = bare(name).endswith(("id", "code", "no")) or len(names) == 1
         if not (is_id and is_named_like_a_code(name)):
             return False

@@ -23,7 +23,7 @@ from pdmopt.records.hints import find_countdown, warn_of_likely_events
 from pdmopt.records.histories import Histories
 from pdmopt.records.joins import Join, joined_channel
 from pdmopt.records.levels import Level, end_at_level
-from pdmopt.records.logs import read_logs
+from pdmopt.records.logs import Log, read_logs
 from pdmopt.records.notes import log_notes, tell_of_late_entries, tell_of_repairs
 from pdmopt.records.pairing import Slack, beyond_reach, merge_endings
 from pdmopt.records.schema import Schema
@@ -56,12 +56,12 @@ class Cut:
     learnt: dict[str, object]
 
 
-def cut_lives(sheet: Sheet, joins: list[Join], stored: Schema | None) -> Cut:
+def cut_lives(sheet: Sheet, opened: list[Log], joins: list[Join], stored: Schema | None) -> Cut:
     """Without a `stored` schema, and with nothing that tells of endings, every unit failed."""
     options, notes = sheet.histories.table.options, list[str]()
     sheet = replace(sheet, histories=_watched(sheet, stored))
     histories = sheet.histories
-    logs = read_logs(sheet, options, stored)
+    logs = read_logs(sheet, opened, stored)
     if stored is None:
         words = logs.words | set(sheet.events.words if sheet.events else ())
         require_given_words(histories.table, words, "the event column or a log")
@@ -86,6 +86,12 @@ def cut_lives(sheet: Sheet, joins: list[Join], stored: Schema | None) -> Cut:
         tell_of_late_entries(histories, endings, beyond, notes)
         histories = replace(histories, until=until)
     spans = _closed_at_restarts(histories, cut(histories, endings.take(~beyond)), notes)
+    if stored is None and installed is not None and not _is_told(sheet) and spans.follows.any():
+        raise InputError(
+            f"Column {options.installed_col!r} has a part put into unit(s) "
+            f"{listing(histories.names(spans.track[spans.follows]))} after their first reading, "
+            "but nothing says which failed. Give --failures or an event column, or correct it."
+        )
     if options.fails_at is not None:
         spans = _ended_at_level(sheet, joins, spans, notes, in_service=bool(stored))
     idle = sheet.events.marks == REPAIR if sheet.events else None
@@ -115,17 +121,23 @@ def _is_event_table(sheet: Sheet) -> bool:
     readings, histories = sheet.readings, sheet.histories
     if not readings.counted or not readings.names:
         return bool(readings.counted)
-    gaps = np.diff(histories.time)[np.diff(histories.track) == 0]
+    gaps = histories.gaps()
     irregular = 2 * (np.abs(gaps - histories.step) > histories.step / 10).sum() > len(gaps)
     cells = [histories.table.columns[n] for n in readings.counted if is_named_like_a_code(n)]
     return bool(irregular) and any(column.null_count == 0 for column in cells)
 
 
+def _is_told(sheet: Sheet) -> bool:
+    options = sheet.histories.table.options
+    return bool(
+        sheet.roles.tell_endings or options.failures or options.replacements or options.fails_at
+    )
+
+
 def _told_by_columns(sheet: Sheet, notes: list[str], *, in_service: bool) -> Endings:
     histories, roles, events = sheet.histories, sheet.roles, sheet.events
     table, n_tracks = histories.table, len(histories.machines)
-    options = table.options
-    is_told = roles.tell_endings or options.failures or options.replacements or options.fails_at
+    is_told = _is_told(sheet)
     rul = roles.rul if is_told or in_service else find_countdown(sheet)
     if roles.event and events:
         others = f" ({listing(events.other_words)}: working)" if events.other_words else ""
@@ -148,7 +160,7 @@ def _told_by_columns(sheet: Sheet, notes: list[str], *, in_service: bool) -> End
             notes.append("No event column: every unit failed at its last reading.")
         kinds = np.full(n_tracks, FAILED if assumed else WORKING, dtype=np.int8)
         return Endings.at_track_ends(histories, kinds)
-    tell_of_repairs(sheet, found, notes)
+    tell_of_repairs(sheet, found, notes, marked=not column)
     return found
 
 
@@ -222,6 +234,8 @@ def _ended_at_level(
         channel = joined_channel(joins, level.column, histories)
     if channel is None or not (in_service or len(channel.rows)):
         hint = suggestion(level.column, readings.sensors)
+        if folded(level.column) in map(folded, table.options.drop):
+            hint = "Leave it out of --drop."
         raise InputError(f"--fails-at: {table.name} has no numbers under {level.column!r}. {hint}")
     ended = end_at_level(histories, spans, level, channel)
     reached = (ended.kind == FAILED) & ((spans.kind != FAILED) | (ended.stop < spans.stop))

@@ -1,11 +1,13 @@
 """Lengths of time on the command line, such as `10` or `7d`."""
 
 import math
-import re
 import warnings
+from string import ascii_lowercase
 
 from pdmopt.errors import InputError, PdmoptWarning
 
+# Far beyond any use, and still finite in milliseconds.
+_LONGEST = 1e100
 _SECONDS = {
     name: seconds
     for names, seconds in (
@@ -25,13 +27,14 @@ def parse_duration(value: float | str, *, flag: str, dated: bool) -> float:
     >>> parse_duration("12h", flag="--interval", dated=True)
     0.5
     """
-    parts = re.fullmatch(r"(.*?)\s*([a-z]*)", str(value).strip().lower(), re.DOTALL)
-    digits, unit = parts.groups() if parts else ("", "")
+    text = str(value).strip().lower()
+    digits = text.rstrip(ascii_lowercase)
+    unit = text[len(digits) :]
     try:
         number = float(digits)
     except ValueError:
         number = math.nan
-    if not math.isfinite(number) or (unit and unit not in _SECONDS):
+    if not abs(number) < _LONGEST or (unit and unit not in _SECONDS):
         raise InputError(
             f"{flag} {value} is not a length of time. Give a number such as 10, or for data with "
             "dates a number with s, min, h, d or w, such as 7d."

@@ -157,6 +157,12 @@ def installations(histories: Histories, installed: FloatArray) -> Endings:
     track, time = histories.track[rows], installed[rows]
     is_new = np.append(True, (np.diff(track) != 0) | (np.diff(time) != 0))[: len(rows)]
     track, time = track[is_new], time[is_new]
+    if (back := (np.diff(track) == 0) & (np.diff(time) < 0)).any():
+        raise InputError(
+            f"The installation of unit {histories.machines[track[back.argmax()]]!r} goes back in "
+            f"time on {histories.where(rows[is_new][back.argmax() + 1])}. Correct it, or if a used "
+            "part went in, give it a unit id of its own."
+        )
     found = Endings.at_times(histories, track, time, REPLACED, INSTALLATION)
     cut = np.maximum(histories.search(track, time, "left"), np.minimum(rows[is_new], found.cut))
     if (late := time > histories.until[track]).any():

@@ -90,9 +90,10 @@ def read_events(table: Table, column: str) -> Events:
         row = int(np.argmax(codes == texts.index(unknown[0])))
         raise InputError(
             f"The event column {column!r} has {table.shown(column, row)} on {table.where(row)}. "
-            "It takes 0/1, yes/no, and words such as failed and replaced. Name the word for a "
-            f"failure with --failure-value (it has {listing(filter(None, texts), 8)}), choose "
-            f"another column with --event-col, or leave it out with --drop {typed(column)}."
+            "It takes 0/1, yes/no, and words such as failed and replaced. Of its words "
+            f"{listing(filter(None, texts), 8)}, name those that end a life with --failure-value "
+            "and --replaced-value; the others then count as working. Or choose another column "
+            f"with --event-col, or leave it out with --drop {typed(column)}."
         )
     known = np.array([WORKING if mark is None else mark for mark in marks], dtype=np.int8)
     failures = {bare(text) for text, mark in zip(texts, marks, strict=True) if mark == FAILED}

@@ -7,12 +7,11 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pdmopt.arrays import Float32Array, FloatArray, IntArray, segment_of
 from pdmopt.records.columns import Units
 from pdmopt.records.events import Events
-from pdmopt.records.rows import Rows, conflicts, grouped, pairs
+from pdmopt.records.rows import Rows, conflicts, grouped
 from pdmopt.records.times import Times
 from pdmopt.records.words import REPAIR
 from pdmopt.tables import Table
@@ -48,7 +47,7 @@ class Histories:
     ) -> Histories:
         """From the `times` and any `stop` of the table's rows."""
         time = times.values[rows.kept]
-        stop = None if stop is None else rows.highest(stop)
+        stop = None if stop is None else _without_overlaps(table, rows, time, rows.highest(stop))
         until = np.maximum.reduceat(time if stop is None else stop, rows.offsets[:-1])
         since = time[rows.offsets[:-1]]
         return cls(table, units.ids, rows, replace(times, values=time), stop, since, until)
@@ -72,12 +71,22 @@ class Histories:
     @cached_property
     def step(self) -> float:
         """The usual time between two rows; 0 if no track has two."""
-        gaps = np.diff(self.time)[np.diff(self.track) == 0]
-        return float(np.median(gaps)) if len(gaps) else 0.0
+        gaps = self.gaps()
+        return float(np.median(gaps, overwrite_input=True)) if len(gaps) else 0.0
+
+    def gaps(self) -> FloatArray:
+        """The times between the rows of each track."""
+        return np.delete(np.diff(self.time), self.offsets[1:-1] - 1)
 
     def search(self, track: IntArray, time: FloatArray, side: Literal["left", "right"]) -> IntArray:
         """Where each time falls among its track's rows, as `np.searchsorted` says it."""
-        return np.searchsorted(self._keys, pairs(track, time), side)
+        low, high = self.offsets[track], self.offsets[track + 1]
+        is_before = np.less if side == "left" else np.less_equal
+        while (is_open := low < high).any():
+            middle = (low + high) // 2
+            above = is_open & is_before(self.time.take(middle, mode="clip"), time)
+            low, high = np.where(above, middle + 1, low), np.where(above, high, middle)
+        return low
 
     def rows_until(self, track: IntArray, time: FloatArray) -> IntArray:
         """The first row after an ending. A period that starts with the ending comes after it."""
@@ -89,9 +98,16 @@ class Histories:
     def names(self, tracks: IntArray) -> list[str]:
         return list(dict.fromkeys(self.machines[track] for track in np.unique(tracks)))
 
-    @cached_property
-    def _keys(self) -> NDArray[np.complex128]:
-        return pairs(self.track, self.time)
+
+def _without_overlaps(table: Table, rows: Rows, start: FloatArray, stop: FloatArray) -> FloatArray:
+    following = np.append(start[1:], np.inf)
+    following[rows.offsets[1:] - 1] = np.inf
+    if (overlaps := stop > following).any():
+        table.warnings.append(
+            f"{overlaps.sum()} period(s) overlap the unit's next one, and end where that starts, "
+            f"first {table.where(rows.kept[overlaps.argmax()])}."
+        )
+    return np.where(overlaps, following, stop)
 
 
 def tracks_if_ages_restart(
@@ -107,7 +123,7 @@ def tracks_if_ages_restart(
 
     Rows that are merely out of order, or exported twice, must not look like that.
     """
-    if (np.diff(rows.order) == 1).all():
+    if rows.were_sorted:
         return None
     order = grouped(units.of_row)
     time, same = time[order], np.diff(units.of_row[order]) == 0

@@ -19,16 +19,13 @@ from pdmopt.records.periods import Grid
 from pdmopt.records.roles import Roles
 from pdmopt.records.rows import pairs
 from pdmopt.records.schema import Joined, Schema
-from pdmopt.records.sheet import Sheet, read_sheet
+from pdmopt.records.sheet import ANY_TIME, Sheet, read_sheet
 from pdmopt.records.spans import Spans
 from pdmopt.records.tags import Tags, split_tags
 from pdmopt.records.times import read_like_times
 from pdmopt.records.words import typed
 from pdmopt.tables import Table
 from pdmopt.tables.names import EVENT_NAMES, FAILURE_TIME_NAMES, TIME_NAMES, bare, folded, listing
-
-# Stands in for the time of a table that has none.
-_ALWAYS = "(any time)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +103,7 @@ def open_joins(options: ReadOptions) -> list[Side]:
 
 
 def assign_joins(
-    opened: list[Side], main: Sequence[str], schema: Schema, sensors: Sequence[str]
+    opened: list[Side], main: Table, schema: Schema, sensors: Sequence[str]
 ) -> list[Side]:
     """Today's table for each that the study joined, unless the `main` one has its columns."""
     chosen: dict[int, Side] = {}
@@ -114,7 +111,7 @@ def assign_joins(
         wanted = Wanted([name for name in sensors if name in stored.sensors], stored)
         needed = set(map(folded, wanted.by_column()))
         holders = [i for i, side in enumerate(opened) if needed <= set(map(folded, side.columns))]
-        if not needed or (not holders and needed <= set(map(folded, main))):
+        if not needed or (not holders and needed <= set(map(folded, main.columns))):
             continue
         if not holders:
             raise InputError(
@@ -124,8 +121,9 @@ def assign_joins(
         free = next((index for index in holders if index not in chosen), None)
         index = len(opened) + len(chosen) if free is None else free
         chosen[index] = replace(opened[holders[0] if free is None else free], wanted=wanted)
+    installed = main.options.installed_col
     for index, side in enumerate(opened):
-        if index not in chosen and schema.installed_col and side.table.find(schema.installed_col):
+        if index not in chosen and installed and side.table.find(installed):
             chosen[index] = replace(side, wanted=Wanted([], Joined(name=side.name, sensors=())))
         elif index not in chosen:
             side.table.warnings.append(f"The model uses no column of {side.table.name}.")
@@ -145,7 +143,7 @@ def read_join(side: Side, main: Sheet, taken: set[str]) -> Join:
     own: dict[str, Any] = {"date_order": options.date_order or histories.times.date_order}
     if time is None:
         always = pa.chunked_array([np.zeros(table.n_rows)])
-        table = replace(table, columns=table.columns | {_ALWAYS: always})
+        table = replace(table, columns=table.columns | {ANY_TIME: always})
     else:
         fix = f"call the right column {main.roles.time!r}"
         times = read_like_times(table, time, histories.times, fix)
@@ -162,7 +160,7 @@ def read_join(side: Side, main: Sheet, taken: set[str]) -> Join:
     if wanted:
         like = {"time_kind": histories.times.kind if time else "number", "unit_col": unit}
         wanted = replace(wanted, stored=wanted.stored.model_copy(update=like))
-    roles = Roles(unit, time or _ALWAYS, installed=installed)
+    roles = Roles(unit, time or ANY_TIME, installed=installed)
     sheet = read_sheet(table, roles, side.tags, wanted, joined=True)
     sensors = _new_sensors(sheet, taken)
     layout: dict[str, Any] = sheet.layout.model_dump() | {"time_col": time}
@@ -180,7 +178,7 @@ def _time_column(side: Side, main: Sheet, unit: str | None, installed: str | Non
     usual = [name for name in others if bare(name) in TIME_NAMES]
     fitting = [name for name in usual if (name in dated) == times.dated]
     if repeats:
-        found = same or fitting or (dated if times.dated else []) or usual
+        found = same or fitting or (dated if times.dated else [n for n in usual if n in dated])
     else:
         found = same or [name for name in usual if name in dated]
     if len(found) > 1:

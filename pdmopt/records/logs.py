@@ -35,9 +35,17 @@ _COMPONENT_NAMES = frozenset(
     for end in ("", "id", "name")
 )
 _TYPE_ENDS = ("type", "kind", "category", "class", "action", "event", "reason", "failure")
-# In a log of failures, these say what was done about them.
+# These say what was done, after a failure too.
 _ACTIONS = frozenset({"", "replaced", "replacement"})
 _FIX = "choose another column with --log-time-col"
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """A log as it was opened, and the ending that its entries are unless they say otherwise."""
+
+    table: Table
+    kind: int
 
 
 @dataclass(eq=False)
@@ -56,19 +64,26 @@ class Logs:
     words: set[str] = field(default_factory=set)
 
 
-def read_logs(sheet: Sheet, options: ReadOptions, stored: Schema | None) -> Logs:
-    logs, histories = Logs(), sheet.histories
-    sources = [("failures", each) for each in options.failures]
-    sources += [("replacements", each) for each in options.replacements]
-    if sources and (histories.restarts or histories.times.kind == "row"):
+def open_logs(options: ReadOptions) -> list[Log]:
+    kinds = (("failures", FAILED), ("replacements", REPLACED))
+    return [
+        Log(sides.open_side(source, key, options), kind)
+        for key, kind in kinds
+        for source in getattr(options, key)
+    ]
+
+
+def read_logs(sheet: Sheet, opened: list[Log], stored: Schema | None) -> Logs:
+    logs, histories, options = Logs(), sheet.histories, sheet.histories.table.options
+    if opened and (histories.restarts or histories.times.kind == "row"):
         raise InputError(
             "A log cannot be matched to readings whose time is a row number or starts again with "
             "each life. Choose a date or the machine's running hours with --time-col."
         )
-    for key, source in sources:
-        with sides.side_table(source, key, histories.table) as log:
-            if log.n_rows:
-                _add_log(logs, log, FAILED if key == "failures" else REPLACED, sheet, stored)
+    for log in opened:
+        if log.table.n_rows:
+            _add_log(logs, log.table, log.kind, sheet, stored)
+        histories.table.warnings.extend(log.table.warnings)
     if stored is None:
         for name in options.component:
             if spelling(name) not in logs.components:
@@ -86,7 +101,8 @@ def _add_log(logs: Logs, log: Table, usual: int, sheet: Sheet, stored: Schema | 
     if unit is None and len(histories.machines) > 1:
         raise sides.no_machine_column(log, histories, "Name it with --log-unit-col.")
     start, stop = _time_columns(log, sheet, unit)
-    free = [name for name in log.columns if name not in (unit, start, stop)]
+    taken = {unit, start, stop, *map(log.find, options.drop)}
+    free = [name for name in log.columns if name not in taken]
     chosen, component = _of_component(logs, log, free, options, stored)
     kind = _kinds(logs, log, [name for name in free if name != component], usual, options)
     chosen &= _counted(logs, log, chosen & (kind < REPLACED), "are of another type")
@@ -177,7 +193,8 @@ def _of_component(
                 raise InputError(
                     f"Column {name!r} of {log.name} names several components: {listing(parts, 10)}"
                     f". Each has lives of its own, so choose one, as in --component "
-                    f"{typed(parts[0])}. Repeat the flag for those that renew the same part."
+                    f"{typed(parts[0])}. If they all renew the same part, give "
+                    f"--drop {typed(name)}."
                 )
         return everything, None
     holders = [name for name in free if wanted.intersection(cells[name])]
@@ -208,7 +225,7 @@ def _kinds(logs: Logs, log: Table, free: list[str], usual: int, options: ReadOpt
         if name in typed_names or is_own:
             logs.words.update(texts)
         is_known = {FAILED, REPLACED} & set(marks) and (name in typed_names or None not in marks)
-        if not (is_own or is_known):
+        if not (is_own or (is_known and not _ACTIONS.issuperset(map(bare, texts)))):
             continue
         if None in marks and not own:
             raise InputError(
@@ -216,8 +233,6 @@ def _kinds(logs: Logs, log: Table, free: list[str], usual: int, options: ReadOpt
                 "Name those that end a life with --failure-value and --replaced-value; entries "
                 "of other types are then left out."
             )
-        if usual == FAILED and FAILED not in marks and set(map(bare, texts)) <= _ACTIONS:
-            break
         meant = [EMPTY if mark is None else usual if mark == EMPTY else mark for mark in marks]
         logs.notes.append(f"Column {name!r} of {log.name} tells failures from replacements.")
         return np.array(meant, dtype=np.int8)[codes]
@@ -236,5 +251,6 @@ def _warn_of_types(log: Table, columns: list[str], usual: int) -> None:
         log.warnings.append(
             f"All entries of {log.name} count as {kind}, "
             f"though column {columns[0]!r} has {listing(log.labels(columns[0])[0])}. To choose "
-            "among them, give --failure-value and --replaced-value, or --component."
+            "among them, give --failure-value and --replaced-value, or --component. If all "
+            f"count, give --drop {typed(columns[0])}."
         )

@@ -11,10 +11,11 @@ from pdmopt.records.schema import Schema
 from pdmopt.records.sheet import Sheet
 from pdmopt.records.spans import before_the_readings
 from pdmopt.records.times import Clock
-from pdmopt.records.words import FAILED, REPAIR
-from pdmopt.tables.names import listing
+from pdmopt.records.words import FAILED, REPAIR, typed
+from pdmopt.tables.names import bare, listing
 
 _MOST_NAMED = 3
+_INSTALLED_WORDS = ("install", "commission", "fitted", "inservice")
 
 
 def layout_notes(schema: Schema, lives: Lives) -> list[str]:
@@ -65,6 +66,14 @@ def lives_notes(schema: Schema, lives: Lives) -> list[str]:
             f"Nothing tells when {unknown} lives began; they count from their first reading."
         )
     return notes
+
+
+def installation_hint(schema: Schema, lives: Lives, dropped: dict[str, str]) -> list[str]:
+    dated = [name for name, why in dropped.items() if "dates" in why]
+    likely = [name for name in dated if any(word in bare(name) for word in _INSTALLED_WORDS)]
+    if lives.age_known.all() or schema.installed_col or not likely:
+        return []
+    return [f"If {likely[0]!r} tells when a life began, give --installed-col {typed(likely[0])}."]
 
 
 def log_notes(histories: Histories, endings: Endings, n_repeats: int, slack: Slack) -> list[str]:
@@ -119,7 +128,7 @@ def _named(histories: Histories, endings: Endings, chosen: BoolArray) -> str:
     return ", ".join(named) + more
 
 
-def tell_of_repairs(sheet: Sheet, endings: Endings, notes: list[str]) -> None:
+def tell_of_repairs(sheet: Sheet, endings: Endings, notes: list[str], *, marked: bool) -> None:
     """Rows under repair are usual. Others after a failure may mean that the marks come early."""
     histories = sheet.histories
     marks = sheet.events.marks if sheet.events else np.zeros(len(histories.time), dtype=np.int8)
@@ -137,6 +146,7 @@ def tell_of_repairs(sheet: Sheet, endings: Endings, notes: list[str]) -> None:
         histories.table.warnings.append(
             f"Left out {extra.sum()} reading(s) after the failure of unit(s) "
             f"{listing(histories.names(endings.track[extra > 0]))}, first "
-            f"{histories.where(endings.cut[(extra > 0).argmax()])}. A run of marks is one failure, "
-            "at its first row: mark the failure itself, not the time before it."
+            f"{histories.where(endings.cut[(extra > 0).argmax()])}."
+            + " A run of marks is one failure, at its first row: mark the failure itself, not the "
+            "time before it." * marked
         )

@@ -12,7 +12,7 @@ from pdmopt.records.histories import Histories
 from pdmopt.records.words import FAILED, REPLACED
 
 # A repair is booked within days of its failure, and in any case within a small part of a life.
-_REPAIR_SHARE, _LARGEST_SHARE = 0.05, 0.2
+_REPAIR_SHARE, _LARGEST_SHARE = 0.1, 0.2
 _LONGEST_REPAIR_DAYS, _LONGEST_REPAIR_STEPS = 7, 3
 # Readings often stop some time before the failure is booked.
 _SILENT_SHARE = 0.25
@@ -66,7 +66,10 @@ def merge_endings(histories: Histories, endings: Endings, slack: Slack) -> tuple
         # With no reading between them, a replacement is the repair of the failure before it.
         repairs = (endings.kind[:-1] == FAILED) & (endings.kind[1:] == REPLACED)
         repairs &= (endings.cut[1:] <= endings.resume[:-1]) & (not histories.of_events)
-        close = np.where(shared, gap <= slack.repeat, (gap <= slack.pairing) | repairs)
+        # A failure soon after a replacement is more often the new part's.
+        too_early = (endings.kind[:-1] == REPLACED) & (endings.kind[1:] == FAILED)
+        reach = np.where(too_early, max(slack.repeat, slack.pairing / 2), slack.pairing)
+        close = np.where(shared, gap <= slack.repeat, (gap <= reach) | repairs)
         close &= (np.diff(endings.track) == 0) & ((shared & COLUMN) == 0)
         if not close.any():
             break

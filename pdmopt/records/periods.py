@@ -20,6 +20,7 @@ from pdmopt.errors import InputError
 from pdmopt.records.channels import Channel, Readings
 from pdmopt.records.durations import parse_duration
 from pdmopt.records.histories import Histories
+from pdmopt.records.rows import changes
 from pdmopt.records.spans import Spans
 from pdmopt.records.times import Times
 from pdmopt.tables import dates, limits
@@ -28,8 +29,8 @@ from pdmopt.tables import dates, limits
 _FIRST_MONDAY = 4 * dates.DAY
 # Of a period. In binary, 0.3 is a little more than three periods of 0.1.
 _ROUNDING = 1e-9
-# Tags are stamped at different times if fewer of the cells would be filled.
-_ALIGNED_SHARE = 0.6
+# Tags are stamped at different times if none has a reading at this share of the stamps.
+_ALIGNED_SHARE = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,7 @@ class Grid:
         target, size = self.target[channel.rows], len(self.time)
         target, values = target[target >= 0], channel.values[target >= 0]
         if self.holds:
-            latest = np.searchsorted(target, np.arange(size), "right") - 1
+            latest = np.cumsum(np.bincount(target, minlength=size)) - 1
             own = np.append(self.life[target], -1)[latest] == self.life
             return np.where(own, np.append(values, np.nan)[latest], np.nan).astype(np.float32)
         total = np.bincount(target, values, size)
@@ -83,18 +84,21 @@ def period_length(resample: float | str, times: Times) -> float:
 
 def scan_length(histories: Histories, readings: Readings) -> float | None:
     """If tags are stamped at different times, the usual step of the one that is read most."""
-    channels = readings.channels.values()
-    if sum(len(c.rows) for c in channels) >= _ALIGNED_SHARE * len(channels) * len(histories.time):
+    rows = max((channel.rows for channel in readings.channels.values()), key=len, default=None)
+    if rows is None or len(rows) >= _ALIGNED_SHARE * len(histories.time):
         return None
-    rows = max((channel.rows for channel in channels), key=len)
-    gaps = np.diff(histories.time[rows])[np.diff(histories.track[rows]) == 0]
+    track = np.searchsorted(histories.offsets, rows, "right")
+    gaps = np.diff(histories.time[rows])[~changes(track)]
     return float(np.median(gaps)) if len(gaps) else None
 
 
 def plain_grid(histories: Histories, spans: Spans, idle: BoolArray | None) -> Grid:
     """Each row of a life as it is, except those that are `idle`."""
     lengths = spans.stop - spans.start
-    rows, life = ranges(spans.start, lengths), segment_of(offsets_of(lengths))
+    life = segment_of(offsets_of(lengths))
+    if idle is None and len(life) == len(histories.time):
+        return Grid(life, histories.time, np.arange(len(life)))
+    rows = ranges(spans.start, lengths)
     if idle is not None:
         rows, life = rows[~idle[rows]], life[~idle[rows]]
     target = np.full(len(histories.time), -1)
@@ -105,8 +109,10 @@ def plain_grid(histories: Histories, spans: Spans, idle: BoolArray | None) -> Gr
 def scanned(grid: Grid, length: float) -> Grid:
     """The last row of each period, with the latest reading of each tag in that life."""
     # Periods start between two scans, so that a scan's stamps stay together.
-    first = grid.time[np.searchsorted(grid.life, grid.life)]
-    is_last = _is_last(grid.life, np.floor((grid.time - first) / length + 0.5))
+    starts = np.flatnonzero(np.append(True, changes(grid.life)))[: len(grid.life)]
+    period = grid.time - np.repeat(grid.time[starts], np.diff(starts, append=len(grid.life)))
+    period /= length
+    is_last = _is_last(grid.life, np.floor(period + 0.5))
     target = np.append(np.cumsum(is_last) - is_last, -1)[grid.target]
     return Grid(grid.life[is_last], grid.time[is_last], target, holds=True)
 
@@ -143,7 +149,7 @@ def resampled(grid: Grid, histories: Histories, spans: Spans, length: float) -> 
 
 
 def _is_last(life: IntArray, period: FloatArray) -> BoolArray:
-    return np.append((np.diff(life) != 0) | (np.diff(period) != 0), True)[: len(life)]
+    return np.append(changes(life) | changes(period), True)[: len(life)]
 
 
 def _too_many(histories: Histories) -> InputError:

@@ -18,7 +18,8 @@ from pdmopt.records.cutting import cut_lives
 from pdmopt.records.joins import Side, assign_joins, open_joins, read_join
 from pdmopt.records.levels import Level
 from pdmopt.records.lifetimes import holds_lifetimes, read_lifetimes
-from pdmopt.records.notes import layout_notes, lives_notes
+from pdmopt.records.logs import Log, open_logs
+from pdmopt.records.notes import installation_hint, layout_notes, lives_notes
 from pdmopt.records.orders import read_orders
 from pdmopt.records.recall import REMEMBERED, recalled, require_endings
 from pdmopt.records.roles import Roles, sensor_test, time_roles, with_ending_roles
@@ -75,15 +76,21 @@ def read_fleet(source: Source, options: ReadOptions, *, needs_sensors: bool = Tr
     """
     _check_flags(options)
     table, tags = split_tags(read_table(source, options, may_round=sensor_test(options)), None)
-    sides = open_joins(options)
-    _require_named_columns(table, tags, sides)
+    sides, logs = open_joins(options), open_logs(options)
+    _require_named_columns(table, tags, sides, logs)
     roles = Roles(columns.unit_column(table), *time_roles(table, None))
     roles = with_ending_roles(table, roles, None)
     if not tags and holds_lifetimes(table, roles):
         return _lifetimes(table, roles, needs_sensors)
     if table.file_of_row is None and not (roles.unit and roles.time):
-        raise columns.no_column(table, "time" if roles.unit else "unit")
-    reading = _read(read_sheet(table, roles, tags, None), sides, None, None)
+        # One machine's export is a fleet too, if something cuts it into lives.
+        if not (roles.time and (roles.event or logs)):
+            raise columns.no_column(table, "time" if roles.unit else "unit")
+        table.warnings.append(
+            f"No column of {table.name} has a usual name for the unit, so all its rows count as "
+            "one machine. If there are several, name their column with --unit-col."
+        )
+    reading = _read(read_sheet(table, roles, tags, None), sides, logs, None, None)
     if needs_sensors and not reading.fleet.sensors:
         reasons = "".join(f" {name!r}: {why}." for name, why in list(reading.dropped.items())[:10])
         raise InputError(
@@ -109,10 +116,15 @@ def read_like(
             "unit. If there are several, name their column with --unit-col."
         )
     opened = open_joins(options)
-    sides = assign_joins(opened, list(table.columns), schema, sensors)
+    needed = list(sensors)
+    level = Level.parse(options.fails_at).column if options.fails_at else None
+    if level and not table.find(level) and folded(level) not in map(folded, sensors):
+        elsewhere = (name for join in schema.joins for name in join.sensors)
+        needed.append(next((name for name in elsewhere if folded(name) == folded(level)), level))
+    sides = assign_joins(opened, table, schema, needed)
     joined = {name for side in sides if side.wanted for name in side.wanted.sensors}
     categories = {k: v for each in (*schema.joins, schema) for k, v in each.categories.items()}
-    own = [name for name in sensors if name not in joined]
+    own = [name for name in needed if name not in joined]
     wanted = Wanted(own, schema.model_copy(update={"categories": categories}))
     sheet = read_sheet(table, with_ending_roles(table, roles, schema), tags, wanted)
     require_endings(sheet, schema)
@@ -120,7 +132,7 @@ def read_like(
     table.warnings += [
         w for side in opened if id(side.table) not in used for w in side.table.warnings
     ]
-    reading = _read(sheet, sides, schema, sensors)
+    reading = _read(sheet, sides, open_logs(options), schema, sensors)
     if reading.schema.time_origin == "first" and not reading.fleet.timeline.time.any():
         advice = "Each unit has one reading, so its age counts as 0. Give whole histories."
         return replace(reading, warnings=(*reading.warnings, advice))
@@ -138,10 +150,13 @@ def _check_flags(options: ReadOptions) -> None:
             )
 
 
-def _require_named_columns(table: Table, tags: Tags | None, sides: list[Side]) -> None:
+def _require_named_columns(
+    table: Table, tags: Tags | None, sides: list[Side], logs: list[Log]
+) -> None:
     """These flags may name a column or a tag of any table."""
     options = table.options
     names = [*table.columns, *(tags.names if tags else ()), *(c for s in sides for c in s.columns)]
+    names += [name for log in logs for name in log.table.columns]
     known = {*map(folded, names), *filter(None, map(bare, names))}
     named = [("--drop", name) for name in options.drop]
     named += [("--keep", name) for name in options.keep if "=" not in name]
@@ -167,17 +182,21 @@ def _lifetimes(table: Table, roles: Roles, needs_sensors: bool) -> Reading:
 
 
 def _read(
-    sheet: Sheet, sides: list[Side], stored: Schema | None, sensors: Sequence[str] | None
+    sheet: Sheet,
+    sides: list[Side],
+    logs: list[Log],
+    stored: Schema | None,
+    sensors: Sequence[str] | None,
 ) -> Reading:
     table, roles = sheet.histories.table, sheet.roles
     taken = set(map(folded, sheet.readings.sensors))
     joins = [read_join(side, sheet, taken) for side in sides]
-    cut = cut_lives(sheet, joins, stored)
+    cut = cut_lives(sheet, logs, joins, stored)
     made = assemble(cut, sheet.readings, joins, stored, sensors)
     options = table.options.stored_reading
     fields: dict[str, Any] = {key: getattr(options, key) for key in REMEMBERED}
     fields |= dict(sheet.layout) | cut.learnt | made.learnt
-    logs = {key: getattr(options, key) for key in ("failures", "replacements")}
+    log_names = {key: getattr(options, key) for key in ("failures", "replacements")}
     schema = Schema(
         **fields,
         event_col=roles.event,
@@ -185,7 +204,7 @@ def _read(
         rul_col=roles.rul,
         level_col=options.fails_at and Level.parse(options.fails_at).column,
         components=options.component,
-        logs={key: names for key, names in logs.items() if names},
+        logs={key: names for key, names in log_names.items() if names},
         joins=tuple(join.layout for join in joins),
     )
     line = made.fleet.timeline
@@ -193,5 +212,6 @@ def _read(
     warnings = [*table.warnings, *(each for side in sides for each in side.table.warnings)]
     dropped = {k: v for join in joins for k, v in join.sheet.readings.dropped.items()}
     dropped |= sheet.readings.dropped
+    notes += tuple(installation_hint(schema, line, dropped))
     unique = tuple(dict.fromkeys(warnings))
     return Reading(made.fleet, schema, notes, unique, dropped, made.clock, cut.renewed)

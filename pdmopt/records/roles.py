@@ -155,8 +155,10 @@ def _event_column(table: Table, roles: Roles, stored: Schema | None) -> str | No
         return columns.event_column(table, optional=stored is not None)
     if stored:
         found = columns.event_column(table, stored.event_col)
-        is_flag = found and found not in stored.categories
-        return found if is_flag and (stored.event_col or not stored.logs) else None
+        is_flag = found not in stored.categories
+        if found and stored.logs and not stored.event_col:
+            is_flag = is_flag and not stored.components and is_understood(table, found)
+        return found if is_flag else None
     if options.component:
         # The column cannot say which component it means.
         return None

@@ -35,20 +35,31 @@ class Rows:
     @cached_property
     def kept(self) -> IntArray:
         """The table's first row for each distinct unit and time."""
-        return self.order[self.starts]
+        return self.order[self.starts] if self.n_duplicates else self.order
 
     @property
     def n_duplicates(self) -> int:
         return len(self.order) - len(self.starts)
 
+    @property
+    def were_sorted(self) -> bool:
+        return bool((self.order[1:] > self.order[:-1]).all())
+
     @cached_property
     def place(self) -> IntArray:
         """For each of `order`, the number of its distinct unit and time."""
+        if not self.n_duplicates:
+            return self.starts
         return segment_of(np.append(self.starts, len(self.order)))
 
     def highest(self, values: FloatArray) -> FloatArray:
         """One of the table's `values` for each distinct unit and time."""
         return np.asarray(np.fmax.reduceat(values[self.order], self.starts))
+
+
+def changes(values: IntArray | FloatArray) -> BoolArray:
+    """Whether each next value differs, in an eighth of the memory that `np.diff` takes."""
+    return np.asarray(values[1:] != values[:-1])
 
 
 def grouped(codes: IntArray) -> IntArray:
@@ -65,15 +76,17 @@ def pairs(groups: IntArray, times: FloatArray) -> NDArray[np.complex128]:
 
 
 def sort_rows(units: Units, times: FloatArray) -> Rows:
-    unit_steps = np.diff(units.of_row)
-    if ((unit_steps > 0) | ((unit_steps == 0) & (np.diff(times) >= 0))).all():
+    unit = units.of_row
+    if ((unit[1:] > unit[:-1]) | (~changes(unit) & (times[1:] >= times[:-1]))).all():
         order = np.arange(len(times))
     else:
-        order = _by_unit_and_time(units.of_row, times)
-    unit = units.of_row[order]
-    is_new = (np.diff(unit) != 0) | (np.diff(times[order]) != 0)
-    starts = np.flatnonzero(np.append(True, is_new))
-    return Rows(order, starts, offsets_of(np.bincount(unit[starts], minlength=len(units.ids))))
+        order = _by_unit_and_time(unit, times)
+        times = times[order]
+    bounds = offsets_of(np.bincount(unit, minlength=len(units.ids)))
+    is_new = np.append(True, changes(times))
+    is_new[bounds[:-1]] = True
+    starts = np.flatnonzero(is_new)
+    return Rows(order, starts, np.searchsorted(starts, bounds))
 
 
 def _by_unit_and_time(units: IntArray, times: FloatArray) -> IntArray:
@@ -112,7 +125,7 @@ def merge_duplicates(
         advise: A better fix than --duplicates, if there is one.
     """
     if not rows.n_duplicates:
-        return values[rows.order] if (np.diff(rows.order) != 1).any() else values
+        return values if rows.were_sorted else values[rows.order]
     rule = table.options.duplicates or default
     counts = np.diff(rows.starts, append=len(rows.order))
     if rule == "last":

@@ -22,6 +22,9 @@ from pdmopt.records.words import EMPTY, FAILED, REPLACED, WORKING
 from pdmopt.tables import Table
 from pdmopt.tables.numbers import tidy
 
+# Stands in for the time of a joined table that has none.
+ANY_TIME = "(any time)"
+
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
@@ -37,13 +40,13 @@ def read_sheet(
 ) -> Sheet:
     """Read all usable sensors, or exactly those that are `wanted`."""
     stored = wanted.stored if wanted else None
-    readings = read_columns(table, roles, tags, wanted)
+    readings = read_columns(table, roles, tags, wanted, joined=joined)
     units = columns.read_units(table, roles.unit)
     times = _times(table, roles, units, stored)
     events = _events(table, roles)
     rows = sort_rows(units, times.values)
-    unnamed = stored and stored.unit_col and not roles.unit and table.file_of_row is None
-    if unnamed and rows.n_duplicates and not tags:
+    unnamed = not (roles.unit or joined) and table.file_of_row is None
+    if unnamed and rows.n_duplicates and not tags and (stored is None or stored.unit_col):
         # Times that repeat mean several units, which must not be merged into one.
         raise columns.no_column(table, "unit")
     if not (times.dated or tags or joined or table.options.duplicates):
@@ -52,24 +55,29 @@ def read_sheet(
             units, times.values, rows, readings.matrix, events, expected=expected
         )
         # Where a column names the sensor, the time starts again with each of those.
-        if tracks and not (rows.n_duplicates and _advice_if_long(table, roles, rows)):
+        if tracks and not _advice_if_long(table, roles, rows):
             units, rows = tracks, sort_rows(tracks, times.values)
 
     def describe(row: int) -> str:
-        return f"unit {units.id_at(row)!r} at {table.shown(roles.time or '', row)}"
+        when = "" if roles.time == ANY_TIME else f" at {table.shown(roles.time or '', row)}"
+        return f"unit {units.id_at(row)!r}{when}"
 
-    if tags or table.options.resample is not None:
-        _refuse_if_long(table, roles, rows, readings, tags)
+    def advise() -> str | None:
+        if roles.time == ANY_TIME:
+            return "Keep one row for each machine, or add a time column named as in the readings."
+        return _advice_if_long(table, roles, rows) or _advice_if_events(readings, times)
+
+    averages = table.options.resample is not None
+    if averages and not (tags or readings.counted or table.options.duplicates):
+        _refuse_if_long(table, roles, rows)
     readings.matrix = merge_duplicates(
         table,
         rows,
         readings.matrix,
         readings.names,
         describe,
-        default="mean"
-        if tags or table.options.resample is not None or not readings.names
-        else None,
-        advise=lambda: _advice_if_long(table, roles, rows) or _advice_if_events(readings, times),
+        default="mean" if tags or averages or not readings.names else None,
+        advise=advise,
     )
     add_codes(readings, table, rows)
     if tags:
@@ -132,12 +140,9 @@ def _advice_if_long(table: Table, roles: Roles, rows: Rows) -> str | None:
     return advice_if_long(table, rows, [name for name in table.columns if name not in unwanted])
 
 
-def _refuse_if_long(
-    table: Table, roles: Roles, rows: Rows, readings: Readings, tags: Tags | None
-) -> None:
+def _refuse_if_long(table: Table, roles: Roles, rows: Rows) -> None:
     """Averaging a period would mix the sensors of a long table that has unusual names."""
-    suspect = rows.n_duplicates and not (tags or readings.counted or table.options.duplicates)
-    if suspect and (advice := _advice_if_long(table, roles, rows)):
+    if advice := _advice_if_long(table, roles, rows):
         raise InputError(
             f"{rows.n_duplicates} rows of {table.name} repeat a unit and a time. {advice} To "
             "average them all the same, give --duplicates mean."

@@ -1,7 +1,6 @@
 """What logs and joined tables share: how they are opened, and matched to the machines."""
 
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -32,14 +31,6 @@ def open_side(source: Source, key: str, options: ReadOptions) -> Table:
     except InputError as error:
         raise InputError(f"--{key}: {error}") from None
     return replace(table, name=f"the DataFrame of --{key}") if table.is_frame else table
-
-
-@contextmanager
-def side_table(source: Source, key: str, main: Table) -> Iterator[Table]:
-    """Its warnings end up with those of the `main` table."""
-    table = open_side(source, key, main.options)
-    yield table
-    main.warnings.extend(table.warnings)
 
 
 def machine_column(
@@ -107,5 +98,7 @@ def match_machines(
         log.warnings.append(
             f"{strangers.sum()} entries match no machine of the readings and are left out: "
             f"{names}, first {log.where(int(strangers.argmax()))}."
+            + " To count a machine that had no event, give it a row with an empty code."
+            * histories.of_events
         )
     return track

@@ -15,7 +15,7 @@ from pdmopt.records.words import FAILED, WORKING
 
 # A life counts as seen from new if its readings start within so many steps, or so small a share
 # of the usual life.
-_NEW_STEPS = 2
+NEW_STEPS = 2
 _NEW_SHARE = 0.02
 
 
@@ -75,7 +75,8 @@ def cut(histories: Histories, endings: Endings) -> Spans:
     np.fmax.at(born, early.track, early.born)
     # A reading at the time of a failure shows the wreck, but one at an installation the new part.
     spoils = (early.kind == FAILED) | (early.told_by == COLUMN)
-    np.maximum.at(start, early.track[spoils], early.resume[spoils])
+    resume = np.where(spoils, early.resume, histories.search(early.track, early.born, "left"))
+    np.maximum.at(start, early.track, resume)
     spans = Spans(
         track=by_life(endings.track, np.arange(n_tracks), after=False),
         start=by_life(endings.resume, start, after=True),
@@ -99,7 +100,7 @@ def new_within(step: float, entry: FloatArray, end: FloatArray) -> float:
     """
     known = ~np.isnan(entry)
     trifle = _NEW_SHARE * float(np.median(end[known])) if known.any() else 0.0
-    limit = max(_NEW_STEPS * step, trifle)
+    limit = max(NEW_STEPS * step, trifle)
     return min(step, limit) if 4 * (entry > limit).sum() > known.sum() else limit
 
 

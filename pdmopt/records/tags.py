@@ -7,18 +7,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pdmopt.arrays import IntArray
 from pdmopt.errors import InputError
 from pdmopt.records import columns
-from pdmopt.records.roles import REPLACED_NAMES, named_columns
-from pdmopt.records.rows import Rows, grouped
+from pdmopt.records.roles import REPLACED_NAMES, named_columns, sensor_test
+from pdmopt.records.rows import Rows
 from pdmopt.records.schema import Columns
 from pdmopt.records.words import typed
 from pdmopt.tables import Table, limits
 from pdmopt.tables.names import EVENT_NAMES, UNIT_NAMES, bare, folded, listing
+from pdmopt.tables.numbers import readings_of
+from pdmopt.tables.table import is_text
 
 _TAG_WORDS = (
     "tag",
@@ -32,6 +35,7 @@ _TAG_WORDS = (
     "measurement",
 )
 _TAG_NAMES = frozenset(start + end for start in _TAG_WORDS for end in ("", "name", "id"))
+_TAG_NAMES |= {"name", "attribute"}
 _VALUE_NAMES = frozenset({"value", "val", "reading", "tagvalue", "sensorvalue", "measuredvalue"})
 _STATUS_TAGS = frozenset({"status", "state", "machinestatus", "machinestate"})
 _MACHINE_IN_TAG = re.compile(r"(.+)[.:/\\](.+)|([^_]+)_(.+)")
@@ -56,9 +60,11 @@ class Tags:
 
     def parts(self, table: Table, rows: Rows) -> Iterator[tuple[str, Table, IntArray]]:
         """Each tag, its cells as a table of one column, and their places in `rows.order`."""
-        codes = self.of_row[rows.order]
-        bounds = np.cumsum(np.bincount(codes, minlength=len(self.names)))[:-1]
-        for name, places in zip(self.names, np.split(grouped(codes), bounds), strict=True):
+        # The limit on columns keeps the codes within 16 bits, which NumPy sorts in linear time.
+        codes = self.of_row.astype(np.uint16)[rows.order]
+        bounds = np.cumsum(np.bincount(self.of_row, minlength=len(self.names)))[:-1]
+        by_tag = np.split(np.argsort(codes, kind="stable"), bounds)
+        for name, places in zip(self.names, by_tag, strict=True):
             if name not in self.lifted:
                 own = rows.order[places]
                 part = replace(table, columns={}).take(own)
@@ -73,6 +79,9 @@ def split_tags(table: Table, stored: Columns | None) -> tuple[Table, Tags | None
         return table, None
     tag_col, value_col = found
     texts, codes = table.labels(tag_col)
+    is_asked = table.options.tag_col or table.options.value_col
+    if not (is_asked or _may_be_long(table, found, codes, stored)):
+        return table, None
     if "" in texts:
         where = table.where(int(np.argmax(codes == texts.index(""))))
         raise InputError(f"Column {tag_col!r} is empty on {where}. Give every row its tag.")
@@ -110,9 +119,11 @@ def _tag_columns(table: Table, stored: Columns | None) -> tuple[str, str] | None
         return [name for name in table.named(usual) if name not in unwanted]
 
     tags, values = candidates("tag", _TAG_NAMES), candidates("value", _VALUE_NAMES)
-    asked = options.tag_col or options.value_col
-    if not asked and not (tags and values and _may_be_long(table, tags[0], stored)):
-        return None
+    if not (options.tag_col or options.value_col):
+        # Beside a tag, a `name` or a `sensor_name` only describes it.
+        tags = sorted(tags, key=lambda name: not bare(name).startswith("tag"))[:1]
+        if not (tags and len(values) == 1) or pa.types.is_nested(table.columns[tags[0]].type):
+            return None
     tag = columns.only(table, tags, "tag", "--tag-col")
     value = columns.only(table, values, "value", "--value-col")
     if tag is None or value is None or tag == value:
@@ -120,18 +131,34 @@ def _tag_columns(table: Table, stored: Columns | None) -> tuple[str, str] | None
     return tag, value
 
 
-def _may_be_long(table: Table, tag: str, stored: Columns | None) -> bool:
-    """A `sensor_id` that stays the same within each unit only describes it."""
-    if stored:
-        return bool(stored.tag_col) or tag not in stored.categories
-    codes = table.labels(tag)[1]
-    if codes.max() >= min(limits.MAX_COLUMNS, max(table.n_rows / 2, 10)):
+def _may_be_long(
+    table: Table, found: tuple[str, str], codes: IntArray, stored: Columns | None
+) -> bool:
+    """A `sensor_id` may only describe its unit, and `value` be one of several sensors."""
+    tag, value = found
+    if stored and (stored.tag_col or tag in stored.categories):
+        return bool(stored.tag_col)
+    if not 0 < codes.max() < min(limits.MAX_COLUMNS, max(table.n_rows / 2, 10)):
         return False
     given = table.find(table.options.unit_col or "")
-    units = [table.labels(name)[1] for name in ([given] if given else table.named(UNIT_NAMES))]
+    names = [given] if given else table.named(UNIT_NAMES)
+    units = [table.labels(name)[1] for name in names]
     if not units and table.file_of_row is not None:
         units = [table.file_of_row]
-    return bool(codes.any()) and not (units and all(_decides(each, codes) for each in units))
+    if units and all(_decides(each, codes) for each in units):
+        return False
+    is_sensor = sensor_test(table.options, stored)
+    others = [name for name in table.columns if is_sensor(name) and name != value]
+    if not any(_holds_numbers(table, name) for name in others):
+        return True
+    keys = [table.labels(name)[1] for name in table.columns if not is_sensor(name)]
+    keys += [] if table.file_of_row is None else [table.file_of_row]
+    return bool(pd.DataFrame(dict(enumerate(keys))).duplicated().any())
+
+
+def _holds_numbers(table: Table, column: str) -> bool:
+    is_numeric = not is_text(table.columns[column]) and not table.holds_dates(column)
+    return is_numeric or any(map(readings_of, table.sample(column)))
 
 
 def _decides(cause: IntArray, effect: IntArray) -> bool:
@@ -182,17 +209,20 @@ def _trusted_values(table: Table, column: str, rest: dict[str, pa.ChunkedArray])
 
 def advice_if_long(table: Table, rows: Rows, free: list[str]) -> str | None:
     """For rows that share a unit and a time: the flags to give, if one column tells them apart."""
-    numeric = [name for name in free if len(table.labels(name)[0]) > len(rows.order) ** 0.5]
+    if 4 * rows.n_duplicates < table.n_rows:
+        return None
+    free = [name for name in free if not pa.types.is_nested(table.columns[name].type)]
     for name in free:
         texts, codes = table.labels(name)
-        distinct = len(np.unique(rows.place * len(texts) + codes[rows.order]))
-        if name not in numeric and distinct == len(codes) and 4 * rows.n_duplicates > len(codes):
-            value = typed(numeric[0]) if len(numeric) == 1 else "COL"
-            if not numeric:
-                return None
-            return (
-                f"Column {name!r} ({listing(texts, 3)}) tells such rows apart. If it names the "
-                f"sensor, give --tag-col {typed(name)} --value-col {value}. If it names a part "
-                "that has its own life, keep the rows of one part."
-            )
+        values = [other for other in free if other != name and _holds_numbers(table, other)]
+        if not values or 4 * len(texts) > table.n_rows or bare(name).startswith(("life", "run")):
+            continue
+        if len(np.unique(rows.place * len(texts) + codes[rows.order])) == table.n_rows:
+            start = f"Column {name!r} ({listing(texts, 3)}) tells such rows apart."
+            if len(values) == 1 or not _holds_numbers(table, name):
+                return (
+                    f"{start} If it names the sensor, give --tag-col {typed(name)} --value-col "
+                    f"{typed(values[0])}. If it names a part with lives of its own, keep the rows "
+                    "of one part."
+                )
     return None

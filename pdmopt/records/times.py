@@ -25,6 +25,8 @@ TimeOrigin = Literal["zero", "first"]
 # Spreadsheet day numbers from 1954 to 2119, and Unix time since 1973.
 _SERIAL_RANGE = (20_000, 80_000)
 _SMALLEST_EPOCH = 1e8
+# Far beyond Unix time in nanoseconds, and far from an overflow.
+_LARGEST_TIME = 1e30
 _OTHER_COLUMN = "choose another column with --time-col"
 
 
@@ -103,7 +105,7 @@ def read_times(
     if sample and all(map(dates.is_clock, sample)):
         return _read_dates(_with_day(table, column), column, fix)
     numbers = table.exact_numbers(column)
-    if (bad := numbers.stray | np.isinf(numbers.values)).any():
+    if (bad := numbers.stray | (np.abs(numbers.values) > _LARGEST_TIME)).any():
         raise _not_a_time(table, column, int(bad.argmax()), "a number or a date", fix)
     values = numbers.values
     if table.options.time_origin != "zero" and not np.isnan(values).all():

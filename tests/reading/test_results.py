@@ -122,3 +122,43 @@ def test_spreadsheet_error_is_not_never(tmp_path):
     table.to_excel(tmp_path / "decisions.xlsx", index=False)
     with pytest.raises(InputError, match="'#DIV/0!' on row 3"):
         read_decisions(tmp_path / "decisions.xlsx", ReadOptions())
+
+
+LIVES = pd.DataFrame(
+    {
+        "unit": ["a", "b", "c"],
+        "machine": ["M2", "M1", "M2"],
+        "failure_time": [90, 80, 70],
+        "entry": [35, None, 0],
+        "event": ["replaced", "failed", "running"],
+    }
+)
+
+
+def read_lives(table, **options):
+    """As predictions and as decisions."""
+    options = ReadOptions.check(options)
+    yield read_predictions(table.assign(time=50, p_fail=0.1), options, horizons=(10,))[0]
+    yield read_decisions(table.assign(replace_time=60), options).lives
+
+
+def test_results_hold_machines_entry_ages_and_three_endings():
+    for lives in read_lives(LIVES):
+        assert (lives.units, lives.machines) == (("b", "a", "c"), ("M1", "M2", "M2"))
+        np.testing.assert_array_equal(lives.entry, [np.nan, 35, 0])
+        assert lives.end_time.tolist() == [80, 90, 70]
+        assert (lives.failed.tolist(), lives.replaced.tolist()) == ([1, 0, 0], [0, 1, 0])
+    for lives in read_lives(LIVES.assign(unit=[1, 1, 2], event=[3, 2, 1]), failure_value=2):
+        assert (lives.units, lives.failed.tolist()) == (("M1#1", "M2#1", "M2#2"), [1, 0, 0])
+
+
+def test_predictions_that_merely_start_late_are_seen_from_new():
+    assert all(lives.is_plain for lives in read_lives(LIVES[["unit", "failure_time"]]))
+
+
+@pytest.mark.parametrize("command", ["score", "evaluate"])
+def test_flags_for_records_are_refused_with_results(cli, save, command):
+    path = save(LIVES.assign(time=50, p_fail=0.1, replace_time=60).to_csv(index=False))
+    costs = ["--cp", 1, "--cc", 9, "--interval", 10]
+    status, _, err = cli(command, path, *costs, "--failures", path)
+    assert status == 2 and "--failures" in err
