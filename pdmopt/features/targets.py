@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit
 
 from pdmopt.arrays import BoolArray, FloatArray, IntArray
-from pdmopt.fleet.fleet import Timeline
+from pdmopt.features.completing import completed_lives
+from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.forecasts.forms import TOLERANCE, Probabilities
 from pdmopt.forecasts.task import Task
 
@@ -16,19 +18,41 @@ _FAR_SHARE = 0.1
 _ROWS_PER_STAGE = 20
 
 
-def label_known(timeline: Timeline, horizon: float) -> BoolArray:
-    """Rows of which we know whether failure came within `horizon`, survivors' included."""
-    return timeline.failed[timeline.unit_of_row] | (timeline.remaining >= horizon)
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """Whether failure follows the decisions that use a row.
 
+    A reading that is not followed by another in the usual time stays in use for later decisions,
+    and is labelled by the last of them. So readings that stop early still teach a model.
+    """
 
-def fails_within(timeline: Timeline, horizon: float) -> BoolArray:
-    soon = timeline.remaining <= horizon * (1 + TOLERANCE)
-    return soon & timeline.failed[timeline.unit_of_row]
+    timeline: Timeline
+    task: Task
 
+    @cached_property
+    def _remaining(self) -> FloatArray:
+        line = self.timeline
+        if self.task.revision < 2:
+            return line.remaining
+        following = np.append(line.time[1:], 0.0)
+        following[line.offsets[1:] - 1] = line.end_time
+        overdue = following - line.time - min(line.step, self.task.horizons[0])
+        return np.asarray(line.remaining - np.maximum(overdue, 0.0))
 
-def rul_class(timeline: Timeline, horizons: tuple[float, ...]) -> IntArray:
-    """The first horizon within which the unit fails, or `len(horizons)` if none."""
-    return np.asarray(np.sum([~fails_within(timeline, h) for h in horizons], axis=0))
+    @property
+    def _failed(self) -> BoolArray:
+        return self.timeline.failed[self.timeline.unit_of_row]
+
+    def known(self, horizon: float) -> BoolArray:
+        """Rows of which we know whether failure came within `horizon`, survivors' included."""
+        return self._failed | (self._remaining >= horizon * (1 - TOLERANCE))
+
+    def fails_within(self, horizon: float) -> BoolArray:
+        return self._failed & (self._remaining <= horizon * (1 + TOLERANCE))
+
+    def classes(self) -> IntArray:
+        """The first horizon within which the unit fails, or the number of horizons if none."""
+        return np.asarray(np.sum([~self.fails_within(h) for h in self.task.horizons], axis=0))
 
 
 def class_probabilities(shares: FloatArray, classes: IntArray, task: Task) -> Probabilities:
@@ -68,19 +92,34 @@ class Countdown:
         """A weight that favours the rows close to failure."""
         return np.exp(-2 * rul / self.near) + 0.1
 
-    def sample(
-        self, timeline: Timeline, horizon: float, *, limit: int, seed: int
-    ) -> tuple[IntArray, FloatArray]:
-        """About `limit` rows at most with a known label, thinned far from failure.
+    def remaining(self, fleet: Fleet, task: Task) -> FloatArray:
+        """Each row's RUL to learn from: infinite if past the cap, NaN if it cannot be had."""
+        line = fleet.timeline
+        if task.revision >= 2:
+            return completed_lives(fleet, 2 * self.stage, self.cap)
+        survivors = np.where(line.remaining >= self.cap, np.inf, np.nan)
+        return np.where(line.failed[line.unit_of_row], line.remaining, survivors)
 
-        Returns:
-            The rows, and the weights that undo the thinning.
-        """
-        rul = np.where(timeline.failed[timeline.unit_of_row], timeline.remaining, np.inf)
-        chance = np.maximum((self.near / np.maximum(rul, self.near)) ** 3, _FAR_SHARE)
-        known = label_known(timeline, horizon)
+    def examples(self, fleet: Fleet, task: Task, *, limit: int) -> tuple[IntArray, FloatArray]:
+        """The rows to regress on, and their RULs."""
+        rul = self.remaining(fleet, task)
+        rows, _ = self._thinned(fleet.timeline, rul, ~np.isnan(rul), limit, task.seed)
+        return rows, rul[rows]
+
+    def sample(self, labels: Labels, *, limit: int) -> tuple[IntArray, FloatArray]:
+        """The rows to classify, and the weights that undo their thinning."""
+        line, task = labels.timeline, labels.task
+        rul = np.where(line.failed[line.unit_of_row], line.remaining, np.inf)
+        rul[labels.fails_within(task.horizons[-1])] = 0.0
+        return self._thinned(line, rul, labels.known(task.horizons[-1]), limit, task.seed)
+
+    def _thinned(
+        self, line: Timeline, rul: FloatArray, known: BoolArray, limit: int, seed: int
+    ) -> tuple[IntArray, FloatArray]:
+        """About `limit` of the `known` rows at most, fewer of them far from failure."""
+        chance = np.fmax((self.near / np.maximum(rul, self.near)) ** 3, _FAR_SHARE)
         expected = max(float(chance[known].sum()), 1.0)
-        dense = max(_ROWS_PER_STAGE * timeline.step / self.stage, 3000 / expected)
+        dense = max(_ROWS_PER_STAGE * line.step / self.stage, 3000 / expected)
         kept = chance * min(1.0, dense, limit / expected)
         rows = np.flatnonzero(known & (np.random.default_rng(seed).random(len(rul)) < kept))
         return rows, 1 / chance[rows]

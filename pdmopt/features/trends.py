@@ -9,15 +9,15 @@ import numpy as np
 
 from pdmopt.archive import State
 from pdmopt.arrays import Float32Array, FloatArray, IntArray
-from pdmopt.features.filters import initial_level, scatter, smooth
-from pdmopt.features.health import MAX_INDICES, Health
+from pdmopt.features.directions import MAX_INDICES
+from pdmopt.features.filters import scatter, smooth
+from pdmopt.features.health import Health
 from pdmopt.features.space import Space
 from pdmopt.features.targets import Countdown
 from pdmopt.fleet.fleet import Fleet
 
 # The filters' spans, as shares of a usual life.
 _SPANS = (0.012, 0.03, 0.08, 0.2)
-_YOUTH = 0.15
 
 TREND_DEFAULTS = {"smoothing": 1.0, "indices": MAX_INDICES, "initial_level": True, "sensors": False}
 
@@ -51,13 +51,18 @@ class Trends:
 
     @classmethod
     def fit(
-        cls, params: Mapping[str, Any], fleet: Fleet, countdown: Countdown, rows: IntArray
+        cls,
+        params: Mapping[str, Any],
+        fleet: Fleet,
+        countdown: Countdown,
+        rows: IntArray,
+        rul: FloatArray | None = None,
     ) -> tuple[Trends, FloatArray]:
-        """The fitted features, and their values at the training rows."""
-        trends = cls(params, Health.of(fleet), np.empty(0))
+        """The fitted features, and their values at the training rows, whose RUL may be given."""
+        trends, line = cls(params, Health.of(fleet), np.empty(0)), fleet.timeline
         levels = trends._levels(fleet, rows)
-        line = fleet.timeline
-        rul = np.where(line.failed[line.unit_of_row[rows]], line.remaining[rows], np.inf)
+        if rul is None:
+            rul = np.where(line.failed[line.unit_of_row[rows]], line.remaining[rows], np.inf)
         # Wear that grows exponentially is about linear in the sensors over the whole life.
         wear = np.exp(-rul / (1.25 * countdown.near))
         weights = countdown.emphasis(rul) / countdown.emphasis(rul).sum()
@@ -76,13 +81,12 @@ class Trends:
         indices = np.ascontiguousarray(health.indices(fleet)[:, : params["indices"]])
         spans = [span(health, level, params["smoothing"]) for level in range(len(_SPANS))]
         fast, short, medium, slow = (smooth(indices, line, each)[rows] for each in spans)
-        age = line.time[rows, None] / health.life
+        age = health.ages(fleet)[rows, None] / health.life
         columns = [fast, short, medium, slow, fast - medium, short - slow, age, np.log(age + 0.05)]
         # At the same level, a unit with noisier readings is less sure to be safe.
         columns.append(scatter(indices[:, :1], line, spans[-1])[rows])
-        if params["initial_level"]:
-            youth = max(round(_YOUTH * health.life_readings), 1)
-            start = initial_level(indices, line, youth)[rows]
+        if params["initial_level"] and health.knows_youth:
+            start = health.initial_levels(fleet)[rows, : params["indices"]]
             columns += [start, short - start]
         if params["sensors"]:
             # A sensor's spread is several times that of an index; this evens their weight.

@@ -10,7 +10,7 @@ from pdmopt.archive import State
 from pdmopt.arrays import FloatArray
 from pdmopt.features.health import Health
 from pdmopt.features.space import Space
-from pdmopt.features.targets import Countdown, fails_within
+from pdmopt.features.targets import Countdown, Labels
 from pdmopt.features.trends import TREND_DEFAULTS, Trends, suggest_trends
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Forecast, Probabilities
@@ -46,21 +46,19 @@ class BoostedTrees(Configured):
         }
 
     def fit(self, fleet: Fleet) -> None:
-        line, horizons = fleet.timeline, self.task.horizons
         countdown = Countdown.of(self.task, Health.of(fleet).life)
-        regress = self.params["target"] == "countdown"
-        rows, weights = countdown.sample(
-            line, countdown.cap if regress else horizons[-1], limit=_MAX_ROWS, seed=self.task.seed
-        )
-        self._trends, features = Trends.fit(self.params, fleet, countdown, rows)
         self._spread = 1.0
-        if regress:
-            rul = line.remaining[rows]
+        if self.params["target"] == "countdown":
+            rows, rul = countdown.examples(fleet, self.task, limit=_MAX_ROWS)
+            self._trends, features = Trends.fit(self.params, fleet, countdown, rows, rul)
             self._boosters = [self._train("l2", features, countdown.target(rul), None)]
             self._spread = countdown.spread(self._scores(features)[:, 0], rul)
-        else:
-            labels = (fails_within(line, horizon)[rows].astype(np.float64) for horizon in horizons)
-            self._boosters = [self._train("binary", features, y, weights) for y in labels]
+            return
+        labels = Labels(fleet.timeline, self.task)
+        rows, weights = countdown.sample(labels, limit=_MAX_ROWS)
+        self._trends, features = Trends.fit(self.params, fleet, countdown, rows)
+        outcomes = (labels.fails_within(h)[rows].astype(np.float64) for h in self.task.horizons)
+        self._boosters = [self._train("binary", features, y, weights) for y in outcomes]
 
     def predict(self, fleet: Fleet) -> Forecast:
         scores = self._scores(self._trends.transform(fleet))

@@ -4,8 +4,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from pdmopt.arrays import BoolArray, FloatArray
-from pdmopt.features.targets import fails_within, label_known
-from pdmopt.fleet.fleet import Timeline
+from pdmopt.features.targets import Labels
 
 _LIMIT = 30.0
 _BIN_WIDTH = 0.1
@@ -16,14 +15,12 @@ def log_odds(probabilities: FloatArray) -> FloatArray:
     return np.clip(logit(probabilities), -_LIMIT, _LIMIT)
 
 
-def fit_calibration(
-    odds: FloatArray, timeline: Timeline, horizons: tuple[float, ...], rows: BoolArray
-) -> FloatArray:
+def fit_calibration(odds: FloatArray, labels: Labels, rows: BoolArray) -> FloatArray:
     """Slopes and intercepts, shape (2, horizons), from out-of-fold log-odds at the flagged rows."""
     lines = []
-    for column, horizon in enumerate(horizons):
-        used = rows & label_known(timeline, horizon)
-        lines.append(Bins(odds[used, column], fails_within(timeline, horizon)[used]).fit()[0])
+    for column, horizon in enumerate(labels.task.horizons):
+        used = rows & labels.known(horizon)
+        lines.append(Bins(odds[used, column], labels.fails_within(horizon)[used]).fit()[0])
     return np.array(lines).T
 
 

@@ -15,7 +15,7 @@ from sklearn.base import clone, is_classifier, is_regressor
 from pdmopt.archive import State
 from pdmopt.errors import InputError
 from pdmopt.features.health import Health
-from pdmopt.features.targets import Countdown, class_probabilities, rul_class
+from pdmopt.features.targets import Countdown, Labels, class_probabilities
 from pdmopt.features.trends import TREND_DEFAULTS, Trends
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Forecast
@@ -41,20 +41,21 @@ class EstimatorModel(Configured):
         return {name: _draw(space, name, values) for name, values in cls.space.items()}
 
     def fit(self, fleet: Fleet) -> None:
-        line, horizons = fleet.timeline, self.task.horizons
         countdown = Countdown.of(self.task, Health.of(fleet).life)
         model = self._unfitted()
         unseeded = (k for k, v in model.get_params().items() if "random_state" in k and v is None)
         model.set_params(**dict.fromkeys(unseeded, self.task.seed))
-        known_to = horizons[-1] if is_classifier(model) else countdown.cap
-        rows, _ = countdown.sample(line, known_to, limit=_MAX_ROWS, seed=self.task.seed)
-        self._trends, features = Trends.fit(_FEATURES, fleet, countdown, rows)
         self._spread = 1.0
         if is_classifier(model):
-            self._model = model.fit(features, rul_class(line, horizons)[rows])
+            labels = Labels(fleet.timeline, self.task)
+            rows, _ = countdown.sample(labels, limit=_MAX_ROWS)
+            self._trends, features = Trends.fit(_FEATURES, fleet, countdown, rows)
+            self._model = model.fit(features, labels.classes()[rows])
         else:
-            self._model = model.fit(features, countdown.target(line.remaining[rows]))
-            self._spread = countdown.spread(model.predict(features).ravel(), line.remaining[rows])
+            rows, rul = countdown.examples(fleet, self.task, limit=_MAX_ROWS)
+            self._trends, features = Trends.fit(_FEATURES, fleet, countdown, rows, rul)
+            self._model = model.fit(features, countdown.target(rul))
+            self._spread = countdown.spread(model.predict(features).ravel(), rul)
 
     def predict(self, fleet: Fleet) -> Forecast:
         features, model = self._trends.transform(fleet), self._model

@@ -1,5 +1,6 @@
 """Exponential degradation of the first principal component, tracked by a particle filter."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -45,9 +46,11 @@ class ExponentialModel(Configured):
         direction = np.linalg.eigh(np.atleast_2d(np.cov(sample.T)))[1][:, -1]
         indicator = self._indicator(fleet, direction)
 
-        usable = line.failed & (np.diff(line.offsets) >= 3)
+        usable = line.failed & line.age_known & (np.diff(line.offsets) >= 3)
         if usable.sum() < 2:
-            raise ValueError("the exp model needs two failed units with three readings or more")
+            raise ValueError(
+                "the exp model needs two failed units of known age with three readings or more"
+            )
         curves, errors = [], []
         for unit in np.flatnonzero(usable)[:_MAX_PRIOR_UNITS]:
             rows = slice(*line.offsets[unit : unit + 2])
@@ -62,7 +65,7 @@ class ExponentialModel(Configured):
         }
 
     def predict(self, fleet: Fleet) -> Forecast:
-        line, prior = fleet.timeline, self._prior
+        line, prior = replace(fleet.timeline, time=self._health.ages(fleet)), self._prior
         rul, weights = np.empty((2, line.n_rows, _PARTICLES))
         errors = np.random.default_rng(0).normal(0, _MODEL_ERROR * self._health.life, _PARTICLES)
         for rows, particles, their_weights in filter_units(

@@ -46,11 +46,9 @@ class KernelRidge(Configured):
         }
 
     def fit(self, fleet: Fleet) -> None:
-        line = fleet.timeline
         countdown = Countdown.of(self.task, Health.of(fleet).life)
-        rows, _ = countdown.sample(line, countdown.cap, limit=_MAX_ROWS, seed=self.task.seed)
-        self._trends, features = Trends.fit(self.params, fleet, countdown, rows)
-        rul = line.remaining[rows]
+        rows, rul = countdown.examples(fleet, self.task, limit=_MAX_ROWS)
+        self._trends, features = Trends.fit(self.params, fleet, countdown, rows, rul)
         weights = countdown.emphasis(rul) / countdown.emphasis(rul).sum()
         self._fitted = self._geometry(features, weights)
 

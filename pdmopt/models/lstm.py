@@ -16,10 +16,8 @@ from pdmopt.features.health import Health
 from pdmopt.features.space import Space
 from pdmopt.features.targets import (
     Countdown,
+    Labels,
     class_probabilities,
-    fails_within,
-    label_known,
-    rul_class,
 )
 from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.forecasts.forms import Forecast, Probabilities
@@ -123,7 +121,7 @@ class HistoryLstm(_Recurrent):
             values = 2 * health.indices(fleet).astype(np.float32)
         levels = (smooth(values, line, self._stride * factor) for factor in (0.6, 1.6))
         return np.column_stack(
-            (*levels, line.time / health.life),
+            (*levels, health.ages(fleet) / health.life),
         ).astype(np.float32)
 
     def _sequences(self, line: Timeline) -> tuple[IntArray, IntArray]:
@@ -141,9 +139,10 @@ class HistoryLstm(_Recurrent):
         line, horizons, self._health = fleet.timeline, self.task.horizons, Health.of(fleet)
         countdown = Countdown.of(self.task, self._health.life)
         inputs = _tensor(self._inputs(fleet))
-        labels = [fails_within(line, horizon) for horizon in horizons]
-        targets = _tensor(np.column_stack([*labels, countdown.target(line.remaining)])).float()
-        known = np.column_stack([label_known(line, h) for h in (*horizons, countdown.cap)])
+        labels, rul = Labels(line, self.task), countdown.remaining(fleet, self.task)
+        classes = [labels.fails_within(horizon) for horizon in horizons]
+        targets = _tensor(np.column_stack([*classes, np.nan_to_num(countdown.target(rul))])).float()
+        known = np.column_stack([*map(labels.known, horizons), ~np.isnan(rul)])
         weights = _tensor(known).float()
         first, lengths = self._sequences(line)
         # Where failures are rare, batches would otherwise hold none.
@@ -219,11 +218,12 @@ class WindowLstm(_Recurrent):
         return self._network.forward(inputs[_tensor(window)], dropout)[:, -1]
 
     def fit(self, fleet: Fleet) -> None:
-        line, horizons, self._health = fleet.timeline, self.task.horizons, Health.of(fleet)
+        line, self._health = fleet.timeline, Health.of(fleet)
         countdown = Countdown.of(self.task, self._health.life)
-        rows, weights = countdown.sample(line, horizons[-1], limit=200_000, seed=self.task.seed)
+        labels = Labels(line, self.task)
+        rows, weights = countdown.sample(labels, limit=200_000)
         inputs = _tensor(self._health.scaling.transform(fleet))
-        classes, rng = rul_class(line, horizons), np.random.default_rng(self.task.seed)
+        classes, rng = labels.classes(), np.random.default_rng(self.task.seed)
 
         def batch_loss() -> Tensor:
             picks = rng.integers(len(rows), size=64)

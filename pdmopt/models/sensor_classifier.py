@@ -10,7 +10,7 @@ from pdmopt.arrays import Float32Array, FloatArray, IntArray
 from pdmopt.features.filters import smooth
 from pdmopt.features.health import Health
 from pdmopt.features.space import Space
-from pdmopt.features.targets import Countdown, class_probabilities, rul_class
+from pdmopt.features.targets import Countdown, Labels, class_probabilities
 from pdmopt.features.trends import smoothed_sensors, span
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Forecast
@@ -38,11 +38,11 @@ class SensorClassifier(Configured, ABC):
         """Shape (rows, classes seen)."""
 
     def fit(self, fleet: Fleet) -> None:
-        line, horizons = fleet.timeline, self.task.horizons
+        labels = Labels(fleet.timeline, self.task)
         self._health = Health.of(fleet)
         countdown = Countdown.of(self.task, self._health.life)
-        rows, weights = countdown.sample(line, horizons[-1], limit=_MAX_ROWS, seed=self.task.seed)
-        features, classes = self.features(fleet)[rows], rul_class(line, horizons)[rows]
+        rows, weights = countdown.sample(labels, limit=_MAX_ROWS)
+        features, classes = self.features(fleet)[rows], labels.classes()[rows]
         self._fitted = self.learn(features, classes, weights)
 
     def predict(self, fleet: Fleet) -> Forecast:

@@ -8,7 +8,7 @@ from sklearn.tree import DecisionTreeClassifier
 import pdmopt
 from pdmopt.features.filters import fill_forward, initial_level, scatter, smooth
 from pdmopt.features.scaling import Scaling
-from pdmopt.features.targets import label_known, rul_class
+from pdmopt.features.targets import Labels
 from pdmopt.forecasts.task import Task
 from pdmopt.models.calibration import Bins
 from pdmopt.models.particle_filter import degradation, filter_units, fit_curve
@@ -161,9 +161,16 @@ def test_a_stepwise_wear_signal_is_not_taken_for_a_regime():
 
 
 def test_survivors_are_labelled_only_where_that_is_known():
-    line = timeline([[10, 30, 45, 50], [10, 30, 45, 50]], failed=[True, False])
-    assert label_known(line, 10).tolist() == [True] * 6 + [False] * 2
-    assert rul_class(line, (10, 30)).tolist() == [2, 1, 0, 0, 2, 2, 2, 2]
+    times = [10, 20, 30, 40, 50]
+    labels = Labels(timeline([times, times], failed=[True, False]), Task((10, 30)))
+    assert labels.known(10).tolist() == [True] * 9 + [False]
+    assert labels.classes().tolist() == [2, 1, 1, 0, 0] + [2] * 5
+
+
+def test_a_reading_is_labelled_by_the_last_decision_that_uses_it():
+    line = timeline([[1, 2, 3, 4]], ends=[30])
+    assert Labels(line, Task((10,))).fails_within(10).tolist() == [False, False, False, True]
+    assert not Labels(line, Task((10,), revision=1)).fails_within(10).any()
 
 
 def test_calibration_recovers_a_known_line_and_never_inverts():
