@@ -35,7 +35,7 @@ from pdmopt.optimizer.rules import fit_rule
 from pdmopt.options.commands import EvaluateOptions, ReplayOptions, ScoreOptions
 from pdmopt.options.costs import PolicyOptions, RateOption, Tie
 from pdmopt.options.declaration import flag
-from pdmopt.options.reading import ReadOptions
+from pdmopt.options.reading import TableOptions
 from pdmopt.policies.base import Policy
 from pdmopt.policies.registry import find_policy, paper_policy
 from pdmopt.records.reader import Source
@@ -131,7 +131,10 @@ def evaluate_sources(sources: Sequence[Source], options: EvaluateOptions) -> Eva
     first, replay, _ = named[0]
     for name, other, _ in named[1:]:
         ours, theirs = replay.timeline, other.timeline
-        same = ours.units == theirs.units and np.array_equal(ours.failed, theirs.failed)
+        same = (ours.units, ours.machines) == (theirs.units, theirs.machines) and all(
+            np.array_equal(getattr(ours, each), getattr(theirs, each), equal_nan=True)
+            for each in ("failed", "replaced", "entry")
+        )
         if not (same and np.allclose(ours.end_time, theirs.end_time, rtol=1e-9)):
             raise InputError(
                 f"{name} and {first} differ in their units or failure times, so they cannot be "
@@ -210,7 +213,7 @@ def policies_of(options: PolicyOptions, setting: Setting) -> list[Policy]:
 
 
 def _read(
-    source: Source, options: ReadOptions, setting: Setting, *, averaged: bool
+    source: Source, options: TableOptions, setting: Setting, *, averaged: bool
 ) -> tuple[Replay, Forecast]:
     timeline, forecast = read_predictions(source, options.reading, horizons=setting.horizons)
     _warn_of_flattery(timeline, forecast, setting)

@@ -17,6 +17,7 @@ from pdmopt.service.catalogue import Catalogue
 from pdmopt.service.database import Database
 from pdmopt.service.queries import evidence
 from pdmopt.studies.costs import setting_of
+from pdmopt.studies.outlook import outlook_of
 
 _CHANGEABLE_IN_A_STUDY = {"policy", "rate_option", "max_failure_share"}
 
@@ -44,6 +45,8 @@ def sweep_source(source: str, given: Mapping[str, Any], ratios: Sequence[float] 
         found = evidence(database, Catalogue(database).get(source))
     plan = found.plan.model_copy(update={k: getattr(options, k) for k in rest.keys() - {"policy"}})
     policy = plan.policy(options.policy[0] if options.policy else found.rule.policy.name)
-    return sweep_costs(
+    sweep = sweep_costs(
         source, found.train, found.judged, plan.setting, plan.basis, policy, plan.method, ratios
     )
+    unit = plan.layout.time_unit.strip() or None
+    return sweep.model_copy(update={"outlook": outlook_of(found), "time_unit": unit})

@@ -9,7 +9,7 @@ from pdmopt.cli.flags import Given, Json, with_flags
 from pdmopt.cli.output import emit, notify
 from pdmopt.options.commands import EvaluateOptions, ReplayOptions, ScoreOptions
 from pdmopt.options.costs import CostOptions, PolicyOptions
-from pdmopt.options.reading import ReadOptions
+from pdmopt.options.reading import TableOptions
 from pdmopt.options.service import StorageOptions
 
 
@@ -60,7 +60,7 @@ def evaluate(
     )
 
 
-@with_flags(CostOptions, PolicyOptions, StorageOptions, ReadOptions)
+@with_flags(CostOptions, PolicyOptions, StorageOptions, TableOptions)
 def sweep(
     given: Given,
     source: Annotated[

@@ -44,9 +44,12 @@ def share_interval(share: float, n: float) -> tuple[float, float]:
 class Estimate:
     """A cost rate on some scale, split into the part from avoidable failures and the rest.
 
+    The units here are machines, each with all its lives.
+
     Attributes:
         influence: Each unit's effect on the value, with the failure share held fixed.
         failures: Each unit's avoidable failures.
+        excess: Each unit's effect on the failure share.
         n: The effective number of units behind the failure share.
         per_share: How much of the value a failure share of 1 makes up.
         per_unseen_share: The same for further failures, which may also find no spare.
@@ -55,6 +58,7 @@ class Estimate:
     value: float
     influence: FloatArray
     failures: FloatArray
+    excess: FloatArray
     share: float
     n: float
     per_share: float
@@ -62,32 +66,52 @@ class Estimate:
 
     @classmethod
     def of_rate(cls, ledger: Ledger, cycles: Cycles) -> Estimate:
+        return cls._of_cost(ledger, cycles)._with_lost_life()
+
+    @classmethod
+    def _of_cost(cls, ledger: Ledger, cycles: Cycles) -> Estimate:
         setting, own = ledger.setting, ledger.per_machine(cycles)
         avoidable = np.maximum(own.failures - ledger.per_machine(ledger.perfect).failures, 0.0)
         share = float(min(avoidable.sum() / own.weight.sum(), 1.0))
         levelled = own.cost + setting.failure_surcharge * (share * own.weight - avoidable)
         mean_length = float(own.length.sum() / own.weight.sum())
-        downtime = (setting.lead_time or 0.0) * setting.unavailability_cost
         return cls(
             value=own.cost_rate,
             influence=rate_influence(levelled, own.length),
             failures=avoidable,
+            excess=(avoidable - share * own.weight) / own.weight.mean(),
             share=share,
             n=float(own.weight.sum() ** 2 / (own.weight**2).sum()),
             per_share=setting.failure_surcharge / mean_length,
-            per_unseen_share=(setting.failure_surcharge + downtime) / mean_length,
+            per_unseen_share=(setting.worst_cost - setting.preventive_cost) / mean_length,
         )
 
     @classmethod
     def of_objective(cls, ledger: Ledger, cycles: Cycles) -> Estimate:
         """M, each unit paired with its own perfect cycle; or the rate where there is no M."""
-        rate = cls.of_rate(ledger, cycles)
+        rate = cls._of_cost(ledger, cycles)
         if ledger.metric != "m":
-            return rate
+            return rate._with_lost_life()
         perfect = ledger.per_machine(ledger.perfect)
         ratio = rate.scaled(1 / perfect.cost_rate)
         shared = ratio.value * rate_influence(perfect.cost, perfect.length) / perfect.cost_rate
-        return replace(ratio, value=ratio.value - 1, influence=ratio.influence - shared)
+        return replace(
+            ratio, value=ratio.value - 1, influence=ratio.influence - shared
+        )._with_lost_life()
+
+    def _with_lost_life(self) -> Estimate:
+        """Move what else goes with a failure, such as a short life, into the failures' part.
+
+        The two parts' margins add in quadrature, which holds only if they are uncorrelated.
+        """
+        spread = float(self.excess @ self.excess)
+        slope = max(float(self.influence @ self.excess) / spread, 0.0) if spread > 1e-12 else 0.0
+        return replace(
+            self,
+            influence=self.influence - slope * self.excess,
+            per_share=self.per_share + slope,
+            per_unseen_share=self.per_unseen_share + slope,
+        )
 
     def scaled(self, factor: float) -> Estimate:
         return replace(

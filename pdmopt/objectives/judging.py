@@ -9,7 +9,7 @@ from pdmopt.objectives.verdict import Against, Claim, Verdict
 
 # With more lives than this beyond the records, M would be visibly too low.
 _MAX_TAIL_IN_VERDICT = 0.03
-_RIVALS: dict[Against, str] = {
+RIVALS: dict[Against, str] = {
     "run_to_failure": "running to failure",
     "age_replacement": "replacing by age",
     "current_practice": "today's practice",
@@ -37,7 +37,7 @@ def claim_of(saving: float, saving_ci: list[float] | None) -> Claim:
 
 
 def summary_of(claim: Claim, saving: float, saving_ci: list[float] | None, against: Against) -> str:
-    size, rival, doubt = f"{100 * abs(saving):.0f} %", _RIVALS[against], ""
+    size, rival, doubt = f"{100 * abs(saving):.0f} %", RIVALS[against], ""
     if saving_ci:
         low, high = (round(100 * end) for end in saving_ci)
         doubt = f" (95 % interval of the saving: {low} to {high} %)"
@@ -61,8 +61,8 @@ def judge(
     rate, reference = cycles.cost_rate, baseline[1].cost_rate
     n_units = int((ledger.start < ledger.end_time).reshape(-1, ledger.n_units).any(axis=0).sum())
     resamples = Resamples(ledger.lives, seed)
-    seen, dearer = resamples.rates(*rule)
-    reference_seen, reference_dearer = resamples.rates(*baseline)
+    seen, dearer, failures, more_failures = resamples.rates(*rule)
+    reference_seen, reference_dearer, *_ = resamples.rates(*baseline)
     saving, assumptions = 1 - rate / reference, list(footing.assumptions)
     least = 1 - dearer / reference_seen
     running_on = _running_on(ledger, footing)
@@ -93,6 +93,9 @@ def judge(
         cost_rate_ci=interval(rate, seen, dearer),
         m=m,
         ci=ci,
+        failure_rate=cycles.failure_rate,
+        failure_rate_ci=interval(cycles.failure_rate, failures, more_failures),
+        failure_rate_against=baseline[1].failure_rate,
         n_units=n_units,
         assumptions=assumptions,
     )
@@ -102,9 +105,7 @@ def _running_on(ledger: Ledger, footing: Footing) -> float:
     """The least that running to failure can cost, where the records end before all units fail."""
     if not footing.tail or not footing.mean_life_at_most or footing.basis.on_condition:
         return float("inf")
-    setting = ledger.setting
-    downtime = (setting.lead_time or 0.0) * setting.unavailability_cost
-    return (setting.corrective_cost + downtime) / footing.mean_life_at_most
+    return ledger.setting.worst_cost / footing.mean_life_at_most
 
 
 def _more_machines(saving: float, saving_ci: list[float], ledger: Ledger) -> str:

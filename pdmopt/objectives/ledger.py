@@ -34,6 +34,10 @@ class Cycles(NamedTuple):
         return float(self.cost.sum() / length) if length > 0 else np.inf
 
     @property
+    def failure_rate(self) -> float:
+        return float(self.failures.sum() / max(self.length.sum(), TOLERANCE))
+
+    @property
     def failure_share(self) -> float:
         return float(self.failures.sum() / max(self.weight.sum(), TOLERANCE))
 

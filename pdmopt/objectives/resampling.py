@@ -7,6 +7,8 @@ share of failures that gives the Clopper-Pearson interval.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pdmopt.arrays import FloatArray
@@ -19,6 +21,15 @@ _FEWEST_RESAMPLES, _MOST_CELLS = 100, 3_000_000
 _TAIL = 0.025
 
 
+class Rates(NamedTuple):
+    """Costs and failures per unit time in each resample: as seen, and with unseen failures."""
+
+    cost: FloatArray
+    most_cost: FloatArray
+    failures: FloatArray
+    most_failures: FloatArray
+
+
 class Resamples:
     """One set of random weights, so that all rates drawn from it are paired."""
 
@@ -28,30 +39,28 @@ class Resamples:
         self._counts = rng.exponential(size=(count, lives.n_machines))[:, lives.machine_of]
         self._unseen = rng.exponential(size=count)
 
-    def rates(self, ledger: Ledger, cycles: Cycles) -> tuple[FloatArray, FloatArray]:
-        """The cost rate in each resample: as seen, and with failures that were not."""
+    def rates(self, ledger: Ledger, cycles: Cycles) -> Rates:
         weight = np.where(cycles.weight > 0, cycles.weight, np.inf)
-        cost, length, total = self._totals(ledger, cycles, cycles.length / weight)
+        cost, length, failures, total = self._totals(ledger, cycles, cycles.length / weight)
         machines = ledger.per_machine(cycles).weight
-        machine_share = (machines**2).sum() / machines.sum() ** 2
-        setting = ledger.setting
-        downtime = (setting.lead_time or 0.0) * setting.unavailability_cost
-        unseen = self._unseen * machine_share * total
-        added = unseen * (setting.corrective_cost + downtime)
-        return cost / length, (cost + added) / (length + unseen * length / total)
+        unseen = self._unseen * total * (machines**2).sum() / machines.sum() ** 2
+        longer, dearer = length * (1 + unseen / total), cost + unseen * ledger.setting.worst_cost
+        return Rates(
+            cost / length, dearer / longer, failures / length, (failures + unseen) / longer
+        )
 
     def perfect_rates(self, ledger: Ledger) -> FloatArray:
-        cost, length, _ = self._totals(ledger, ledger.perfect, ledger.watched_until)
+        cost, length, *_ = self._totals(ledger, ledger.perfect, ledger.watched_until)
         return np.asarray(cost / length)
 
     def _totals(self, ledger: Ledger, cycles: Cycles, seen_at: FloatArray) -> FloatArray:
-        """The sums of cost, length and weight, shape (3, resamples)."""
-        totals = np.zeros((3, len(self._counts)))
+        """The sums of the cycles, shape (fields, resamples)."""
+        totals = np.zeros((len(cycles), len(self._counts)))
         risk_sets = ledger.risk_sets(self._counts) if ledger.is_weighted else []
         for phase in range(len(ledger.shifts)):
             own = slice(phase * ledger.n_units, (phase + 1) * ledger.n_units)
             seen = np.flatnonzero(cycles.weight[own])
-            fields = np.array([cycles.cost, cycles.length, cycles.weight])[:, own][:, seen]
+            fields = np.array([field[own][seen] for field in cycles])
             counts = self._counts[:, seen]
             if risk_sets:
                 counts *= risk_sets[phase].share(ledger.just_before(seen_at[own][seen]))

@@ -64,6 +64,11 @@ class Setting:
         return self.corrective_cost - self.preventive_cost
 
     @property
+    def worst_cost(self) -> float:
+        """What a failure costs if no spare was ordered."""
+        return self.corrective_cost + (self.lead_time or 0.0) * self.unavailability_cost
+
+    @property
     def wait(self) -> float:
         """w: the lead time, rounded up to whole decision intervals."""
         return math.ceil((self.lead_time or 0.0) / self.interval - TOLERANCE) * self.interval

@@ -1,11 +1,22 @@
 """The verdict: what the records show of a rule. Every headline says this, and no more."""
 
-from typing import Literal
+from typing import Literal, Self
 
 from pdmopt.objectives.score import Result
 
+_DAYS_A_YEAR = 365.25
+
 Claim = Literal["saves", "uncertain", "no_gain", "unsupported"]
 Against = Literal["run_to_failure", "age_replacement", "current_practice"]
+
+
+class PerYear(Result):
+    """What the rule gains in a year, with this many machines in constant use."""
+
+    machines: int
+    saving: float
+    saving_ci: list[float]
+    failures_avoided: float
 
 
 class Verdict(Result):
@@ -17,6 +28,9 @@ class Verdict(Result):
         against: The cheapest way to maintain without the rule.
         summary: The claim in one sentence.
         needs: With "unsupported" or "uncertain", what data would settle it.
+        failure_rate: Failures per unit and unit time, under the rule.
+        failure_rate_against: The same without the rule.
+        per_year: Only for records with dates.
         n_units: The lives behind it.
         assumptions: What it takes for granted, in sentences that a reader can check.
     """
@@ -31,5 +45,23 @@ class Verdict(Result):
     cost_rate_ci: list[float] | None = None
     m: float | None = None
     ci: list[float] | None = None
+    failure_rate: float | None = None
+    failure_rate_ci: list[float] | None = None
+    failure_rate_against: float | None = None
+    per_year: PerYear | None = None
     n_units: int
     assumptions: list[str]
+
+    def for_a_year(self, machines: int) -> Self:
+        """With `per_year` filled in, for times in days."""
+        if not self.saving_ci or None in (self.failure_rate, self.failure_rate_against):
+            return self
+        days, saving = _DAYS_A_YEAR * machines, self.saving or 0.0
+        without = days * (self.cost_rate or 0.0) / (1 - saving)
+        per_year = PerYear(
+            machines=machines,
+            saving=saving * without,
+            saving_ci=[end * without for end in self.saving_ci],
+            failures_avoided=days * ((self.failure_rate_against or 0) - (self.failure_rate or 0)),
+        )
+        return self.model_copy(update={"per_year": per_year})

@@ -11,8 +11,9 @@ import numpy as np
 from scipy.special import expit
 
 from pdmopt.arrays import FloatArray, IntArray
-from pdmopt.fleet.fleet import Fleet, Timeline
-from pdmopt.fleet.split import assign_folds
+from pdmopt.features.targets import Labels
+from pdmopt.fleet.fleet import Fleet
+from pdmopt.fleet.split import assign_folds, random_holdout
 from pdmopt.forecasts.forms import Probabilities
 from pdmopt.forecasts.task import Task
 from pdmopt.models.base import Model
@@ -21,10 +22,15 @@ from pdmopt.models.predictor import Predictor, model_odds
 
 
 class Folds:
-    """A fleet cut into folds of whole machines. A single fold trains and forecasts on all of it."""
+    """A fleet cut into folds of whole machines. A single fold trains and forecasts on all of it.
 
-    def __init__(self, fleet: Fleet, count: int, seed: int) -> None:
+    Args:
+        share: Train on only about this share of the other folds' machines.
+    """
+
+    def __init__(self, fleet: Fleet, count: int, seed: int, share: float = 1.0) -> None:
         self.fleet = fleet
+        self._usable = random_holdout(fleet.timeline, share, seed)
         self.count = count
         self.of_unit = assign_folds(fleet.timeline, count, seed)
 
@@ -35,7 +41,10 @@ class Folds:
             return [(self.fleet, self.fleet)]
         inside = [self.of_unit == fold for fold in range(self.count)]
         select = self.fleet.select
-        return [(select(np.flatnonzero(~own)), select(np.flatnonzero(own))) for own in inside]
+        return [
+            (select(np.flatnonzero(~own & self._usable)), select(np.flatnonzero(own)))
+            for own in inside
+        ]
 
     def units_before(self, fold: int) -> IntArray:
         return np.flatnonzero(self.of_unit < fold)
@@ -58,6 +67,7 @@ class CrossFit:
         self._calibrated, self._count_samples = calibrated, count_samples
         self._members: list[Model] = []
         line = folds.fleet.timeline
+        self._labels = Labels(line, task)
         self._fold_of_row = folds.of_unit[line.unit_of_row]
         self._odds: FloatArray = np.zeros((line.n_rows, len(task.horizons)))
 
@@ -86,5 +96,4 @@ class CrossFit:
         return Predictor(self._members, self._task.horizons, calibration, self._count_samples)
 
     def _calibration(self, rows: np.ndarray) -> FloatArray:
-        line: Timeline = self._folds.fleet.timeline
-        return fit_calibration(self._odds, line, self._task.horizons, rows)
+        return fit_calibration(self._odds, self._labels, rows)

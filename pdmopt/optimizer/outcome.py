@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from typing import Any, Literal, Self
 
-from optuna.trial import FrozenTrial
+from optuna.trial import FixedTrial, FrozenTrial
 from pydantic import model_validator
 
 from pdmopt.objectives.basis import Metric
 from pdmopt.objectives.judging import claim_of, summary_of
 from pdmopt.objectives.score import Comparison, Result, Score
 from pdmopt.objectives.verdict import Against, Verdict
+from pdmopt.optimizer.problem import Configuration, Problem
+from pdmopt.optimizer.trials import draw
 
 
 class Candidate(Result):
@@ -41,6 +43,9 @@ class Candidate(Result):
             train_m=trial.value if metric == "m" else None,
             train_cost_rate=trial.user_attrs["cost_rate"],
         )
+
+    def configuration(self, problem: Problem) -> Configuration:
+        return draw(problem, FixedTrial(self.params))
 
     @property
     def train_value(self) -> float:
@@ -87,7 +92,7 @@ class Outcome(Result):
         common: dict[str, Any] = {"against": against, "n_units": baseline.judged.n_units}
         common["assumptions"] = ["Every unit was seen from new, and none was replaced for wear."]
         if baseline.judged.metric == "cost_per_observed_time":
-            summary = "The records cannot tell what a rule would save: most units outlive them."
+            summary = "The records cannot tell what a rule would save. Most units outlive them."
             needs = "Tune again under a new --study name, with the units' ages."
             return Verdict(claim="unsupported", summary=summary, needs=needs, **common)
         saving = baseline.best_versus.saving or 0.0

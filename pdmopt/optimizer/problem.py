@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import json
 import math
 from collections.abc import Callable, Mapping
@@ -11,8 +12,9 @@ from typing import Any
 
 from pdmopt.arrays import IntArray
 from pdmopt.fleet.fleet import Fleet
+from pdmopt.fleet.split import failing_machines
 from pdmopt.forecasts.forms import Forecast
-from pdmopt.forecasts.task import Task
+from pdmopt.forecasts.task import REVISION, Task
 from pdmopt.models.registry import Models
 from pdmopt.objectives.basis import Basis
 from pdmopt.objectives.replay import Replay
@@ -53,17 +55,18 @@ class Problem:
         policies: tuple[Policy, ...],
         seed: int,
         threads: int = 1,
+        revision: int = REVISION,
     ) -> None:
         self.fleet, self.setting, self.method, self.basis = fleet, setting, method, basis
         self.models, self.model_names, self.policies = models, model_names, policies
         self.seed = seed
-        self.threads = ThreadLimit(threads)
+        self.threads, self._n_threads = ThreadLimit(threads), threads
         self.replay = self._replay_of(fleet)
         self.folds = Folds(fleet, method.folds, seed)
         self._needs_distribution = any(policy.needs_distribution for policy in policies)
         two_horizons = (setting.interval, 2 * setting.interval)
         widen = self._needs_distribution and len(setting.horizons) < 2
-        self.task = Task(two_horizons if widen else setting.horizons, seed)
+        self.task = Task(two_horizons if widen else setting.horizons, seed, revision)
         self._partial_replays: dict[int, Replay] = {}
         self._best_fits: dict[tuple[str, str], tuple[float, CrossFit]] = {}
 
@@ -101,6 +104,29 @@ class Problem:
             fit.fit_folds(self.method.folds)
         self._best_fits[configuration.key] = (math.inf, fit)
         return fit
+
+    def thinned(self, share: float) -> Problem:
+        """The same problem, but with models that train on only this share of the machines."""
+        other = copy.copy(self)
+        other.folds, other._best_fits = Folds(self.fleet, self.folds.count, self.seed, share), {}
+        return other
+
+    def on(self, units: IntArray) -> Problem:
+        """The same problem on some of its lives."""
+        fleet = self.fleet.select(units)
+        folds = min(self.method.folds, max(int(failing_machines(fleet.timeline).sum()), 2))
+        return Problem(
+            fleet,
+            self.setting,
+            method=replace(self.method, folds=folds),
+            basis=self.basis,
+            models=self.models,
+            model_names=self.model_names,
+            policies=self.policies,
+            seed=self.seed,
+            threads=self._n_threads,
+            revision=self.task.revision,
+        )
 
     def rule(self, policy: str | None, thresholds: Mapping[str, float], forecast: Forecast) -> Rule:
         """A rule from what a trial stored; by default of the study's first policy."""

@@ -1,4 +1,4 @@
-"""Repeating a study's choice without each fold, from what its trials have stored."""
+"""Repeating a study's choice without each fold."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,13 +6,18 @@ from typing import Any
 import numpy as np
 from optuna.trial import FrozenTrial
 
+from pdmopt.errors import InputError
 from pdmopt.optimizer.problem import Problem
+from pdmopt.optimizer.search import search
 from pdmopt.optimizer.testimony import Witnesses
-from pdmopt.optimizer.trials import configuration_of
+from pdmopt.optimizer.trials import configuration_of, ranked
 
 
 def witnesses(problem: Problem, ranking: Sequence[FrozenTrial]) -> list[Witnesses]:
-    """Each fold's lives under the trial and the rule that the other folds would have chosen."""
+    """Each fold's lives under the trial and the rule that the other folds would have chosen.
+
+    Each trial has stored what it is worth without each fold, so only the chosen are fitted again.
+    """
     line, groups = problem.fleet.timeline, []
     stored = [trial for trial in ranking if trial.user_attrs.get("without_fold")]
     for fold in range(problem.folds.count if stored else 0):
@@ -29,3 +34,19 @@ def witnesses(problem: Problem, ranking: Sequence[FrozenTrial]) -> list[Witnesse
 
 def _choice(trial: FrozenTrial, fold: int) -> Any:
     return trial.user_attrs["without_fold"][fold]
+
+
+def nested_witnesses(problem: Problem, budget: int) -> list[Witnesses]:
+    """The same with a whole new search on the other folds, which takes as many times as long."""
+    fleet, groups = problem.fleet, []
+    for fold in range(problem.folds.count):
+        own = problem.folds.of_unit == fold
+        inner, unseen = problem.on(np.flatnonzero(~own)), fleet.select(np.flatnonzero(own))
+        if not (ranking := ranked(search(inner, budget))):
+            raise InputError("No trial works without one of the folds. Leave out --nested.")
+        fit, best = inner.fitted(configuration_of(inner, ranking[0])), ranking[0].params
+        rule = inner.rule(best.get("policy"), best, fit.forecast())
+        with problem.threads.applied():
+            forecast = fit.predictor().predict(unseen)
+        groups.append(Witnesses(unseen.timeline, forecast, rule, inner.fleet.timeline))
+    return groups

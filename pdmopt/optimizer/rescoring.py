@@ -20,7 +20,7 @@ from pdmopt.objectives.score import Score, compare_cycles, score_cycles
 from pdmopt.objectives.verdict import Verdict
 from pdmopt.optimizer.outcome import Baseline, Candidate, Outcome
 from pdmopt.optimizer.problem import Problem
-from pdmopt.optimizer.refolding import witnesses
+from pdmopt.optimizer.refolding import nested_witnesses, witnesses
 from pdmopt.optimizer.testimony import Witnesses, give_verdict
 from pdmopt.optimizer.trials import configuration_of, excess_of
 from pdmopt.policies.base import Rule
@@ -121,11 +121,13 @@ def rescore(
     *,
     top: int,
     unit: str,
+    nested_trials: int = 0,
 ) -> tuple[Outcome, Winner]:
     """Score the first `top` of the ranking and each family's best. The first is the winner.
 
     Args:
         footing: None for a study of format version 1.
+        nested_trials: If any, the verdict comes from new searches of this many trials.
     """
     judge = _Judge(problem, holdout)
     winner = judged = judge.refit(ranking[0])
@@ -155,7 +157,11 @@ def rescore(
 
     verdict = None
     if footing:
-        groups = witnesses(problem, ranking)
+        groups = (
+            nested_witnesses(problem, nested_trials)
+            if nested_trials
+            else witnesses(problem, ranking)
+        )
         if holdout:
             line = holdout.timeline
             groups.append(

@@ -14,6 +14,7 @@ from pdmopt.objectives.score import Result, Score, score_cycles
 from pdmopt.objectives.setting import Setting
 from pdmopt.optimizer.evaluation import default_thresholds
 from pdmopt.optimizer.method import Method
+from pdmopt.optimizer.outlook import Outlook
 from pdmopt.optimizer.rules import fit_rule
 from pdmopt.policies.base import Policy, Rule
 from pdmopt.policies.registry import paper_policy
@@ -40,6 +41,8 @@ class Sweep(Result):
     metric: Metric
     judged_on: Literal["holdout", "training"]
     rows: list[SweepRow]
+    outlook: Outlook | None = None
+    time_unit: str | None = None
 
 
 def sweep_costs(

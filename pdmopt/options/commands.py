@@ -5,23 +5,23 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from pdmopt.options.costs import CostOptions, PolicyOptions, ThresholdOptions
-from pdmopt.options.reading import ReadOptions
+from pdmopt.options.reading import ReadOptions, TableOptions
 from pdmopt.options.search import SearchOptions
 from pdmopt.options.service import WorkerOptions
 
 
 @dataclass(frozen=True, kw_only=True)
-class ScoreOptions(ReadOptions, CostOptions):
+class ScoreOptions(TableOptions, CostOptions):
     pass
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReplayOptions(ReadOptions, PolicyOptions, CostOptions):
+class ReplayOptions(TableOptions, PolicyOptions, CostOptions):
     """For applying a policy to forecasts."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class EvaluateOptions(ReadOptions, PolicyOptions, ThresholdOptions, CostOptions):
+class EvaluateOptions(TableOptions, PolicyOptions, ThresholdOptions, CostOptions):
     pass
 
 

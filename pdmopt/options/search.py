@@ -63,4 +63,7 @@ class SearchOptions(Options):
     thresholds: Thresholds = option(
         "solved", None, "Solve them in each trial, or let Optuna sample."
     )
+    nested: bool = option(
+        False, None, "Base the verdict on a whole new search without each fold: five times as slow."
+    )
     workers: int = option(1, "N", "Processes that tune starts on this machine.", ge=1, le=256)

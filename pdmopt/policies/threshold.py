@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from pdmopt.arrays import FloatArray
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.objectives.replay import Signals
@@ -9,8 +11,14 @@ from pdmopt.objectives.setting import Setting
 from pdmopt.policies.base import Policy
 
 
+def _per_cent(chance: float) -> str:
+    """Two digits of the chance, or of what it lacks to 1: the choice is blurred by far more."""
+    nearer = float(f"{100 * min(chance, 1 - chance):.2g}")
+    return np.format_float_positional(nearer if chance <= 0.5 else 100 - nearer, 10, trim="-")
+
+
 def _reaches(horizon: float, unit: str, threshold: float) -> str:
-    return f"its chance of failing within {horizon:g}{unit} reaches {100 * threshold:.4g} %"
+    return f"its chance of failing within {horizon:g}{unit} reaches {_per_cent(threshold)} %"
 
 
 class ThresholdPolicy(Policy):

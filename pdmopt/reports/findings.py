@@ -5,10 +5,11 @@ from typing import Literal
 
 from pdmopt.fleet.fleet import Timeline
 from pdmopt.forecasts.forms import Probabilities
+from pdmopt.objectives.judging import RIVALS
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.score import Comparison, Score, score_cycles
 from pdmopt.optimizer.outcome import Candidate
-from pdmopt.reports.wording import baseline_name, percent, span
+from pdmopt.reports.wording import baseline_names, percent
 from pdmopt.studies.results import Evidence
 from pdmopt.studies.submission import DEMO_SOURCE
 
@@ -63,11 +64,13 @@ class Findings:
         self.score = self.outcome.best.holdout or score_cycles(
             self.replay.ledger, evidence.rule.cycles(self.forecast, self.replay)
         )
-        self.baselines: dict[str, Alternative] = {}
-        for key, baseline in self.outcome.baselines.items():
-            name = baseline_name(key, baseline, self.plan.layout.time_unit)
-            score = baseline.holdout or baseline.train
-            self.baselines[key] = Alternative(name, score, baseline.best_versus)
+        assert self.outcome.verdict is not None
+        self.verdict, found = self.outcome.verdict, self.outcome.baselines
+        self.rival = RIVALS[self.verdict.against]
+        self.baselines = {
+            key: Alternative(name, found[key].judged, found[key].best_versus)
+            for key, name in baseline_names(found, self.plan.layout.time_unit).items()
+        }
 
     @property
     def rule(self) -> str:
@@ -81,14 +84,9 @@ class Findings:
         return [each for trial, each in listed.items() if trial != self.outcome.best.trial]
 
     @property
-    def sensor_free(self) -> Alternative:
-        """The cheaper of the two ways to maintain without a model."""
-        both = (self.baselines["run_to_failure"], self.baselines["age_replacement"])
-        return min(both, key=lambda each: each.score.cost_rate)
-
-    @property
     def warnings(self) -> list[str]:
         found = [*self.plan.warnings, *self.outcome.warnings]
+        found = [each for each in found if each not in self.verdict.summary]
         if self.plan.objective == "in-sample":
             found.append(
                 "The rule was tuned on in-sample forecasts, as in the paper. The training figures "
@@ -98,29 +96,20 @@ class Findings:
 
     @property
     def headline(self) -> Headline:
-        rival, units = self.sensor_free, f"{self.score.n_units} {self.units_name}"
-        interval, size = rival.versus.saving_ci, percent(abs(rival.saving))
-        against = f"the best way without sensors ({rival.name})"
-        doubt = f"The 95 % interval of the saving is {span(interval)}"
-        if rival.versus.difference >= 0:
-            tie = rival.versus.difference == 0 or rival.versus.saving is None
-            cost = "no less" if tie else f"{size} more"
-            detail = f"On the {units} it cost {cost} than {against}. {doubt}."
-            if not self.held_out:
-                detail += " No units were held out, so even this is flattering."
-            return Headline("bad", "The rule does not beat maintenance without sensors", detail)
-        detail = f"On the {units} it cost {size} less than {against}."
-        if not self.held_out:
+        verdict = self.verdict
+        detail, size = verdict.summary, percent(verdict.saving or 0.0)
+        if verdict.claim == "unsupported":
+            title, _, reason = detail.partition(". ")
+            return Headline("unsure", title.rstrip("."), reason)
+        if verdict.saving_ci:
             detail += (
-                " No units were held out: the rule was chosen on these same units, so all figures"
-                " here are flattering. Test it on other units before approving it."
+                f" This rests on {verdict.n_units} lives, each judged by a model and a rule that "
+                "were chosen without it."
             )
+        if verdict.claim == "no_gain":
+            return Headline("bad", f"The rule does not beat {self.rival}", detail)
+        if verdict.claim == "saves":
+            return Headline("good", f"The rule saves {size} of the cost", detail)
+        if verdict.saving_ci is None:
             return Headline("unsure", "The rule has not been tested on new units", detail)
-        untuned = self.baselines["untuned_threshold"]
-        aside = ""
-        if untuned.versus.difference >= 0:
-            aside = f" It did not beat the same model with the {untuned.name}."
-        if interval is None or interval[0] <= 0:
-            detail += f" {doubt}: on so few units, a loss cannot be ruled out.{aside}"
-            return Headline("unsure", f"The rule saved {size}, but that is not yet certain", detail)
-        return Headline("good", f"The rule saves {size} of the cost", f"{detail} {doubt}.{aside}")
+        return Headline("unsure", f"The rule may save {size}, but that is not yet certain", detail)

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable, Sequence
 
 import optuna
 
+from pdmopt.reports.answers import cost_text, yearly_text
 from pdmopt.reports.figures.comparison import comparison_figure
 from pdmopt.reports.figures.figure import Figure
-from pdmopt.reports.figures.timeline import Lives, timeline_figure
+from pdmopt.reports.figures.timeline import Fates, timeline_figure
 from pdmopt.reports.findings import Findings, candidate_name, capitalized
 from pdmopt.reports.text import printable
 from pdmopt.reports.wording import amount, metric_name, percent, span
@@ -60,7 +61,7 @@ def _figures(findings: Findings) -> dict[str, Figure]:
             f"{capitalized(metric_name(findings.plan.metric))} on the {units}",
         ),
         "pdmopt-timeline": boxed(
-            timeline_figure(Lives(findings), _MAX_UNITS), f"The rule on {shown} {units}"
+            timeline_figure(Fates(findings), _MAX_UNITS), f"The rule on {shown} {units}"
         ),
     }
 
@@ -72,12 +73,22 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(lines)
 
 
+def _list(facts: Iterable[tuple[str, str]]) -> str:
+    return "\n".join(f"- **{key}:** {markdown_text(text)}" for key, text in facts if text)
+
+
 def _note(findings: Findings) -> str:
     metric, score, headline = findings.plan.metric, findings.score, findings.headline
     name, where = metric_name(metric), "Held-out" if findings.held_out else "Training"
     value = f"{amount(score.value, metric)} (95 % interval {span(score.interval, metric)})"
+    verdict = findings.verdict
+    found = [
+        ("Rule", findings.rule),
+        ("Cost", cost_text(verdict, findings.plan.layout.time_unit)),
+        ("Per year", yearly_text(verdict)),
+        ("What would settle it", verdict.needs or ""),
+    ]
     facts = {
-        "Rule": findings.rule,
         "Model": candidate_name(findings.outcome.best),
         f"{where} {name}": value,
         "Failures": f"{score.n_failures} of {score.n_units} {findings.units_name}",
@@ -109,10 +120,12 @@ def _note(findings: Findings) -> str:
         ),
     )
     blocks = [
-        f"## {where} results",
-        f"**{headline.title}.** {markdown_text(headline.detail)}",
-        "\n".join(f"- **{key}:** {markdown_text(text)}" for key, text in facts.items()),
+        f"## {markdown_text(headline.title)}",
+        markdown_text(headline.detail),
+        _list([*found, *(("Assumes", each) for each in verdict.assumptions)]),
         *(f"> **Warning:** {markdown_text(warning)}" for warning in findings.warnings),
+        f"## {where} results",
+        _list(facts.items()),
         f"### Simpler ways to maintain\n\n{baselines}",
         f"### The best trial of each model\n\n{families}",
         "Each re-scoring overwrites this note.",

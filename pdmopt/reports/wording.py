@@ -1,13 +1,19 @@
 """Numbers and names as every report writes them."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 
 from pdmopt.objectives.basis import Metric
 from pdmopt.optimizer.outcome import Baseline
 
 
 def metric_name(metric: Metric) -> str:
-    return "M" if metric == "m" else "cost per observed time"
+    return "M" if metric == "m" else metric.replace("_", " ")
+
+
+def rounded(value: float) -> str:
+    """Three digits, which is all that an estimate has."""
+    return f"{float(f'{value:.3g}'):,.12g}"
 
 
 def percent(share: float) -> str:
@@ -26,6 +32,11 @@ def span(interval: Sequence[float] | None, metric: Metric = "m") -> str:
     return f"{low.removesuffix(' %')} to {high}"
 
 
+def possible(interval: Sequence[float] | None, m: float) -> list[float] | None:
+    """An interval of M without the part below 0, which decisions on the grid cannot reach."""
+    return None if interval is None else [max(end, min(m, 0.0)) for end in interval]
+
+
 def difference(value: float, metric: Metric) -> str:
     """A difference of the metric; for M, in percentage points."""
     return f"{100 * value:+.1f}" if metric == "m" else f"{value:+.3g}"
@@ -36,15 +47,24 @@ def difference_span(interval: Sequence[float] | None, metric: Metric) -> str:
 
 
 def thresholds_text(thresholds: dict[str, float]) -> str:
-    return ", ".join(f"{name} {value:.4g}" for name, value in thresholds.items())
+    return ", ".join(f"{name} {value:.2g}" for name, value in thresholds.items())
 
 
-def baseline_name(name: str, baseline: Baseline, time_unit: str) -> str:
-    value = next(iter(baseline.params.values()), None)
-    if name == "age_replacement":
-        return (
-            "replace by age (best: never)"
-            if value is None
-            else f"replace at age {value:g}{time_unit}"
-        )
-    return "run to failure" if value is None else f"untuned threshold {value:.3g}"
+def baseline_names(baselines: Mapping[str, Baseline], time_unit: str) -> dict[str, str]:
+    """The baselines worth showing. Where the records end early, none truly runs to failure."""
+    to_failure, age = baselines["run_to_failure"].train, baselines["age_replacement"].params["age"]
+    threshold = next(iter(baselines["untuned_threshold"].params.values()))
+    names = {
+        "run_to_failure": "run to failure",
+        "age_replacement": f"replace at age {age:g}{time_unit}"
+        if age
+        else "replace by age (best: never)",
+        "untuned_threshold": f"untuned threshold {threshold:.3g}",
+    }
+    if to_failure.latest_age:
+        names["run_to_failure"] += f", or to age {to_failure.latest_age:g}{time_unit}"
+    if practice := baselines.get("current_practice"):
+        names["current_practice"] = "today's practice"
+        if math.isclose(practice.train.cost_rate, to_failure.cost_rate):
+            del names["run_to_failure"]
+    return names

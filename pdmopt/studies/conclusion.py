@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 from pdmopt.archive import pack
 from pdmopt.deciding.bundle import Origin, pack_bundle
 from pdmopt.fleet.fleet import Fleet
+from pdmopt.optimizer.outcome import Outcome
 from pdmopt.optimizer.problem import Problem
 from pdmopt.optimizer.rescoring import Winner, rescore
 from pdmopt.optimizer.trials import configuration_of, ranked
@@ -32,20 +33,20 @@ def conclude(
     top: int,
 ) -> Conclusion:
     ranking = ranked(trials)
+    spent = sum(trial.state in (TrialState.COMPLETE, TrialState.PRUNED) for trial in trials)
     outcome, winner = rescore(
-        problem, ranking, holdout, plan.footing, top=top, unit=plan.layout.time_unit
+        problem,
+        ranking,
+        holdout,
+        plan.footing,
+        top=top,
+        unit=plan.layout.time_unit,
+        nested_trials=spent * plan.nested,
     )
-    origin = Origin(
-        study=name,
-        layout=plan.layout,
-        seed=plan.seed,
-        verdict=outcome.verdict,
-        warnings=(*plan.warnings, *outcome.warnings),
-        assumed_new=plan.footing.assumed_new
-        if plan.footing
-        else plan.layout.time_origin == "first",
-        keeps_practice=plan.basis.on_condition,
-    )
+    if outcome.verdict and plan.layout.time_kind == "date":
+        machines = sum(part.timeline.n_machines for part in (problem.fleet, holdout) if part)
+        outcome = outcome.model_copy(update={"verdict": outcome.verdict.for_a_year(machines)})
+    origin = origin_of(name, plan, outcome)
     best = configuration_of(problem, ranking[0])
     parts = {
         "bundle": pack_bundle(origin, plan.setting, best, winner, problem.fleet),
@@ -53,7 +54,25 @@ def conclude(
     }
     train = (problem.fleet.timeline, winner.train_forecast)
     held = (holdout.timeline, winner.judged_forecast) if holdout else None
-    return Conclusion(Evidence(name, plan, outcome, winner.rule, train, held, trials), parts)
+    return Conclusion(
+        Evidence(
+            name, plan, outcome, winner.rule, train, held, trials, problem.fleet, parts["bundle"]
+        ),
+        parts,
+    )
+
+
+def origin_of(name: str, plan: Plan, outcome: Outcome) -> Origin:
+    footing = plan.footing
+    return Origin(
+        study=name,
+        layout=plan.layout,
+        seed=plan.seed,
+        verdict=outcome.verdict,
+        warnings=(*plan.warnings, *outcome.warnings),
+        assumed_new=footing.assumed_new if footing else plan.layout.time_origin == "first",
+        keeps_practice=plan.basis.on_condition,
+    )
 
 
 def _pack_forecasts(winner: Winner) -> bytes:

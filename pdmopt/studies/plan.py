@@ -8,9 +8,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from pdmopt.fleet.fleet import Fleet
+from pdmopt.forecasts.task import REVISION
 from pdmopt.models.registry import Models
 from pdmopt.objectives.basis import MIN_FAILURES, Basis, Metric
 from pdmopt.objectives.footing import Footing
@@ -37,6 +38,7 @@ class Plan(BaseModel):
         sensors: The columns that models may use: all but the `leaks`.
         model_versions: A hash of each model that the user passed in, to notice a change to it.
         footing: None for a study of format version 1, which goes on as it began.
+        revision: Of the built-in models.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -63,6 +65,8 @@ class Plan(BaseModel):
     seed: int
     versions: dict[str, str]
     footing: Footing | None = None
+    nested: bool = False
+    revision: int = Field(default=1, le=REVISION)
 
     @property
     def basis(self) -> Basis:
@@ -116,6 +120,7 @@ class Plan(BaseModel):
             policies=tuple(map(self.policy, self.policies)),
             seed=self.seed,
             threads=threads,
+            revision=self.revision,
         )
 
     def options(self) -> dict[str, Any]:
@@ -138,7 +143,7 @@ class Plan(BaseModel):
             "max_failure_share": self.max_failure_share,
             "seed": self.seed,
             "holdout_units": list(self.holdout_units),
-        }
+        } | ({"nested": True} if self.nested else {})
 
     def differences(self, other: Plan) -> list[str]:
         """How `other` differs from this plan, in words."""
@@ -151,6 +156,8 @@ class Plan(BaseModel):
         then, now = self.options(), other.options()
         if then.pop("holdout_units") != now.pop("holdout_units") and not found:
             found.append("other units are held out (--holdout, --holdout-units, --seed)")
+        if then.pop("nested", False) != now.pop("nested", False):
+            found.append(f"--nested was {'given' if self.nested else 'not given'}")
         for key in then:
             same = sorted(then[key]) == sorted(now[key]) if key in ("model", "policy") else False
             if not same and then[key] != now[key]:

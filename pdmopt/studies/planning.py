@@ -14,13 +14,16 @@ from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.lives import Lives
 from pdmopt.fleet.split import failing_machines, named_holdout, random_holdout
+from pdmopt.forecasts.task import REVISION
 from pdmopt.models.registry import Models
 from pdmopt.objectives.basis import MIN_FAILURES
+from pdmopt.objectives.footing import Footing
 from pdmopt.objectives.setting import Setting
 from pdmopt.options.commands import StudyOptions
 from pdmopt.options.search import DEFAULT_FOLDS, DEFAULT_HOLDOUT
 from pdmopt.policies.registry import find_policy
 from pdmopt.records.leaks import find_leaks
+from pdmopt.records.oddities import Oddity, find_oddities
 from pdmopt.records.reader import Reading
 from pdmopt.studies.costs import setting_of
 from pdmopt.studies.footing import Assessment
@@ -37,15 +40,18 @@ def make_plan(
     """The plan, and the fleet with the ages and endings that it takes the lives to have."""
     fleet, line = reading.fleet, reading.fleet.timeline
     setting = setting_of(options, dated=reading.schema.time_kind == "date")
+    if options.nested and options.objective == "in-sample":
+        raise InputError("--nested needs folds. Leave out --nested or --objective in-sample.")
     few_machines = failing_machines(line).sum() < _FEWEST_MACHINES
     if few_machines:
         fleet = replace(fleet, timeline=replace(line, machines=line.units))
     held = _held_out(line if options.holdout_units else fleet.timeline, options)
     train = fleet.select(np.flatnonzero(~held))
     _require_enough(line, train.timeline, setting)
-    sensors, leaks = _usable_sensors(train, options)
+    sensors, leaks = _usable_sensors(train, options, reading.schema.level_col)
     assessment = Assessment(train.keep(sensors), time_unit=reading.schema.time_unit)
     footing, latest_age = assessment.footing(setting)
+    footing = _with_oddities(footing, find_oddities(train.keep(sensors), reading.schema.time_unit))
     if few_machines:
         alone = "There are too few machines to tell them apart, so each life counts as a sample."
         footing = footing.model_copy(update={"assumptions": (*footing.assumptions, alone)})
@@ -83,8 +89,18 @@ def make_plan(
         seed=options.seed,
         versions=_library_versions(names),
         footing=footing,
+        nested=options.nested,
+        revision=REVISION,
     )
     return plan, fleet
+
+
+def _with_oddities(footing: Footing, oddities: list[Oddity]) -> Footing:
+    """Lifetimes that cannot be believed support no claim."""
+    changes: dict[str, object] = {"doubts": (*footing.doubts, *(each.message for each in oddities))}
+    if not footing.obstacle and (odd := next((each for each in oddities if each.misleads), None)):
+        changes |= {"obstacle": odd.message, "needs": None}
+    return footing.model_copy(update=changes)
 
 
 def _require_enough(lives: Lives, train: Lives, setting: Setting) -> None:
@@ -105,9 +121,11 @@ def _require_enough(lives: Lives, train: Lives, setting: Setting) -> None:
         )
 
 
-def _usable_sensors(train: Fleet, options: StudyOptions) -> tuple[tuple[str, ...], dict[str, str]]:
+def _usable_sensors(
+    train: Fleet, options: StudyOptions, level: str | None
+) -> tuple[tuple[str, ...], dict[str, str]]:
     """The sensors that models may use, and the reason for each leak."""
-    leaks = find_leaks(train, options.keep)
+    leaks = find_leaks(train, options.keep, level=level)
     sensors = tuple(sensor for sensor in train.sensors if sensor not in leaks)
     usable = train.keep(sensors).before_failure().readings
     if not sensors or not (np.fmax.reduce(usable) > np.fmin.reduce(usable)).any():

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from optuna.trial import FrozenTrial
 
-from pdmopt.fleet.fleet import Timeline
+from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.forecasts.forms import Probabilities
 from pdmopt.objectives.basis import Metric
 from pdmopt.objectives.score import Result
@@ -89,6 +89,7 @@ class Evidence:
     Attributes:
         train: The training units with their out-of-fold (or in-sample) forecasts.
         trials: All of Optuna's trials.
+        fleet: The training units with their readings.
     """
 
     name: str
@@ -98,6 +99,8 @@ class Evidence:
     train: tuple[Timeline, Probabilities]
     holdout: tuple[Timeline, Probabilities] | None
     trials: list[FrozenTrial]
+    fleet: Fleet | None = None
+    bundle: bytes = b""
 
     @property
     def judged(self) -> tuple[Timeline, Probabilities] | None:

@@ -77,3 +77,43 @@ def test_the_stated_number_of_further_units_halves_the_interval():
     more = score(20 + few.units_to_halve)
     assert more.ci[1] - more.m == pytest.approx((few.ci[1] - few.m) / 2, rel=0.05)
     assert few.ci_no_failure[0] < few.m < few.ci_no_failure[1] < 0.07
+
+
+@pytest.mark.parametrize("size", [20, 100])
+def test_intervals_cover_where_many_units_fail_suddenly(size):
+    rng = np.random.default_rng(0)
+    worn_out = rng.lognormal(np.log(200), 0.22, SAMPLES * 100)
+    ends = np.minimum(worn_out, rng.exponential(200 / 0.36, len(worn_out)))
+    assert np.mean(ends < worn_out) == pytest.approx(0.3, abs=0.01)
+    rule = worn_out // 10 * 10 - 10
+
+    def rate(replace_time):
+        return (
+            np.where(replace_time <= ends, 100, 1000).sum() / np.minimum(replace_time, ends).sum()
+        )
+
+    true_rate, true_saving, found = rate(rule), 1 - rate(rule) / rate(150), []
+    for own in np.arange(SAMPLES * size).reshape(SAMPLES, size):
+        ledger = Ledger(support.lives(ends[own]), setting())
+        cycles, by_age = ledger.account(rule[own]), ledger.account(np.full(size, 150.0))
+        found.append(
+            (
+                covers(score_cycles(ledger, cycles).cost_rate_ci, true_rate),
+                covers(compare_cycles(ledger, cycles, by_age).saving_ci, true_saving),
+            )
+        )
+    assert np.mean(found, axis=0).min() >= 0.93, np.mean(found, axis=0)
+
+
+def test_copies_of_a_life_in_one_machine_narrow_no_interval():
+    ends = np.random.default_rng(0).lognormal(np.log(200), 0.22, 30)
+    machines = tuple(str(each) for each in np.repeat(np.arange(30), 4))
+    once, copied = support.lives(ends), support.lives(np.repeat(ends, 4), machines=machines)
+    one, other = _by_age(once), _by_age(copied)
+    assert other.ci == pytest.approx(one.ci)
+    assert other.n_units == 120
+
+
+def _by_age(lives):
+    ledger = Ledger(lives, setting())
+    return score_cycles(ledger, ledger.account(np.full(lives.n_units, 150.0)))

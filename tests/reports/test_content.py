@@ -14,14 +14,14 @@ from optuna_dashboard._custom_plot_data import get_plotly_graph_objects
 from scipy.special import expit
 
 from pdmopt.forecasts.forms import Probabilities
+from pdmopt.objectives.judging import claim_of
 from pdmopt.objectives.replay import Replay
-from pdmopt.objectives.score import Comparison
 from pdmopt.policies.base import Rule
 from pdmopt.reports.figures.calibration import reliability
 from pdmopt.reports.figures.comparison import comparison_figure
 from pdmopt.reports.figures.history import history_figure
 from pdmopt.reports.figures.thresholds import threshold_figure
-from pdmopt.reports.figures.timeline import Lives, timeline_figure
+from pdmopt.reports.figures.timeline import Fates, timeline_figure
 from pdmopt.reports.findings import Findings
 from pdmopt.reports.html.repeating import repeat_command
 from pdmopt.reports.publishing import dashboard_content
@@ -83,17 +83,20 @@ def test_the_heat_map_has_ordering_along_x_and_replacing_along_y(studies):
 @pytest.mark.parametrize("kind", ["in-sample", "ordering", "dated"])
 def test_the_timeline_has_one_ending_for_each_unit(studies, kind):
     findings = Findings(studies.get(kind))
-    lives, score = Lives(findings), findings.outcome.best.holdout
+    lives, score = Fates(findings), findings.outcome.best.holdout
     figure = timeline_figure(lives, 500)
     replaced, failed = (len(named(figure, name)["x"]) for name in ("replaced", "failed in service"))
     assert failed == score.n_failures
     assert replaced + failed + lives.running.sum() == score.n_units
-    assert len(named(figure, "record ends")["x"]) == score.n_surviving
+    assert (
+        sum(len(named(figure, n)["x"]) for n in ("record ends", "replaced in the records"))
+        == score.n_surviving
+    )
     assert bool(named(figure, "spare ordered")["x"]) == (kind == "ordering")
 
 
 def test_a_thinned_timeline_keeps_the_failures(studies):
-    lives = Lives(Findings(studies.get("no-holdout")))
+    lives = Fates(Findings(studies.get("no-holdout")))
     lives.failed = np.isin(np.arange(30), [4, 17, 23])
     lives.replaced = ~lives.failed
     listed = lives.listed(10)
@@ -119,20 +122,20 @@ def test_the_history_follows_the_best_trial_so_far(studies):
 
 
 @pytest.mark.parametrize(
-    ("kind", "saving", "interval", "tone", "words"),
+    ("saving", "interval", "tone", "words"),
     [
-        ("replacement", 0.3, [0.1, 0.5], "good", "saves 30.0 %"),
-        ("replacement", 0.3, [-0.1, 0.5], "unsure", "not yet certain"),
-        ("replacement", 0.0, [-0.1, 0.1], "bad", "does not beat"),
-        ("replacement", -0.2, [-0.4, 0.1], "bad", "does not beat"),
-        ("no-holdout", 0.3, [0.1, 0.5], "unsure", "not been tested"),
+        (0.3, [0.1, 0.5], "good", "saves 30.0 %"),
+        (0.3, [-0.1, 0.5], "unsure", "not yet certain"),
+        (0.0, [-0.1, 0.1], "bad", "does not beat"),
+        (-0.2, [-0.4, 0.1], "bad", "does not beat"),
+        (0.3, None, "unsure", "not been tested"),
     ],
 )
-def test_the_headline_claims_no_more_than_was_shown(studies, kind, saving, interval, tone, words):
-    evidence = studies.get(kind)
-    versus = {"best_versus": Comparison(difference=-saving, saving=saving, saving_ci=interval)}
-    baselines = {k: v.model_copy(update=versus) for k, v in evidence.outcome.baselines.items()}
-    outcome = evidence.outcome.model_copy(update={"baselines": baselines})
+def test_the_headline_claims_no_more_than_was_shown(studies, saving, interval, tone, words):
+    evidence = studies.get("replacement")
+    shown = {"claim": claim_of(saving, interval), "saving": saving, "saving_ci": interval}
+    verdict = evidence.outcome.verdict.model_copy(update=shown)
+    outcome = evidence.outcome.model_copy(update={"verdict": verdict})
     headline = Findings(replace(evidence, outcome=outcome)).headline
     assert headline.tone == tone
     assert words in headline.title
@@ -160,7 +163,8 @@ def test_publishing_is_small_and_overwrites(studies, kind):
     note, score = get_note(study), Findings(evidence).score
     assert evidence.outcome.rule in note and "spare" not in note
     assert amount(score.value, score.metric) in note
-    assert percent(evidence.outcome.baselines["run_to_failure"].best_versus.saving) in note
+    assert percent(evidence.outcome.baselines["age_replacement"].best_versus.saving) in note
+    assert evidence.outcome.verdict.summary in note
     assert ("Held-out results" in note) == (kind != "no-holdout")
     rows = study._storage.get_study_system_attrs(study._study_id)
     plots = get_plotly_graph_objects(rows)

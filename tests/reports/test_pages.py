@@ -38,8 +38,11 @@ def test_every_kind_of_study_is_drawn_and_fits_a_phone(studies, open_page, kind)
     assert all(each in top for each in (*evidence.plan.warnings, *evidence.outcome.warnings))
     assert page.locator("#plot-thresholds image").count() == (kind == "ordering")
     assert ("For reference" in text_of(page, "#thresholds")) == (kind == "renewal")
-    assert ("Cost per observed time" in top) == (kind == "dated")
-    assert ("No units were held out" in top) == (kind == "no-holdout")
+    assert evidence.outcome.verdict.summary in top
+    assert all(each in top for each in evidence.outcome.verdict.assumptions)
+    assert ("Saved a year" in top) == (kind == "dated")
+    assert ("flattering" in text_of(page, "#comparison")) == (kind == "no-holdout")
+    assert ("Late spares" in text_of(page, "#outlook")) == (kind == "ordering")
     assert ("in-sample forecasts" in top) == (kind == "in-sample")
     assert not {"nan", "None", "inf"} & set(page.inner_text("main").split())
 
@@ -48,10 +51,11 @@ def test_the_report_shows_the_numbers_of_the_result(studies, open_page):
     evidence = studies.get("replacement")
     page, outcome = open_page(render_report(evidence)), evidence.outcome
     score, by_age = outcome.best.holdout, outcome.baselines["age_replacement"]
-    assert percent(score.m) in text_of(page, "#metric")
-    assert span(score.ci) in text_of(page, "#metric")
+    assert percent(outcome.verdict.m) in text_of(page, "#metric")
+    assert span(outcome.verdict.ci) in text_of(page, "#metric")
+    assert span(outcome.verdict.saving_ci) in text_of(page, "#saving")
     assert f"{score.n_failures} of 6" in text_of(page, "#failures")
-    assert span(by_age.best_versus.saving_ci) in text_of(page, "#recommendation")
+    assert span(by_age.best_versus.saving_ci) in text_of(page, "#baselines")
     captions = page.locator("#plot-comparison .annotation").all_text_contents()
     scores = [score, *(each.holdout for each in outcome.baselines.values())]
     assert [each.split(": ")[-1] for each in captions[:4]] == [percent(s.m) for s in scores]

@@ -3,8 +3,10 @@
 import numpy as np
 
 from pdmopt.arrays import FloatArray, IntArray
+from pdmopt.features.targets import Labels
 from pdmopt.fleet.fleet import Timeline
-from pdmopt.forecasts.forms import TOLERANCE, Forecast
+from pdmopt.forecasts.forms import Forecast
+from pdmopt.forecasts.task import Task
 from pdmopt.reports.figures.figure import BLUE, GREY, PALE, Figure, axis, numbers, trace
 from pdmopt.reports.figures.scales import chance
 from pdmopt.studies.results import Evidence
@@ -17,10 +19,9 @@ def reliability(
     line: Timeline, forecast: Forecast, horizon: float
 ) -> tuple[FloatArray, FloatArray, IntArray]:
     """Per bin of forecasts: their mean, the share that a failure followed, and their number."""
-    failed = line.failed[line.unit_of_row]
-    # What follows a survivor's last readings is unknown.
-    known = failed | (line.remaining >= horizon * (1 - TOLERANCE))
-    followed = (failed & (line.remaining <= horizon * (1 + TOLERANCE)))[known]
+    labels = Labels(line, Task((horizon,)))
+    known = labels.known(horizon)
+    followed = labels.fails_within(horizon)[known]
     stated = forecast.probability(horizon)[known]
     _, bins, counts = np.unique(
         np.digitize(stated, _BIN_EDGES), return_inverse=True, return_counts=True

@@ -12,6 +12,7 @@ from scipy.special import logit
 from pdmopt.arrays import FloatArray
 from pdmopt.objectives.basis import Metric
 from pdmopt.reports.figures.figure import Spec, axis, numbers
+from pdmopt.reports.wording import metric_name
 
 _WIDEST_LINEAR_RATIO = 8
 _MAX_ODDS = 16.0
@@ -63,7 +64,7 @@ class CostScale:
         return {"tickvals": numbers(self.place(values)), "ticktext": texts}
 
     def axis(self, *, dense: bool = True) -> Spec:
-        title = "M, %" if self.metric == "m" else "Cost per observed time"
+        title = "M, %" if self.metric == "m" else metric_name(self.metric).capitalize()
         title += "" if self.knee is None else " (compressed scale)"
         return axis(title) | self.ticks(dense=dense)
 

@@ -22,7 +22,7 @@ from pdmopt.reports.findings import Findings
 _MAX_NAMED = 40
 
 
-class Lives:
+class Fates:
     """Each judged unit's life under the rule, on the real decision grid."""
 
     def __init__(self, findings: Findings) -> None:
@@ -30,10 +30,11 @@ class Lives:
         self.time_unit = findings.plan.layout.time_unit
         signals = findings.evidence.rule.signals(findings.forecast, self.line.time, replay.setting)
         actions = replay.actions(signals)
-        self.replaced = replay.ledger.in_time(actions.replace_time)
+        replace_time = np.minimum(actions.replace_time, replay.ledger.latest_age)
+        self.replaced = replay.ledger.in_time(replace_time)
         self.failed = ~self.replaced & self.line.failed
         self.running = ~self.replaced & ~self.line.failed
-        self.length = np.minimum(actions.replace_time, self.line.end_time)
+        self.length = np.minimum(replace_time, self.line.end_time)
         never = np.full(self.line.n_units, np.inf)
         self.order_time = never if actions.order_time is None else actions.order_time
         self.ordered = self.order_time <= self.length + replay.ledger.slack
@@ -50,7 +51,7 @@ def _thinned(units: IntArray, limit: int) -> IntArray:
     return units[np.linspace(0, len(units) - 1, min(limit, len(units))).round().astype(np.int64)]
 
 
-def timeline_figure(lives: Lives, limit: int) -> Figure:
+def timeline_figure(lives: Fates, limit: int) -> Figure:
     line, units = lives.line, lives.listed(limit)
     rows, named = np.arange(len(units)), len(units) <= _MAX_NAMED
     pitch = 20.0 if named else max(560 / len(units), 1.5)
@@ -63,10 +64,12 @@ def timeline_figure(lives: Lives, limit: int) -> Figure:
         return trace(name, ages[shown], rows[which[units]], hover, mode="markers", marker=marker)
 
     length, end, cut = lives.length[units], line.end_time[units], lives.replaced[units]
-    served = segments("in service", 0 * length, length, rows, {"color": PALE, "width": width})
+    entry = np.minimum(np.nan_to_num(line.entry[units]), length)
+    served = segments("in service", entry, length, rows, {"color": PALE, "width": width})
     unused = segments("unused", length[cut], end[cut], rows[cut], {"color": INK, "width": 0.7})
     marks = [
-        events("record ends", ~line.failed, line.end_time, "circle-open", GREY),
+        events("record ends", line.running, line.end_time, "circle-open", GREY),
+        events("replaced in the records", line.replaced, line.end_time, "square-open", GREY),
         events(
             "would have failed", lives.replaced & line.failed, line.end_time, "x-thin-open", INK
         ),
@@ -74,7 +77,7 @@ def timeline_figure(lives: Lives, limit: int) -> Figure:
         events("replaced", lives.replaced, lives.length, "circle", BLUE),
         events("failed in service", lives.failed, line.end_time, "x", RED),
     ]
-    for small in marks[:2]:
+    for small in marks[:3]:
         small["marker"]["size"] = 6 if named else 3
     data = [each | {"showlegend": False} for each in (served, unused)]
     names = [label(line.units[unit], 14) for unit in units] if named else []

@@ -61,7 +61,10 @@ def _environment(metric: Metric) -> jinja2.Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.globals.update(
-        version=version("pdmopt"), has_m=metric == "m", metric_name=wording.metric_name(metric)
+        version=version("pdmopt"),
+        metric=metric,
+        has_m=metric == "m",
+        metric_name=wording.metric_name(metric),
     )
     environment.filters.update(
         amount=lambda value: wording.amount(value, metric),
@@ -69,6 +72,8 @@ def _environment(metric: Metric) -> jinja2.Environment:
         difference=lambda value: wording.difference(value, metric),
         difference_span=lambda interval: wording.difference_span(interval, metric),
         percent=wording.percent,
+        rounded=wording.rounded,
+        possible=wording.possible,
         percent_span=wording.span,
         chance=chance,
         number=lambda value: f"{value:,.10g}",

@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 from optuna.trial import TrialState
 
+from pdmopt.fleet.split import failing_machines
 from pdmopt.options.declaration import flag
 from pdmopt.options.search import DEFAULT_HOLDOUT
 from pdmopt.records.durations import parse_duration
@@ -30,7 +31,9 @@ def repeat_command(evidence: Evidence) -> str:
     words = ["pdmopt", "tune", _data_argument(plan.source)]
     for key, given in options.items():
         for value in given if isinstance(given, list | tuple) else [given]:
-            if value is not None:
+            if isinstance(value, bool):
+                words += [flag(key)] * value
+            elif value is not None:
                 text = repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
                 words += [flag(key), text]
     return shlex.join(words)
@@ -41,6 +44,11 @@ def repeat_notes(plan: Plan) -> list[str]:
     notes = []
     if plan.source == _FRAME_SOURCE:
         notes.append("The data was a DataFrame. Save it as data.parquet first.")
+    reading = plan.reading
+    if tables := [*reading.failures, *reading.replacements, *reading.join]:
+        notes.append(
+            f"Run it beside {', '.join(map(str, tables))}; save any DataFrame by that name."
+        )
     notes += [
         f"The model {name!r} is your own. Add --plugin MODULE:NAME for it."
         for name in plan.model_versions
@@ -69,14 +77,14 @@ def _holdout_options(evidence: Evidence) -> dict[str, object]:
     if evidence.holdout is None:
         return {"holdout_units": None, "holdout": 0}
     held, train = evidence.holdout[0], evidence.train[0]
-    if not any("," in unit for unit in held.units):
-        return {"holdout_units": ",".join(held.units)}
+    if not any("," in unit for unit in held.machines):
+        return {"holdout_units": ",".join(evidence.plan.holdout_units)}
     # An id with a comma cannot be named, so the seed drew these units. It draws them again with
     # any fraction that rounds to as many failed and as many surviving units.
     low, high = 0.0, 1.0
     for failed in (True, False):
-        drawn = int((held.failed == failed).sum())
-        if size := drawn + int((train.failed == failed).sum()):
+        drawn = int((failing_machines(held) == failed).sum())
+        if size := drawn + int((failing_machines(train) == failed).sum()):
             low, high = max(low, (drawn - 0.5) / size), min(high, (drawn + 0.5) / size)
     fraction = DEFAULT_HOLDOUT if low <= DEFAULT_HOLDOUT <= high else (low + high) / 2
     return {"holdout_units": None, "holdout": fraction}

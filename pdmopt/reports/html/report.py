@@ -5,15 +5,17 @@ from collections import Counter
 
 from pdmopt.errors import InputError
 from pdmopt.optimizer.sweep import DEFAULT_RATIOS, Sweep, sweep_costs
+from pdmopt.reports.answers import alike_text, outlook_facts
 from pdmopt.reports.figures.calibration import calibration_figure
 from pdmopt.reports.figures.comparison import comparison_figure
 from pdmopt.reports.figures.history import history_figure
 from pdmopt.reports.figures.sensitivity import sweep_figure
 from pdmopt.reports.figures.thresholds import searchable_policy, threshold_figure
-from pdmopt.reports.figures.timeline import Lives, timeline_figure
+from pdmopt.reports.figures.timeline import Fates, timeline_figure
 from pdmopt.reports.findings import Findings
 from pdmopt.reports.html.page import render_page
 from pdmopt.reports.html.repeating import repeat_command, repeat_notes
+from pdmopt.studies.outlook import outlook_of
 from pdmopt.studies.results import Evidence
 
 _MAX_PLOTTED_RIVALS = 8
@@ -23,7 +25,8 @@ _MAX_PLOTTED_UNITS = 500
 def render_report(evidence: Evidence) -> str:
     """The report as one HTML page that works offline."""
     findings, plan = Findings(evidence), evidence.plan
-    lives, sweep = Lives(findings), _sweep(evidence)
+    lives, sweep = Fates(findings), _sweep(evidence)
+    outlook = outlook_of(evidence)
     figures = {
         "comparison": comparison_figure(findings, findings.rivals[:_MAX_PLOTTED_RIVALS]),
         "thresholds": threshold_figure(evidence),
@@ -45,6 +48,8 @@ def render_report(evidence: Evidence) -> str:
         "lives": lives,
         "max_plotted_units": _MAX_PLOTTED_UNITS,
         "sweep": sweep,
+        "outlook": outlook_facts(outlook, plan.layout.time_unit) if outlook else [],
+        "alike": alike_text(evidence.outcome.families),
         "trial_counts": Counter(trial.state.name for trial in evidence.trials),
         "command": repeat_command(evidence),
         "command_notes": repeat_notes(plan),

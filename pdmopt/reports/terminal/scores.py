@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from pdmopt.reports.answers import outlook_facts
 from pdmopt.reports.terminal.layout import say, show_facts, show_table
 from pdmopt.reports.wording import (
     amount,
@@ -12,6 +13,7 @@ from pdmopt.reports.wording import (
     difference_span,
     metric_name,
     percent,
+    possible,
     span,
     thresholds_text,
 )
@@ -31,14 +33,15 @@ def score_facts(score: Score, label: str = "") -> list[tuple[str, str]]:
     surviving = f"; {score.n_surviving} had not failed by the end" if score.n_surviving else ""
     failures = ("Failures", f"{score.n_failures} of {score.n_units} units{surviving}")
     if score.m is None:
-        return [(f"{label}cost".capitalize(), f"{headline} per unit of observed time"), failures]
+        per = "unit time" if metric == "cost_rate" else "unit of observed time"
+        return [(f"{label}cost".capitalize(), f"{headline} per {per}"), failures]
     rates = f"{score.cost_rate:.4g} against {score.perfect_cost_rate:.4g} per unit time"
     facts = [(f"{label.capitalize()}M", headline), ("", f"{_MEANING_OF_M}: {rates}."), failures]
     if score.ci is not None:
         doubt = (
             f"The interval allows for failures not yet seen; if none occurs, M is "
             f"{span(score.ci_no_failure)}. About {score.units_to_halve} more units would halve it. "
-            f"The paper's simpler interval: {span(score.ci_paper)}."
+            f"The paper's simpler interval: {span(possible(score.ci_paper, score.m))}."
         )
         if score.m_phase_averaged is not None:
             doubt += f" M over all shifts of the decision times: {percent(score.m_phase_averaged)}."
@@ -126,3 +129,6 @@ def show_sweep(sweep: Sweep) -> None:
         ),
         left=2,
     )
+    if sweep.outlook:
+        say()
+        show_facts(outlook_facts(sweep.outlook, f" {sweep.time_unit}" if sweep.time_unit else ""))

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from pdmopt.reports.answers import alike_text, cost_text, next_step, yearly_text
 from pdmopt.reports.terminal.layout import say, show_facts, show_table
 from pdmopt.reports.terminal.scores import score_facts
 from pdmopt.reports.wording import (
     amount,
-    baseline_name,
-    difference,
-    difference_span,
+    baseline_names,
     metric_name,
     percent,
     span,
 )
 
 if TYPE_CHECKING:
+    from pdmopt.objectives.score import Score
     from pdmopt.studies.results import Overview, Progress, StudyResult
 
 
@@ -26,58 +26,99 @@ def trials_text(progress: Progress) -> str:
 
 
 def show_study(result: StudyResult) -> None:
+    """The verdict, the rule and what to do next."""
     say(f"Study {result.study}: {result.state}", "bold")
-    held = len(result.options["holdout_units"])
-    facts = [
-        ("Data", f"{result.data}: {result.n_units - held} units to train on, {held} held out"),
-        ("Trials", trials_text(result)),
-    ]
-    if result.reason:
-        facts.append(("Reason", result.reason))
-    best, metric = result.best, result.metric
-    if best is not None:
-        trained = f"training {metric_name(metric)} {amount(best.train_value, metric)}"
-        facts.append(("Best", f"trial {best.trial}: {best.model}, {best.policy}, {trained}"))
-    if best is None or result.rule is None:
-        show_facts(facts)
+    best, verdict = result.best, result.verdict
+    facts = _standing(result) if verdict is None else []
+    if best and verdict:
+        unit, score = _unit(result), best.holdout
+        every = f"{result.options['interval']:g}{unit}"
+        trials = (
+            f"{best.model}, the best of {result.trials.complete + result.trials.pruned} trials."
+        )
+        facts = [
+            ("Verdict", verdict.summary),
+            ("Rule", f"At each decision (every {every}), {result.rule}."),
+            ("Cost", cost_text(verdict, unit)),
+            ("Per year", yearly_text(verdict)),
+            *(("" if i else "Assumes", each) for i, each in enumerate(verdict.assumptions)),
+            *([_held_out(score)] if score and verdict.claim != "unsupported" else []),
+            ("Model", f"{trials} {alike_text(result.families)}".strip()),
+            ("Reason", result.reason or ""),
+            ("Next", next_step(verdict, result.study)),
+        ]
+    show_facts((label, text) for label, text in facts if text)
+
+
+def show_report(result: StudyResult) -> None:
+    """That, and the scores behind it."""
+    show_study(result)
+    if result.best is None or result.verdict is None:
         return
-    unit = f" {result.time_unit}" if result.time_unit else ""
-    interval = f"{result.options['interval']:g}{unit}"
-    facts.append(("Rule", f"At each decision (every {interval}), {result.rule}."))
-    if best.holdout is None:
-        facts.append(("Caution", "No units were held out, so all figures here are flattering."))
-    show_facts(facts + (score_facts(best.holdout, "held-out ") if best.holdout else []))
     say()
-    title = "M" if metric == "m" else "cost"
-    show_table(
-        ("Against", title, "failures", "the rule saves", "95 % interval"),
-        (
-            (
-                baseline_name(name, baseline, unit),
-                amount((score := baseline.holdout or baseline.train).value, metric),
-                score.n_failures,
-                "-" if (saving := baseline.best_versus.saving) is None else percent(saving),
-                span(baseline.best_versus.saving_ci),
-            )
-            for name, baseline in result.baselines.items()
-        ),
-    )
+    facts = [("Caution", "The scores below are of the training units, and so flattering.")]
+    if result.best.holdout:
+        facts = score_facts(result.best.holdout, "held-out ")
+    show_facts(_standing(result) + facts)
+    say()
+    _show_baselines(result)
     if len(result.families) > 1:
         say()
         _show_families(result)
 
 
-def _show_families(result: StudyResult) -> None:
+def _unit(result: StudyResult) -> str:
+    return f" {result.time_unit}" if result.time_unit else ""
+
+
+def _standing(result: StudyResult) -> list[tuple[str, str]]:
+    held, metric = len(result.options["holdout_units"]), result.metric
+    facts = [
+        ("Data", f"{result.data}: {result.n_units} lives, and {held} machines held out"),
+        ("Trials", trials_text(result)),
+    ]
+    if result.reason:
+        facts.append(("Reason", result.reason))
+    if best := result.best:
+        trained = f"training {metric_name(metric)} {amount(best.train_value, metric)}"
+        facts.append(("Best", f"trial {best.trial}: {best.model}, {best.policy}, {trained}"))
+    return facts
+
+
+def _held_out(score: Score) -> tuple[str, str]:
+    return (
+        "Held-out M" if score.metric == "m" else "Held out",
+        f"{amount(score.value, score.metric)} ({span(score.interval, score.metric)}) in the "
+        f"independent check, in which {score.n_failures} of {score.n_units} units failed.",
+    )
+
+
+def _show_baselines(result: StudyResult) -> None:
     metric, rows = result.metric, []
-    for name, each in result.families.items():
-        row = [f"{name} #{each.trial}", amount(each.train_value, metric)]
-        row += [amount(each.holdout.value, metric) if each.holdout else "-"]
-        if versus := each.versus_best:
-            row += [difference(versus.difference, metric), difference_span(versus.ci, metric)]
-            row += [difference_span(versus.ci_same_failures, metric)]
-        rows.append(row)
+    for key, name in baseline_names(result.baselines, _unit(result)).items():
+        score, versus = result.baselines[key].judged, result.baselines[key].best_versus
+        saving = "-" if versus.saving is None else percent(versus.saving)
+        rows.append(
+            (name, amount(score.value, metric), score.n_failures, saving, span(versus.saving_ci))
+        )
+    title = "M" if metric == "m" else "cost"
+    saved = "the rule saves" if metric != "cost_per_observed_time" else "the rule was cheaper by"
+    show_table(("On these units", title, "failures", saved, "95 % interval"), rows)
+
+
+def _show_families(result: StudyResult) -> None:
+    metric = result.metric
     show_table(
-        ("Model", "training", "held out", "vs best", "95 % interval", "if failures stay"), rows
+        ("Model", "training", "held out", "failures"),
+        (
+            (
+                f"{name} #{each.trial}",
+                amount(each.train_value, metric),
+                amount(each.holdout.value, metric) if each.holdout else "-",
+                each.holdout.n_failures if each.holdout else "-",
+            )
+            for name, each in result.families.items()
+        ),
     )
 
 

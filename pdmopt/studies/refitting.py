@@ -1,0 +1,30 @@
+"""A bundle whose predictor has learnt from all units, the held-out ones too."""
+
+from pdmopt.deciding.bundle import pack_bundle
+from pdmopt.errors import InputError
+from pdmopt.fleet.fleet import Fleet
+from pdmopt.models.registry import Models
+from pdmopt.optimizer.rescoring import Winner
+from pdmopt.optimizer.threads import fair_threads
+from pdmopt.studies.conclusion import origin_of
+from pdmopt.studies.results import Evidence
+
+
+def refit_bundle(evidence: Evidence, fleet: Fleet, models: Models) -> bytes:
+    """The winner's model, hyperparameters and policy, with its thresholds solved anew."""
+    best = evidence.outcome.best
+    plan = evidence.plan.model_copy(update={"holdout_units": (), "policies": (best.policy,)})
+    if changed := models.changed(plan.model_versions):
+        raise InputError(
+            f"The model {changed[0]!r} is not the one that the study was tuned with. Pass that "
+            "one, or leave out --refit."
+        )
+    everything, _ = plan.split(fleet)
+    problem = plan.problem(everything, models, fair_threads(plan.n_rows))
+    configuration = best.configuration(problem)
+    fitted = problem.evaluate(configuration)
+    assert fitted is not None
+    fit = problem.fitted(configuration)
+    winner = Winner(fit.predictor(), fitted.rule, fit.forecast(), fit.forecast())
+    origin = origin_of(evidence.name, evidence.plan, evidence.outcome)
+    return pack_bundle(origin, plan.setting, configuration, winner, everything)
