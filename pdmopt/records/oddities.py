@@ -33,20 +33,23 @@ _CHANGES_COMPARED = 6
 # A step is this many times what nine in ten earlier changes stay under, and this many times the
 # change just before it, which wear that speeds up does not reach.
 _ABOVE_NOISE, _ABOVE_TREND = 2.5, 5
+# A fall below this share of the level is a stop. Another step may be a true, sudden warning.
+_STOPPED = 0.2
 
 
 @dataclass(frozen=True)
 class Oddity:
-    """`n_doubted` of the failures may be none."""
+    """Something that looks wrong.
+
+    Attributes:
+        misleads: A study of these records would be wrong, so it may claim nothing.
+        n_doubted: This many of the failures may be none.
+    """
 
     kind: Literal["equal_lifetimes", "failure_row", "stopped_early", "resets"]
     message: str
+    misleads: bool = True
     n_doubted: int = 0
-
-    @property
-    def misleads(self) -> bool:
-        """Whether a study would be wrong. It gives no credit for the failure row by itself."""
-        return self.kind != "failure_row"
 
 
 def find_oddities(fleet: Fleet, time_unit: str = "") -> list[Oddity]:
@@ -131,12 +134,14 @@ def _step_at_failure(fleet: Fleet, lag: int) -> Oddity | None:
             "failure_row",
             f"On the row of the failure, {what}. That reading shows the failure and gives no "
             "warning of it, so no rule gets credit for it. There is nothing to mend.",
+            misleads=False,
         )
     return Oddity(
         "stopped_early",
         f"Just {lag} reading(s) before most failures, {what}. If the unit had already stopped "
         "then, a rule would get credit for warnings that come too late: mark each failure on the "
         "row of that step, in the event column or the --failures log.",
+        misleads=any(abs(new) < _STOPPED * abs(old) for old, new in steps.values()),
     )
 
 

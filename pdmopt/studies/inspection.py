@@ -93,11 +93,11 @@ def _answer(fleet: Fleet, oddities: list[Oddity], footing: Footing) -> tuple[Rea
         return "no", "No: there is no sensor that varies before a failure. Add readings over time."
     if 2 * sum(oddity.n_doubted for oddity in oddities) > failures:
         return "no", "No: most of these failures do not look like failures. See what looks wrong."
+    if any(oddity.misleads for oddity in oddities):
+        return "no", "Not to claim a saving, until what looks wrong is mended."
     if footing.obstacle:
         return "no", f"Not to claim a saving. {footing.obstacle} {footing.needs or ''}".strip()
     ready, advice = _by_count(fleet.timeline, failures)
-    if any(oddity.misleads for oddity in oddities):
-        return "doubtful", "Perhaps not: a study may mislead unless what looks wrong is explained."
     if footing.doubts:
         ready, advice = "doubtful", f"{advice} Check first what looks wrong."
     if footing.tail > _MOSTLY_UNSEEN:

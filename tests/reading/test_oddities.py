@@ -111,3 +111,8 @@ def test_the_calendar_is_no_part():
 
 def test_an_error_code_just_before_failure_is_a_warning():
     assert kinds(fleet_with(range(30, 90, 4), lambda t: t == t[-1] - 1)) == []
+
+
+def test_a_late_rise_may_be_a_true_warning():
+    (oddity,) = find_oddities(fleet_with(range(30, 90, 4), lambda t: 1 + (t >= t[-1] - 2)))
+    assert (oddity.kind, oddity.misleads) == ("stopped_early", False)
