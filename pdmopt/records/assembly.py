@@ -53,7 +53,7 @@ def assemble(
         origins=np.where(np.isnan(born), spans.since, born),
         dated=times.dated,
         zoned=times.zoned,
-        date_order=histories.table.options.date_order or times.date_order,
+        date_order=times.date_order,
     )
     lives = np.arange(len(spans))
     end = clock.ages(spans.end, lives)

@@ -140,7 +140,7 @@ def read_join(side: Side, main: Sheet, taken: set[str]) -> Join:
     if unit is None and table.file_of_row is None and not (time and histories.times.dated):
         fix = f"Call that column {main.roles.unit or 'unit'!r}."
         raise sides.no_machine_column(table, histories, fix)
-    own: dict[str, Any] = {"date_order": options.date_order or histories.times.date_order}
+    own: dict[str, Any] = {}
     if time is None:
         always = pa.chunked_array([np.zeros(table.n_rows)])
         table = replace(table, columns=table.columns | {ANY_TIME: always})
@@ -151,7 +151,7 @@ def read_join(side: Side, main: Sheet, taken: set[str]) -> Join:
         cells = pa.array(times, from_pandas=True)
         cells = cells.cast(pa.int64(), safe=False).cast(kind) if histories.times.dated else cells
         table = replace(table, columns=table.columns | {time: pa.chunked_array([cells])})
-        own |= {
+        own = {
             "resample": options.resample,
             "time_origin": None if histories.times.dated else "zero",
         }

@@ -37,6 +37,7 @@ _COMPONENT_NAMES = frozenset(
 _TYPE_ENDS = ("type", "kind", "category", "class", "action", "event", "reason", "failure")
 # These say what was done, after a failure too.
 _ACTIONS = frozenset({"", "replaced", "replacement"})
+_PLURAL = {FAILED: "failures", REPLACED: "replacements"}
 _FIX = "choose another column with --log-time-col"
 
 
@@ -65,10 +66,9 @@ class Logs:
 
 
 def open_logs(options: ReadOptions) -> list[Log]:
-    kinds = (("failures", FAILED), ("replacements", REPLACED))
     return [
         Log(sides.open_side(source, key, options), kind)
-        for key, kind in kinds
+        for kind, key in _PLURAL.items()
         for source in getattr(options, key)
     ]
 
@@ -233,6 +233,12 @@ def _kinds(logs: Logs, log: Table, free: list[str], usual: int, options: ReadOpt
                 "Name those that end a life with --failure-value and --replaced-value; entries "
                 "of other types are then left out."
             )
+        if EMPTY in marks:
+            blank = np.array([mark == EMPTY for mark in marks])[codes]
+            log.warnings.append(
+                f"{blank.sum()} entries have no {name}, first {log.where(int(blank.argmax()))}. "
+                f"They count as {_PLURAL[usual]}."
+            )
         meant = [EMPTY if mark is None else usual if mark == EMPTY else mark for mark in marks]
         logs.notes.append(f"Column {name!r} of {log.name} tells failures from replacements.")
         return np.array(meant, dtype=np.int8)[codes]
@@ -247,9 +253,8 @@ def _kinds(logs: Logs, log: Table, free: list[str], usual: int, options: ReadOpt
 
 def _warn_of_types(log: Table, columns: list[str], usual: int) -> None:
     if columns:
-        kind = "failures" if usual == FAILED else "replacements"
         log.warnings.append(
-            f"All entries of {log.name} count as {kind}, "
+            f"All entries of {log.name} count as {_PLURAL[usual]}, "
             f"though column {columns[0]!r} has {listing(log.labels(columns[0])[0])}. To choose "
             "among them, give --failure-value and --replaced-value, or --component. If all "
             f"count, give --drop {typed(columns[0])}."

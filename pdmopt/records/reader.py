@@ -84,7 +84,7 @@ def read_fleet(source: Source, options: ReadOptions, *, needs_sensors: bool = Tr
         return _lifetimes(table, roles, needs_sensors)
     if table.file_of_row is None and not (roles.unit and roles.time):
         # One machine's export is a fleet too, if something cuts it into lives.
-        if not (roles.time and (roles.event or logs)):
+        if not (roles.time and (logs or (roles.event and table.holds_dates(roles.time)))):
             raise columns.no_column(table, "time" if roles.unit else "unit")
         table.warnings.append(
             f"No column of {table.name} has a usual name for the unit, so all its rows count as "

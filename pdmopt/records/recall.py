@@ -23,6 +23,8 @@ REMEMBERED = (
     "installed_col",
     "fails_at",
     "resample",
+    "duplicates",
+    "drop",
 )
 
 

@@ -10,6 +10,7 @@ class Columns(BaseModel):
 
     Attributes:
         time_kind: With "date", ages are in days; with "row", they count rows from 1.
+        date_order: How the dates were written, for when today's few do not tell.
         categories: For each text column, its values; each is a sensor `column=value`.
         counted: The `categories` that are events, and so are counted in each period.
         stop_col: Each row is a period from its time to this.
@@ -21,6 +22,7 @@ class Columns(BaseModel):
     unit_col: str | None = "unit"
     time_col: str | None = "time"
     time_kind: Literal["number", "date", "row"] = "number"
+    date_order: str | None = None
     categories: dict[str, tuple[str, ...]] = {}
     counted: tuple[str, ...] = ()
     stop_col: str | None = None
@@ -69,6 +71,8 @@ class Schema(Columns):
     level_col: str | None = None
     resample: float | str | None = None
     components: tuple[str, ...] = ()
+    duplicates: Literal["first", "last", "mean"] | None = None
+    drop: tuple[str, ...] = ()
     log_unit_col: str | None = None
     log_time_col: str | None = None
     logs: dict[str, tuple[str, ...]] = {}

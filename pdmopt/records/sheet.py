@@ -17,7 +17,7 @@ from pdmopt.records.roles import Roles
 from pdmopt.records.rows import Rows, merge_duplicates, sort_rows
 from pdmopt.records.schema import Columns
 from pdmopt.records.tags import Tags, advice_if_long
-from pdmopt.records.times import Times, read_like_times, read_reading_times
+from pdmopt.records.times import Times, in_any_date_order, read_like_times, read_reading_times
 from pdmopt.records.words import EMPTY, FAILED, REPLACED, WORKING
 from pdmopt.tables import Table
 from pdmopt.tables.numbers import tidy
@@ -90,6 +90,7 @@ def read_sheet(
         unit_col=roles.unit,
         time_col=roles.time,
         time_kind=times.kind,
+        date_order=times.date_order,
         categories=readings.categories,
         counted=readings.counted,
         stop_col=roles.stop,
@@ -102,7 +103,11 @@ def read_sheet(
 
 def _times(table: Table, roles: Roles, units: Units, stored: Columns | None) -> Times:
     was_dated = stored is not None and stored.time_kind == "date"
-    times = read_reading_times(table, roles.time, units.of_row, expect_dates=was_dated)
+    times = in_any_date_order(
+        lambda each: read_reading_times(each, roles.time, units.of_row, expect_dates=was_dated),
+        table,
+        stored.date_order if stored else None,
+    )
     if stored is not None and was_dated != times.dated:
         had, has = ("dates", "numbers") if was_dated else ("numbers", "dates")
         raise InputError(

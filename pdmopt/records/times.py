@@ -1,5 +1,6 @@
 """A table's times, and how they map to each unit's age."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -139,20 +140,27 @@ def read_reading_times(
     return times
 
 
+def in_any_date_order(read: Callable[[Table], Times], table: Table, usual: str | None) -> Times:
+    """A few dates may not tell whether the day comes first. They then follow the `usual` order."""
+    try:
+        times = read(table)
+    except InputError:
+        if table.options.date_order or not usual:
+            raise
+        order: dict[str, Any] = {"date_order": usual}
+        table = replace(table, options=replace(table.options, **order))
+        times = read(table)
+    return replace(times, date_order=table.options.date_order or times.date_order)
+
+
 def read_like_times(table: Table, column: str, like: Times, fix: str) -> FloatArray:
     """Another column of times, which must be on the scale of the readings' times."""
     dated = like.kind == "date"
     if not dated:
         table = replace(table, options=replace(table.options, time_origin="zero"))
-    try:
-        times = read_times(table, column, expect_dates=dated, fix=fix)
-    except InputError:
-        if table.options.date_order or not like.date_order:
-            raise
-        # A few dates may not tell their order, where the readings' dates do.
-        options: Any = {"date_order": like.date_order}
-        table = replace(table, options=replace(table.options, **options))
-        times = read_times(table, column, expect_dates=dated, fix=fix)
+    times = in_any_date_order(
+        lambda each: read_times(each, column, expect_dates=dated, fix=fix), table, like.date_order
+    )
     if np.isnan(times.values).all():
         return times.values
     if dated != (times.kind == "date"):

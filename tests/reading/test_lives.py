@@ -1,11 +1,16 @@
 """Several lives for each machine, from marks and from logs. Expected values are by hand."""
 
+import json
+from dataclasses import asdict
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from pdmopt.errors import InputError
 from pdmopt.fleet.synthetic import synthetic_plant
+from pdmopt.options.reading import ReadOptions
+from pdmopt.studies.files import read_study_file
 from tests.reading.plants import DAY, dated, days_of, lives, log, records, telemetry, today
 
 NAN = None
@@ -341,3 +346,23 @@ def test_each_row_may_state_the_next_failure(column, options):
     table = marked(*[0] * 8, **column).drop(columns="event")
     expected = [(4, "failed"), (3, "failed"), (1, "running")]
     assert [life[2:] for life in lives(records(table, **options))] == expected
+
+
+def test_todays_few_dates_follow_the_studys_order_and_flags(save):
+    text = "unit,date,x,event\nA,12/01/2024,1,oil\nA,{}/2024,2,\nA,{}/2024,4,\n"
+    study = records(save(text.format("13/01", "13/01")), drop="event", duplicates="mean")
+    reading = today(save(text.format("01/02", "01/02")), study)
+    assert reading.fleet.timeline.time.tolist() == [0, 20]
+    assert reading.fleet.readings.ravel().tolist() == [1, 3]
+
+
+def test_a_study_file_finds_its_tables_and_a_plan_can_store_them(save):
+    save(log(A=[4]).to_csv(index=False), "plant/log.csv")
+    path = save('failures = "log.csv"\nfailure-value = [2, "trip"]', "plant/study.toml")
+    options = ReadOptions.check(read_study_file(path)[1] | {"join": log(A=[1])})
+    assert (options.failures, options.failure_value) == (
+        (path.with_name("log.csv"),),
+        ("2", "trip"),
+    )
+    stored = json.loads(json.dumps(asdict(options.stored_reading)))
+    assert (stored["failures"], stored["join"]) == (["log.csv"], ["join.parquet"])
