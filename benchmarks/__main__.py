@@ -7,16 +7,20 @@ import platform
 # Single threads make CPU times comparable, and let quality runs share the cores.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
-from benchmarks import quality, service, speed
+from benchmarks import honesty, quality, records, service, speed
 
 BENCHMARKS = {
     "search": speed.threshold_search,
     "policies": speed.distribution_policies,
     "scaling": speed.scaling,
+    "records": records.long_records,
     "startup": speed.startup,
     "workers": service.two_workers,
     "storage": service.storage_cost,
     "quality": quality.default_settings,
+    "plants": honesty.plant_records,
+    "verdicts": honesty.whole_lives,
+    "nested": honesty.nesting,
     "rivals": quality.against_rivals,
     "cpu": quality.cpu_time,
     "ablation": quality.ablation,

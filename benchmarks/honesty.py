@@ -1,6 +1,7 @@
 """Whether verdicts are true, on simulated fleets recorded as plants record them."""
 
 import warnings
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from multiprocessing import get_context
@@ -21,6 +22,7 @@ from pdmopt.studies.conclusion import conclude
 from pdmopt.studies.submission import prepare
 
 DRAWS = 100
+SEARCH = 20
 QUICK = {"model": "kernel", "trials": 1}
 RECORDINGS = {
     "from new": Recording(100),
@@ -137,3 +139,33 @@ def plant_records() -> None:
     cases = [(name, recording, WEARS) for name, recording in RECORDINGS.items()]
     cases.append(("wreck, useless sensors", RECORDINGS["wreck on the failure row"], useless))
     table(["recorded", *HEADER], (row(*case) for case in cases))
+
+
+def whole_lives() -> None:
+    """verdicts against the truth on fleets that ran from new to failure, by size"""
+
+    def row(count: int, sudden: float, trials: int = 1, *, useless: bool = False) -> list[object]:
+        wear, options = Wear(sudden=sudden, useless=useless), QUICK | {"trials": trials}
+        draws = run([(Recording(count), wear, seed, options) for seed in range(DRAWS)])
+        held_out = [each.result.baselines["age_replacement"].best_versus for each in draws]
+        width = np.median([np.ptp(each.saving_ci) for each in held_out])
+        name = f"{count}, useless sensors" if useless else count
+        return [name, f"{100 * sudden:.0f}", trials, *summary(draws)[1:], f"{100 * width:.0f}"]
+
+    def rows() -> Iterator[list[object]]:
+        yield from (row(*each) for each in product((100, 30, 300), (0.0, 0.03, 0.3)))
+        yield from (row(count, 0.03, SEARCH) for count in (30, 100))
+        yield row(30, 0.03, SEARCH, useless=True)
+
+    table(["units", "sudden", "trials", *HEADER[1:], "held-out width"], rows())
+
+
+def nesting() -> None:
+    """repeating only the choice against repeating the whole search, on the same small fleets"""
+    wear = Wear(sudden=0.03)
+
+    def row(nested: bool) -> list[object]:
+        options = QUICK | {"trials": SEARCH, "nested": nested}
+        return [nested, *summary(run([(Recording(30), wear, seed, options) for seed in range(20)]))]
+
+    table(["--nested", *HEADER], map(row, (False, True)))

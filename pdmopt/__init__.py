@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from pdmopt.api.tuning import export, objective, tune
     from pdmopt.errors import InputError, PdmoptWarning, StudyError
     from pdmopt.fleet.fleet import Fleet
-    from pdmopt.fleet.synthetic import synthetic_fleet
+    from pdmopt.fleet.synthetic import synthetic_fleet, synthetic_plant
     from pdmopt.forecasts.forms import Lognormal, Point, Probabilities, Samples
     from pdmopt.forecasts.task import Task
     from pdmopt.models.base import Model
@@ -49,6 +49,7 @@ __all__ = [
     "score",
     "sklearn_model",
     "synthetic_fleet",
+    "synthetic_plant",
     "training_score",
     "tune",
 ]
@@ -60,7 +61,7 @@ _HOMES = {
     "api.tuning": ("export", "objective", "tune"),
     "errors": ("InputError", "PdmoptWarning", "StudyError"),
     "fleet.fleet": ("Fleet",),
-    "fleet.synthetic": ("synthetic_fleet",),
+    "fleet.synthetic": ("synthetic_fleet", "synthetic_plant"),
     "forecasts.forms": ("Lognormal", "Point", "Probabilities", "Samples"),
     "forecasts.task": ("Task",),
     "models.base": ("Model",),

@@ -227,7 +227,7 @@ def accounting_for(lives: Lives, setting: Setting) -> tuple[Setting, Basis]:
     if coverage.obstacle:
         warn(f"{coverage.obstacle} So the cost is per unit of observed time, and no long-run rate.")
     elif not lives.is_plain:
-        warn(*(f"Assumed: {each}" for each in coverage.assumptions))
+        warn(*(f"Assumed: {each}" for each in coverage.assumptions(lives)))
     if latest:
         warn(coverage.latest_age_assumption(latest))
     return replace(setting, latest_age=latest), coverage.basis

@@ -100,10 +100,9 @@ class Coverage:
             )
         return None, None
 
-    @property
-    def assumptions(self) -> list[str]:
-        """In sentences that a reader can check. They leave out the latest age."""
-        lives, found = self._lives, []
+    def assumptions(self, lives: Lives) -> list[str]:
+        """What costing these lives on this basis takes for granted, but for the latest age."""
+        found = []
         if self.basis.on_condition:
             found.append(
                 f"Today's replacements ({lives.replaced.sum()} in the records) go on beside the "

@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
 from pdmopt.objectives.footing import Footing
 from pdmopt.objectives.ledger import Cycles, Ledger
 from pdmopt.objectives.resampling import Resamples, interval
@@ -15,6 +20,15 @@ RIVALS: dict[Against, str] = {
     "current_practice": "today's practice",
 }
 _OLDER_UNITS = "Add records of units that were left to run for longer."
+
+
+class Way(NamedTuple):
+    """A way to maintain without the rule. With `hindsight`, it was chosen on these very lives."""
+
+    name: Against
+    ledger: Ledger
+    cycles: Cycles
+    hindsight: bool = False
 
 
 def unsupported(
@@ -50,21 +64,21 @@ def summary_of(claim: Claim, saving: float, saving_ci: list[float] | None, again
 
 
 def judge(
-    rule: tuple[Ledger, Cycles],
-    baseline: tuple[Ledger, Cycles],
-    against: Against,
-    footing: Footing,
-    seed: int,
+    ledger: Ledger, cycles: Cycles, ways: Sequence[Way], footing: Footing, seed: int
 ) -> Verdict:
-    """Both are on the same lives, none of which had a part in the choices that it is judged by."""
-    ledger, cycles = rule
-    rate, reference = cycles.cost_rate, baseline[1].cost_rate
+    """The rule's `cycles` against the cheapest of the `ways` (the first of equals).
+
+    The interval's lower end is against whichever way is cheapest in each resample.
+    """
+    fair = [way for way in ways if not way.hindsight]
+    baseline = min(fair, key=lambda way: float(f"{way.cycles.cost_rate:.10g}"))
+    rate, reference, against = cycles.cost_rate, baseline.cycles.cost_rate, baseline.name
     n_units = int((ledger.start < ledger.end_time).reshape(-1, ledger.n_units).any(axis=0).sum())
     resamples = Resamples(ledger.lives, seed)
-    seen, dearer, failures, more_failures = resamples.rates(*rule)
-    reference_seen, reference_dearer, *_ = resamples.rates(*baseline)
-    saving, assumptions = 1 - rate / reference, list(footing.assumptions)
-    least = 1 - dearer / reference_seen
+    seen, dearer, failures, more_failures = resamples.rates(ledger, cycles, fitted=True)
+    rivals = {id(way): resamples.rates(way.ledger, way.cycles) for way in ways}
+    saving, assumptions = round(1 - rate / reference, 10), list(footing.assumptions)
+    least = 1 - dearer / np.min([each.cost for each in rivals.values()], axis=0)
     running_on = _running_on(ledger, footing)
     if running_on < reference and footing.has_practice:
         assumptions.append("Running units for longer than the records show might be cheaper still.")
@@ -76,7 +90,7 @@ def judge(
     elif running_on < reference:
         assumptions.append("Beyond the records, units fail at least as often as just before.")
         least = 1 - (1 - least) * reference / running_on
-    saving_ci = interval(saving, least, 1 - seen / reference_dearer)
+    saving_ci = interval(saving, least, 1 - seen / rivals[id(baseline)].most_cost)
     claim = claim_of(saving, saving_ci)
     m, ci = None, None
     if ledger.metric == "m" and footing.tail <= _MAX_TAIL_IN_VERDICT:
@@ -95,7 +109,7 @@ def judge(
         ci=ci,
         failure_rate=cycles.failure_rate,
         failure_rate_ci=interval(cycles.failure_rate, failures, more_failures),
-        failure_rate_against=baseline[1].failure_rate,
+        failure_rate_against=baseline.cycles.failure_rate,
         n_units=n_units,
         assumptions=assumptions,
     )

@@ -1,7 +1,7 @@
 """Rubin's Bayesian bootstrap over machines, with the survival curve estimated anew each time.
 
 Resampling cannot show failures that the records happen not to hold. So the end of an interval
-that such failures would move gets one machine's worth of them, as a Gamma(1) count. For a plain
+that such failures would move gets one sample's worth of them, as a Gamma(1) count. For a plain
 share of failures that gives the Clopper-Pearson interval.
 """
 
@@ -19,6 +19,9 @@ _RESAMPLES = 1000
 # Large fleets get fewer, which bounds time and memory; their intervals are narrow anyway.
 _FEWEST_RESAMPLES, _MOST_CELLS = 100, 3_000_000
 _TAIL = 0.025
+# The exported rule averages the folds' models, so its cost differs from that of the rules judged.
+# On simulated fleets of n units, the relative difference has about this spread over sqrt(n).
+_REFITTING = 0.35
 
 
 class Rates(NamedTuple):
@@ -37,13 +40,15 @@ class Resamples:
         rng = np.random.default_rng([seed, 3])
         count = int(np.clip(_MOST_CELLS // lives.n_units, _FEWEST_RESAMPLES, _RESAMPLES))
         self._counts = rng.exponential(size=(count, lives.n_machines))[:, lives.machine_of]
-        self._unseen = rng.exponential(size=count)
+        self._unseen, self._refitting = rng.exponential(size=count), rng.normal(size=count)
 
-    def rates(self, ledger: Ledger, cycles: Cycles) -> Rates:
+    def rates(self, ledger: Ledger, cycles: Cycles, *, fitted: bool = False) -> Rates:
+        """With `fitted`, the rule in service is not the very one behind these cycles."""
         weight = np.where(cycles.weight > 0, cycles.weight, np.inf)
         cost, length, failures, total = self._totals(ledger, cycles, cycles.length / weight)
-        machines = ledger.per_machine(cycles).weight
-        unseen = self._unseen * total * (machines**2).sum() / machines.sum() ** 2
+        share = _share_of_a_sample(ledger, cycles)
+        unseen = self._unseen * share * total
+        cost = cost * np.exp(_REFITTING * np.sqrt(share) * self._refitting) if fitted else cost
         longer, dearer = length * (1 + unseen / total), cost + unseen * ledger.setting.worst_cost
         return Rates(
             cost / length, dearer / longer, failures / length, (failures + unseen) / longer
@@ -66,6 +71,19 @@ class Resamples:
                 counts *= risk_sets[phase].share(ledger.just_before(seen_at[own][seen]))
             totals += (fields / fields[-1]) @ counts.T
         return totals
+
+
+def _share_of_a_sample(ledger: Ledger, cycles: Cycles) -> float:
+    """One over the effective number of samples, which lies between those of machines and of lives.
+
+    Kish's design effect, from how alike the cycles of one machine are in length, says where.
+    """
+    _, length, _, weight = (field.reshape(-1, ledger.n_units).mean(axis=0) for field in cycles)
+    machine_of, residual = ledger.lives.machine_of, length - weight * length.sum() / weight.sum()
+    by_life, by_machine = (weight**2).sum(), (np.bincount(machine_of, weight) ** 2).sum()
+    spread = (residual**2).sum()
+    effect = (np.bincount(machine_of, residual) ** 2).sum() / spread if spread > 1e-9 else np.inf
+    return float(min(max(effect, 1.0) * by_life, by_machine) / weight.sum() ** 2)
 
 
 def interval(value: float, for_low: FloatArray, for_high: FloatArray) -> list[float]:

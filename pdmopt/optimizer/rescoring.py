@@ -210,7 +210,8 @@ def _cautions(
             "from the others before relying on the rule."
         )
     by_age = age_replacement(ledger, best_age(ledger)).cost_rate
-    if winner.rule.cycles(winner.train_forecast, problem.replay).cost_rate >= by_age:
+    rate = winner.rule.cycles(winner.train_forecast, problem.replay).cost_rate
+    if rate >= by_age and not (verdict and verdict.claim == "unsupported"):
         found.append(
             "On the training units the best trial is no cheaper than the best rule that uses no "
             "sensor. Try more trials; if that stays so, this data does not justify a model."

@@ -18,7 +18,7 @@ from pdmopt.fleet.lives import Lives
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.objectives.baselines import age_replacement, current_practice, steady_age
 from pdmopt.objectives.footing import Footing
-from pdmopt.objectives.judging import judge, unsupported
+from pdmopt.objectives.judging import Way, judge, unsupported
 from pdmopt.objectives.ledger import Cycles, Ledger, phase_shifts
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.setting import Setting
@@ -58,15 +58,22 @@ class Testimony:
         times = np.concatenate([self._times(group) for group in self._groups], axis=2)
         return self.ledger, self.ledger.account(times[0].ravel(), times[1].ravel())
 
-    def under_baseline(self, name: Against) -> tuple[Ledger, Cycles]:
+    def without_rule(self, *, practice: bool) -> list[Way]:
+        """Today's practice if it is recorded, doing nothing, and ages that the others chose."""
         ledger = Ledger(self.ledger.lives, self._setting, self._basis)
-        if name == "current_practice":
-            ledger = current_practice(ledger)
-        if name != "age_replacement":
-            return ledger, age_replacement(ledger, np.inf)
         ages = [steady_age(Ledger(g.others, self._setting, self._basis)) for g in self._groups]
         counts = [group.line.n_units for group in self._groups]
-        return ledger, age_replacement(ledger, np.repeat(ages, counts))
+        # Held to a latest age, running to failure is itself a replacement by age.
+        alone: Against = "age_replacement" if self._setting.latest_age else "run_to_failure"
+        ways = [
+            Way(alone, ledger, age_replacement(ledger, np.inf)),
+            Way("age_replacement", ledger, age_replacement(ledger, np.repeat(ages, counts))),
+            Way("age_replacement", ledger, age_replacement(ledger, steady_age(ledger)), True),
+        ]
+        if practice:
+            recorded = current_practice(ledger)
+            ways.insert(0, Way("current_practice", recorded, age_replacement(recorded, np.inf)))
+        return [way for way in ways if np.isfinite(way.ledger.rate(way.cycles))]
 
     def _times(self, group: Witnesses) -> FloatArray:
         """When it replaces and orders, shape (2, phases, lives)."""
@@ -77,31 +84,17 @@ class Testimony:
         return np.reshape(times, (2, len(self.ledger.shifts), -1))
 
 
-def cheapest_baseline(train: Ledger, footing: Footing) -> Against:
-    """The way to maintain without the rule that the training lives would choose."""
-    age = steady_age(train)
-    rates: dict[Against, float] = {}
-    if footing.has_practice:
-        practice = current_practice(train)
-        rates["current_practice"] = age_replacement(practice, np.inf).cost_rate
-    # Held to a latest age, running to failure is itself a replacement by age.
-    plain = not np.isfinite(age) and train.setting.latest_age is None
-    by_age = age_replacement(train, age).cost_rate
-    rates["run_to_failure" if plain else "age_replacement"] = by_age * (1 + 1e-9)
-    return min(rates, key=lambda name: rates[name])
-
-
 def give_verdict(
     groups: Sequence[Witnesses], train: Ledger, footing: Footing, seed: int
 ) -> Verdict:
     n_units = sum(group.line.n_units for group in groups) or train.n_units
+    usual: Against = "current_practice" if footing.has_practice else "run_to_failure"
     if footing.obstacle:
-        recorded: Against = "current_practice" if footing.has_practice else "run_to_failure"
-        return unsupported(footing.obstacle, footing.needs, footing, n_units, recorded)
-    against = cheapest_baseline(train, footing)
+        return unsupported(footing.obstacle, footing.needs, footing, n_units, usual)
     testimony = Testimony(groups, train.setting, footing)
-    rule, baseline = testimony.under_rule(), testimony.under_baseline(against)
-    if not all(np.isfinite(ledger.rate(cycles)) for ledger, cycles in (rule, baseline)):
+    ledger, cycles = testimony.under_rule()
+    ways = testimony.without_rule(practice=footing.has_practice)
+    if not np.isfinite(ledger.rate(cycles)) or all(way.hindsight for way in ways):
         reason = "Most of its replacements fall at ages at which no unit was watched."
-        return unsupported(reason, "Add records of young units.", footing, n_units, against)
-    return judge(rule, baseline, against, footing, seed)
+        return unsupported(reason, "Add records of young units.", footing, n_units, usual)
+    return judge(ledger, cycles, ways, footing, seed)

@@ -20,7 +20,7 @@ _FLAT = 0.02
 def cost_text(verdict: Verdict, time_unit: str) -> str:
     if verdict.cost_rate is None:
         return ""
-    per = "unit and day" if time_unit else "unit and unit of time"
+    per = "unit and day" if time_unit else "unit time"
     text = f"{verdict.cost_rate:.3g} per {per}"
     if verdict.cost_rate_ci:
         text += " ({:.3g} to {:.3g})".format(*verdict.cost_rate_ci)
@@ -35,10 +35,13 @@ def yearly_text(verdict: Verdict) -> str:
     if (year := verdict.per_year) is None:
         return ""
     low, high = map(rounded, year.saving_ci)
-    failures = "fewer" if year.failures_avoided >= 0 else "more"
+    avoided = year.failures_avoided
+    failures = (
+        f"{rounded(abs(avoided))} {'fewer' if avoided > 0 else 'more'}" if avoided else "as many"
+    )
     return (
         f"With {year.machines} machines in constant use: {rounded(year.saving)} saved ({low} to "
-        f"{high}), and {rounded(abs(year.failures_avoided))} {failures} failures."
+        f"{high}), and {failures} failures."
     )
 
 

@@ -15,6 +15,8 @@ from pdmopt.objectives.ledger import Ledger
 from pdmopt.objectives.setting import Setting
 
 _MOST_ROWS = 400_000
+# In usual steps between readings.
+_LONG_GAP = 3
 # If more lives than this outlast the records, a latest age is no detail but most of the rule.
 _MOSTLY_UNSEEN = 0.5
 # Fewer planned replacements than this share of the endings are no practice to compare with.
@@ -47,9 +49,9 @@ class Assessment:
         self._lives = self.settled(train).timeline
         if marked := int(self._lives.replaced.sum() - train.timeline.replaced.sum()):
             self._doubts.append(
-                f"{marked} units that did not fail look about to fail when their records end, so "
-                "they count as replaced for their condition. To say which were, write 'replaced' "
-                "in the event column, or give --replacements."
+                f"{marked} of the training units that did not fail look about to fail when their "
+                "records end, so they count as replaced for their condition. To say which were, "
+                "write 'replaced' in the event column, or give --replacements."
             )
         self._coverage = Coverage(self._lives, on_condition=on_condition, time_unit=time_unit)
 
@@ -77,8 +79,8 @@ class Assessment:
                 self._doubts.append(f"{_NOT_NEW} {_GIVE_AGES}")
             return False
         self._assumptions.append(
-            f"Each of {unknown.sum()} units was new at its first reading. Their first readings do "
-            "not contradict that, but cannot prove it; --installed-col gives the true ages."
+            "Each unit of unknown age was new at its first reading. The first readings do not "
+            "contradict that, but cannot prove it; --installed-col gives the true ages."
         )
         return True
 
@@ -90,11 +92,23 @@ class Assessment:
         level = self._condition.level_of_unmarked_replacements(sample)
         return level, level is not None or self._condition.were_replaced_for_wear(sample)
 
-    def footing(self, setting: Setting | None = None) -> tuple[Footing, float | None]:
-        """The footing and the latest age, which given a setting lies on its decision grid."""
+    def footing(
+        self, setting: Setting | None = None, everything: Timeline | None = None
+    ) -> tuple[Footing, float | None]:
+        """The footing and the latest age, which given a setting lies on its decision grid.
+
+        Args:
+            everything: The settled lives that the assumptions count; by default the training ones.
+        """
         lives, coverage, reach = self._lives, self._coverage, self._coverage.reach
         obstacle, needs, latest = coverage.obstacle, coverage.needs, coverage.latest_age
-        basis, assumptions = coverage.basis, [*self._assumptions, *coverage.assumptions]
+        basis, counted = coverage.basis, everything or lives
+        assumptions = [*self._assumptions, *coverage.assumptions(counted)]
+        if setting and (silent := _silent_before_failure(counted, setting)):
+            assumptions.append(
+                f"In {silent} lives the readings stop well before the failure. They will stop as "
+                "early in service; if they go on, a rule can do better than this."
+            )
         endings = (lives.replaced | lives.failed).sum()
         practice = basis.on_condition or lives.replaced.sum() > _PRACTICE_SHARE * endings
         if obstacle and any(doubt.startswith(_NOT_NEW) for doubt in self._doubts):
@@ -136,6 +150,11 @@ class Assessment:
 def assess(fleet: Fleet, *, time_unit: str = "") -> Footing:
     """The footing that a study of all these lives would have, whatever its costs."""
     return Assessment(fleet, time_unit=time_unit).footing()[0]
+
+
+def _silent_before_failure(line: Timeline, setting: Setting) -> int:
+    silence = line.remaining[line.offsets[1:] - 1]
+    return int((line.failed & (silence > max(setting.interval, _LONG_GAP * line.step))).sum())
 
 
 def _as_new(fleet: Fleet) -> Fleet:

@@ -50,14 +50,14 @@ def make_plan(
     _require_enough(line, train.timeline, setting)
     sensors, leaks = _usable_sensors(train, options, reading.schema.level_col)
     assessment = Assessment(train.keep(sensors), time_unit=reading.schema.time_unit)
-    footing, latest_age = assessment.footing(setting)
+    line = assessment.settled(fleet.keep(sensors)).timeline
+    fleet = replace(fleet, timeline=line)
+    footing, latest_age = assessment.footing(setting, line)
     footing = _with_oddities(footing, find_oddities(train.keep(sensors), reading.schema.time_unit))
     if few_machines:
         alone = "There are too few machines to tell them apart, so each life counts as a sample."
         footing = footing.model_copy(update={"assumptions": (*footing.assumptions, alone)})
     setting = replace(setting, latest_age=latest_age)
-    line = assessment.settled(fleet.keep(sensors)).timeline
-    fleet = replace(fleet, timeline=line)
     folds = min(options.folds or DEFAULT_FOLDS, int(failing_machines(train.timeline).sum()))
     names = tuple(dict.fromkeys(options.model or models.own)) or models.default_names()
     for name in names:
