@@ -33,7 +33,7 @@ def serve(address: Address, host: str, port: int, announce: Callable[[str], None
             f"delete studies. Set a password in the environment variable {PASSWORD_VARIABLE}, or "
             "leave out --host."
         )
-    with _listen(host, port) as listener, _open(address) as database, _brief_logs(address):
+    with _listen(host, port) as listener, open_as_found(address) as database, _brief_logs(address):
         server = waitress.create_server(dashboard_app(database, password), sockets=[listener])
         name = f"[{host}]" if ":" in host else host or "0.0.0.0"
         login = f" Log in with any user name and {PASSWORD_VARIABLE}." if password else ""
@@ -47,7 +47,7 @@ def serve(address: Address, host: str, port: int, announce: Callable[[str], None
             server.close()
 
 
-def _open(address: Address) -> Database:
+def open_as_found(address: Address) -> Database:
     """Sets an empty database up, and leaves any other as it is."""
     if address.file and address.file.exists() and not is_writable(address.file):
         return Database(address, create=False)

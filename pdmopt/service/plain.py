@@ -50,7 +50,7 @@ class Objective:
 
     def __init__(self, address: Address, name: str, models: Models) -> None:
         self._address, self._name, self._models = address, name, models
-        self._study_id: str | None = None
+        self._identity: str | None = None
         self._copied: frozenset[str] = frozenset()
         self._opened: _Opened | None = None
         self._lock, self._calls = threading.RLock(), 0
@@ -74,10 +74,10 @@ class Objective:
     def _load(self, database: Database) -> _Opened:
         catalogue = Catalogue(database)
         record = catalogue.get(self._name)
-        if self._study_id not in (None, record.id) or not record.intact:
+        if self._identity not in (None, record.id) or not record.intact:
             raise self._deleted()
         require_servable(record, self._models, unchanged=self._copied)
-        self._study_id, plan = record.id, record.plan
+        self._identity, plan = record.id, record.plan
         problem = plan.problem(plan.split(catalogue.fleet(record))[0], self._models, 1)
         study = optuna.load_study(
             study_name=self._name,
@@ -164,7 +164,7 @@ class Objective:
         # A class that cannot be imported travels whole, without the source that it was hashed by.
         copied = frozenset(name for name, model in own.items() if not _is_importable(model))
         packed = cloudpickle.dumps(list(own.values()))
-        return _unpickle, (self._address, self._name, self._study_id, packed, copied)
+        return _unpickle, (self._address, self._name, self._identity, packed, copied)
 
 
 def _is_importable(model: type) -> bool:
@@ -173,8 +173,8 @@ def _is_importable(model: type) -> bool:
 
 
 def _unpickle(
-    address: Address, name: str, study_id: str | None, models: bytes, copied: frozenset[str]
+    address: Address, name: str, identity: str | None, models: bytes, copied: frozenset[str]
 ) -> Objective:
     objective = Objective(address, name, Models(pickle.loads(models)))
-    objective._study_id, objective._copied = study_id, copied
+    objective._identity, objective._copied = identity, copied
     return objective
