@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal, Unpack
 
 from pdmopt.api.keywords import DataKeywords, gathered
-from pdmopt.archive import write_atomically
+from pdmopt.archive import require_replaceable, write_atomically
 from pdmopt.errors import InputError, StudyError, warn
 from pdmopt.models.base import Model
 from pdmopt.models.registry import Models
@@ -21,9 +21,10 @@ from pdmopt.service.catalogue import Catalogue
 from pdmopt.service.database import Database
 from pdmopt.service.plain import Objective
 from pdmopt.service.pool import local_workers
-from pdmopt.service.queries import progress, study_result
+from pdmopt.service.queries import evidence, progress, study_result
 from pdmopt.service.quiet import quiet_optuna
 from pdmopt.service.worker import Worker
+from pdmopt.studies.refitting import refit_bundle
 from pdmopt.studies.results import Progress, StudyResult
 from pdmopt.studies.submission import Submission, prepare
 
@@ -95,6 +96,7 @@ def tune(
     folds: int | None = None,
     objective: Literal["cross-fitted", "in-sample"] | None = None,
     thresholds: Literal["solved", "sampled"] | None = None,
+    nested: bool | None = None,
     **reading: Unpack[DataKeywords],
 ) -> StudyResult:
     """Create or resume a study, run it, and re-score its best trials on the held-out units.
@@ -129,19 +131,37 @@ def _as_model(model: Any) -> Any:
     return sklearn_model(model)
 
 
-def export(study: str, out: str | os.PathLike[str], *, storage: str | None = None) -> None:
-    """Write a finished study's winner, the very predictor that was scored, as a bundle file."""
+def export(
+    study: str,
+    out: str | os.PathLike[str],
+    *,
+    storage: str | None = None,
+    refit: bool = False,
+    models: Sequence[type[Model]] = (),
+) -> None:
+    """Write a finished study's winner, the very predictor that was scored, as a bundle file.
+
+    Args:
+        refit: Fit the winner again on all units, the held-out ones too.
+        models: Any models of your own that the study uses; only `refit` needs them.
+    """
     with Database(Address(storage), create=False) as database:
         catalogue = Catalogue(database)
         record = catalogue.get(study)
+        inputs = [Path(out).parent / record.plan.source]
+        require_replaceable(out, inputs)
         bundle = catalogue.blob(record, "bundle")
+        if refit and bundle:
+            found, at_hand = evidence(database, record), Models(models)
+            with at_hand.running():
+                bundle = refit_bundle(found, catalogue.fleet(record), at_hand)
     if not bundle:
         raise InputError(
             f"The winning model of {study!r} cannot be saved. A class needs the methods get_state "
             "and set_state, with a state of JSON values and arrays. An estimator needs parts that "
             "skops can store, and no lambda. Change the model, and tune again."
         )
-    write_atomically(out, bundle, inputs=[Path(out).parent / record.plan.source])
+    write_atomically(out, bundle, inputs=inputs)
 
 
 def objective(

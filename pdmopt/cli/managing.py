@@ -22,13 +22,13 @@ def existing_database(given: Given, *, write: bool = False) -> "Database":
     return Database(Address(given.get("storage")), create=False, write=write)
 
 
-def _show(database: "Database", name: str, as_json: bool) -> None:
-    from pdmopt.reports.terminal.studies import show_study
+def _show(database: "Database", name: str, as_json: bool, *, in_full: bool = False) -> None:
+    from pdmopt.reports.terminal.studies import show_report, show_study
     from pdmopt.service.catalogue import Catalogue
     from pdmopt.service.queries import study_result
 
     result = study_result(database, Catalogue(database).get(name))
-    emit(result, as_json, show_study)
+    emit(result, as_json, show_report if in_full else show_study)
     warn(*result.warnings)
 
 
@@ -85,7 +85,7 @@ def report(
             page = render_report(evidence(database, record))
             write_atomically(html, page.encode(), inputs=[html.parent / record.plan.source])
             notify(f"Wrote {html}")
-        _show(database, name, as_json)
+        _show(database, name, as_json, in_full=True)
 
 
 @with_flags(StorageOptions)

@@ -1,6 +1,5 @@
 """tune and submit."""
 
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -53,8 +52,6 @@ def tune(given: Given, data: Data = None, as_json: Json = False) -> None:
     require_finished(result)
     said = submission.plan.warnings if submission.plan else []
     warn(*(message for message in result.warnings if message not in said))
-    name = shlex.quote(result.study)
-    notify(f"Next: pdmopt report {name} --html report.html, or pdmopt export {name} --out FILE.pdm")
 
 
 @with_flags(StudyOptions)

@@ -3,42 +3,20 @@
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 
 from threadpoolctl import ThreadpoolController
 
 # Below this, starting and joining threads costs more than they save.
 _ROWS_FOR_THREADS = 200_000
+# BLAS's and torch's limits are the whole process's: one thread at a time sets and restores them.
+_PROCESS_LIMITS = threading.Lock()
 
 
 def fair_threads(n_rows: int, workers: int = 1) -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return max((cores or 1) // workers, 1) if n_rows >= _ROWS_FOR_THREADS else 1
-
-
-class Shared:
-    """A setting of the whole process: the first thread to come makes it, and the last undoes it."""
-
-    def __init__(self) -> None:
-        self._lock, self._holders, self._undo = threading.Lock(), 0, ExitStack()
-
-    @contextmanager
-    def held(self, setting: Callable[[], AbstractContextManager[object]]) -> Iterator[None]:
-        with self._lock:
-            if not self._holders:
-                self._undo.enter_context(setting())
-            self._holders += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._holders -= 1
-                if not self._holders:
-                    self._undo.close()
-
-
-_BLAS, _TORCH = Shared(), Shared()
 
 
 class ThreadLimit:
@@ -56,9 +34,11 @@ class ThreadLimit:
         blas, openmp = (self._controller.select(user_api=api) for api in ("blas", "openmp"))
         threads = 1 if _runtimes_clash() else self._threads
         with ExitStack() as limits:
-            limits.enter_context(_BLAS.held(lambda: blas.limit(limits=self._threads)))
-            if "torch" in sys.modules:
-                limits.enter_context(_TORCH.held(lambda: _torch_limit(threads)))
+            if _PROCESS_LIMITS.acquire(blocking=False):
+                limits.callback(_PROCESS_LIMITS.release)
+                limits.enter_context(blas.limit(limits=self._threads))
+                if "torch" in sys.modules:
+                    limits.enter_context(_torch_limit(threads))
             # OpenMP's limit is each thread's own.
             limits.enter_context(openmp.limit(limits=threads))
             yield

@@ -18,7 +18,7 @@ from pdmopt.errors import InputError
 from pdmopt.models.registry import Models
 from pdmopt.optimizer import internals, trials
 from pdmopt.optimizer.problem import Problem
-from pdmopt.optimizer.rules import FittedRule
+from pdmopt.optimizer.search import try_trial
 from pdmopt.service.address import Address
 from pdmopt.service.catalogue import Catalogue
 from pdmopt.service.database import DATABASE_ERRORS, Database, connect_lightly
@@ -99,11 +99,10 @@ class Objective:
             require_unchanged(opened.record, self._models, self._copied)
             self._adopt(opened, trial)
             with opened.heartbeat.beating():
-                fitted = self._evaluate(opened, trial)
-            if fitted is None:
-                raise optuna.TrialPruned
-            trials.record(opened.problem, trial, fitted)
-            return fitted.value
+                value = self._evaluate(opened, trial)
+        if value is None:
+            raise optuna.TrialPruned
+        return value
 
     @contextmanager
     def _connected(self, database: Database) -> Iterator[None]:
@@ -143,16 +142,10 @@ class Objective:
             return False
 
     @staticmethod
-    def _evaluate(opened: _Opened, trial: optuna.Trial) -> FittedRule | None:
+    def _evaluate(opened: _Opened, trial: optuna.Trial) -> float | None:
         defaults = trials.tries_defaults(opened.database.get_trial(internals.trial_id(trial)))
-
-        def give_up(folds: int, value: float) -> bool:
-            trial.report(value, folds)
-            return not defaults and trial.should_prune()
-
         try:
-            configuration = trials.draw(opened.problem, trial, defaults=defaults)
-            return opened.problem.evaluate(configuration, give_up)
+            return try_trial(opened.problem, trial, defaults=defaults)
         except Exception as error:
             trial.set_user_attr("reason", trials.reason_of(error))
             raise

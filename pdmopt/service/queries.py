@@ -131,4 +131,6 @@ def evidence(database: Database, record: Record) -> Evidence:
         train=(train.timeline, Probabilities(horizons, stored["train"])),
         holdout=(holdout.timeline, Probabilities(horizons, stored["judged"])) if holdout else None,
         trials=_trials(database, record),
+        fleet=train,
+        bundle=catalogue.blob(record, "bundle"),
     )

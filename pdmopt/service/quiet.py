@@ -1,18 +1,17 @@
 """Keeping Optuna's messages out of pdmopt's own, for as long as any thread runs a study."""
 
 import logging
+import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 
 import optuna
 from optuna.exceptions import ExperimentalWarning
 
-from pdmopt.optimizer.threads import Shared
-
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def _settings() -> Iterator[None]:
     logger = logging.getLogger("optuna")
     level, before = logger.level, list(warnings.filters)
     optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -29,11 +28,28 @@ def _quiet() -> Iterator[None]:
                 warnings.filters.remove(each)  # type: ignore[attr-defined]
 
 
-_QUIET = Shared()
+class _Quiet:
+    """The first thread to come makes the settings, and the last to leave undoes them."""
+
+    def __init__(self) -> None:
+        self._lock, self._threads, self._undo = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._threads:
+                self._undo.enter_context(_settings())
+            self._threads += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._threads -= 1
+            if not self._threads:
+                self._undo.close()
 
 
-@contextmanager
-def quiet_optuna() -> Iterator[None]:
+_QUIET = _Quiet()
+
+
+def quiet_optuna() -> AbstractContextManager[None]:
     """pdmopt reports its own progress; the caller's Optuna settings come back afterwards."""
-    with _QUIET.held(_quiet):
-        yield
+    return _QUIET

@@ -99,11 +99,11 @@ class Scheduler:
 
     def complete(
         self, lease: Lease, problem: Problem, trial: optuna.Trial, fitted: FittedRule | None
-    ) -> None:
-        """End a trial with its result, or as pruned if there is none."""
+    ) -> bool:
+        """End a trial with its result, or as pruned if there is none. False if it was not ours."""
         with self._settling(lease) as (connection, record):
             if record is None:
-                return
+                return False
             if fitted is None:
                 self._database.set_trial_state_values(lease.task, TrialState.PRUNED)
             else:
@@ -112,6 +112,7 @@ class Scheduler:
                     lease.task, TrialState.COMPLETE, [fitted.value]
                 )
             update(connection, record, errors=0, crashes=0)
+            return True
 
     def fail(self, lease: Lease, reason: str) -> None:
         """End a task that raised. The study goes on, unless that is all that it does."""
@@ -151,11 +152,11 @@ class Scheduler:
         n_complete: int,
         parts: Mapping[str, bytes],
         publish: Callable[[optuna.Study], None],
-    ) -> None:
-        """Store the result. The study stays open if it was extended in the meantime."""
+    ) -> bool:
+        """Store the result, if that is still ours to do. A study extended meanwhile stays open."""
         with self._settling(lease) as (connection, record):
             if record is None:
-                return
+                return False
             for kind, data in parts.items():
                 blobs.put(
                     connection, record.blob_key(kind), data, self._database.backend.chunk_bytes
@@ -171,6 +172,7 @@ class Scheduler:
             )
             state = "finished" if unchanged else record.state
             update(connection, record, state=state, verdict=verdict, verdict_trials=n_complete)
+            return True
 
     @contextmanager
     def _settling(self, lease: Lease) -> Iterator[tuple[sql.Connection, Record | None]]:

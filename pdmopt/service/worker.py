@@ -191,8 +191,9 @@ class Worker:
             fitted = problem.evaluate(configuration, give_up)
         if fitted is not None and not math.isfinite(fitted.value):
             raise ValueError("no life-cycle is seen to end under its decisions")
-        self._patiently(lambda: self._scheduler.complete(lease, problem, trial, fitted))
+        stored = self._patiently(lambda: self._scheduler.complete(lease, problem, trial, fitted))
         outcome = "was pruned" if fitted is None else f"gave {fitted.value:.4g}"
+        outcome = outcome if stored else "had already been settled"
         _log.info(
             "%r: trial %d (%s) %s", lease.record.name, trial.number, configuration.model, outcome
         )
@@ -206,8 +207,8 @@ class Worker:
             publish = self._prepare_note(found.evidence)
         complete = sum(trial.state == TrialState.COMPLETE for trial in every)
         text, parts = found.evidence.outcome.model_dump_json(), found.parts
-        self._patiently(lambda: self._scheduler.finish(lease, text, complete, parts, publish))
-        _log.info("%r: result stored", record.name)
+        if self._patiently(lambda: self._scheduler.finish(lease, text, complete, parts, publish)):
+            _log.info("%r: result stored", record.name)
 
     def _prepare_note(self, found: Evidence) -> Callable[[optuna.Study], None]:
         try:

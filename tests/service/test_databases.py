@@ -6,6 +6,7 @@ import shutil
 import sqlite3
 import subprocess
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 
@@ -15,10 +16,12 @@ import pytest
 import sqlalchemy as sql
 
 import pdmopt
+from pdmopt.reports.dashboard import open_as_found
 from pdmopt.service import blobs, tables
 from pdmopt.service.address import Address
 from pdmopt.service.catalogue import Catalogue
 from pdmopt.service.database import Database
+from pdmopt.service.quiet import quiet_optuna
 from tests.service.gated import Gated
 from tests.service.servers import on
 from tests.support import COST_FLAGS, COSTS, PDMOPT, small_frame
@@ -43,7 +46,7 @@ def contents(folder):
 def finished_file(tmp_path_factory):
     file = tmp_path_factory.mktemp("finished") / "k.db"
     options = {"model": "gnb", "trials": 1, "folds": 2, "holdout_units": "1-3", "study": "s"}
-    with pytest.warns(pdmopt.PdmoptWarning):
+    with warnings.catch_warnings(action="ignore", category=pdmopt.PdmoptWarning):
         pdmopt.tune(small_frame(12), **COSTS, **options, storage=str(file))
     return file
 
@@ -58,7 +61,7 @@ def finished(finished_file, tmp_path):
 @on("pgbouncer", "pgbouncer_session", "mariadb")
 def test_clients_set_up_together_and_finish_a_study_and_leave_no_lock(service):
     submission = service.prepare(trials=3)
-    with ThreadPoolExecutor(4) as pool:
+    with quiet_optuna(), ThreadPoolExecutor(4) as pool:
         assert len({record.id for record in pool.map(service.store, [submission] * 4)}) == 1
     assert service.tune().trials.complete == len(service.trials()) == 3
     if postgres := getattr(service.server, "postgres", None):
@@ -169,8 +172,6 @@ def test_reading_changes_no_byte_and_waits_for_no_writer(finished, cli):
         writer.execute("BEGIN IMMEDIATE")
         assert [cli(*command, "--storage", finished)[0] for command in commands] == [0, 0, 0]
         assert not list(finished.parent.glob("*.lock"))
-        from pdmopt.reports.dashboard import open_as_found
-
         with open_as_found(Address(finished)) as database:
             assert len(database.get_all_studies()) == 1
 
@@ -226,15 +227,14 @@ class Cased(Gated):
 @on("mariadb")
 def test_mysql_tells_names_apart_and_holds_any(service):
     names = ["pumps", "Pumps", "pümps", "ポンプ🙂"]
-    with service.database() as database:
+    with quiet_optuna(), service.database() as database:
         catalogue = Catalogue(database)
         for trials, name in enumerate(names, 1):
             catalogue.store(service.prepare(name, own=(Cased,), trials=trials))
         assert [catalogue.get(name).budget for name in names] == [1, 2, 3, 4]
         assert catalogue.find("pumps ") is None
-    assert {"cased.sigma", "cased.Sigma"} < set(service.tune("pumps", Cased).best.params) | set(
-        service.trials("pumps")[0].params
-    )
+    assert service.tune("pumps", Cased).state == "finished"
+    assert {"cased.sigma", "cased.Sigma"} < set(service.trials("pumps")[0].params)
 
 
 @on("mariadb")

@@ -25,6 +25,7 @@ from pdmopt.optimizer.threads import ThreadLimit
 from pdmopt.service import heartbeat, pool, tables
 from pdmopt.service.catalogue import Catalogue
 from pdmopt.service.presence import Offer
+from pdmopt.service.queries import overview
 from pdmopt.service.quiet import quiet_optuna
 from pdmopt.service.worker import Worker
 from tests.service.gated import Gated
@@ -45,7 +46,7 @@ def reason_while_a_worker_looks(service, *own, study=None):
         patch.setattr(heartbeat.Heartbeat, "sign_off", lambda self: None)
         database.at_once(tables.workers.delete())
         Worker(database, Models(own), publisher=None).run(study=study, exit_when_done=True)
-        (progress,) = pdmopt.service.queries.overview(database).studies
+        (progress,) = overview(database).studies
     assert (progress.state, progress.trials.complete) == ("queued", 0)
     return progress.reason
 

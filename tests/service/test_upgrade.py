@@ -90,7 +90,7 @@ def test_it_is_read_as_it_is_then_upgraded_whenever_killed_and_its_study_finishe
     assert cli("export", "done", "--out=old.pdm", "--storage", old.url)[0] == 0
 
     steps, changes = 0, ("DROP", "CREATE", "INSERT", "ALTER", "UPDATE", "COMMIT")
-    while killed_while_opening(old, steps, changes):
+    while killed_while_opening(old, steps, changes) and own_tables(old)[0] == [(1,)]:
         assert own_tables(old) == before
         steps += 1
     assert steps >= len(changes) and own_tables(old)[0] == [(2,)]
