@@ -13,7 +13,7 @@ from pdmopt.options.reading import ReadOptions
 from pdmopt.records.reader import read_fleet
 
 TAGS, HOURS, ENTRIES_PER_MACHINE = 10, 1000, 50
-PAIRS = 3
+PAIRS = 5
 _HOUR = 3600
 _START = 1_704_067_200
 

@@ -26,6 +26,8 @@ from pdmopt.tables.names import listing, natural_key
 # The time is a machine's own meter if at least this share of the ended lives have a successor.
 # A few stray rows after a failure do not make it one.
 _METER_SHARE = 0.2
+# Even where parts are changed early, most do not last so many times the usual recorded life.
+_LONG_LIVES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +86,7 @@ def assemble(
     learnt |= {
         "scan": scan and scan / times.scale,
         "new_within": limit,
-        "longest_life": float(end.max()),
+        "long_life": float(min(end.max(), _LONG_LIVES * np.median(end))),
         "repeated": line.machines != line.units,
         "restarts": histories.restarts,
         "event_table": histories.of_events,

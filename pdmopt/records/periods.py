@@ -66,6 +66,12 @@ class Grid:
         counts = np.bincount(target, minlength=size)
         return np.where(counts > 0, total / np.maximum(counts, 1), np.nan).astype(np.float32)
 
+    def merged_into(self, rows: IntArray) -> IntArray:
+        """The `target`, once each of the fleet's rows has gone into one of these."""
+        if len(rows) == len(self.target):
+            return rows
+        return np.append(rows, -1)[self.target]
+
     def with_blanks(self, lives: IntArray, times: FloatArray) -> Grid:
         """With one row for each of these lives, which have none."""
         at = np.searchsorted(self.life, lives)
@@ -110,10 +116,11 @@ def scanned(grid: Grid, length: float) -> Grid:
     """The last row of each period, with the latest reading of each tag in that life."""
     # Periods start between two scans, so that a scan's stamps stay together.
     starts = np.flatnonzero(np.append(True, changes(grid.life)))[: len(grid.life)]
-    period = grid.time - np.repeat(grid.time[starts], np.diff(starts, append=len(grid.life)))
+    period = np.repeat(grid.time[starts] - length / 2, np.diff(starts, append=len(grid.life)))
+    np.subtract(grid.time, period, out=period)
     period /= length
-    is_last = _is_last(grid.life, np.floor(period + 0.5))
-    target = np.append(np.cumsum(is_last) - is_last, -1)[grid.target]
+    is_last = _is_last(grid.life, np.floor(period, out=period))
+    target = grid.merged_into(_groups(is_last))
     return Grid(grid.life[is_last], grid.time[is_last], target, holds=True)
 
 
@@ -125,9 +132,12 @@ def resampled(grid: Grid, histories: Histories, spans: Spans, length: float) -> 
     anchor = _FIRST_MONDAY if histories.times.dated and length % (7 * dates.DAY) == 0 else 0.0
 
     def period_of(time: FloatArray) -> FloatArray:
-        return np.ceil((time - anchor) / length - _ROUNDING)
+        periods = time - anchor
+        periods /= length
+        periods -= _ROUNDING
+        return np.ceil(periods, out=periods)
 
-    if not np.abs(histories.time).max() < length * 2**53:
+    if not max(-histories.since.min(), histories.until.max()) < length * 2**53:
         raise _too_many(histories)
     period = period_of(grid.time)
     if histories.of_events:
@@ -143,9 +153,14 @@ def resampled(grid: Grid, histories: Histories, spans: Spans, length: float) -> 
         period = first[life] + ranges(np.zeros_like(counts), counts)
     else:
         is_last = _is_last(grid.life, period)
-        row, life, period = np.cumsum(is_last) - is_last, grid.life[is_last], period[is_last]
+        row, life, period = _groups(is_last), grid.life[is_last], period[is_last]
     time = np.clip(period * length + anchor, spans.since[life], spans.end[life])
-    return Grid(life, time, np.append(row, -1)[grid.target])
+    return Grid(life, time, grid.merged_into(row))
+
+
+def _groups(is_last: BoolArray) -> IntArray:
+    """The number of each row's period."""
+    return segment_of(np.append(0, np.flatnonzero(is_last) + 1))
 
 
 def _is_last(life: IntArray, period: FloatArray) -> BoolArray:

@@ -72,6 +72,6 @@ def require_endings(sheet: Sheet, schema: Schema) -> None:
     else:
         return
     span = np.median(histories.until - histories.since) / histories.times.scale
-    if schema.repeated and not is_told and span > (schema.longest_life or np.inf):
+    if schema.repeated and not is_told and span > (schema.long_life or np.inf):
         raise InputError(f"{message} Or give only the readings since each part was put in.")
     histories.table.warnings.append(f"{message} Until then, a change of part may go unseen.")

@@ -56,7 +56,7 @@ class Schema(Columns):
         meter: The time ran on through a machine's lives, so it does not tell the first one's age.
         new_within: A life that is first read by this age is seen from new.
         pairing: Entries of two logs that are at most this far apart tell of one ending.
-        longest_life: The highest age in the fleet.
+        long_life: Histories that are mostly longer than this hold several lives.
     """
 
     event_col: str | None = None
@@ -85,7 +85,7 @@ class Schema(Columns):
     meter: bool = False
     new_within: float | None = None
     pairing: float | None = None
-    longest_life: float | None = None
+    long_life: float | None = None
 
     @property
     def component(self) -> str | None:

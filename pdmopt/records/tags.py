@@ -37,6 +37,7 @@ _TAG_WORDS = (
 _TAG_NAMES = frozenset(start + end for start in _TAG_WORDS for end in ("", "name", "id"))
 _TAG_NAMES |= {"name", "attribute"}
 _VALUE_NAMES = frozenset({"value", "val", "reading", "tagvalue", "sensorvalue", "measuredvalue"})
+_FIRST_ROWS = 50_000
 _STATUS_TAGS = frozenset({"status", "state", "machinestatus", "machinestate"})
 _MACHINE_IN_TAG = re.compile(r"(.+)[.:/\\](.+)|([^_]+)_(.+)")
 
@@ -140,12 +141,8 @@ def _may_be_long(
         return bool(stored.tag_col)
     if not 0 < codes.max() < min(limits.MAX_COLUMNS, max(table.n_rows / 2, 10)):
         return False
-    given = table.find(table.options.unit_col or "")
-    names = [given] if given else table.named(UNIT_NAMES)
-    units = [table.labels(name)[1] for name in names]
-    if not units and table.file_of_row is not None:
-        units = [table.file_of_row]
-    if units and all(_decides(each, codes) for each in units):
+    # In a large table, the first rows mostly settle it.
+    if all(_describes_units(table, codes[:n_rows]) for n_rows in (_FIRST_ROWS, table.n_rows)):
         return False
     is_sensor = sensor_test(table.options, stored)
     others = [name for name in table.columns if is_sensor(name) and name != value]
@@ -154,6 +151,17 @@ def _may_be_long(
     keys = [table.labels(name)[1] for name in table.columns if not is_sensor(name)]
     keys += [] if table.file_of_row is None else [table.file_of_row]
     return bool(pd.DataFrame(dict(enumerate(keys))).duplicated().any())
+
+
+def _describes_units(table: Table, tags: IntArray) -> bool:
+    """Whether each unit has a single tag, in as many first rows as there are `tags`."""
+    given = table.find(table.options.unit_col or "")
+    names = [given] if given else table.named(UNIT_NAMES)
+    head = replace(table, columns={name: table.columns[name][: len(tags)] for name in names})
+    units = [head.labels(name)[1] for name in names]
+    if not units and table.file_of_row is not None:
+        units = [table.file_of_row[: len(tags)]]
+    return bool(units) and all(_decides(each, tags) for each in units)
 
 
 def _holds_numbers(table: Table, column: str) -> bool:
