@@ -5,18 +5,24 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
 import pandas as pd
 
 from pdmopt.api.keywords import DataKeywords
-from pdmopt.deciding.advice import maintenance_list, signals_table
+from pdmopt.archive import require_replaceable, write_atomically
+from pdmopt.deciding.advice import Advice, advise
 from pdmopt.deciding.bundle import Bundle, unpack_bundle
+from pdmopt.deciding.signals import signals_table
+from pdmopt.deciding.worklist import Worklist
 from pdmopt.errors import InputError, warn
 from pdmopt.models.base import Model
 from pdmopt.models.registry import Models
+from pdmopt.options.deciding import DecideOptions
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.reader import Source, read_like
+
+Ordered = Mapping[str, object] | Iterable[str]
 
 
 class Advisor:
@@ -24,45 +30,84 @@ class Advisor:
 
     Attributes:
         study: The name of the study that it won.
+        date: The day on which that study ended; None in a bundle of format version 1.
+        verdict: What the study showed of the rule; None in such a bundle too.
         rule: The rule, in words.
     """
 
-    def __init__(self, bundle: Bundle) -> None:
-        self._bundle = bundle
-        self.study = bundle.study
+    def __init__(self, bundle: Bundle, path: str | None = None) -> None:
+        self._bundle, self._path = bundle, path
+        self.study = bundle.provenance.study
+        self.date = bundle.provenance.date
+        self.verdict = bundle.provenance.verdict
         self.policy = bundle.rule.policy.name
         self.thresholds = bundle.rule.thresholds
-        unit = bundle.layout.time_unit
-        self.rule = bundle.rule.policy.describe(bundle.setting, bundle.rule.values, unit)
+        self.rule = bundle.words
 
     def decide(
         self,
         data: Source,
         *,
         all_rows: bool = False,
-        ordered: Mapping[str, object] | Iterable[str] = (),
+        ordered: Ordered = (),
+        now: object = None,
+        last_run: object = None,
         **reading: Unpack[DataKeywords],
     ) -> pd.DataFrame:
         """What to do with each unit in service, the most urgent first.
 
         Args:
-            data: Each unit's whole history so far, with the columns that the study had.
+            data: Each unit's history so far, with the columns that the study had.
             all_rows: Give unit, time, p_fail, replace and order for every reading instead.
             ordered: The units whose spares are already ordered, or a dict from those to when.
+            now: The time of the decision: a date, by default the newest in the data, or an age.
+            last_run: The time of the decision before, to check the rhythm.
 
         Returns:
-            The columns unit, time, action ("replace", "order" or "keep running"), p_fail,
-            p_fail_lead (in the ordering setting) and note.
+            The columns unit, time, action ("replace", "order", "check" or "keep running"),
+            p_fail, p_fail_lead (in the ordering setting), note, status ("ok", "stale" or
+            "too_little_history"), age, rul, rul_low, rul_high, due_in, due and why.
         """
-        bundle = self._bundle
-        read = read_like(data, bundle.layout, bundle.sensors, ReadOptions.check(reading))
-        warn(*read.warnings)
+        options = _options(now, last_run)
         if all_rows:
-            return signals_table(bundle, read)
+            return signals_of(self._bundle, data, options, ReadOptions.check(reading))
+        return self._advise(data, ordered, options, reading).units
+
+    def plan(
+        self,
+        data: Source,
+        *,
+        ordered: Ordered = (),
+        now: object = None,
+        last_run: object = None,
+        periods: int = DecideOptions.periods,
+        html: str | os.PathLike[str] | None = None,
+        **reading: Unpack[DataKeywords],
+    ) -> dict[str, Any]:
+        """As `decide`, but all that `pdmopt decide --json` prints: the fleet's outlook too.
+
+        Args:
+            periods: How many intervals the outlook covers.
+            html: Also write the list as a page to this file.
+        """
+        options = _options(now, last_run, periods=periods)
+        inputs = [data, self._path, *files_in(reading)]
+        if html is not None:
+            require_replaceable(html, inputs)
+        worklist = Worklist([self._advise(data, ordered, options, reading)])
+        if html is not None:
+            write_page(worklist, html, inputs)
+        return worklist.to_dict()
+
+    def _advise(
+        self, data: Source, ordered: Ordered, options: DecideOptions, reading: Mapping[str, Any]
+    ) -> Advice:
         if not isinstance(ordered, Mapping):
             ordered = dict.fromkeys([ordered] if isinstance(ordered, str) else ordered)
         times = {str(unit): "" if when is None else str(when) for unit, when in ordered.items()}
-        return maintenance_list(bundle, read, times)
+        advice = advice_of(self._bundle, data, times, options, ReadOptions.check(reading))
+        warn(*advice.all_warnings)
+        return advice
 
 
 def load(path: str | os.PathLike[str], *, models: Sequence[type[Model]] = ()) -> Advisor:
@@ -71,10 +116,49 @@ def load(path: str | os.PathLike[str], *, models: Sequence[type[Model]] = ()) ->
     Args:
         models: The model, if it is one of your own.
     """
+    return Advisor(open_bundle(path, models), os.fspath(path))
+
+
+def open_bundle(path: str | os.PathLike[str], models: Sequence[type[Model]]) -> Bundle:
     try:
         data = Path(path).read_bytes()
     except OSError as error:
         raise InputError(
             f"Cannot read {path}: {error.strerror}. Give a file that pdmopt export wrote."
         ) from None
-    return Advisor(unpack_bundle(data, Models(models), os.fspath(path)))
+    return unpack_bundle(data, Models(models), os.fspath(path))
+
+
+def advice_of(
+    bundle: Bundle,
+    data: Source,
+    orders: Mapping[str, str],
+    options: DecideOptions,
+    reading: ReadOptions,
+) -> Advice:
+    return advise(bundle, read_like(data, bundle.layout, bundle.sensors, reading), orders, options)
+
+
+def signals_of(
+    bundle: Bundle, data: Source, options: DecideOptions, reading: ReadOptions
+) -> pd.DataFrame:
+    read = read_like(data, bundle.layout, bundle.sensors, reading)
+    warn(*bundle.provenance.cautions, *read.warnings)
+    return signals_table(bundle, read, options.now)
+
+
+def write_page(worklist: Worklist, path: str | os.PathLike[str], inputs: Sequence[object]) -> None:
+    from pdmopt.reports.html.worklist import render_worklist
+
+    write_atomically(path, render_worklist(worklist).encode(), inputs=inputs)
+
+
+def files_in(options: Mapping[str, object]) -> list[object]:
+    """Every value that may name a file which is read, such as a log."""
+    values = (each if isinstance(each, list | tuple) else [each] for each in options.values())
+    return [value for each in values for value in each]
+
+
+def _options(now: object, last_run: object, **others: object) -> DecideOptions:
+    times = {"now": now, "last_run": last_run}
+    return DecideOptions.check({k: str(v) for k, v in times.items() if v is not None} | others)

@@ -1,17 +1,24 @@
 """export and decide."""
 
+from __future__ import annotations
+
 import json
-import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from pdmopt.cli.flags import Data, Given, Json, Name, with_flags
-from pdmopt.cli.output import notify
-from pdmopt.errors import InputError
+from pdmopt.cli.output import notify, print_utf8, survive_any_console
+from pdmopt.errors import InputError, warn
+from pdmopt.options.deciding import DecideOptions
 from pdmopt.options.reading import ReadOptions
 from pdmopt.options.service import PluginOptions, StorageOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pdmopt.deciding.bundle import Bundle
 
 
 @with_flags(StorageOptions)
@@ -23,17 +30,23 @@ def export(
 ) -> None:
     """Save a study's winner as a bundle for decide."""
     from pdmopt.api import tuning
+    from pdmopt.deciding.bundle import provenance_of
+    from pdmopt.reports.advice import provenance_lines
 
     tuning.export(name, out, storage=given.get("storage"))
-    notify(f"Wrote {out}")
+    origin = provenance_of(out.read_bytes())
+    notify(*provenance_lines(origin), f"Wrote {out}")
     if as_json:
-        print(json.dumps({"study": name, "out": str(out)}))
+        _print_json({"study": name, "out": str(out)} | origin.to_dict())
 
 
-@with_flags(PluginOptions, ReadOptions)
+@with_flags(DecideOptions, PluginOptions, ReadOptions)
 def decide(
     given: Given,
-    bundle: Annotated[Path, typer.Argument(metavar="FILE.pdm", help="What export wrote.")],
+    paths: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE.pdm...", help="What export wrote; one for each component."),
+    ],
     data: Data,
     ordered: Annotated[
         list[str] | None,
@@ -45,32 +58,130 @@ def decide(
     all_rows: Annotated[
         bool, typer.Option("--all-rows", help="Give the 0/1 signals at every reading.")
     ] = False,
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the list as one offline page.")
+    ] = None,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Say which unit in service to order for or replace.
+    """Say which unit in service to order for or replace, and why.
 
-    DATA holds each unit's whole history so far. The most urgent unit comes first.
+    DATA holds each unit's history so far. The most urgent unit comes first. Units that are stale
+    or have too little history are set apart.
     """
-    from pdmopt.api.deciding import load
-    from pdmopt.models.registry import load_plugin
-    from pdmopt.records.reader import read_orders
-    from pdmopt.reports.terminal.advice import show_maintenance_list
-    from pdmopt.reports.terminal.layout import say
-    from pdmopt.reports.text import spreadsheet_text
+    from pdmopt.api.deciding import advice_of, files_in, write_page
+    from pdmopt.archive import require_replaceable
+    from pdmopt.deciding.worklist import Worklist
+    from pdmopt.reports.terminal.advice import show_worklist
 
+    survive_any_console()
     if as_csv and as_json:
         raise InputError("--csv and --json are two formats. Give one of them.")
-    advisor = load(bundle, models=[load_plugin(each) for each in given.pop("plugin", ())])
-    spares = read_orders(orders, ReadOptions(encoding=given.get("encoding"))) if orders else {}
-    spares |= dict(each.partition("=")[::2] for each in ordered or ())
-    table = advisor.decide(data, all_rows=all_rows, ordered=spares, **given)
+    if html and all_rows:
+        raise InputError("--html shows the list, and --all-rows every reading. Give one of them.")
+    plugins = given.pop("plugin", ())
+    inputs = [
+        *paths,
+        data,
+        orders,
+        *(each.rpartition(":")[0] for each in plugins),
+        *files_in(given),
+    ]
+    if html:
+        require_replaceable(html, inputs)
+    options = DecideOptions.check({key: given.pop(key, None) for key in DecideOptions.names()})
+    reading, bundles = ReadOptions.check(given), _open(paths, plugins)
+    if all_rows:
+        _print_signals(bundles, data, options, reading, as_csv=as_csv, as_json=as_json)
+        return
+
+    spares = _spares(bundles, ordered or [], orders, ReadOptions(encoding=reading.encoding))
+    parts = [advice_of(each, data, spares[each.name], options, reading) for each in bundles]
+    worklist = Worklist(parts)
+    warn(*worklist.warnings)
+    if html:
+        write_page(worklist, html, inputs)
+        notify(f"Wrote {html}")
     if as_csv:
-        table["unit"] = table["unit"].map(spreadsheet_text)
-        table.to_csv(sys.stdout, index=False, lineterminator="\n")
+        _print_csv(worklist.table)
     elif as_json:
-        rows = {"rows" if all_rows else "units": table.to_dict("records")}
-        print(json.dumps({"study": advisor.study, "rule": advisor.rule} | rows, indent=2))
+        _print_json(worklist.to_dict())
     else:
-        say(f"Rule: {advisor.rule}.\n")
-        show_maintenance_list(table)
+        show_worklist(worklist)
+
+
+def _open(paths: list[Path], plugins: list[str]) -> list[Bundle]:
+    from pdmopt.api.deciding import open_bundle
+    from pdmopt.models.registry import load_plugin
+
+    models = [load_plugin(each) for each in plugins]
+    bundles = [open_bundle(path, models) for path in paths]
+    names = [bundle.name for bundle in bundles]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Two of the bundles are for {twice[0]!r}. Give one for each component.")
+    return bundles
+
+
+def _spares(
+    bundles: list[Bundle], ordered: list[str], orders: Path | None, reading: ReadOptions
+) -> dict[str, dict[str, str]]:
+    """For each bundle's name, the units whose spares are ordered, and when."""
+    from pdmopt.records.orders import read_orders
+
+    spares: dict[str, dict[str, str]] = {bundle.name: {} for bundle in bundles}
+    owners = [each for each in bundles if each.setting.ordering] or bundles[:1]
+    for owner in owners if orders else ():
+        alone = len(bundles) == 1 and owner.layout.component is None
+        component = None if alone else owner.name
+        spares[owner.name] = read_orders(orders or "", reading, component, shared=len(owners) > 1)
+    for text in ordered:
+        unit, _, time = text.partition("=")
+        name, colon, rest = unit.partition(":")
+        if colon and name in spares:
+            spares[name][rest] = time
+        elif len(owners) == 1:
+            spares[owners[0].name][unit] = time
+        else:
+            raise InputError(
+                f"--ordered {text} does not say which component's spare it is. Write it as in "
+                f"--ordered {owners[0].name}:{text}."
+            )
+    return spares
+
+
+def _print_signals(
+    bundles: list[Bundle],
+    data: Path,
+    options: DecideOptions,
+    reading: ReadOptions,
+    *,
+    as_csv: bool,
+    as_json: bool,
+) -> None:
+    from pdmopt.api.deciding import signals_of
+    from pdmopt.deciding.worklist import about
+    from pdmopt.reports.terminal.advice import show_signals
+
+    if len(bundles) > 1:
+        raise InputError("--all-rows gives the signals of one rule. Run it once for each bundle.")
+    table = signals_of(bundles[0], data, options, reading)
+    if as_csv:
+        _print_csv(table)
+    elif as_json:
+        _print_json(about(bundles[0]) | {"rows": table.to_dict("records")})
+    else:
+        show_signals(bundles[0], table)
+
+
+def _print_csv(table: pd.DataFrame) -> None:
+    from pdmopt.reports.text import spreadsheet_text
+
+    # Each of these may begin with the name of a unit, a component or a sensor.
+    texts = table.columns.intersection(["unit", "life", "component", "note", "why"])
+    safe = table.assign(**{name: table[name].map(spreadsheet_text) for name in texts})
+    print_utf8(safe.to_csv(index=False, lineterminator="\n"))
+
+
+def _print_json(content: dict[str, Any]) -> None:
+    """With escapes beyond ASCII, so that a shell that recodes what it pipes cannot spoil it."""
+    print_utf8(json.dumps(content, indent=2) + "\n")

@@ -1,135 +1,189 @@
-"""Today's maintenance list: a bundle's rule, applied to the units in service."""
+"""Today's maintenance list: each unit's action, with what a planner asks next."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.deciding.bundle import Bundle
-from pdmopt.errors import InputError, suggestion, warn
-from pdmopt.forecasts.forms import TOLERANCE
-from pdmopt.objectives.replay import spare_arrived
+from pdmopt.deciding.crops import last_rows
+from pdmopt.deciding.decision import Decision, slack_of
+from pdmopt.deciding.notes import Notes, alerts_of
+from pdmopt.deciding.outlook import Future, Period
+from pdmopt.deciding.reasons import Driver, find_drivers
+from pdmopt.deciding.rhythm import off_rhythm
+from pdmopt.deciding.signals import time_column
+from pdmopt.deciding.today import in_service
+from pdmopt.errors import InputError, suggestion
+from pdmopt.options.deciding import DecideOptions
 from pdmopt.records.reader import Reading
 from pdmopt.tables.names import listing
+from pdmopt.tables.numbers import tidy
 
-ACTIONS = ("replace", "order", "keep running")
-# A reading is far outside the training range if it is beyond it by this share of its width.
-_MARGIN = 0.5
-
-
-def signals_table(bundle: Bundle, reading: Reading) -> pd.DataFrame:
-    """For every reading, the policy's 0/1 signals had a decision fallen on it."""
-    table = _raw_signals(bundle, reading)[["unit", "time", "p_fail", "replace", "order"]]
-    if bundle.rule.policy.waits_for_spare:
-        order = table["order"].to_numpy(bool)
-        table["replace"] *= spare_arrived(reading.fleet.timeline, bundle.setting, order)
-    return table
+ACTIONS = ("replace", "order", "check", "keep running")
+_COLUMNS = (
+    *("unit", "time", "action", "p_fail", "p_fail_lead", "note", "status", "age"),
+    *("rul", "rul_low", "rul_high", "due_in", "due", "why"),
+)
 
 
-def _raw_signals(bundle: Bundle, reading: Reading) -> pd.DataFrame:
-    """The forecasts and signals, whether or not a spare is there."""
-    line, setting = reading.fleet.timeline, bundle.setting
-    forecast = bundle.predictor.predict(reading.fleet)
-    signals = bundle.rule.signals(forecast, line.time, setting)
-    _warn_of_strange_readings(bundle, reading)
-    labels = pd.Series(reading.time_labels(np.arange(line.n_rows)))
-    table = pd.DataFrame(
-        {
-            "unit": np.array(line.units, dtype=object)[line.unit_of_row],
-            "time": labels if reading.schema.time_kind == "date" else pd.to_numeric(labels),
-            "p_fail": forecast.probability(setting.interval),
-            "replace": signals.replace.astype(int),
-            "order": 0 if signals.order is None else signals.order.astype(int),
-        }
-    )
-    if setting.ordering:
-        table["p_fail_lead"] = forecast.probability(setting.order_horizon)
-    return table
+@dataclass(frozen=True, eq=False)
+class Advice:
+    """One bundle's list.
+
+    Attributes:
+        units: A row per machine: the list, the most urgent first, and then those set apart.
+        warnings: About today's data; those about the rule are in the bundle.
+        drivers, alerts: For each row.
+        lives: Each row's unit in the `decision`, which is None if no unit is in service.
+    """
+
+    bundle: Bundle
+    units: pd.DataFrame
+    warnings: list[str]
+    drivers: list[list[Driver]] = field(default_factory=list)
+    alerts: list[list[str]] = field(default_factory=list)
+    outlook: list[Period] = field(default_factory=list)
+    decision: Decision | None = None
+    lives: IntArray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+
+    @property
+    def now(self) -> str | None:
+        return self.decision.today.label() if self.decision else None
+
+    @property
+    def next_decision(self) -> str | None:
+        return self.decision.today.label(self.bundle.setting.interval) if self.decision else None
+
+    @property
+    def all_warnings(self) -> list[str]:
+        return [*self.bundle.provenance.cautions, *self.warnings, *self._set_apart()]
+
+    def _set_apart(self) -> list[str]:
+        """A warning of each kind, for those who read neither the status nor the note."""
+        kinds = {"stale": "are stale", "too_little_history": "have too little history"}
+        ids, status = self.units["unit"].to_numpy(), self.units["status"].to_numpy()
+        units = {what: ids[status == key] for key, what in kinds.items()}
+        return [
+            f"{len(names)} unit(s) {what}, and are set apart from the list: {listing(names)}."
+            for what, names in units.items()
+            if len(names)
+        ]
+
+    def records(self) -> list[dict[str, Any]]:
+        """The rows as JSON values."""
+        rows = self.units.astype(object).where(self.units.notna(), None).to_dict("records")
+        return [
+            {**row, "drivers": [each._asdict() for each in drivers], "alerts": alerts}  # type: ignore[dict-item]
+            for row, drivers, alerts in zip(rows, self.drivers, self.alerts, strict=True)
+        ]
 
 
-def maintenance_list(bundle: Bundle, reading: Reading, ordered: Mapping[str, str]) -> pd.DataFrame:
-    """Each working unit's action at its latest reading, the most urgent first.
+def advise(
+    bundle: Bundle, reading: Reading, orders: Mapping[str, str], options: DecideOptions
+) -> Advice:
+    """The list for the units of a reading.
 
     Args:
-        ordered: For each unit with a spare on order or in stock, when it was ordered; may be "".
+        orders: For each unit with a spare on order or in stock, when it was ordered; may be "".
     """
-    line = reading.fleet.timeline
-    if ordered and not bundle.setting.ordering:
+    _check_orders(bundle, reading, orders)
+    slack = slack_of(reading.fleet.timeline, bundle.setting)
+    columns = [name for name in _COLUMNS if name != "p_fail_lead" or bundle.setting.ordering]
+    warnings = list(reading.warnings)
+    today = in_service(reading, options.now, slack, warnings.append)
+    if today is None:
+        return Advice(bundle, pd.DataFrame(columns=columns), warnings)
+    decision = Decision.take(bundle, today, orders, slack)
+    warnings += off_rhythm(decision, options.last_run)
+    units, notes = range(len(today.age)), Notes(decision)
+    found = alerts_of(bundle, today.fleet, today.unread, warnings.append)
+    alerts = [found.get(unit, []) for unit in units]
+
+    table = _actions(decision)
+    table["note"] = [notes.of(unit, alerts[unit]) for unit in units]
+    future = Future(decision, bundle.profile) if bundle.profile else None
+    table = table.assign(**_times(decision, future))
+    drivers = _drivers(decision)
+    table["why"] = [_why(decision, unit, drivers[unit], notes) for unit in units]
+
+    rank = table["action"].map(ACTIONS.index)
+    lives = np.lexsort((-table["p_fail"].fillna(0), rank, decision.stale, ~decision.ok))
+    return Advice(
+        bundle,
+        table.iloc[lives][columns].reset_index(drop=True),
+        warnings,
+        [drivers[life] for life in lives],
+        [alerts[life] for life in lives],
+        future.outlook(options.periods) if future else [],
+        decision,
+        lives,
+    )
+
+
+def _check_orders(bundle: Bundle, reading: Reading, orders: Mapping[str, str]) -> None:
+    if orders and not bundle.setting.ordering:
         raise InputError("This bundle was tuned without --lead-time. Leave out the ordered spares.")
-    if unknown := sorted(ordered.keys() - set(line.units)):
+    machines = dict.fromkeys((*reading.fleet.timeline.machines, *reading.renewed))
+    if unknown := sorted(orders.keys() - machines.keys()):
         raise InputError(
             f"A spare is ordered for unit {unknown[0]!r}, which is not in the data. "
-            f"{suggestion(unknown[0], line.units)}"
+            f"{suggestion(unknown[0], machines)}"
         )
-    if line.failed.any():
-        gone = listing([line.units[unit] for unit in np.flatnonzero(line.failed)])
-        warn(f"Left out {line.failed.sum()} unit(s) that have already failed: {gone}.")
-    units = np.flatnonzero(~line.failed)
-    rows = line.offsets[units + 1] - 1
-    table = _raw_signals(bundle, reading)
-    if bundle.rule.policy.waits_for_spare:
-        # Its p_rep may be 0, so a spare that the rule never asked for is no reason to replace.
-        table["replace"] *= table.groupby("unit")["order"].cummax()
-    table = table.iloc[rows].reset_index(drop=True)
-    advice = []
-    for unit, row, replace, order in zip(
-        units, rows, table["replace"], table["order"], strict=True
-    ):
-        when = ordered.get(line.units[unit])
-        since = line.time[row] - reading.age_of(int(unit), when) if when else None
-        advice.append(_advise(bundle, replace, order, has_spare=when is not None, since=since))
-    table["action"], table["note"] = (list(map(str, c)) for c in np.reshape(advice, (-1, 2)).T)
-    urgency = np.lexsort((-table["p_fail"], table["action"].map(ACTIONS.index)))
-    columns = ["unit", "time", "action", "p_fail", "p_fail_lead", "note"]
-    return table.iloc[urgency][[c for c in columns if c in table]].reset_index(drop=True)
 
 
-def _advise(
-    bundle: Bundle, replace: bool, order: bool, *, has_spare: bool, since: float | None
-) -> tuple[str, str]:
-    """The action and a note; `since` is how long ago the spare was ordered, if known."""
-    setting, waits = bundle.setting, bundle.rule.policy.waits_for_spare
-    if setting.lead_time is None:
-        return "replace" if replace else "keep running", ""
-    if not has_spare:
-        if replace and (not waits or (order and setting.lead_time == 0)):
-            return "replace", "no spare yet: order one now"
-        if order:
-            return "order", "replace as soon as it arrives" if replace else ""
-        return "keep running", ""
-    if since is None:
-        if replace:
-            return "replace", "once its spare has arrived" if waits else "spare ordered"
-        return "keep running", "spare ordered"
-    if since >= setting.lead_time * (1 - TOLERANCE):
-        return "replace" if replace else "keep running", "spare in stock"
-    due = f"spare due in {setting.lead_time - since:.4g}"
-    if replace and waits:
-        return "keep running", f"{due}: replace then"
-    return "replace" if replace else "keep running", due
+def _actions(decision: Decision) -> pd.DataFrame:
+    line, today, setting = decision.line, decision.today, decision.bundle.setting
+    rows, units = last_rows(line), np.arange(line.n_units)
+    forecast = decision.forecast.take(rows)
+    status = np.select([decision.stale, ~decision.ok], ["stale", "too_little_history"], "ok")
+    return pd.DataFrame(
+        {
+            "unit": np.array(line.units, dtype=object),
+            "time": time_column(
+                today.clock.labels(line.time[rows], units), dated=today.clock.dated
+            ),
+            "action": np.select([*decision.actions, ~decision.ok], ACTIONS[:3], ACTIONS[3]),
+            "p_fail": forecast.probability(setting.interval),
+            "p_fail_lead": forecast.probability(setting.horizons[-1]),
+            "status": status,
+            "age": np.where(decision.standing.age_known, tidy(today.age), np.nan),
+        }
+    )
 
 
-def _warn_of_strange_readings(bundle: Bundle, reading: Reading) -> None:
-    fleet, line = reading.fleet, reading.fleet.timeline
-    margin = _MARGIN * np.maximum(bundle.high - bundle.low, 0.002 * np.abs(bundle.high))
-    strange = (fleet.readings < bundle.low - margin) | (fleet.readings > bundle.high + margin)
-    never_read = ~np.logical_or.reduceat(~np.isnan(fleet.readings), line.offsets[:-1])
+def _times(decision: Decision, future: Future | None) -> dict[str, Any]:
+    """The remaining life and when the replacement falls due, where those can be told."""
+    today = decision.today
+    times: FloatArray = np.full((4, len(today.age)), np.nan)
+    if future:
+        times[:, future.units] = (*future.remaining_life(), future.due_in())
+    times[3, decision.actions[0]] = 0.0
+    known = np.flatnonzero(~np.isnan(times[3]))
+    labels = today.clock.labels(today.age[known] + times[3, known], known)
+    due = time_column(labels, dated=today.clock.dated).set_axis(pd.Index(known))
+    # More digits would only show the binary form of the times.
+    rounded = [[float(f"{time:.6g}") for time in each] for each in times.tolist()]
+    return dict(zip(("rul", "rul_low", "rul_high", "due_in"), rounded, strict=True), due=due)
 
-    def named(flags: np.ndarray) -> str:
-        return listing([line.units[unit] for unit in np.flatnonzero(flags)])
 
-    for flags, fault in (
-        (np.logical_or.reduceat(strange, line.offsets[:-1]), "is far outside the training range"),
-        (never_read & (bundle.high > bundle.low), "has no value, and is taken as average,"),
-    ):
-        if flags.any():
-            sensors = listing([fleet.sensors[i] for i in np.flatnonzero(flags.any(axis=0))])
-            units = named(np.asarray(flags.any(axis=1)))
-            warn(
-                f"{sensors} {fault} in unit(s) {units}. Check the sensors and "
-                "their units of measure: these forecasts are unreliable."
-            )
-    if (old := line.end_time > (1 + _MARGIN) * bundle.oldest).any():
-        warn(f"Unit(s) {named(old)} are far older than any training unit ({bundle.oldest:g}).")
+def _drivers(decision: Decision) -> list[list[Driver]]:
+    profile, unread = decision.bundle.profile, decision.today.unread
+    if profile is None:
+        return [[] for _ in unread]
+    due = decision.wants_replacement | decision.by_rule[1]
+    return find_drivers(decision.today.fleet, profile, due)
+
+
+def _why(decision: Decision, unit: int, drivers: list[Driver], notes: Notes) -> str:
+    profile = decision.bundle.profile
+    if notes.by_age(unit) or drivers:
+        return "; ".join(["its age"] * notes.by_age(unit) + list(map(str, drivers)))
+    if profile is None or decision.today.unread[unit] or not decision.ok[unit]:
+        return ""
+    return "no sensor shows wear" if profile.reliance.shares.any() else "the rule uses no sensor"

@@ -2,18 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
+from pydantic import FiniteFloat, TypeAdapter
 
-from pdmopt.archive import damaged, pack, unpack
-from pdmopt.arrays import FloatArray
+from pdmopt.archive import State, damaged, pack, unpack
+from pdmopt.arrays import FloatArray, IntArray
+from pdmopt.deciding.crops import last_rows
+from pdmopt.deciding.legacy import health_in
+from pdmopt.deciding.profile import Profile
+from pdmopt.deciding.provenance import Provenance
+from pdmopt.deciding.training import Training, alarm_level
 from pdmopt.errors import InputError, warn
+from pdmopt.features.health import Health
 from pdmopt.fleet.fleet import Fleet
+from pdmopt.forecasts.forms import Probabilities
 from pdmopt.forecasts.task import Task
 from pdmopt.models.predictor import Predictor
 from pdmopt.models.registry import Models
+from pdmopt.objectives.points import Signals
 from pdmopt.objectives.setting import Setting
 from pdmopt.objectives.verdict import Verdict
 from pdmopt.optimizer.problem import Configuration
@@ -30,6 +42,7 @@ class Origin:
     Attributes:
         assumed_new: No age was known, so each unit counted as new at its first reading.
         keeps_practice: The rule holds only beside today's replacements on condition.
+        refitted: The predictor was fitted again on all units, after it was scored.
     """
 
     study: str
@@ -39,6 +52,7 @@ class Origin:
     warnings: tuple[str, ...] = ()
     assumed_new: bool = False
     keeps_practice: bool = False
+    refitted: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,18 +60,48 @@ class Bundle:
     """All that deciding needs.
 
     Attributes:
+        words: The rule in an engineer's words.
         low, high: The range of each sensor in the training units.
+        profile: None in a bundle of format version 1.
+        health: What stands in for the profile then, if the model has it.
     """
 
-    study: str
+    provenance: Provenance
     layout: Schema
     sensors: tuple[str, ...]
     setting: Setting
     predictor: Predictor
     rule: Rule
+    words: str
     low: FloatArray
     high: FloatArray
     oldest: float
+    profile: Profile | None
+    health: Health | None
+
+    @property
+    def name(self) -> str:
+        """What tells it from the others in one list."""
+        return self.layout.component or self.provenance.study
+
+    def alarms(self, fleet: Fleet) -> IntArray:
+        """How many of the rule's signals are on at the end of each history."""
+        return alarm_level(self.apply(fleet)[1])[last_rows(fleet.timeline)]
+
+    def apply(self, fleet: Fleet) -> tuple[Probabilities, Signals]:
+        try:
+            forecast = self.predictor.predict(fleet)
+            if not np.isfinite(forecast.values).all():
+                raise ValueError("its forecasts are not numbers")
+            return forecast, self.rule.signals(forecast, fleet.timeline.time, self.setting)
+        except (InputError, MemoryError, Warning):
+            raise
+        except Exception as error:  # only using a model's state shows whether its parts fit
+            raise InputError(
+                f"The model of the study {self.provenance.study!r} fails on these readings "
+                f"({type(error).__name__}: {error}). If it is your own, give the class that was "
+                "tuned. Otherwise the bundle is damaged: export it again."
+            ) from error
 
 
 def pack_bundle(
@@ -68,8 +112,19 @@ def pack_bundle(
     members: list[Any] = predictor.members
     if not hasattr(members[0], "get_state"):
         return b""
-    content = {
-        "study": origin.study,
+    line = train.timeline
+    ended = line.failed | (line.replaced & origin.keeps_practice)
+    training = Training(train, winner.train_forecast, predictor, winner.rule, setting, ended)
+    provenance = Provenance(
+        study=origin.study,
+        date=date.today().isoformat(),
+        verdict=origin.verdict,
+        warnings=origin.warnings,
+        assumed_new=origin.assumed_new,
+        keeps_practice=origin.keeps_practice,
+        refitted=origin.refitted,
+    )
+    content = provenance.model_dump() | {
         "layout": origin.layout.model_dump(),
         "sensors": train.sensors,
         "setting": asdict(setting),
@@ -77,45 +132,94 @@ def pack_bundle(
         "params": dict(configuration.params),
         "seed": origin.seed,
         "horizons": predictor.horizons,
-        "members": [member.get_state() for member in members],
         "calibration": predictor.calibration,
         "count_samples": predictor.count_samples,
         "policy": winner.rule.policy.name,
         "values": dict(winner.rule.values),
         "low": np.fmin.reduce(train.readings),
         "high": np.fmax.reduce(train.readings),
-        "oldest": train.timeline.time.max(),
+        "oldest": line.time.max(),
+        "profile": Profile.measure(training).get_state(),
     }
     try:
-        return pack("bundle", content)
-    except (TypeError, ValueError) as error:
+        return pack("bundle", content | {"members": [each.get_state() for each in members]})
+    except Exception as error:  # a user's get_state may raise anything
         warn(f"The state of the model {configuration.model!r} cannot be saved: {error}.")
         return b""
 
 
 def unpack_bundle(data: bytes, models: Models, what: str) -> Bundle:
+    with _opened(data, what) as content:
+        model = models.find(content["model"])
+        setting = TypeAdapter(Setting).validate_python(content["setting"])
+        layout, sensors = Schema(**content["layout"]), _sensors(content)
+        values = TypeAdapter(dict[str, float]).validate_python(content["values"])
+        rule = Rule(find_policy(content["policy"], setting), values)
+        profile = _profile(content)
+        return Bundle(
+            provenance=Provenance.model_validate(content),
+            layout=layout,
+            sensors=sensors,
+            setting=setting,
+            predictor=_predictor(content, model, setting),
+            rule=rule,
+            words=rule.describe(setting, layout.time_unit),
+            low=content["low"].astype(np.float64).reshape(len(sensors)),
+            high=content["high"].astype(np.float64).reshape(len(sensors)),
+            oldest=TypeAdapter(FiniteFloat).validate_python(content["oldest"]),
+            profile=profile,
+            health=None if profile else health_in(content["members"][0]),
+        )
+
+
+def provenance_of(data: bytes, what: str = "The bundle") -> Provenance:
+    """It needs no model class."""
+    with _opened(data, what) as content:
+        return Provenance.model_validate(content)
+
+
+def sensor_reliance(data: bytes) -> dict[str, float]:
+    """Each sensor's share of the risk near failure, the largest first. It needs no model class.
+
+    It is empty for a rule that uses no sensor, a model that cannot be saved, and a bundle of
+    format version 1.
+    """
+    if not data:
+        return {}
+    with _opened(data, "The bundle") as content:
+        profile, sensors = _profile(content), _sensors(content)
+        return profile.sensor_shares(sensors) if profile else {}
+
+
+@contextmanager
+def _opened(data: bytes, what: str) -> Iterator[State]:
     content = unpack("bundle", data, what)
     try:
-        model: Any = models.find(content["model"])
-        setting, horizons = Setting(**content["setting"]), tuple(content["horizons"])
-        members = []
-        for fold, state in enumerate(content["members"]):
-            members.append(model(content["params"], Task(horizons, content["seed"] + fold)))
-            members[-1].set_state(state)
-        return Bundle(
-            study=content["study"],
-            layout=Schema(**content["layout"]),
-            sensors=tuple(content["sensors"]),
-            setting=setting,
-            predictor=Predictor(
-                members, horizons, content["calibration"], content["count_samples"]
-            ),
-            rule=Rule(find_policy(content["policy"], setting), content["values"]),
-            low=content["low"].astype(np.float64),
-            high=content["high"].astype(np.float64),
-            oldest=content["oldest"],
-        )
+        yield content
     except InputError:
         raise
     except Exception as error:  # each model's library has its own errors for a state it rejects
         raise damaged("bundle", what, error) from error
+
+
+def _sensors(content: State) -> tuple[str, ...]:
+    sensors = TypeAdapter(tuple[str, ...]).validate_python(content["sensors"])
+    if len(set(sensors)) < len(sensors):
+        raise ValueError("it names a sensor twice")
+    return sensors
+
+
+def _profile(content: State) -> Profile | None:
+    if "profile" not in content:
+        return None
+    return Profile.from_state(content["profile"], len(content["sensors"]), len(content["horizons"]))
+
+
+def _predictor(content: State, model: Any, setting: Setting) -> Predictor:
+    horizons, members = tuple(content["horizons"]), []
+    if not all(np.isclose(horizons, each, rtol=1e-9, atol=0).any() for each in setting.horizons):
+        raise ValueError("its model does not forecast what its rule asks for")
+    for fold, state in enumerate(content["members"]):
+        members.append(model(content["params"], Task(horizons, content["seed"] + fold)))
+        members[-1].set_state(state)
+    return Predictor(members, horizons, content["calibration"], content["count_samples"])

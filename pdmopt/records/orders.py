@@ -13,8 +13,15 @@ from pdmopt.tables.names import listing
 from pdmopt.tables.numbers import MISSING_MARKS
 
 
-def read_orders(source: Source, options: ReadOptions) -> dict[str, str]:
-    """The units whose spare is ordered already, each with the order's time or with ""."""
+def read_orders(
+    source: Source, options: ReadOptions, component: str | None = None, *, shared: bool = False
+) -> dict[str, str]:
+    """The units whose spare is ordered already, each with the order's time or with "".
+
+    Args:
+        component: Whose rows count, if the table has such a column.
+        shared: The table serves several components, so it must have one.
+    """
     # The other flags describe the readings, not this table.
     general: dict[str, Any] = {
         "unit_col": None,
@@ -32,16 +39,34 @@ def read_orders(source: Source, options: ReadOptions) -> dict[str, str]:
     units = columns.read_units(table, unit)
     when = next(filter(None, map(table.find, ("order_time", "order_date", "ordered_at"))), None)
     when = when or table.find(options.time_col or "time") or table.find("date")
-    if when is None and (rest := [name for name in table.columns if name != unit]):
+    own = _own_rows(table, component, shared=shared)
+    known = (unit, table.find("component"))
+    if when is None and (rest := [name for name in table.columns if name not in known]):
         table.warnings.append(f"Ignored {listing(rest)} in {table.name}: no column is order_time.")
     orders: dict[str, str] = {}
     for row, text in enumerate(_order_times(table, when) if when else [""] * table.n_rows):
-        if orders.setdefault(units.id_at(row), text) != text:
+        if own[row] and orders.setdefault(units.id_at(row), text) != text:
             raise InputError(
                 f"Unit {units.id_at(row)!r} has a second order on {table.where(row)}. Keep one."
             )
     columns.emit_warnings(table)
-    return {unit: orders[unit] for unit in units.ids}
+    return {unit: orders[unit] for unit in units.ids if unit in orders}
+
+
+def _own_rows(table: Table, component: str | None, *, shared: bool) -> list[bool]:
+    column = table.find("component")
+    if column is None and shared:
+        raise InputError(
+            f"{table.name} does not say which component each spare is for. Add a column "
+            f"'component' with names such as {component!r}."
+        )
+    if column is None or component is None:
+        return [True] * table.n_rows
+    names, codes = table.labels(column)
+    own = [names[code].casefold() == component.casefold() for code in codes]
+    if not any(own) and not shared:
+        table.warnings.append(f"No order in {table.name} is for {component!r}: {listing(names)}.")
+    return own
 
 
 def _order_times(table: Table, column: str) -> list[str]:

@@ -8,7 +8,7 @@ import pytest
 
 import pdmopt
 from pdmopt.archive import pack, unpack, write_atomically
-from pdmopt.objectives.replay import spare_arrived
+from pdmopt.deciding.signals import spare_arrived
 from tests.support import COSTS, ORDERING, run, setting, small_frame, timeline, walk
 
 FRAME = small_frame(20, regimes=2)
@@ -125,11 +125,13 @@ def test_waiting_shows_in_the_signals_on_every_phase():
     rng, costs = np.random.default_rng(0), setting(lead_time=15, unavailability_cost=10)
     times = np.arange(1, 90)
     order, replace = rng.random((2, 20, len(times))) < [[[0.15]], [[0.6]]]
-    arrived = spare_arrived(timeline([times] * 20), costs, order.ravel()).reshape(order.shape)
+    arrived = spare_arrived(timeline([times] * 20, [89.5] * 20), costs, order.ravel()).reshape(
+        order.shape
+    )
     for unit, shift in np.ndindex(20, 10):
-        waiting = walk(times, 89, costs, replace[unit], order[unit], waits=True, shift=shift)
+        waiting = walk(times, 89.5, costs, replace[unit], order[unit], waits=True, shift=shift)
         signals = replace[unit] & arrived[unit]
-        assert walk(times, 89, costs, signals, order[unit], shift=shift) == waiting
+        assert walk(times, 89.5, costs, signals, order[unit], shift=shift) == waiting
 
 
 def test_strange_readings_failed_units_and_unknown_orders_are_pointed_out(bundles):

@@ -1,14 +1,56 @@
 """The maintenance list."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
-from pdmopt.reports.terminal.layout import show_table
+from pdmopt.deciding.bundle import Bundle
+from pdmopt.deciding.worklist import Worklist
+from pdmopt.reports import advice as words
+from pdmopt.reports.terminal.layout import say, show_table
+
+_LISTED = (
+    *("unit", "component", "time", "action", "p_fail", "p_fail_lead"),
+    *("life_left", "due", "why", "note"),
+)
+_APART = ("unit", "component", "time", "action", "status", "note")
+_TITLES = {"life_left": "life left (80 %)"}
 
 
-def show_maintenance_list(table: pd.DataFrame) -> None:
-    shown = table.copy()
-    for column in shown.columns.intersection(["p_fail", "p_fail_lead"]):
-        shown[column] = [f"{100 * p:.3g} %" if p >= 1e-5 else "< 0.001 %" for p in shown[column]]
-    if "note" in shown and not shown["note"].any():
-        shown = shown.drop(columns="note")
+def show_worklist(worklist: Worklist) -> None:
+    for part in worklist.parts:
+        _show_rule(part.bundle, named=worklist.is_combined)
+    for timing in dict.fromkeys(map(words.timing_line, worklist.parts)):
+        say(timing)
+    lines = words.lines_of(worklist)
+    say(f"\n{words.headline(lines)}.", "bold")
+    if listed := [line for line in lines if line.status == "ok"]:
+        say()
+        _show_lines(listed, _LISTED)
+    if apart := [line for line in lines if line.status != "ok"]:
+        say("\nSet apart: the data does not show that these are safe.", "bold")
+        _show_lines(apart, _APART)
+    for part in worklist.parts:
+        if rows := words.outlook_rows(part):
+            name = f" for {part.bundle.name}" if worklist.is_combined else ""
+            say(f"\nOutlook{name}. {words.outlook_caption(part)}")
+            show_table(rows[0], rows[1:], left=len(rows[0]))
+
+
+def show_signals(bundle: Bundle, table: pd.DataFrame) -> None:
+    _show_rule(bundle, named=False)
+    say()
+    shown = table.assign(p_fail=table["p_fail"].map(words.probability_text))
     show_table(list(shown.columns), shown.itertuples(index=False), left=len(shown.columns))
+
+
+def _show_rule(bundle: Bundle, *, named: bool) -> None:
+    say(f"Rule{f' for {bundle.name}' if named else ''}: {bundle.words}.")
+    for line in words.provenance_lines(bundle.provenance):
+        say(line)
+
+
+def _show_lines(lines: list[words.Line], fields: Sequence[str]) -> None:
+    used = [name for name in fields if any(getattr(line, name) for line in lines)]
+    rows = ([getattr(line, name) for name in used] for line in lines)
+    show_table([_TITLES.get(name, name) for name in used], rows, left=len(used))

@@ -1,0 +1,149 @@
+"""A bundle's rule, applied to the units in service."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pdmopt.arrays import BoolArray, FloatArray
+from pdmopt.deciding.bundle import Bundle
+from pdmopt.deciding.crops import first_rows, last_rows
+from pdmopt.deciding.profile import Pace
+from pdmopt.deciding.standing import Standing
+from pdmopt.deciding.today import Today, moment_of
+from pdmopt.deciding.training import risk_score
+from pdmopt.fleet.fleet import Timeline
+from pdmopt.forecasts.forms import TOLERANCE, Probabilities
+from pdmopt.objectives.points import OneDecision, Signals
+from pdmopt.objectives.setting import Setting
+from pdmopt.records.times import Clock
+from pdmopt.tables.dates import DAY
+
+
+def slack_of(line: Timeline, setting: Setting) -> float:
+    return TOLERANCE * max(setting.interval, 1e-3 * float(line.end_time.max()))
+
+
+def starts_of(line: Timeline, clock: Clock) -> FloatArray:
+    """The time of each life's first reading on the shared clock, in the unit of the ages."""
+    return clock.origins / (DAY if clock.dated else 1) + line.time[first_rows(line)]
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """All arrays have one entry per unit of `today`; the forecast and the signals, one per row.
+
+    Attributes:
+        ordered: The age at which its spare was ordered: infinite if it has none, and minus
+            infinity if the time is not known.
+    """
+
+    bundle: Bundle
+    today: Today
+    standing: Standing
+    forecast: Probabilities
+    signals: Signals
+    ordered: FloatArray
+    slack: float
+
+    @classmethod
+    def take(
+        cls, bundle: Bundle, today: Today, orders: Mapping[str, str], slack: float
+    ) -> Decision:
+        line = today.fleet.timeline
+        standing = Standing.of(today.fleet, starts_of(line, today.clock), bundle)
+        forecast, signals = bundle.apply(standing.fleet)
+        blank = last_rows(line)[today.unread]
+        forecast.values[blank] = bundle.profile.new_forecast if bundle.profile else np.nan
+        read = ~today.unread[line.unit_of_row]
+        order = None if signals.order is None else signals.order & read
+        signals = signals._replace(replace=signals.replace & read, order=order)
+        return cls(bundle, today, standing, forecast, signals, _order_ages(today, orders), slack)
+
+    @property
+    def line(self) -> Timeline:
+        return self.today.fleet.timeline
+
+    @property
+    def has_spare(self) -> BoolArray:
+        return self.ordered < np.inf
+
+    @cached_property
+    def pace(self) -> Pace:
+        return self.bundle.profile.pace if self.bundle.profile else Pace.of(self.line)
+
+    @cached_property
+    def stale(self) -> BoolArray:
+        """Silent for longer than the forecast looks ahead, and than readings are ever apart."""
+        limit = max(self.bundle.setting.interval, self.pace.long_gap)
+        return (self.today.silence > limit + self.slack) & ~self.today.past_level
+
+    @cached_property
+    def too_little(self) -> BoolArray:
+        """Too little history for any unit, or to clear one that is this near to a signal."""
+        profile, rows = self.bundle.profile, last_rows(self.line)
+        if profile is None:
+            return self.standing.too_short
+        signals = [self.signals.replace[rows]]
+        if self.signals.order is not None:
+            signals.append(self.signals.order[rows] | self.has_spare)
+        close = self.standing.too_close(profile, risk_score(self.forecast.take(rows)), signals)
+        # Nothing is left to clear in a unit that is replaced today.
+        return self.standing.too_short | (close & ~self.by_rule[0])
+
+    @cached_property
+    def ok(self) -> BoolArray:
+        return ~self.stale & (~self.too_little | self.today.past_level)
+
+    @cached_property
+    def points(self) -> OneDecision:
+        return self._points(self.today.age)
+
+    @cached_property
+    def asked(self) -> BoolArray:
+        """Whether the rule has called for each unit's spare at any reading."""
+        order = self.signals.order
+        return np.logical_or.reduceat(
+            self.signals.replace if order is None else order, first_rows(self.line)
+        )
+
+    @cached_property
+    def wants_replacement(self) -> BoolArray:
+        """Whether the signal is on, whether or not the spare is there."""
+        signal = self.signals.replace[last_rows(self.line)]
+        # Its p_rep may be 0, so a spare that the rule never asked for is no reason to replace.
+        return signal & self.asked if self.signals.waits_for_spare else signal
+
+    @cached_property
+    def by_rule(self) -> tuple[BoolArray, BoolArray]:
+        """Whether to replace and whether to order, if every reading were fresh."""
+        replace, order = self._due(self.points)
+        return replace | self.today.past_level, order
+
+    @cached_property
+    def actions(self) -> tuple[BoolArray, BoolArray]:
+        """The same, but an old reading is no ground to act: only what falls due just now is."""
+        replace, order = self.by_rule
+        before = self._due(self._points(self.today.age - self.bundle.setting.interval))
+        return replace & ~(self.stale & before[0]), order & ~(self.stale & before[1])
+
+    def _points(self, ages: FloatArray) -> OneDecision:
+        return OneDecision(last_rows(self.line), ages, self.bundle.setting, self.slack)
+
+    def _due(self, points: OneDecision) -> tuple[BoolArray, BoolArray]:
+        replace = self.signals.replace.copy()
+        replace[points.row] = self.wants_replacement
+        return points.due(self.signals._replace(replace=replace), self.ordered)
+
+
+def _order_ages(today: Today, orders: Mapping[str, str]) -> FloatArray:
+    units = today.fleet.timeline.units
+    moments = {text: moment_of(text, today.clock, "An order") for text in {*orders.values()} - {""}}
+    times = np.array([moments.get(orders.get(unit, ""), np.nan) for unit in units])
+    ages = np.where([unit in orders for unit in units], -np.inf, np.inf)
+    timed = np.flatnonzero(~np.isnan(times))
+    ages[timed] = today.clock.ages(times[timed], timed)
+    return ages

@@ -1,0 +1,118 @@
+"""Which sensors drive a model's risk, found by asking the model and not by looking inside it.
+
+Histories that end near a failure are forecast with a random half of their sensors set to normal,
+and again with the other half. The differences are regressed on how far each sensor was from
+normal. This is the paired sampling used for Shapley values; unlike leaving out one sensor at a
+time, it also credits sensors that tell the same story.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import nnls
+
+from pdmopt.arrays import BoolArray, FloatArray, IntArray
+from pdmopt.deciding.crops import evenly, first_rows, last_rows, stitched, windows
+from pdmopt.deciding.normals import Normals
+from pdmopt.deciding.training import Training
+from pdmopt.fleet.fleet import Fleet
+
+_LIVES = 40
+_MAX_SENSORS = 30
+_MIN_PAIRS, _PAIRS_PER_SENSOR = 40, 4
+# A history is its first readings, which some models take as the unit's own normal, and its last.
+_HEAD, _TAIL = 4, 10
+# In log-odds. A model whose sensors together move it less than this relies on none.
+_LEAST_EFFECT = 0.5
+# A sensor must add this share of what the leading one does; less is the sampling's own noise.
+_LEAST_SHARE = 0.1
+# In healthy spreads. Near failure, a sensor that carries any wear is this far from normal.
+_LEAST_MOVE = 0.8
+RECENT_READINGS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Reliance:
+    """For the sensors `Normals.columns`.
+
+    Attributes:
+        slopes: The log-odds that one healthy spread above normal adds, and one below it; shape
+            (2, sensors).
+        shares: Each sensor's part in the risk near failure. They sum to 1, or are all 0.
+    """
+
+    slopes: FloatArray
+    shares: FloatArray
+
+    @classmethod
+    def measure(cls, training: Training, normals: Normals) -> Reliance:
+        ends = _risky_endings(training)
+        departures = recent_departures(training.fleet, ends, normals)
+        moved = np.sqrt(np.square(departures).sum(axis=0).mean(axis=0))
+        tried = np.argsort(-moved)[: min(_MAX_SENSORS, int((moved >= _LEAST_MOVE).sum()))]
+        slopes = np.zeros((2, len(moved)))
+        if len(tried):
+            slopes[:, tried] = _slopes(training, normals, ends, departures[..., tried], tried)
+        effects = (departures * slopes[:, None]).sum(axis=0).mean(axis=0)
+        counts = effects >= _LEAST_SHARE * effects.max(initial=0.0)
+        if effects.sum() < _LEAST_EFFECT:
+            return cls(0 * slopes, 0 * effects)
+        return cls(slopes * counts, effects * counts / effects[counts].sum())
+
+    def contributions(self, departures: FloatArray) -> FloatArray:
+        """The log-odds that each sensor adds to each unit, shape (units, sensors)."""
+        return np.asarray((departures * self.slopes[:, None]).sum(axis=0))
+
+
+def recent_departures(fleet: Fleet, ends: IntArray, normals: Normals) -> FloatArray:
+    """How far above and below normal the last readings are; shape (2, ends, sensors)."""
+    recent = windows(fleet, ends, RECENT_READINGS)
+    line = recent.timeline
+    mean = np.add.reduceat(normals.deviations(recent), first_rows(line))
+    mean /= np.diff(line.offsets)[:, None]
+    return np.maximum([mean, -mean], 0.0)
+
+
+def _risky_endings(training: Training) -> IntArray:
+    """The last chances before an ending, but not the quarter that the model saw least of."""
+    rows = training.last_chances(training.setting.interval)
+    rows = rows[training.ended] if training.ended.any() else rows
+    score = training.score[rows]
+    return evenly(rows[score >= np.quantile(score, 0.25)], _LIVES)
+
+
+def _slopes(
+    training: Training, normals: Normals, ends: IntArray, departures: FloatArray, tried: IntArray
+) -> FloatArray:
+    n_pairs = max(_MIN_PAIRS, _PAIRS_PER_SENSOR * len(tried))
+    life = np.arange(n_pairs) % len(ends)
+    kept = np.random.default_rng(0).random((n_pairs, len(tried))) < 0.5
+    histories = _partly_normal(
+        training.fleet, np.tile(ends[life], 2), normals, tried, np.vstack((kept, ~kept))
+    )
+    first, second = training.verdicts(histories)[0].reshape(2, n_pairs)
+    design = np.hstack([side[life] * np.where(kept, 1.0, -1.0) for side in departures])
+    # A slight ridge settles the side of normal that a sensor hardly ever takes.
+    ridge = 0.1 * np.sqrt(n_pairs) * np.eye(design.shape[1])
+    target = np.append(first - second, np.zeros(len(ridge)))
+    return np.asarray(nnls(np.vstack((design, ridge)), target)[0]).reshape(2, -1)
+
+
+def _partly_normal(
+    fleet: Fleet, ends: IntArray, normals: Normals, tried: IntArray, kept: BoolArray
+) -> Fleet:
+    """Short histories up to `ends`, in whose tails the `tried` sensors are normal unless `kept`."""
+    starts = fleet.timeline.offsets[fleet.timeline.unit_of_row[ends]]
+    head = starts[:, None] + np.arange(_HEAD)
+    tail = ends[:, None] + np.arange(1 - _TAIL, 1)
+    used = np.hstack((head < tail[:, :1], tail >= starts[:, None]))
+    histories = stitched(fleet, np.hstack((head, tail))[used], used.sum(axis=1))
+    line = histories.timeline
+    in_tail = np.arange(line.n_rows) > last_rows(line)[line.unit_of_row] - _TAIL
+    changed = in_tail[:, None] & ~kept[line.unit_of_row]
+    readings, columns = histories.readings.copy(), normals.columns[tried]
+    normal = normals.medians(histories)[:, tried]
+    readings[:, columns] = np.where(changed, normal, readings[:, columns])
+    return replace(histories, readings=readings)

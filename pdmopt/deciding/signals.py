@@ -1,0 +1,87 @@
+"""The rule's signals at every reading, for those who replay it themselves."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from pdmopt.arrays import BoolArray, IntArray, first_true
+from pdmopt.deciding.bundle import Bundle
+from pdmopt.deciding.decision import slack_of, starts_of
+from pdmopt.deciding.notes import alerts_of, latest_age_note
+from pdmopt.deciding.standing import Standing
+from pdmopt.deciding.today import clock_of, moment_of
+from pdmopt.errors import warn
+from pdmopt.fleet.fleet import Timeline
+from pdmopt.objectives.points import Grids, OneDecision
+from pdmopt.objectives.setting import Setting
+from pdmopt.records.reader import Reading
+from pdmopt.tables.names import listing
+
+
+def time_column(labels: list[str], *, dated: bool) -> pd.Series:
+    times = pd.Series(labels, dtype=object if not labels else None)
+    return times if dated else pd.to_numeric(times)
+
+
+def signals_table(bundle: Bundle, reading: Reading, now: str | None) -> pd.DataFrame:
+    """For every reading up to `now`, the 0/1 signals had a decision fallen on it."""
+    line, setting, clock = reading.fleet.timeline, bundle.setting, clock_of(reading)
+    standing = Standing.of(reading.fleet, starts_of(line, clock), bundle)
+    forecast, signals = bundle.apply(standing.fleet)
+    alerts_of(bundle, reading.fleet, np.zeros(line.n_units, dtype=bool), warn)
+    if standing.too_short.any():
+        short = listing(line.units[life] for life in np.flatnonzero(standing.too_short))
+        warn(f"Unit(s) {short} have too little history: a signal of 0 is no all-clear for them.")
+
+    replace, rows, slack = signals.replace, np.arange(line.n_rows), slack_of(line, setting)
+    order = np.zeros(line.n_rows, dtype=bool) if signals.order is None else signals.order
+    if signals.waits_for_spare:
+        replace = replace & spare_arrived(line, setting, order)
+    # The decision that uses a reading may come later than it, if readings are sparse.
+    age, grid = line.time.copy(), Grids(line, setting, (0.0,), slack)
+    age[grid.row] = grid.time
+    by_age = OneDecision(rows, age, setting, slack)
+    too_old, nearly = by_age.too_old, by_age.nearly_too_old
+
+    table = pd.DataFrame(
+        {
+            "unit": np.array(line.machines, dtype=object)[line.unit_of_row],
+            "time": time_column(reading.time_labels(rows), dated=clock.dated),
+            "p_fail": forecast.probability(setting.interval),
+            "replace": (replace | too_old).astype(int),
+            "order": (order | nearly).astype(int),
+        }
+    )
+    if line.n_machines < line.n_units:
+        table["life"] = np.array(line.units, dtype=object)[line.unit_of_row]
+    if setting.latest_age is not None:
+        table["note"] = np.where(too_old | nearly, latest_age_note(bundle), "")
+    if now is None:
+        return table
+    moment = np.full(line.n_rows, moment_of(now, clock, "--now"))
+    return table[line.time <= clock.ages(moment, line.unit_of_row) + slack].reset_index(drop=True)
+
+
+def spare_arrived(timeline: Timeline, setting: Setting, order: BoolArray) -> BoolArray:
+    """For each row, whether the `order` signals would have brought the spare by a decision on it.
+
+    The earlier decisions are taken at whole intervals before that reading.
+    """
+    slack, unit = slack_of(timeline, setting), timeline.unit_of_row
+    grid = Grids(timeline, setting, (0.0,), slack)
+    keys = unit + 1j * timeline.time
+
+    def rows_before(lag: float) -> IntArray:
+        rows = np.searchsorted(keys, keys + 1j * (slack - lag), side="right") - 1
+        return np.where((rows >= timeline.offsets[unit]) & (timeline.time - lag > slack), rows, -1)
+
+    # The appended entries make -1 mean "no such decision". Each pass doubles the reach.
+    ordered, earlier = np.append(order, False), np.append(rows_before(setting.interval), -1)
+    for _ in range(int(np.diff(timeline.offsets).max()).bit_length()):
+        ordered, earlier = ordered | ordered[earlier], earlier[earlier]
+    arrived = ordered[rows_before(setting.wait)]
+    # Between sparse readings, a real decision may come a little later and find the spare there.
+    arrival = grid.time_of(first_true(order[grid.row], grid.offsets)) + setting.wait
+    arrived[grid.row] |= grid.last_time >= arrival[grid.run] - slack
+    return arrived

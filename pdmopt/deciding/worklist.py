@@ -1,0 +1,95 @@
+"""The lists of one or several bundles as one list by machine."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdmopt.deciding.advice import ACTIONS, Advice
+from pdmopt.deciding.bundle import Bundle
+
+
+def about(bundle: Bundle) -> dict[str, Any]:
+    """The rule and what its study said of it, as JSON values."""
+    return bundle.provenance.to_dict() | {
+        "rule": bundle.words,
+        "component": bundle.layout.component,
+        "interval": bundle.setting.interval,
+        "latest_age": bundle.setting.latest_age,
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Worklist:
+    parts: Sequence[Advice]
+
+    @property
+    def is_combined(self) -> bool:
+        return len(self.parts) > 1
+
+    @cached_property
+    def places(self) -> list[tuple[int, int]]:
+        """The part and the row there of each line. A machine stands where its worst part does."""
+        places = [(i, row) for i, part in enumerate(self.parts) for row in range(len(part.units))]
+        if not self.is_combined:
+            return places
+        table = self._stacked
+        apart, action = table["status"] != "ok", table["action"].map(ACTIONS.index)
+        order = np.lexsort((-table["p_fail"].astype(float).fillna(0), action, apart))
+        machine = pd.factorize((apart.astype(str) + table["unit"].astype(str)).iloc[order])[0]
+        return [places[row] for row in order[np.argsort(machine, kind="stable")]]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """With several bundles, the column `component` follows `unit`."""
+        if not self.is_combined:
+            return self.parts[0].units
+        starts = np.cumsum([0, *(len(part.units) for part in self.parts)])
+        rows = [starts[part] + row for part, row in self.places]
+        return self._stacked.iloc[rows].reset_index(drop=True)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each is said once, and names its components unless it holds for all."""
+        owners: dict[str, list[str]] = {}
+        for part in self.parts:
+            for warning in dict.fromkeys(part.all_warnings):
+                owners.setdefault(warning, []).append(part.bundle.name)
+        return [
+            text if len(names) == len(self.parts) else f"{', '.join(names)}: {text}"
+            for text, names in owners.items()
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        records = [part.records() for part in self.parts]
+        heads = [_head(part) for part in self.parts]
+        if not self.is_combined:
+            return heads[0] | {"units": records[0]}
+        names = [part.bundle.name for part in self.parts]
+        return {
+            "studies": [
+                head | {"component": name} for head, name in zip(heads, names, strict=True)
+            ],
+            "units": [records[part][row] | {"component": names[part]} for part, row in self.places],
+        }
+
+    @cached_property
+    def _stacked(self) -> pd.DataFrame:
+        tables = [part.units.assign(component=part.bundle.name) for part in self.parts]
+        widest = max((table.columns for table in tables), key=len)
+        columns = list(dict.fromkeys(["unit", "component", *widest]))
+        return pd.concat(tables, ignore_index=True)[columns]
+
+
+def _head(advice: Advice) -> dict[str, Any]:
+    return about(advice.bundle) | {
+        "warnings": advice.all_warnings,
+        "now": advice.now,
+        "next_decision": advice.next_decision,
+        "outlook": [period.model_dump() for period in advice.outlook],
+    }

@@ -1,0 +1,139 @@
+"""From signals to actions. The scored replay and today's list both decide here."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pdmopt.arrays import BoolArray, FloatArray, IntArray, first_true, offsets_of, segment_of
+from pdmopt.fleet.fleet import Timeline
+from pdmopt.objectives.setting import Setting
+
+
+class Signals(NamedTuple):
+    """What a policy would do at each row, had a decision fallen on it."""
+
+    replace: BoolArray
+    order: BoolArray | None = None
+    waits_for_spare: bool = False
+
+
+class Actions(NamedTuple):
+    """When each run replaces and orders; infinity means never, as does the point -1."""
+
+    replace_time: FloatArray
+    order_time: FloatArray | None
+    replace_point: IntArray
+
+
+class Points:
+    """The decisions of some runs, each run being one life on one decision grid.
+
+    A decision uses the latest reading at or before its time. A point is a reading together with
+    the decisions that use it, which run from `time` to `last_time`; so there are never more points
+    than readings in a run, however short the interval.
+
+    Attributes:
+        offsets: Run r owns the points `offsets[r]:offsets[r + 1]`, perhaps none.
+        row: Each point's row in the timeline.
+        slack: Times this close together are the same.
+    """
+
+    def __init__(
+        self,
+        setting: Setting,
+        offsets: IntArray,
+        row: IntArray,
+        times: tuple[FloatArray, FloatArray],
+        slack: float,
+    ) -> None:
+        self.setting, self.offsets, self.row, self.slack = setting, offsets, row, slack
+        self.time, self.last_time = times
+        self.run = segment_of(offsets)
+
+    def time_of(self, points: IntArray) -> FloatArray:
+        """The first decision time of each point; infinity for the index -1."""
+        times = np.full(len(points), np.inf)
+        times[points >= 0] = self.time[points[points >= 0]]
+        return times
+
+    def actions(self, signals: Signals, ordered: FloatArray | float = np.inf) -> Actions:
+        """What the signals lead to, the latest age aside.
+
+        Args:
+            ordered: When each run's spare was ordered, if that was before these decisions.
+        """
+        replace = signals.replace[self.row]
+        if signals.order is None:
+            points = first_true(replace, self.offsets)
+            return Actions(self.time_of(points), None, points)
+        signalled = self.time_of(first_true(signals.order[self.row], self.offsets))
+        order_time, earliest = np.minimum(signalled, ordered), np.zeros(len(signalled))
+        if signals.waits_for_spare:
+            earliest = order_time + (self.setting.lead_time or 0.0)
+            replace = replace & (self.last_time >= earliest[self.run] - self.slack)
+        points = first_true(replace, self.offsets)
+        time, own = self.time_of(points), points >= 0
+        time[own] += self.periods_until(earliest[own] - time[own]) * self.setting.interval
+        return Actions(time, order_time, points)
+
+    def periods_until(self, delay: FloatArray) -> FloatArray:
+        """How many intervals pass until the first decision that is at least `delay` away."""
+        return np.maximum(np.ceil((delay - self.slack) / self.setting.interval), 0.0)
+
+
+class Grids(Points):
+    """Every decision. Run `phase * n_units + unit` takes them at k * dT - `shifts[phase]`."""
+
+    def __init__(
+        self,
+        line: Timeline,
+        setting: Setting,
+        shifts: tuple[float, ...],
+        slack: float,
+        *,
+        credits_failure_row: bool = False,
+    ) -> None:
+        interval = setting.interval
+
+        def grid(shift: float) -> tuple[IntArray, FloatArray, FloatArray]:
+            first = np.maximum(np.ceil((line.time + shift - slack) / interval), 1)
+            final = np.floor((line.end_time + shift + slack) / interval)
+            if not credits_failure_row:
+                # Such a reading tells of the failure and does not predict it.
+                first = np.where(line.at_failure, final[line.unit_of_row] + 1, first)
+            last = np.append(first[1:] - 1, 0)
+            last[line.offsets[1:] - 1] = final
+            rows = np.flatnonzero(first <= last)
+            return rows, first[rows] * interval - shift, last[rows] * interval - shift
+
+        rows, firsts, lasts = zip(*map(grid, shifts), strict=True)
+        counts = [np.bincount(line.unit_of_row[each], minlength=line.n_units) for each in rows]
+        offsets = offsets_of(np.concatenate(counts))
+        times = np.concatenate(firsts), np.concatenate(lasts)
+        super().__init__(setting, offsets, np.concatenate(rows), times, slack)
+
+
+class OneDecision(Points):
+    """A single decision for each run: on one of the `rows`, at one of the `ages`.
+
+    Attributes:
+        periods_left: How many more decisions come at or before the latest age; perhaps infinite.
+        too_old, nearly_too_old: The latest age calls for the replacement, and for its spare.
+    """
+
+    def __init__(self, rows: IntArray, ages: FloatArray, setting: Setting, slack: float) -> None:
+        super().__init__(setting, np.arange(len(rows) + 1), rows, (ages, ages), slack)
+        left = (setting.latest_age or np.inf) + slack - ages
+        self.periods_left: FloatArray = np.maximum(np.floor(left / setting.interval), 0.0)
+        self.too_old: BoolArray = self.periods_left == 0
+        spare_due = self.periods_left <= round(setting.wait / setting.interval)
+        self.nearly_too_old: BoolArray = spare_due & setting.ordering
+
+    def due(self, signals: Signals, ordered: FloatArray) -> tuple[BoolArray, BoolArray]:
+        """Whether to replace now, and whether to order now."""
+        actions, now = self.actions(signals, ordered), self.time + self.slack
+        order = (np.inf if actions.order_time is None else actions.order_time) <= now
+        replace = actions.replace_time <= now
+        return replace | self.too_old, (order | self.nearly_too_old) & (ordered == np.inf)

@@ -1,0 +1,138 @@
+"""The maintenance list in words, as the terminal and the page both give it."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from typing import Any, NamedTuple
+
+from pdmopt.deciding.advice import Advice
+from pdmopt.deciding.bundle import Bundle
+from pdmopt.deciding.notes import duration
+from pdmopt.deciding.outlook import Count
+from pdmopt.deciding.provenance import Provenance
+from pdmopt.deciding.worklist import Worklist
+
+STATUS_WORDS = {"ok": "ok", "stale": "stale", "too_little_history": "too little history"}
+_TASKS = {"replace": "to replace", "order": "to order for", "keep running": "to keep running"}
+
+
+class Line(NamedTuple):
+    """One unit, each cell as it is shown."""
+
+    unit: str
+    component: str
+    time: str
+    action: str
+    status: str
+    p_fail: str
+    p_fail_lead: str
+    life_left: str
+    due: str
+    why: str
+    note: str
+
+
+def lines_of(worklist: Worklist) -> list[Line]:
+    rows = worklist.table.to_dict("records")
+    return [
+        _line(row, worklist.parts[part].bundle)
+        for row, (part, _) in zip(rows, worklist.places, strict=True)
+    ]
+
+
+def headline(lines: list[Line]) -> str:
+    listed = Counter(line.action for line in lines if line.status == "ok")
+    parts = [f"{listed[action]:,} {task}" for action, task in _TASKS.items() if listed[action]]
+    if apart := [line for line in lines if line.status != "ok"]:
+        due = sum(line.action != "check" for line in apart)
+        parts.append(f"{len(apart):,} set apart" + (f" ({due:,} of them due)" if due else ""))
+    return ", ".join(parts) or "No unit is in service"
+
+
+def provenance_lines(origin: Provenance) -> list[str]:
+    """The study, and all that it said apart from its warnings."""
+    if origin.date is None:
+        return [
+            f"Study: {origin.study}. An earlier pdmopt made it, so it has no verdict, remaining "
+            "lives or reasons. Tune again to get them."
+        ]
+    verdict = f" {origin.verdict.summary}" if origin.verdict else ""
+    model = "refitted on all units since it was scored" if origin.refitted else "as scored"
+    study = f"Study: {origin.title}; the model is {model}.{verdict}"
+    return [study, *(f"Assumes: {a}" for a in origin.assumptions)]
+
+
+def timing_line(advice: Advice) -> str:
+    every = duration(advice.bundle.setting.interval, advice.bundle.layout.time_unit)
+    if advice.now is None:
+        return f"Decided at each unit's last reading. The rule needs a decision every {every}."
+    return (
+        f"Decided at {advice.now}. The rule needs a decision every {every}: the next is at "
+        f"{advice.next_decision}."
+    )
+
+
+def outlook_rows(advice: Advice) -> list[list[str]]:
+    """A header, and then a row for each period; nothing if there is no outlook."""
+    if not advice.outlook:
+        return []
+    ordering, unit = advice.bundle.setting.ordering, advice.bundle.layout.time_unit
+    rows = [["within", "replacements", "spares to order"]]
+    for period in advice.outlook:
+        until = f", by {period.until}" if period.until else ""
+        counts = map(_count, (period.replacements, period.spares))
+        rows.append([duration(period.within, unit) + until, *counts])
+    return rows if ordering else [row[:2] for row in rows]
+
+
+def outlook_caption(advice: Advice) -> str:
+    apart = int((advice.units["status"] != "ok").sum())
+    spares = "" if advice.bundle.setting.ordering else " Each takes one spare."
+    return f"Totals from today on, failures included, with 80 % ranges.{spares}" + (
+        f" The {apart:,} unit(s) set apart are not counted." if apart else ""
+    )
+
+
+def probability_text(chance: float) -> str:
+    if math.isnan(chance):
+        return ""
+    return f"{100 * chance:.3g} %" if chance >= 1e-5 else "< 0.001 %"
+
+
+def _line(row: dict[Any, Any], bundle: Bundle) -> Line:
+    due = row["due"] if isinstance(row["due"], str) else f"{row['due']:.10g}"
+    if math.isnan(row["due_in"]):
+        due = ""
+    elif row["due_in"] == 0:
+        due = "now" if row["action"] == "replace" else "this period"
+    return Line(
+        unit=row["unit"],
+        component=row.get("component", ""),
+        time=row["time"] if isinstance(row["time"], str) else f"{row['time']:.15g}",
+        action=row["action"],
+        status=STATUS_WORDS[row["status"]],
+        p_fail=probability_text(row["p_fail"]),
+        p_fail_lead=probability_text(row.get("p_fail_lead", math.nan)),
+        life_left=_life_left(row["rul"], row["rul_low"], row["rul_high"], bundle.layout.time_unit),
+        due=due,
+        why=row["why"],
+        note=row["note"],
+    )
+
+
+def _life_left(median: float, low: float, high: float, unit: str) -> str:
+    def short(value: float) -> str:
+        return f"{value:.0f}" if value >= 10 else f"{value:.2g}"
+
+    if math.isnan(low):
+        return ""
+    if math.isnan(median):
+        return f"over {short(low)}{unit}"
+    span = f"over {short(low)}" if math.isnan(high) else f"{short(low)} to {short(high)}"
+    return f"{duration(float(short(median)), unit)} ({span})"
+
+
+def _count(count: Count) -> str:
+    span = count.low if count.low == count.high else f"{count.low:,} to {count.high:,}"
+    return f"{count.expected:,.{1 if count.expected < 10 else 0}f} ({span})"

@@ -1,0 +1,105 @@
+"""One unit in service: its risk over time, and the sensors that drive it."""
+
+import numpy as np
+
+from pdmopt.arrays import FloatArray, IntArray
+from pdmopt.deciding.crops import evenly
+from pdmopt.deciding.decision import Decision
+from pdmopt.deciding.reasons import Driver, in_last_regime
+from pdmopt.reports.figures.figure import (
+    BLUE,
+    GREEN,
+    INK,
+    ORANGE,
+    RED,
+    Figure,
+    Spec,
+    axis,
+    numbers,
+    trace,
+)
+from pdmopt.reports.figures.scales import FEW_MARKS, chance, odds_axis, odds_of
+
+_MAX_POINTS = 400
+_HEIGHT = 210
+_LOWEST_RISK = 1e-6
+_NORMAL_BAND = "rgba(29, 128, 96, 0.14)"
+
+
+class UnitPlots:
+    def __init__(self, decision: Decision, unit: int) -> None:
+        self._decision, line = decision, decision.line
+        own = np.arange(*line.offsets[unit : unit + 2])
+        self._rows: IntArray = evenly(own[::-1], _MAX_POINTS)[::-1]
+        self._within = self._rows - own[0]
+        self._fleet = decision.today.fleet.select(np.array([unit]))
+        clock = decision.today.clock
+        self._labels = clock.labels(line.time[self._rows], np.full(len(self._rows), unit))
+        self._x = self._labels if clock.dated else list(map(float, self._labels))
+
+    def risk(self) -> Figure:
+        """A policy without a threshold shows only at which readings its signal is on."""
+        bundle, forecast = self._decision.bundle, self._decision.forecast.take(self._rows)
+        setting, limits = bundle.setting, bundle.rule.thresholds
+        curves = [("replace", setting.interval, limits.get("p_thres", limits.get("p_rep")), RED)]
+        if setting.ordering:
+            curves.append(("order", setting.horizons[-1], limits.get("p_order"), ORANGE))
+        data, shapes, notes = [], [], []
+        for action, horizon, limit, color in curves:
+            if limit == 0 and len(curves) > 1 and action == "replace":
+                continue
+            risk = forecast.probability(horizon)
+            hover = [f"{chance(each)} within {horizon:g}" for each in risk]
+            heights = odds_of(np.maximum(risk, _LOWEST_RISK))
+            data.append(self._curve(heights, hover, color if len(curves) > 1 else INK))
+            signal = getattr(self._decision.signals, action)[self._rows]
+            marks = {"mode": "markers", "marker": {"color": color, "size": 6}, "hoverinfo": "skip"}
+            data.append(data[-1] | {"y": numbers(np.where(signal, heights, np.nan))} | marks)
+            if limit:
+                height = float(odds_of(limit))
+                shapes.append(_level(height, color))
+                notes.append(_caption(f"{action} at {chance(limit)}", height, color))
+        marks_shown = [mark for mark in FEW_MARKS if 0 < mark < 1]
+        return self._figure(data, odds_axis("%", marks_shown), shapes, notes)
+
+    def sensor(self, driver: Driver) -> Figure:
+        profile = self._decision.bundle.profile
+        assert profile is not None
+        column = profile.normals.columns.tolist().index(self._fleet.sensors.index(driver.sensor))
+        values = in_last_regime(self._fleet, profile.normals)[self._within, column]
+        low, high = driver.normal_range
+        band = {"type": "rect", "y0": low, "y1": high, "fillcolor": _NORMAL_BAND, "layer": "below"}
+        shapes = [_level(driver.normal, GREEN), _level(0, GREEN) | band | {"line": {"width": 0}}]
+        curve = self._curve(values, [f"{value:.6g}" for value in values], BLUE)
+        return self._figure([curve], axis(), shapes, [])
+
+    def _curve(self, values: FloatArray, hover: list[str], color: str) -> Spec:
+        texts = [f"{time}: {text}" for time, text in zip(self._labels, hover, strict=True)]
+        mode = "lines" if len(values) > 1 else "markers"
+        drawn = trace("", [], [], texts, mode=mode, line={"color": color, "width": 1.4})
+        # Five digits, as in other plots, would flatten a reading such as 2388.06.
+        exact = [float(f"{value:.7g}") if np.isfinite(value) else None for value in values]
+        return drawn | {"x": self._x, "y": exact, "connectgaps": True}
+
+    def _figure(self, data: list[Spec], y: Spec, shapes: list[Spec], notes: list[Spec]) -> Figure:
+        layout = {
+            "height": _HEIGHT,
+            "showlegend": False,
+            "margin": {"l": 4, "r": 10, "t": 6, "b": 4},
+            "xaxis": axis() | {"nticks": 4, "tickangle": 0},
+            "yaxis": y,
+            "shapes": shapes,
+            "annotations": notes,
+        }
+        return Figure(data, layout)
+
+
+def _level(height: float, color: str) -> Spec:
+    line = {"color": color, "width": 1, "dash": "dash"}
+    ends = {"xref": "paper", "x0": 0, "x1": 1, "y0": height, "y1": height}
+    return {"type": "line", "line": line} | ends
+
+
+def _caption(text: str, height: float, color: str) -> Spec:
+    place = {"xref": "paper", "x": 0, "xanchor": "left", "y": height, "yanchor": "bottom"}
+    return {"text": text, "showarrow": False, "font": {"color": color, "size": 11}} | place
