@@ -16,9 +16,11 @@ _FEWEST_AT_FIRST = 5
 _LARGEST_SHARE = 0.06
 # ... or, in a small fleet, for more than this many times as much as at the best-covered age.
 _LARGEST_RATIO = 4.0
-# The hazard at either edge of the records is taken from this share of the failures, and from
-# at least this many.
+# The hazard at the end of the records is taken from this share of the failures, and at either edge
+# from at least this many.
 _EDGE_SHARE, _EDGE_FAILURES = 0.25, 3
+# At their start it is taken up to this multiple of the age: later wear-out says nothing of youth.
+_JUST_AFTER = 4 / 3
 
 
 @dataclass(frozen=True)
@@ -63,8 +65,8 @@ class Reach:
 
         tail = float(curve.at(last))
         before_edge = endings[endings < endings[-edge]].max(initial=first)
-        # As long a stretch as was missed, since wear-out soon after it says nothing of youth.
-        head = 1 - np.exp(-first * hazard(first, first + min(first, (endings[edge - 1] - first))))
+        just_after = max(_JUST_AFTER * first, endings[min(_EDGE_FAILURES, len(endings)) - 1])
+        head = 1 - np.exp(-first * hazard(first, just_after))
         mean = curve.mean_until(last) + tail / max(hazard(before_edge, last), 1e-30)
         return cls(first, last, tail, float(head), mean)
 

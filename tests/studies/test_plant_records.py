@@ -1,0 +1,149 @@
+"""Studies on the records that plants have, against the truth of the fleets behind them."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pdmopt
+from benchmarks import honesty, plants
+from benchmarks.plants import Recording, Wear
+from pdmopt.studies.submission import prepare
+
+pytestmark = pytest.mark.filterwarnings("ignore::pdmopt.PdmoptWarning")
+COSTS = {"cp": plants.CP, "cc": plants.CC, "interval": plants.INTERVAL}
+
+
+def records(recording, wear=None, seed=0):
+    return recording.record(wear or Wear(), np.random.default_rng(seed))
+
+
+def outcome_of(given, **options):
+    return honesty.study(given | COSTS | honesty.QUICK | options)[0]
+
+
+def footing_of(given, **options):
+    return prepare(given.pop("data"), given | COSTS | options).plan.footing
+
+
+def dated(frame):
+    days = frame.groupby("unit").cumcount()
+    return frame.drop(columns="time").assign(date=plants.START + pd.to_timedelta(days, unit="D"))
+
+
+def test_verdicts_are_true_however_the_fleet_was_recorded():
+    draws = [
+        honesty.draw(recording, honesty.WEARS[(index + turn) % 4], turn, new_units=300)
+        for index, recording in enumerate(honesty.RECORDINGS.values())
+        for turn in (0, 1)
+    ]
+    verdicts = [each.result.verdict for each in draws]
+    assert "unsupported" not in {each.claim for each in verdicts}
+    # Intervals that cover 95 % miss more than 3 of 20 once in 60 times.
+    assert sum(each.covers("saving") for each in draws) >= 17
+    assert sum(each.covers("cost_rate") for each in draws) >= 17
+    errors = [each.result.verdict.saving - each.saving for each in draws]
+    assert abs(np.median(errors)) < 0.05
+    assert all(each.saving > 0 for each in draws if each.result.verdict.claim == "saves")
+
+
+def test_a_rule_tuned_on_windows_beats_age_replacement_on_new_units():
+    assert honesty.draw(Recording(800, window=True), Wear(), 0, new_units=300).saving > 0.3
+
+
+@pytest.mark.parametrize("unmarked", [False, True])
+def test_under_an_alarm_the_recorded_practice_is_the_baseline(unmarked):
+    given = records(Recording(200, alarm=True, unmarked=unmarked))
+    last = given["data"].groupby("unit").last()
+    recorded = np.where(last.event == "failed", plants.CC, plants.CP).sum() / last.time.sum()
+    outcome = outcome_of(given, holdout=0)
+    assert outcome.baselines["current_practice"].train.cost_rate == pytest.approx(
+        recorded, rel=0.02
+    )
+    assert outcome.verdict.m is None
+    assert any("beside the rule" in each for each in outcome.verdict.assumptions)
+
+
+def test_under_a_schedule_the_rule_has_a_latest_age():
+    outcome = outcome_of(records(Recording(150, schedule=True)))
+    assert outcome.rule.endswith("at the age of 45 at the latest")
+    assert outcome.verdict.cost_rate >= plants.CP / 45
+    assert "current_practice" in outcome.baselines
+
+
+@pytest.mark.parametrize("recording", [Recording(200, young=True), Recording(150, schedule=True)])
+def test_endings_that_ignore_health_are_not_taken_for_an_alarm(recording):
+    found = [footing_of(records(recording, seed=seed)) for seed in range(10)]
+    assert sum(each.basis.on_condition for each in found) <= 1
+
+
+def test_a_wreck_on_the_failure_row_gains_nothing():
+    wrecked, sound = (
+        outcome_of(records(Recording(60, wreck=wreck), Wear(useless=True)))
+        for wreck in (True, False)
+    )
+    assert wrecked.verdict == sound.verdict
+    assert wrecked.verdict.claim != "saves"
+    assert wrecked.verdict.m > 0.4
+
+
+def test_readings_that_stop_early_still_give_a_useful_rule():
+    frame = records(Recording(100))["data"].drop(columns="event")
+    frame["failure_time"] = frame.groupby("unit").time.transform("max")
+    verdict = outcome_of({"data": frame[frame.time < frame.failure_time - 4]}).verdict
+    assert verdict.m < 0.4
+    assert any("readings stop" in each for each in verdict.assumptions)
+
+
+def test_old_units_with_dates_alone_support_no_claim_until_their_ages_are_given():
+    frame = records(Recording(400, window=True))["data"]
+    verdict = outcome_of({"data": dated(frame)}, interval="3d").verdict
+    assert (verdict.claim, verdict.saving, verdict.cost_rate) == ("unsupported", None, None)
+    assert "--installed-col" in verdict.needs
+    began = plants.START - pd.to_timedelta(frame.groupby("unit").time.transform("min"), unit="D")
+    given = {"data": dated(frame).assign(began=began), "installed_col": "began"}
+    assert footing_of(given, interval="3d").obstacle is None
+    assert footing_of({"data": dated(frame), "from_new": True}, interval="3d").obstacle is None
+
+
+@pytest.mark.parametrize("wear", honesty.WEARS)
+def test_new_units_with_dates_alone_count_as_new_and_say_so(wear):
+    footing = footing_of({"data": dated(records(Recording(100), wear)["data"])}, interval="3d")
+    assert (footing.obstacle, footing.assumed_new, footing.metric) == (None, True, "m")
+    assert "was new at its first reading" in footing.assumptions[0]
+
+
+def test_records_that_end_before_any_wear_out_support_no_claim():
+    frame = records(Recording(400), Wear(sudden=0.1))["data"]
+    verdict = outcome_of({"data": frame[frame.time <= 22]}).verdict
+    assert (verdict.claim, verdict.saving) == ("unsupported", None)
+    assert "older units" in verdict.needs or "longer" in verdict.needs
+
+
+def test_equal_lifetimes_support_no_claim():
+    frame = records(Recording(60))["data"].drop(columns="event")
+    verdict = outcome_of({"data": frame[frame.time <= 24]}).verdict
+    assert verdict.claim == "unsupported" and "end of a test" in verdict.summary
+
+
+def test_one_machine_with_many_lives_can_be_tuned():
+    given = records(replace(honesty.RECORDINGS["repeated lives"], count=2))
+    verdict = outcome_of(given, interval="3d", holdout=0).verdict
+    assert any("each life counts as a sample" in each for each in verdict.assumptions)
+
+
+def test_with_dates_the_verdict_gives_a_year_of_the_fleet(cli):
+    readings, orders = pdmopt.synthetic_plant(20)
+    readings.to_csv("readings.csv", index=False)
+    orders.to_csv("orders.csv", index=False)
+    flags = "--cp 100 --cc 1000 --interval 7d --model kernel --trials 1 --study s"
+    status, out, err = cli("tune", "readings.csv", "--failures", "orders.csv", *flags.split())
+    assert status == 0, err
+    verdict = json.loads(cli("report", "s", "--json")[1])["verdict"]
+    assert " ".join(out.split()).startswith(f"Study s: finished Verdict {verdict['summary']}")
+    without = verdict["cost_rate"] / (1 - verdict["saving"])
+    yearly = (without - verdict["cost_rate"]) * 365.25 * 20
+    assert verdict["per_year"]["saving"] == pytest.approx(yearly)
+    assert "With 20 machines" in out
