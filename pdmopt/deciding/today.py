@@ -22,7 +22,7 @@ class Today:
     """All arrays have one entry per machine.
 
     Attributes:
-        fleet: Each machine's life in service, as far as it was read by then, under the machine's id.
+        fleet: Each machine's life in service, as far as it was read by then, under its id.
         age: At the decision, on the scale of the fleet's times.
         unread: The part was changed after the last reading. Its life has one blank row, at age 0.
         past_level: A reading has crossed the level that counts as failure.

@@ -3,6 +3,7 @@
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.linalg.blas import dtrmm
 
 from pdmopt.archive import State
 from pdmopt.arrays import FloatArray
@@ -17,6 +18,8 @@ from pdmopt.models.base import Configured
 _MAX_ROWS = 30_000
 _CENTRES = 200
 _MAX_NOVELTY = 3.0
+# Rows whose kernel values fit into the processor's cache together.
+_BATCH = 512
 
 
 class KernelRidge(Configured):
@@ -70,11 +73,13 @@ class KernelRidge(Configured):
     def predict(self, fleet: Fleet) -> Forecast:
         points = self._place(self._trends.transform(fleet))
         predicted, novelty = np.empty((2, len(points)))
-        for start in range(0, len(points), 2048):
-            batch = slice(start, start + 2048)
+        for start in range(0, len(points), _BATCH):
+            batch = slice(start, start + _BATCH)
             design = self._kernel(points[batch])
             predicted[batch] = design @ self._fitted["weights"]
-            novelty[batch] = np.square(design @ self._fitted["novelty"]).sum(axis=1)
+            # The factor is triangular, which halves the work of this, the costliest step.
+            whitened = dtrmm(1.0, self._fitted["novelty"], design.T, trans_a=1, overwrite_b=1)
+            novelty[batch] = np.einsum("ij,ij->j", whitened, whitened)
         widening = np.sqrt(1 + self.params["caution"] * np.minimum(novelty, _MAX_NOVELTY))
         countdown = Countdown.of(self.task, self._trends.health.life)
         return countdown.probabilities(predicted, self._spread * widening[:, None], self.task)
