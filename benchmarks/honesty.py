@@ -24,6 +24,7 @@ from pdmopt.studies.submission import prepare
 DRAWS = 100
 SEARCH = 20
 QUICK = {"model": "kernel", "trials": 1}
+WITH_AGE = {"model": ("kernel", "age"), "trials": 2}
 RECORDINGS = {
     "from new": Recording(100),
     "in a window": Recording(500, window=True),
@@ -58,7 +59,7 @@ def study(given: dict) -> tuple[Outcome, pdmopt.Advisor]:
     plan, (train, holdout) = submission.plan, submission.plan.split(submission.fleet)
     problem = plan.problem(train, submission.models, 1)
     with quiet_optuna():
-        trials = search(problem, given["trials"])
+        trials = search(problem, given.get("trials"))
         found = conclude("simulated", plan, problem, holdout, trials, top=1)
     bundle = unpack_bundle(found.parts["bundle"], submission.models, "The bundle")
     return found.evidence.outcome, pdmopt.Advisor(bundle)
@@ -66,7 +67,7 @@ def study(given: dict) -> tuple[Outcome, pdmopt.Advisor]:
 
 def draw(recording: Recording, wear: Wear, seed: int, options=QUICK, new_units=500) -> Draw | None:
     """None if there are too few failures for a study."""
-    rng = np.random.default_rng([seed, recording.count])
+    rng = np.random.default_rng([recording.count, seed])
     interval = f"{plants.INTERVAL}{'d' * recording.repeated}"
     life, readings = wear.draw(new_units, rng, sudden=False)
     # The decision at the very age of failure has only the reading before it.
@@ -131,13 +132,14 @@ def summary(draws: list[Draw | None]) -> list[str]:
 def plant_records() -> None:
     """verdicts against the truth, by how the fleet was recorded; the draws take turns in wear"""
 
-    def row(name: str, recording: Recording, wears: list[Wear]) -> list[str]:
-        jobs = [(recording, wears[seed % len(wears)], seed) for seed in range(DRAWS)]
+    def row(name: str, recording: Recording, wears: list[Wear], options=QUICK) -> list[str]:
+        jobs = [(recording, wears[seed % len(wears)], seed, options) for seed in range(DRAWS)]
         return [name, *summary(run(jobs))]
 
     useless = [Wear(each.process, each.sudden, useless=True) for each in WEARS]
     cases = [(name, recording, WEARS) for name, recording in RECORDINGS.items()]
-    cases.append(("wreck, useless sensors", RECORDINGS["wreck on the failure row"], useless))
+    wreck = RECORDINGS["wreck on the failure row"]
+    cases.append(("wreck, useless sensors", wreck, useless, WITH_AGE))
     table(["recorded", *HEADER], (row(*case) for case in cases))
 
 

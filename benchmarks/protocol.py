@@ -32,6 +32,8 @@ _FILES = {
     "FD001": ("cmapss/train_FD001.txt.gz", ()),
     "FD002": ("cmapss/train_FD002.txt.gz", ()),
     "filters": ("filters/Train_Data_CSV.csv.gz", ("Dust_feed",)),
+    "xjtu": ("batteries/xjtu.csv.gz", ()),
+    "mit": ("batteries/mit.csv.gz", ()),
 }
 
 

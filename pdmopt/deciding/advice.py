@@ -140,7 +140,7 @@ def _check_orders(bundle: Bundle, reading: Reading, orders: Mapping[str, str]) -
 def _actions(decision: Decision) -> pd.DataFrame:
     line, today, setting = decision.line, decision.today, decision.bundle.setting
     rows, units = last_rows(line), np.arange(line.n_units)
-    forecast = decision.forecast.take(rows)
+    forecast = decision.forecast
     status = np.select([decision.stale, ~decision.ok], ["stale", "too_little_history"], "ok")
     return pd.DataFrame(
         {

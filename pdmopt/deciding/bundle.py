@@ -22,7 +22,7 @@ from pdmopt.errors import InputError, warn
 from pdmopt.features.health import Health
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Probabilities
-from pdmopt.forecasts.task import Task
+from pdmopt.forecasts.task import REVISION, Task
 from pdmopt.models.predictor import Predictor
 from pdmopt.models.registry import Models
 from pdmopt.objectives.points import Signals
@@ -30,6 +30,7 @@ from pdmopt.objectives.setting import Setting
 from pdmopt.objectives.verdict import Verdict
 from pdmopt.optimizer.problem import Configuration
 from pdmopt.optimizer.rescoring import Winner
+from pdmopt.optimizer.wording import rule_in_words
 from pdmopt.policies.base import Rule
 from pdmopt.policies.registry import find_policy
 from pdmopt.records.schema import Schema
@@ -48,6 +49,7 @@ class Origin:
     study: str
     layout: Schema
     seed: int
+    revision: int
     verdict: Verdict | None = None
     warnings: tuple[str, ...] = ()
     assumed_new: bool = False
@@ -86,14 +88,16 @@ class Bundle:
 
     def alarms(self, fleet: Fleet) -> IntArray:
         """How many of the rule's signals are on at the end of each history."""
-        return alarm_level(self.apply(fleet)[1])[last_rows(fleet.timeline)]
+        return alarm_level(self.apply(fleet, latest=True)[1])
 
-    def apply(self, fleet: Fleet) -> tuple[Probabilities, Signals]:
+    def apply(self, fleet: Fleet, *, latest: bool = False) -> tuple[Probabilities, Signals]:
+        """At every reading, or at each unit's `latest`."""
+        ages = fleet.timeline.time[last_rows(fleet.timeline) if latest else slice(None)]
         try:
-            forecast = self.predictor.predict(fleet)
+            forecast = self.predictor.predict(fleet, latest=latest)
             if not np.isfinite(forecast.values).all():
                 raise ValueError("its forecasts are not numbers")
-            return forecast, self.rule.signals(forecast, fleet.timeline.time, self.setting)
+            return forecast, self.rule.signals(forecast, ages, self.setting)
         except (InputError, MemoryError, Warning):
             raise
         except Exception as error:  # only using a model's state shows whether its parts fit
@@ -131,6 +135,7 @@ def pack_bundle(
         "model": configuration.model,
         "params": dict(configuration.params),
         "seed": origin.seed,
+        "revision": origin.revision,
         "horizons": predictor.horizons,
         "calibration": predictor.calibration,
         "count_samples": predictor.count_samples,
@@ -150,20 +155,22 @@ def pack_bundle(
 
 def unpack_bundle(data: bytes, models: Models, what: str) -> Bundle:
     with _opened(data, what) as content:
+        if content.get("revision", 1) > REVISION:
+            raise InputError(f"{what} has a model of a newer pdmopt. Upgrade pdmopt to use it.")
         model = models.find(content["model"])
         setting = TypeAdapter(Setting).validate_python(content["setting"])
         layout, sensors = Schema(**content["layout"]), _sensors(content)
         values = TypeAdapter(dict[str, float]).validate_python(content["values"])
         rule = Rule(find_policy(content["policy"], setting), values)
-        profile = _profile(content)
+        profile, predictor = _profile(content), _predictor(content, model, setting)
         return Bundle(
             provenance=Provenance.model_validate(content),
             layout=layout,
             sensors=sensors,
             setting=setting,
-            predictor=_predictor(content, model, setting),
+            predictor=predictor,
             rule=rule,
-            words=rule.describe(setting, layout.time_unit),
+            words=rule_in_words(predictor, rule, setting, layout.time_unit),
             low=content["low"].astype(np.float64).reshape(len(sensors)),
             high=content["high"].astype(np.float64).reshape(len(sensors)),
             oldest=TypeAdapter(FiniteFloat).validate_python(content["oldest"]),
@@ -220,6 +227,7 @@ def _predictor(content: State, model: Any, setting: Setting) -> Predictor:
     if not all(np.isclose(horizons, each, rtol=1e-9, atol=0).any() for each in setting.horizons):
         raise ValueError("its model does not forecast what its rule asks for")
     for fold, state in enumerate(content["members"]):
-        members.append(model(content["params"], Task(horizons, content["seed"] + fold)))
+        task = Task(horizons, content["seed"] + fold, content.get("revision", 1))
+        members.append(model(content["params"], task))
         members[-1].set_state(state)
     return Predictor(members, horizons, content["calibration"], content["count_samples"])

@@ -10,7 +10,7 @@ import numpy as np
 
 from pdmopt.arrays import BoolArray, FloatArray
 from pdmopt.deciding.bundle import Bundle
-from pdmopt.deciding.crops import first_rows, last_rows
+from pdmopt.deciding.crops import first_rows
 from pdmopt.deciding.profile import Pace
 from pdmopt.deciding.standing import Standing
 from pdmopt.deciding.today import Today, moment_of
@@ -34,7 +34,7 @@ def starts_of(line: Timeline, clock: Clock) -> FloatArray:
 
 @dataclass(frozen=True, eq=False)
 class Decision:
-    """All arrays have one entry per unit of `today`; the forecast and the signals, one per row.
+    """All arrays, the forecast and the signals have one entry per unit of `today`.
 
     Attributes:
         ordered: The age at which its spare was ordered: infinite if it has none, and minus
@@ -55,12 +55,10 @@ class Decision:
     ) -> Decision:
         line = today.fleet.timeline
         standing = Standing.of(today.fleet, starts_of(line, today.clock), bundle)
-        forecast, signals = bundle.apply(standing.fleet)
-        blank = last_rows(line)[today.unread]
-        forecast.values[blank] = bundle.profile.new_forecast if bundle.profile else np.nan
-        read = ~today.unread[line.unit_of_row]
-        order = None if signals.order is None else signals.order & read
-        signals = signals._replace(replace=signals.replace & read, order=order)
+        forecast, signals = bundle.apply(standing.fleet, latest=True)
+        forecast.values[today.unread] = bundle.profile.new_forecast if bundle.profile else np.nan
+        order = None if signals.order is None else signals.order & ~today.unread
+        signals = signals._replace(replace=signals.replace & ~today.unread, order=order)
         return cls(bundle, today, standing, forecast, signals, _order_ages(today, orders), slack)
 
     @property
@@ -84,13 +82,13 @@ class Decision:
     @cached_property
     def too_little(self) -> BoolArray:
         """Too little history for any unit, or to clear one that is this near to a signal."""
-        profile, rows = self.bundle.profile, last_rows(self.line)
+        profile = self.bundle.profile
         if profile is None:
             return self.standing.too_short
-        signals = [self.signals.replace[rows]]
+        signals = [self.signals.replace]
         if self.signals.order is not None:
-            signals.append(self.signals.order[rows] | self.has_spare)
-        close = self.standing.too_close(profile, risk_score(self.forecast.take(rows)), signals)
+            signals.append(self.signals.order | self.has_spare)
+        close = self.standing.too_close(profile, risk_score(self.forecast), signals)
         # Nothing is left to clear in a unit that is replaced today.
         return self.standing.too_short | (close & ~self.by_rule[0])
 
@@ -105,15 +103,14 @@ class Decision:
     @cached_property
     def asked(self) -> BoolArray:
         """Whether the rule has called for each unit's spare at any reading."""
-        order = self.signals.order
-        return np.logical_or.reduceat(
-            self.signals.replace if order is None else order, first_rows(self.line)
-        )
+        order = self.bundle.apply(self.standing.fleet)[1].order
+        assert order is not None
+        return np.logical_or.reduceat(order, first_rows(self.line)) & ~self.today.unread
 
     @cached_property
     def wants_replacement(self) -> BoolArray:
         """Whether the signal is on, whether or not the spare is there."""
-        signal = self.signals.replace[last_rows(self.line)]
+        signal = self.signals.replace
         # Its p_rep may be 0, so a spare that the rule never asked for is no reason to replace.
         return signal & self.asked if self.signals.waits_for_spare else signal
 
@@ -131,12 +128,10 @@ class Decision:
         return replace & ~(self.stale & before[0]), order & ~(self.stale & before[1])
 
     def _points(self, ages: FloatArray) -> OneDecision:
-        return OneDecision(last_rows(self.line), ages, self.bundle.setting, self.slack)
+        return OneDecision(np.arange(len(ages)), ages, self.bundle.setting, self.slack)
 
     def _due(self, points: OneDecision) -> tuple[BoolArray, BoolArray]:
-        replace = self.signals.replace.copy()
-        replace[points.row] = self.wants_replacement
-        return points.due(self.signals._replace(replace=replace), self.ordered)
+        return points.due(self.signals._replace(replace=self.wants_replacement), self.ordered)
 
 
 def _order_ages(today: Today, orders: Mapping[str, str]) -> FloatArray:

@@ -62,7 +62,7 @@ class Future:
         self.units = units = np.flatnonzero(decision.ok)
         rows, cells = last_rows(decision.line)[units], self._prospects.cells
         age = np.where(decision.standing.age_known[units], decision.line.time[rows], np.nan)
-        self._cell = cells.of(risk_score(decision.forecast.take(rows)), age)
+        self._cell = cells.of(risk_score(decision.forecast.take(units)), age)
         new = Probabilities(decision.forecast.horizons, profile.new_forecast[None])
         self._new_cell = cells.of(risk_score(new), np.zeros(1))
         self._silence = np.maximum(decision.today.age[units] - decision.line.time[rows], 0.0)
@@ -119,7 +119,7 @@ class Future:
         """The periods of each unit's replacement and of its order, shape (units, levels)."""
         decision, units, prospects = self._decision, self.units, self._prospects
         replace_now, order_now = (each[units, None] for each in decision.actions)
-        signal = decision.signals.replace[last_rows(decision.line)[units], None]
+        signal = decision.signals.replace[units, None]
         replace = np.where(signal, 0.0, prospects.replace.values[self._cell])
         order = replace
         if prospects.order is not None:

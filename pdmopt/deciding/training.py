@@ -88,6 +88,6 @@ class Training:
         """
         predictor = replace(self.predictor, members=self.predictor.members[:1])
         ends = last_rows(histories.timeline)
-        forecast = predictor.predict(histories).take(ends)
+        forecast = predictor.predict(histories, latest=True)
         signals = self.rule.signals(forecast, histories.timeline.time[ends], self.setting)
         return risk_score(forecast), alarm_level(signals)

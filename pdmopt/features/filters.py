@@ -3,13 +3,16 @@
 from typing import TypeVar
 
 import numpy as np
+from scipy.linalg.lapack import dtbtrs
 
 from pdmopt.arrays import Float32Array, FloatArray, IntArray
 from pdmopt.fleet.fleet import Timeline
 
 Values = TypeVar("Values", FloatArray, Float32Array)
 
-_NEGLIGIBLE = 1e-6
+# Keeps a slope near 0 until the readings cover more than this share of its span.
+_DAMPING = 0.2
+_PACE_SPAN = 10
 
 
 def position_in_unit(timeline: Timeline) -> IntArray:
@@ -26,22 +29,25 @@ def fill_forward(values: Values, timeline: Timeline) -> Values:
 
 
 def _decayed_sums(values: Values, position: IntArray, decay: float) -> Values:
-    """s[i] = values[i] + decay * s[i - 1] within a unit, in log2(length) passes."""
-    sums, lag, longest = values.copy(), 1, position.max(initial=0)
-    while lag <= longest and decay**lag > _NEGLIGIBLE:
-        factor = ((position[lag:] >= lag) * decay**lag).astype(values.dtype)
-        sums[lag:] += factor[:, None] * sums[:-lag]
-        lag *= 2
+    """s[i] = values[i] + decay * s[i - 1] within a unit, solved as a bidiagonal system."""
+    if not values.size:
+        return values.copy()
+    bands = np.ones((2, len(position)), order="F")
+    bands[1, :-1] = -decay * (position[1:] > 0)
+    sums: Values = dtbtrs(bands, values, uplo="L", diag="U")[0].astype(values.dtype, copy=False)
     return sums
 
 
-def smooth(values: Values, timeline: Timeline, span: float) -> Values:
+def smooth(
+    values: Values, timeline: Timeline, span: float, rows: IntArray | slice = slice(None)
+) -> Values:
     """The exponentially weighted mean of about the last `span` readings, shape (rows, columns)."""
     if span <= 1:
-        return values
+        return values[rows]
     decay, position = 1 - 1 / span, position_in_unit(timeline)
-    sums = _decayed_sums(values, position, decay)
-    sums /= ((1 - decay ** (position + 1.0)) * span).astype(values.dtype)[:, None]
+    sums = _decayed_sums(values, position, decay)[rows]
+    weights = (1 - decay ** np.arange(1.0, position.max(initial=0) + 2)) * span
+    sums /= weights.astype(values.dtype)[position[rows], None]
     return sums
 
 
@@ -59,3 +65,33 @@ def initial_level(values: Values, timeline: Timeline, count: int) -> Values:
     means = _decayed_sums(values[early], position[early], 1.0)
     means /= (position[early] + 1).astype(values.dtype)[:, None]
     return np.take(means, np.cumsum(early) - 1, axis=0)
+
+
+def despike(values: Values, timeline: Timeline) -> Values:
+    """The median of each reading and the two before it, which no single outlier moves."""
+    rows, first = np.arange(timeline.n_rows), timeline.offsets[timeline.unit_of_row]
+    last, older = (values[np.maximum(rows - lag, first)] for lag in (1, 2))
+    return np.clip(values, np.minimum(last, older), np.maximum(last, older))
+
+
+def local_lines(
+    values: FloatArray, timeline: Timeline, span: float, step: float, rows: IntArray | slice
+) -> tuple[FloatArray, FloatArray]:
+    """At the `rows`, level and slope per unit time of a line through the last `span` readings.
+
+    `step` is the usual time between readings.
+    """
+    first = timeline.offsets[timeline.unit_of_row]
+    time, change = (timeline.time - timeline.time[first])[:, None], values - values[first]
+    means = smooth(np.hstack((time, time**2, change, time * change)), timeline, span, rows)
+    centre, (level, product) = means[:, :1], np.hsplit(means[:, 2:], 2)
+    variance = means[:, 1:2] - centre**2
+    slope = (product - centre * level) / (variance + (_DAMPING * span * step) ** 2)
+    return values[first[rows]] + level + slope * (time[rows] - centre), slope
+
+
+def pace(timeline: Timeline, step: float) -> FloatArray:
+    """The recent time between each unit's readings; `step` before it has two."""
+    gaps = np.diff(timeline.time, prepend=0.0)
+    gaps[timeline.offsets[:-1]] = step
+    return smooth(gaps[:, None], timeline, _PACE_SPAN)[:, 0]

@@ -8,11 +8,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pdmopt.archive import State
-from pdmopt.arrays import FloatArray
+from pdmopt.arrays import BoolArray, FloatArray
 from pdmopt.features.directions import adapt_to_regimes, wear_directions
 from pdmopt.features.filters import initial_level
 from pdmopt.features.scaling import Scaling
-from pdmopt.fleet.fleet import Fleet
+from pdmopt.fleet.fleet import Fleet, Timeline
 
 # As shares of a usual life: the youth whose mean is a unit's initial level, how late records may
 # begin for that youth to count as seen, and how far to either side regimes are compared.
@@ -93,13 +93,16 @@ class Health:
             [[np.median(each[own]) for own in bins] for each in (wear, line.time[rows])]
         )
 
+    def seen_young(self, line: Timeline) -> BoolArray:
+        return line.entry <= _LATEST_START * self.life
+
     def initial_levels(self, fleet: Fleet) -> FloatArray:
         """Each row's indices in its life's youth, or the usual ones if that was not seen."""
         line = fleet.timeline
         youth = max(round(_YOUTH * self.life_readings), 1)
         levels = initial_level(self.indices(fleet), line, youth)
         if self.usual_start is not None:
-            levels[~(line.entry <= _LATEST_START * self.life)[line.unit_of_row]] = self.usual_start
+            levels[~self.seen_young(line)[line.unit_of_row]] = self.usual_start
         return levels
 
     def ages(self, fleet: Fleet) -> FloatArray:

@@ -92,6 +92,20 @@ class Countdown:
         """A weight that favours the rows close to failure."""
         return np.exp(-2 * rul / self.near) + 0.1
 
+    def weights(self, rul: FloatArray) -> FloatArray:
+        """The emphasis, as shares of 1."""
+        return np.asarray(self.emphasis(rul) / self.emphasis(rul).sum())
+
+    def wear_map(self, features: FloatArray, rul: FloatArray, ridge: float) -> FloatArray:
+        """The linear map from features to an estimate of wear.
+
+        Wear that grows exponentially is about linear in the sensors over the whole life.
+        """
+        weights, wear = self.weights(rul), np.exp(-rul / (1.25 * self.near))
+        centred = features - weights @ features
+        gram = (centred.T * weights) @ centred + ridge * np.eye(features.shape[1])
+        return np.asarray(np.linalg.solve(gram, (centred.T * weights) @ wear))
+
     def remaining(self, fleet: Fleet, task: Task) -> FloatArray:
         """Each row's RUL to learn from: infinite if past the cap, NaN if it cannot be had."""
         line = fleet.timeline
@@ -130,7 +144,12 @@ class Countdown:
         return max(0.55 * float(np.sqrt(np.sum(errors**2) / max(len(errors), 1))), 0.05)
 
     def probabilities(
-        self, predicted: FloatArray, spread: float | FloatArray, task: Task
+        self,
+        predicted: FloatArray,
+        spread: float | FloatArray,
+        task: Task,
+        overdue: float | FloatArray = 0.0,
     ) -> Probabilities:
-        limits = self.target(np.array(task.horizons))
+        """`overdue` lengthens the horizons."""
+        limits = self.target(np.array(task.horizons) + overdue)
         return Probabilities(task.horizons, expit((limits - predicted[:, None]) / spread))

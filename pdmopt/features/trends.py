@@ -18,6 +18,7 @@ from pdmopt.fleet.fleet import Fleet
 
 # The filters' spans, as shares of a usual life.
 _SPANS = (0.012, 0.03, 0.08, 0.2)
+_WEAR_RIDGE = 1e-4
 
 TREND_DEFAULTS = {"smoothing": 1.0, "indices": MAX_INDICES, "initial_level": True, "sensors": False}
 
@@ -63,24 +64,19 @@ class Trends:
         levels = trends._levels(fleet, rows)
         if rul is None:
             rul = np.where(line.failed[line.unit_of_row[rows]], line.remaining[rows], np.inf)
-        # Wear that grows exponentially is about linear in the sensors over the whole life.
-        wear = np.exp(-rul / (1.25 * countdown.near))
-        weights = countdown.emphasis(rul) / countdown.emphasis(rul).sum()
-        centred = levels - weights @ levels
-        gram = (centred.T * weights) @ centred + 1e-4 * np.eye(levels.shape[1])
-        trends._wear = np.linalg.solve(gram, (centred.T * weights) @ wear)
+        trends._wear = countdown.wear_map(levels, rul, _WEAR_RIDGE)
         return trends, np.column_stack((levels @ trends._wear, levels))
 
-    def transform(self, fleet: Fleet) -> FloatArray:
+    def transform(self, fleet: Fleet, rows: IntArray | slice = slice(None)) -> FloatArray:
         """Shape (rows, features); the wear estimate comes first."""
-        levels = self._levels(fleet, slice(None))
+        levels = self._levels(fleet, rows)
         return np.column_stack((levels @ self._wear, levels))
 
     def _levels(self, fleet: Fleet, rows: IntArray | slice) -> FloatArray:
         line, health, params = fleet.timeline, self.health, self._params
         indices = np.ascontiguousarray(health.indices(fleet)[:, : params["indices"]])
         spans = [span(health, level, params["smoothing"]) for level in range(len(_SPANS))]
-        fast, short, medium, slow = (smooth(indices, line, each)[rows] for each in spans)
+        fast, short, medium, slow = (smooth(indices, line, each, rows) for each in spans)
         age = health.ages(fleet)[rows, None] / health.life
         columns = [fast, short, medium, slow, fast - medium, short - slow, age, np.log(age + 0.05)]
         # At the same level, a unit with noisier readings is less sure to be safe.

@@ -21,6 +21,8 @@ from pdmopt.arrays import (
 )
 from pdmopt.fleet.lives import Lives
 
+_FAILURES_IN_A_SAMPLE = 50
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Timeline(Lives):
@@ -99,6 +101,15 @@ class Fleet:
     def select(self, units: IntArray) -> Fleet:
         rows = self.timeline.rows_of(units)
         return Fleet(self.timeline.select(units), self.sensors, self.readings[rows])
+
+    def sample(self, cells: int) -> Fleet:
+        """Evenly spaced lives with about so many readings of sensors, but enough that failed."""
+        stride, failed = self.readings.size // cells + 1, self.timeline.failed
+        if stride == 1:
+            return self
+        failures = np.flatnonzero(failed)
+        failures = failures[:: max(min(stride, len(failures) // _FAILURES_IN_A_SAMPLE), 1)]
+        return self.select(np.union1d(failures, np.flatnonzero(~failed)[::stride]))
 
     def before_failure(self) -> Fleet:
         """Without the readings at the time of a failure. A life that has no other gets a blank."""

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-# The revision of the built-in models' training that new studies get. A study keeps its own, so
-# that its trials mean the same whenever they are fitted again.
-# 2: rows are labelled by the decisions that use them, and survivors' rows teach the countdown.
+# The revision of the built-in models, their search spaces and the objective that new studies get.
+# A study and a bundle keep their own, so that they mean the same whenever they are used again.
+# 2: rows are labelled by the decisions that use them, survivors' rows teach the countdown, and an
+# allowance guards against luck in place of a heavy tail.
 REVISION = 2
 
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar, Protocol
 
+from pdmopt.arrays import IntArray
 from pdmopt.features.space import Space
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Forecast
@@ -39,3 +41,13 @@ class Configured:
     def __init__(self, params: Mapping[str, Any], task: Task) -> None:
         self.params = params
         self.task = task
+
+
+class RowWise(Configured, ABC):
+    """A model that can forecast some rows for less than all."""
+
+    @abstractmethod
+    def predict_rows(self, fleet: Fleet, rows: IntArray | slice) -> Forecast: ...
+
+    def predict(self, fleet: Fleet) -> Forecast:
+        return self.predict_rows(fleet, slice(None))

@@ -2,32 +2,23 @@
 
 from typing import Any, ClassVar
 
-import numpy as np
-from scipy.linalg.blas import dtrmm
-
 from pdmopt.archive import State
-from pdmopt.arrays import FloatArray
+from pdmopt.arrays import IntArray
 from pdmopt.features.health import Health
 from pdmopt.features.space import Space
 from pdmopt.features.targets import Countdown
 from pdmopt.features.trends import TREND_DEFAULTS, Trends, suggest_trends
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Forecast
-from pdmopt.models.base import Configured
+from pdmopt.models.base import RowWise
+from pdmopt.models.ridge import Ridge, regress, widening
 
 _MAX_ROWS = 30_000
 _CENTRES = 200
-_MAX_NOVELTY = 3.0
-# Rows whose kernel values fit into the processor's cache together.
-_BATCH = 512
 
 
-class KernelRidge(Configured):
-    """Regresses the countdown to failure with a Gaussian kernel on a sample of centres.
-
-    It is less sure where a unit looks unlike the training units (the regression's leverage, here
-    called novelty), since those are the units that fail unannounced.
-    """
+class KernelRidge(RowWise):
+    """Regresses the countdown to failure, and is less sure of units unlike the training ones."""
 
     name = "kernel"
     defaults: ClassVar[dict[str, Any]] = TREND_DEFAULTS | {
@@ -52,67 +43,16 @@ class KernelRidge(Configured):
         countdown = Countdown.of(self.task, Health.of(fleet).life)
         rows, rul = countdown.examples(fleet, self.task, limit=_MAX_ROWS)
         self._trends, features = Trends.fit(self.params, fleet, countdown, rows, rul)
-        weights = countdown.emphasis(rul) / countdown.emphasis(rul).sum()
-        self._fitted = self._geometry(features, weights)
+        target, weights = countdown.target(rul), countdown.weights(rul)
+        ridge = Ridge(features, target, weights, self.params, centres=_CENTRES, seed=self.task.seed)
+        self._fitted, values = ridge.solve(self.params["ridge"])
+        self._spread = countdown.spread(values, rul)
 
-        points = self._place(features)
-        rng = np.random.default_rng(self.task.seed)
-        chosen = rng.choice(len(rows), min(_CENTRES, len(rows)), replace=False)
-        self._fitted["centres"] = points[chosen]
-        design = self._kernel(points)
-        penalty = self.params["ridge"] * design[chosen] + 1e-10 * np.eye(len(chosen))
-        root = np.sqrt(weights)
-        design *= root[:, None]
-        gram = design.T @ design
-        factor = np.linalg.inv(np.linalg.cholesky(gram + penalty)).T
-        self._fitted["weights"] = factor @ (factor.T @ (design.T @ (countdown.target(rul) * root)))
-        # Scaled so that a training row's novelty is 1 on average.
-        self._fitted["novelty"] = factor / np.sqrt(np.sum(factor * (gram @ factor)))
-        self._spread = countdown.spread(design @ self._fitted["weights"] / root, rul)
-
-    def predict(self, fleet: Fleet) -> Forecast:
-        points = self._place(self._trends.transform(fleet))
-        predicted, novelty = np.empty((2, len(points)))
-        for start in range(0, len(points), _BATCH):
-            batch = slice(start, start + _BATCH)
-            design = self._kernel(points[batch])
-            predicted[batch] = design @ self._fitted["weights"]
-            # The factor is triangular, which halves the work of this, the costliest step.
-            whitened = dtrmm(1.0, self._fitted["novelty"], design.T, trans_a=1, overwrite_b=1)
-            novelty[batch] = np.einsum("ij,ij->j", whitened, whitened)
-        widening = np.sqrt(1 + self.params["caution"] * np.minimum(novelty, _MAX_NOVELTY))
+    def predict_rows(self, fleet: Fleet, rows: IntArray | slice) -> Forecast:
+        predicted, novelty = regress(self._fitted, self._trends.transform(fleet, rows))
+        spread = self._spread * widening(novelty, self.params["caution"])
         countdown = Countdown.of(self.task, self._trends.health.life)
-        return countdown.probabilities(predicted, self._spread * widening[:, None], self.task)
-
-    def _geometry(self, features: FloatArray, weights: FloatArray) -> dict[str, FloatArray]:
-        """A partial whitening, so that small but telling differences count in the distance."""
-        stretch = np.ones(features.shape[1])
-        stretch[0] = self.params["wear_weight"]
-        mean = weights @ features
-        centred = (features - mean) * stretch
-        variances, axes = np.linalg.eigh((centred.T * weights) @ centred)
-        softened = variances + self.params["whitening"] * variances.sum() + 1e-12
-        scale = np.sqrt(self.params["gamma"] / softened / max((variances / softened).sum(), 1e-12))
-        return {
-            "low": features.min(axis=0),
-            "high": features.max(axis=0),
-            "mean": mean,
-            "projection": stretch[:, None] * axes * scale,
-        }
-
-    def _place(self, features: FloatArray) -> FloatArray:
-        fitted = self._fitted
-        # Far from every centre the kernel fades to "healthy"; a unit worse than any seen must not.
-        inside = np.clip(features, fitted["low"], fitted["high"])
-        return (inside - fitted["mean"]) @ fitted["projection"]
-
-    def _kernel(self, points: FloatArray) -> FloatArray:
-        """exp(-|point - centre|^2), shape (points, centres)."""
-        centres = self._fitted["centres"]
-        exponent = points @ (2 * centres.T)
-        exponent -= (points**2).sum(axis=1)[:, None]
-        exponent -= (centres**2).sum(axis=1)
-        return np.asarray(np.exp(exponent, out=exponent))
+        return countdown.probabilities(predicted, spread[:, None], self.task)
 
     def get_state(self) -> State:
         return {"trends": self._trends.get_state(), "fitted": self._fitted, "spread": self._spread}

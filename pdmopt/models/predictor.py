@@ -11,7 +11,7 @@ from scipy.special import expit
 from pdmopt.arrays import FloatArray
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Forecast, Probabilities, Samples
-from pdmopt.models.base import Model
+from pdmopt.models.base import Model, RowWise
 from pdmopt.models.calibration import calibrate, log_odds
 
 _ROWS_PER_BATCH = 60_000
@@ -28,26 +28,36 @@ def _batches(fleet: Fleet) -> Iterator[Fleet]:
 
 
 def model_odds(
-    model: Model, fleet: Fleet, horizons: tuple[float, ...], *, count_samples: bool
+    model: Model,
+    fleet: Fleet,
+    horizons: tuple[float, ...],
+    *,
+    count_samples: bool,
+    latest: bool = False,
 ) -> FloatArray:
     """The log-odds of failure within each horizon, shape (rows, horizons).
 
     Args:
         count_samples: Read RUL samples by counting, as the paper does for thresholds. Otherwise
             a lognormal is fitted to them, which also resolves probabilities below one sample.
+        latest: Only at each unit's last row.
     """
     parts = []
     for batch in _batches(fleet):
-        forecast = model.predict(batch)
+        rows, expected = batch.timeline.offsets[1:] - 1, batch.timeline.n_rows
+        if latest and isinstance(model, RowWise):
+            forecast, expected = model.predict_rows(batch, rows), len(rows)
+        else:
+            forecast = model.predict(batch)
         if not isinstance(forecast, Forecast):
             raise TypeError(f"{model.name}.predict gave {type(forecast).__name__}, not a forecast")
         if isinstance(forecast, Samples) and not count_samples:
             forecast = forecast.lognormal()
-        parts.append(np.column_stack([forecast.probability(horizon) for horizon in horizons]))
-    values = np.concatenate(parts).astype(np.float64)
-    if len(values) != fleet.timeline.n_rows or not np.all(np.abs(values - 0.5) <= 0.5 + 1e-9):
-        raise ValueError(f"{model.name}.predict must give each row a probability from 0 to 1")
-    return log_odds(np.clip(values, 0, 1))
+        values = np.column_stack([forecast.probability(horizon) for horizon in horizons])
+        if len(values) != expected or not np.all(np.abs(values - 0.5) <= 0.5 + 1e-9):
+            raise ValueError(f"{model.name}.predict must give each row a probability from 0 to 1")
+        parts.append(values[rows] if latest and len(values) > len(rows) else values)
+    return log_odds(np.clip(np.concatenate(parts).astype(np.float64), 0, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +69,14 @@ class Predictor:
     calibration: FloatArray | None
     count_samples: bool
 
-    def predict(self, fleet: Fleet) -> Probabilities:
+    def predict(self, fleet: Fleet, *, latest: bool = False) -> Probabilities:
+        """With `latest`, only at each unit's last row."""
         each = [
-            model_odds(member, fleet, self.horizons, count_samples=self.count_samples)
-            for member in self.members
+            model_odds(one, fleet, self.horizons, count_samples=self.count_samples, latest=latest)
+            for one in self.members
         ]
-        odds: FloatArray = np.mean(each, axis=0)
+        return self.calibrated(np.mean(each, axis=0))
+
+    def calibrated(self, odds: FloatArray) -> Probabilities:
         values = expit(odds) if self.calibration is None else calibrate(odds, self.calibration)
         return Probabilities(self.horizons, values)

@@ -4,6 +4,7 @@ import sys
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property
 from importlib import import_module
 from importlib.metadata import entry_points
 from importlib.util import find_spec
@@ -15,15 +16,24 @@ from pdmopt.models.fingerprint import fingerprint, first_fingerprint, is_first_k
 
 # Imported on first use: LightGBM, scikit-learn and torch each take a second or more.
 _BUILT_IN = {
+    "blend": ("blend", "Blend"),
+    "age": ("age", "AgeRule"),
+    "alarm": ("alarm", "AlarmLimit"),
     "kernel": ("kernel", "KernelRidge"),
     "lightgbm": ("boosting", "BoostedTrees"),
-    "lstm": ("lstm", "HistoryLstm"),
-    "exp": ("exponential", "ExponentialModel"),
     "gnb": ("gnb", "NaiveBayes"),
     "tree": ("tree", "DecisionTree"),
+    "exp": ("exponential", "ExponentialModel"),
+    "lstm": ("lstm", "HistoryLstm"),
     "lstm-window": ("lstm", "WindowLstm"),
 }
+LEADING_MODEL, AGE_MODEL, ALARM_MODEL = "blend", "age", "alarm"
+PLAIN_MODELS = (AGE_MODEL, ALARM_MODEL)
 SLOW_MODELS = {"lstm", "lstm-window"}
+# Default families that take long and rarely win. They are tried only within a budget that is given.
+RESERVE_MODELS = ("exp", "lstm")
+# Users' models of these names worked before there were built-in ones, and take their place.
+_LATER_NAMES = {LEADING_MODEL, *PLAIN_MODELS}
 _ONLY_ON_REQUEST = {"lstm-window"}
 # A model may fill caches and counters of its own. Each fingerprint that running one has led to
 # stands for the fingerprint that it started with.
@@ -89,12 +99,22 @@ class Models:
                     f"{model!r} is not a model. Give a class with {', '.join(members)}, "
                     "or wrap an estimator in pdmopt.sklearn_model."
                 )
-            if model.name in _BUILT_IN or self.own.setdefault(model.name, model) is not model:
+            taken = model.name in _BUILT_IN.keys() - _LATER_NAMES
+            if taken or self.own.setdefault(model.name, model) is not model:
                 raise InputError(f"Two models are named {model.name!r}. Rename yours.")
 
     @staticmethod
     def default_names() -> tuple[str, ...]:
         return tuple(n for n in _BUILT_IN if n not in _ONLY_ON_REQUEST and not _lacks_torch(n))
+
+    def is_built_in(self, name: str) -> bool:
+        if name in self.own or name not in _BUILT_IN:
+            return False
+        return name not in _LATER_NAMES or name not in self._installed
+
+    @cached_property
+    def _installed(self) -> set[str]:
+        return entry_points(group="pdmopt.models").names
 
     def names(self) -> list[str]:
         """All that are to be had here."""
@@ -133,7 +153,7 @@ class Models:
             return version
 
     def versions(self, names: Iterable[str]) -> dict[str, str]:
-        return {name: self.version(name) for name in names if name not in _BUILT_IN}
+        return {name: self.version(name) for name in names if not self.is_built_in(name)}
 
     def changed(self, versions: Mapping[str, str]) -> list[str]:
         """The models that are not the ones of which a study stored these hashes."""
@@ -163,7 +183,7 @@ class Models:
         self.check(name)
         if name in self.own:
             return self.own[name]
-        if name in _BUILT_IN:
+        if self.is_built_in(name):
             return _import_built_in(name)
         model: type[Model] = entry_points(group="pdmopt.models")[name].load()
         return model

@@ -9,7 +9,7 @@ import numpy as np
 
 from pdmopt.objectives.footing import Footing
 from pdmopt.objectives.ledger import Cycles, Ledger
-from pdmopt.objectives.resampling import Resamples, interval
+from pdmopt.objectives.resampling import Resamples, gain_by_averaging, interval
 from pdmopt.objectives.verdict import Against, Claim, Verdict
 
 # With more lives than this beyond the records, M would be visibly too low.
@@ -76,6 +76,7 @@ def judge(
     n_units = int((ledger.start < ledger.end_time).reshape(-1, ledger.n_units).any(axis=0).sum())
     resamples = Resamples(ledger.lives, seed)
     seen, dearer, failures, more_failures = resamples.rates(ledger, cycles, fitted=True)
+    seen = seen * (1 - gain_by_averaging(ledger, cycles))
     rivals = {id(way): resamples.rates(way.ledger, way.cycles) for way in ways}
     saving, assumptions = round(1 - rate / reference, 10), list(footing.assumptions)
     least = 1 - dearer / np.min([each.cost for each in rivals.values()], axis=0)
@@ -94,8 +95,10 @@ def judge(
     claim = claim_of(saving, saving_ci)
     m, ci = None, None
     if ledger.metric == "m" and footing.tail <= _MAX_TAIL_IN_VERDICT:
-        m, perfect = max(ledger.objective(rate), 0.0), resamples.perfect_rates(ledger)
-        ci = [max(end, 0.0) for end in interval(m, seen / perfect - 1, dearer / perfect - 1)]
+        m, (perfect, unseen) = max(ledger.objective(rate), 0.0), resamples.perfect_rates(ledger)
+        # A failure before the first decision is one for perfect foresight too.
+        lower = np.minimum(seen / perfect, (seen + unseen) / (perfect + unseen))
+        ci = [max(end, 0.0) for end in interval(m, lower - 1, dearer / perfect - 1)]
     return Verdict(
         claim=claim,
         against=against,
@@ -113,6 +116,16 @@ def judge(
         n_units=n_units,
         assumptions=assumptions,
     )
+
+
+def for_the_age_rule(verdict: Verdict) -> Verdict:
+    """That rule is itself a way without sensors, so what it seems to save on them is chance."""
+    if verdict.saving is None or verdict.saving_ci is None:
+        return verdict
+    low, high = verdict.saving_ci
+    changes = {"saving": 0.0, "saving_ci": [min(low, 0.0), max(high, 0.0)], "needs": None}
+    summary = "The sensors gain nothing that can be shown, so the rule goes by age alone."
+    return verdict.model_copy(update=changes | {"claim": "no_gain", "summary": summary})
 
 
 def _running_on(ledger: Ledger, footing: Footing) -> float:

@@ -54,9 +54,11 @@ class Resamples:
             cost / length, dearer / longer, failures / length, (failures + unseen) / longer
         )
 
-    def perfect_rates(self, ledger: Ledger) -> FloatArray:
-        cost, length, *_ = self._totals(ledger, ledger.perfect, ledger.watched_until)
-        return np.asarray(cost / length)
+    def perfect_rates(self, ledger: Ledger) -> tuple[FloatArray, FloatArray]:
+        """The cost rate of perfect foresight, and that of the unseen failures."""
+        cost, length, _, total = self._totals(ledger, ledger.perfect, ledger.watched_until)
+        unseen = self._unseen * _share_of_a_sample(ledger, ledger.perfect) * total
+        return cost / length, unseen * ledger.setting.worst_cost / length
 
     def _totals(self, ledger: Ledger, cycles: Cycles, seen_at: FloatArray) -> FloatArray:
         """The sums of the cycles, shape (fields, resamples)."""
@@ -71,6 +73,16 @@ class Resamples:
                 counts *= risk_sets[phase].share(ledger.just_before(seen_at[own][seen]))
             totals += (fields / fields[-1]) @ counts.T
         return totals
+
+
+def gain_by_averaging(ledger: Ledger, cycles: Cycles) -> float:
+    """The share by which the exported rule may well be cheaper than the rules that were judged.
+
+    Averaging removes the folds' models' own noise, which is a part of the cost above perfect
+    foresight that shrinks with the root of the sample.
+    """
+    avoidable = max(1 - ledger.perfect.cost_rate / cycles.cost_rate, 0.0)
+    return float(avoidable * np.sqrt(_share_of_a_sample(ledger, cycles)))
 
 
 def _share_of_a_sample(ledger: Ledger, cycles: Cycles) -> float:

@@ -18,7 +18,9 @@ from pdmopt.forecasts.forms import Probabilities
 from pdmopt.forecasts.task import Task
 from pdmopt.models.base import Model
 from pdmopt.models.calibration import calibrate, fit_calibration
+from pdmopt.models.plain import PlainModel
 from pdmopt.models.predictor import Predictor, model_odds
+from pdmopt.optimizer.threads import ThreadLimit
 
 
 class Folds:
@@ -51,7 +53,11 @@ class Folds:
 
 
 class CrossFit:
-    """One model configuration, fitted on as many folds as have been asked for so far."""
+    """One model configuration, fitted on as many folds as have been asked for so far.
+
+    Args:
+        side_by_side: Its folds may be fitted in several threads at once.
+    """
 
     def __init__(
         self,
@@ -62,24 +68,34 @@ class CrossFit:
         *,
         calibrated: bool,
         count_samples: bool,
+        side_by_side: bool,
     ) -> None:
         self._folds, self._model, self._params, self._task = folds, model, params, task
         self._calibrated, self._count_samples = calibrated, count_samples
+        self._side_by_side = side_by_side
         self._members: list[Model] = []
         line = folds.fleet.timeline
         self._labels = Labels(line, task)
         self._fold_of_row = folds.of_unit[line.unit_of_row]
         self._odds: FloatArray = np.zeros((line.n_rows, len(task.horizons)))
 
-    def fit_folds(self, count: int) -> None:
-        for fold in range(len(self._members), count):
-            train, test = self._folds.pairs[fold]
-            member = self._model(self._params, replace(self._task, seed=self._task.seed + fold))
-            member.fit(train)
-            self._odds[self._fold_of_row == fold] = model_odds(
-                member, test, self._task.horizons, count_samples=self._count_samples
-            )
+    def fit_folds(self, count: int, threads: ThreadLimit) -> None:
+        pairs, folds = self._folds.pairs, range(len(self._members), count)
+
+        def fit(fold: int) -> tuple[Model, FloatArray]:
+            member, horizons = self._fitted(pairs[fold][0], fold), self._task.horizons
+            test = pairs[fold][1]
+            return member, model_odds(member, test, horizons, count_samples=self._count_samples)
+
+        found = threads.map(fit, folds, side_by_side=self._side_by_side)
+        for fold, (member, odds) in zip(folds, found, strict=True):
+            self._odds[self._fold_of_row == fold] = odds
             self._members.append(member)
+
+    def _fitted(self, train: Fleet, fold: int) -> Model:
+        member = self._model(self._params, replace(self._task, seed=self._task.seed + fold))
+        member.fit(train)
+        return member
 
     def forecast(self) -> Probabilities:
         """For the units of the fitted folds. Each fold is calibrated on the other ones."""
@@ -93,7 +109,10 @@ class CrossFit:
     def predictor(self) -> Predictor:
         everywhere = np.ones(len(self._odds), dtype=bool)
         calibration = self._calibration(everywhere) if self._calibrated else None
-        return Predictor(self._members, self._task.horizons, calibration, self._count_samples)
+        members = self._members
+        if isinstance(members[0], PlainModel) and len(members) > 1:
+            members = [self._fitted(self._folds.fleet, 0)]
+        return Predictor(members, self._task.horizons, calibration, self._count_samples)
 
     def _calibration(self, rows: np.ndarray) -> FloatArray:
         return fit_calibration(self._odds, self._labels, rows)

@@ -14,12 +14,16 @@ class Method:
         folds: One fold means in-sample and uncalibrated.
         smoothed: Use the blurred cost curve, not the raw one.
         model_risk: On that curve, price failures mostly by their probability.
+        heavy_tail: As in revision 1, whose guard against luck this was.
+        allowance: Add one for luck to a trial's value.
     """
 
     folds: int = 5
     phase_averaged: bool = True
     smoothed: bool = True
     model_risk: bool = True
+    heavy_tail: bool = False
+    allowance: bool = True
     sample_thresholds: bool = False
     max_failure_share: float | None = None
 
@@ -27,4 +31,4 @@ class Method:
     def raw(cls, options: PolicyOptions) -> Self:
         """The exact minimum on the real decision grid."""
         cap = options.max_failure_share
-        return cls(phase_averaged=False, smoothed=False, max_failure_share=cap)
+        return cls(phase_averaged=False, smoothed=False, allowance=False, max_failure_share=cap)

@@ -19,9 +19,11 @@ class Candidate(Result):
     """A trial, and how it does on the held-out units.
 
     Attributes:
-        train_m: The objective on the training units; None where M cannot be estimated.
+        train_m: The objective: M on the training units, and an allowance for luck. None where M
+            cannot be estimated.
         holdout: The score on the real decision grid; None until re-scored or with no such units.
         versus_best: This trial against the winner, on the same units.
+        rule: In words, once it is re-scored.
     """
 
     trial: int
@@ -32,6 +34,7 @@ class Candidate(Result):
     train_cost_rate: float
     holdout: Score | None = None
     versus_best: Comparison | None = None
+    rule: str | None = None
 
     @classmethod
     def of(cls, trial: FrozenTrial, metric: Metric, first_policy: str) -> Candidate:

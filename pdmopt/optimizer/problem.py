@@ -15,10 +15,11 @@ from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.split import failing_machines
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.forecasts.task import REVISION, Task
-from pdmopt.models.registry import Models
+from pdmopt.models.registry import SLOW_MODELS, Models
 from pdmopt.objectives.basis import Basis
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.setting import Setting
+from pdmopt.optimizer.allowance import Allowance
 from pdmopt.optimizer.crossfit import CrossFit, Folds
 from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.rules import FittedRule, fit_rule
@@ -43,6 +44,8 @@ class Configuration:
 
 
 class Problem:
+    """`reserves` are those of its families that are tried only within a budget that is given."""
+
     def __init__(
         self,
         fleet: Fleet,
@@ -54,13 +57,13 @@ class Problem:
         model_names: tuple[str, ...],
         policies: tuple[Policy, ...],
         seed: int,
-        threads: int = 1,
+        reserves: tuple[str, ...] = (),
+        threads: ThreadLimit | None = None,
         revision: int = REVISION,
     ) -> None:
         self.fleet, self.setting, self.method, self.basis = fleet, setting, method, basis
         self.models, self.model_names, self.policies = models, model_names, policies
-        self.seed = seed
-        self.threads, self._n_threads = ThreadLimit(threads), threads
+        self.seed, self.reserves, self.threads = seed, reserves, threads or ThreadLimit(1)
         self.replay = self._replay_of(fleet)
         self.folds = Folds(fleet, method.folds, seed)
         self._needs_distribution = any(policy.needs_distribution for policy in policies)
@@ -80,18 +83,16 @@ class Problem:
     ) -> FittedRule | None:
         """The best rule for this configuration, or None if `give_up(folds, value)` said so."""
         fit = self._new_fit(configuration)
-        with self.threads.applied():
-            for count in _PRUNE_AFTER_FOLDS:
-                if give_up is None or count >= self.method.folds:
-                    break
-                fit.fit_folds(count)
-                partial = self._best_rule(
-                    fit.forecast(), self._partial_replay(count), configuration
-                )
-                if give_up(count, partial.value):
-                    return None
-            fit.fit_folds(self.method.folds)
-            best = self._best_rule(fit.forecast(), self.replay, configuration, self.folds.of_unit)
+        for count in _PRUNE_AFTER_FOLDS:
+            if give_up is None or count >= self.method.folds:
+                break
+            fit.fit_folds(count, self.threads)
+            partial = self._best_rule(fit, self._partial_replay(count), configuration)
+            if give_up(count, partial.value):
+                return None
+        fit.fit_folds(self.method.folds, self.threads)
+        best = self._best_rule(fit, self.replay, configuration, self.folds.of_unit)
+        best = self._with_allowance(best, configuration)
         self._keep(configuration, best.value, fit)
         return best
 
@@ -100,8 +101,7 @@ class Problem:
         if configuration.key in self._best_fits:
             return self._best_fits[configuration.key][1]
         fit = self._new_fit(configuration)
-        with self.threads.applied():
-            fit.fit_folds(self.method.folds)
+        fit.fit_folds(self.method.folds, self.threads)
         self._best_fits[configuration.key] = (math.inf, fit)
         return fit
 
@@ -124,7 +124,8 @@ class Problem:
             model_names=self.model_names,
             policies=self.policies,
             seed=self.seed,
-            threads=self._n_threads,
+            reserves=self.reserves,
+            threads=self.threads,
             revision=self.task.revision,
         )
 
@@ -135,38 +136,43 @@ class Problem:
         return Rule(found, found.fit(forecast, self.replay) | chosen)
 
     def _new_fit(self, configuration: Configuration) -> CrossFit:
-        calibrated = self.method.folds > 1
+        calibrated, name = self.method.folds > 1, configuration.model
         return CrossFit(
             self.folds,
-            self.models.find(configuration.model),
+            self.models.find(name),
             configuration.params,
             self.task,
             calibrated=calibrated,
             count_samples=not calibrated and not self._needs_distribution,
+            # Users' models may not be safe in threads, and torch is better with its own.
+            side_by_side=self.models.is_built_in(name) and name not in SLOW_MODELS,
         )
 
     def _best_rule(
         self,
-        forecast: Forecast,
+        fit: CrossFit,
         replay: Replay,
         tried: Configuration,
         fold_of_unit: IntArray | None = None,
     ) -> FittedRule:
-        rules = [
-            fit_rule(
-                each,
-                forecast,
-                replay,
-                self.method,
-                given=tried.thresholds,
-                fold_of_unit=fold_of_unit,
-            )
-            for each in self.policies
-        ]
+        with self.threads.applied(1):
+            forecast, given = fit.forecast(), tried.thresholds
+            rules = [
+                fit_rule(
+                    each, forecast, replay, self.method, given=given, fold_of_unit=fold_of_unit
+                )
+                for each in self.policies
+            ]
         rank = attrgetter("rank")
         by_fold = zip(*(each.without_fold for each in rules), strict=True)
         without_fold = tuple(min(each, key=rank) for each in by_fold)
         return replace(min(rules, key=rank), without_fold=without_fold)
+
+    def _with_allowance(self, fitted: FittedRule, tried: Configuration) -> FittedRule:
+        if not self.method.allowance:
+            return fitted
+        allowance = Allowance(self.replay.ledger, self.models, self.model_names)
+        return allowance.charged(fitted, tried.model, tried.params)
 
     def _replay_of(self, fleet: Fleet) -> Replay:
         averaged = self.method.phase_averaged

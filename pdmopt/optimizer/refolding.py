@@ -36,7 +36,7 @@ def _choice(trial: FrozenTrial, fold: int) -> Any:
     return trial.user_attrs["without_fold"][fold]
 
 
-def nested_witnesses(problem: Problem, budget: int) -> list[Witnesses]:
+def nested_witnesses(problem: Problem, budget: int | None) -> list[Witnesses]:
     """The same with a whole new search on the other folds, which takes as many times as long."""
     fleet, groups = problem.fleet, []
     for fold in range(problem.folds.count):

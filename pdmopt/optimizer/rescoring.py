@@ -11,9 +11,11 @@ from optuna.trial import FrozenTrial
 from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Probabilities
+from pdmopt.models.age import AgeRule
 from pdmopt.models.predictor import Predictor
 from pdmopt.objectives.baselines import age_replacement, best_age, current_practice
 from pdmopt.objectives.footing import Footing
+from pdmopt.objectives.judging import for_the_age_rule
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.score import Score, compare_cycles, score_cycles
@@ -21,12 +23,12 @@ from pdmopt.objectives.verdict import Verdict
 from pdmopt.optimizer.outcome import Baseline, Candidate, Outcome
 from pdmopt.optimizer.problem import Problem
 from pdmopt.optimizer.refolding import nested_witnesses, witnesses
+from pdmopt.optimizer.stopping import budget_to_repeat
 from pdmopt.optimizer.testimony import Witnesses, give_verdict
-from pdmopt.optimizer.trials import configuration_of, excess_of
+from pdmopt.optimizer.trials import configuration_of, excess_of, ranked
+from pdmopt.optimizer.wording import rule_in_words
 from pdmopt.policies.base import Rule
 from pdmopt.policies.registry import untuned_rule
-
-__all__ = ["Candidate", "Outcome", "Winner", "rescore"]
 
 
 @dataclass(frozen=True)
@@ -38,12 +40,16 @@ class Winner:
     train_forecast: Probabilities
     judged_forecast: Probabilities
 
+    @property
+    def uses_no_sensor(self) -> bool:
+        return isinstance(self.predictor.members[0], AgeRule)
+
 
 class _Judge:
     """The judged units are the held-out ones, or the training ones if there are none."""
 
-    def __init__(self, problem: Problem, holdout: Fleet | None) -> None:
-        self.problem, self.holdout = problem, holdout
+    def __init__(self, problem: Problem, holdout: Fleet | None, unit: str) -> None:
+        self.problem, self.holdout, self._unit = problem, holdout, unit
         setting, basis = problem.setting, problem.basis
         self.train = Replay(problem.fleet.timeline, setting, basis)
         line = (holdout or problem.fleet).timeline
@@ -73,6 +79,8 @@ class _Judge:
     def candidate(self, trial: FrozenTrial, fitted: Winner, best: Cycles | None) -> Candidate:
         problem = self.problem
         candidate = Candidate.of(trial, problem.basis.metric, problem.policies[0].name)
+        words = rule_in_words(fitted.predictor, fitted.rule, problem.setting, self._unit)
+        candidate = candidate.model_copy(update={"rule": words})
         real = fitted.rule.cycles(fitted.judged_forecast, self.real)
         if not self.can_cost(real):
             return candidate
@@ -115,21 +123,21 @@ class _CannotJudgeError(InputError):
 
 def rescore(
     problem: Problem,
-    ranking: list[FrozenTrial],
+    trials: list[FrozenTrial],
     holdout: Fleet | None,
     footing: Footing | None,
     *,
     top: int,
     unit: str,
-    nested_trials: int = 0,
+    nested: bool = False,
 ) -> tuple[Outcome, Winner]:
-    """Score the first `top` of the ranking and each family's best. The first is the winner.
+    """Score the `top` trials and each family's best. The first is the winner.
 
     Args:
         footing: None for a study of format version 1.
-        nested_trials: If any, the verdict comes from new searches of this many trials.
+        nested: The verdict comes from new searches like this one.
     """
-    judge = _Judge(problem, holdout)
+    judge, ranking = _Judge(problem, holdout, unit), ranked(trials)
     winner = judged = judge.refit(ranking[0])
     practice, warnings = bool(footing and footing.has_practice), _warnings(ranking[0])
     try:
@@ -142,7 +150,7 @@ def rescore(
             "The held-out units alone cover too few ages to score a rule by, so the tables are of "
             "the training units. The verdict uses both."
         )
-        judge = _Judge(problem, None)
+        judge = _Judge(problem, None, unit)
         judged = replace(winner, judged_forecast=winner.train_forecast)
         best = winner.rule.cycles(winner.train_forecast, judge.real)
         baselines = judge.baselines(judged, best, practice=practice)
@@ -158,8 +166,8 @@ def rescore(
     verdict = None
     if footing:
         groups = (
-            nested_witnesses(problem, nested_trials)
-            if nested_trials
+            nested_witnesses(problem, budget_to_repeat(trials, problem.reserves))
+            if nested
             else witnesses(problem, ranking)
         )
         if holdout:
@@ -169,9 +177,10 @@ def rescore(
             )
         if groups or footing.obstacle:
             verdict = give_verdict(groups, judge.train.ledger, footing, problem.seed)
+            verdict = for_the_age_rule(verdict) if winner.uses_no_sensor else verdict
     outcome = Outcome(
         judged_on="training" if judge.holdout is None else "holdout",
-        rule=winner.rule.describe(problem.setting, unit),
+        rule=rule_in_words(winner.predictor, winner.rule, problem.setting, unit),
         best=scored[ranking[0].number],
         top=[scored[trial.number] for trial in ranking[:top]],
         families={name: scored[trial.number] for name, trial in family_best.items()},
@@ -211,7 +220,8 @@ def _cautions(
         )
     by_age = age_replacement(ledger, best_age(ledger)).cost_rate
     rate = winner.rule.cycles(winner.train_forecast, problem.replay).cost_rate
-    if rate >= by_age and not (verdict and verdict.claim == "unsupported"):
+    unsupported = verdict and verdict.claim == "unsupported"
+    if rate >= by_age and not unsupported and not winner.uses_no_sensor:
         found.append(
             "On the training units the best trial is no cheaper than the best rule that uses no "
             "sensor. Try more trials; if that stays so, this data does not justify a model."

@@ -18,17 +18,14 @@ _TAIL_STARTS = -2.0
 _TAIL_SLOPES = (1.0, 0.65, 0.45, 0.3)
 
 
-def _hazard(odds: FloatArray, fatal: BoolArray) -> FloatArray:
-    """A logistic fit whose lower tail may be heavier than the forecast says, but never lighter.
-
-    Thresholds lie in that tail, so a model that is overconfident there must not look cheap.
-    """
+def _hazard(odds: FloatArray, fatal: BoolArray, slopes: tuple[float, ...]) -> FloatArray:
+    """A logistic fit, whose lower tail has the best of these slopes against the rest."""
     bins = Bins(odds, fatal)
 
     def bent(values: FloatArray, slope: float) -> FloatArray:
         return values + (slope - 1) * np.minimum(values - _TAIL_STARTS, 0)
 
-    fits = {slope: bins.fit(bent(bins.odds, slope)) for slope in _TAIL_SLOPES}
+    fits = {slope: bins.fit(bent(bins.odds, slope)) for slope in slopes}
     best = min(fits, key=lambda slope: fits[slope][1])
     gain, intercept = fits[best][0]
     return np.asarray(expit(gain * bent(odds, best) + intercept))
@@ -37,7 +34,7 @@ def _hazard(odds: FloatArray, fatal: BoolArray) -> FloatArray:
 class Risk:
     """The expected failures of each run up to each of its points."""
 
-    def __init__(self, replay: Replay, p_fail: FloatArray) -> None:
+    def __init__(self, replay: Replay, p_fail: FloatArray, *, heavy_tail: bool = False) -> None:
         ledger, run = replay.ledger, replay.run
         self._surcharge = replay.setting.failure_surcharge
         self._prior = _PRIOR_FAILURES * len(ledger.shifts)
@@ -50,7 +47,8 @@ class Risk:
 
         # p_fail is close to the chance that a point is the last one, but ties and gaps differ.
         hazard = np.zeros(len(run))
-        hazard[open_] = _hazard(log_odds(p_fail[open_]), fatal[open_])
+        slopes = _TAIL_SLOPES if heavy_tail else (1.0,)
+        hazard[open_] = _hazard(log_odds(p_fail[open_]), fatal[open_], slopes)
         hazard *= ledger.weight_at(replay.time + 2 * ledger.slack, run)
         self._before = np.append(0.0, np.cumsum(hazard))
         self._start = self._before[replay.offsets[:-1]] - left_alone.failures * (chances == 0)

@@ -30,6 +30,7 @@ class FittedRule:
         value: M, or the cost per observed time; from the smoothed curve if that was asked for.
         excess: By how much the failure share is above the cap; 0 within it.
         without_fold: For each fold, the rule that all other folds would have been given.
+        allowance: For luck, as a cost rate. The `value` includes it.
     """
 
     rule: Rule
@@ -39,11 +40,12 @@ class FittedRule:
     excess: float
     exact: bool = True
     without_fold: tuple[FittedRule, ...] = ()
+    allowance: float = 0.0
 
     @property
     def rank(self) -> tuple[float, float]:
         """Lower is better, and keeping within the cap comes first."""
-        return self.excess, self.cost_rate
+        return self.excess, self.cost_rate + self.allowance
 
     @property
     def fold_choices(self) -> list[dict[str, object]]:
@@ -52,7 +54,7 @@ class FittedRule:
             {
                 "policy": each.rule.policy.name,
                 "thresholds": each.rule.thresholds,
-                "rank": [each.excess, min(each.cost_rate, 1e300)],
+                "rank": [each.excess, min(each.rank[1], 1e300)],
             }
             for each in self.without_fold
         ]
@@ -69,7 +71,9 @@ def fit_rule(
 ) -> FittedRule:
     """Search the policy's thresholds, unless all of them are `given`."""
     p_fail, smoothed = forecast.probability(replay.setting.interval), method.smoothed
-    risk = Risk(replay, p_fail[replay.row]) if smoothed and method.model_risk else None
+    risk = None
+    if smoothed and method.model_risk:
+        risk = Risk(replay, p_fail[replay.row], heavy_tail=method.heavy_tail)
     summing = Summing(replay.ledger, risk, fold_of_unit)
     cap = 1.0 if method.max_failure_share is None else method.max_failure_share
     values, given = policy.fit(forecast, replay), given or {}

@@ -7,17 +7,22 @@ from optuna.trial import FrozenTrial, TrialState
 
 from pdmopt.optimizer import trials
 from pdmopt.optimizer.problem import Problem
+from pdmopt.optimizer.stopping import is_exhausted
+from pdmopt.options.search import DEFAULT_TRIALS
 
 # As many trials in a row may raise before the search gives up.
 _MOST_ERRORS = 20
 
 
-def search(problem: Problem, budget: int) -> list[FrozenTrial]:
-    """`budget` counts the complete and the pruned trials."""
+def search(problem: Problem, budget: int | None) -> list[FrozenTrial]:
+    """`budget` counts the complete and the pruned trials; None is a search without `--trials`."""
     study = optuna.create_study(pruner=trials.make_pruner())
-    study.add_trials(map(trials.first_trial, problem.model_names[:budget]))
+    names = [name for name in problem.model_names if budget or name not in problem.reserves]
+    study.add_trials(map(trials.first_trial, names[:budget]))
     done = errors = number = 0
-    while done < budget and errors < _MOST_ERRORS:
+    while done < (budget or DEFAULT_TRIALS) and errors < _MOST_ERRORS:
+        if budget is None and is_exhausted(study.trials):
+            break
         study.sampler = trials.make_sampler(problem, number)
         trial = study.ask()
         try:

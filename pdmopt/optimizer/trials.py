@@ -16,13 +16,14 @@ from optuna.distributions import (
 )
 from optuna.trial import BaseTrial, FixedTrial, FrozenTrial, TrialState
 
-from pdmopt.models.registry import SLOW_MODELS
+from pdmopt.models.registry import PLAIN_MODELS, SLOW_MODELS
 from pdmopt.optimizer.internals import queued_trial, set_param
 from pdmopt.optimizer.problem import Configuration, Problem
 from pdmopt.optimizer.rules import FittedRule
 
 _SAMPLED_RANGE = (1e-4, 1.0)
 _SLOW_SHARE = 0.15
+_OUTCLASSED = 2.5
 _CAP = "max_failure_share"
 
 
@@ -64,9 +65,19 @@ class _FamilySpace:
 
 
 class _Sampler(optuna.samplers.TPESampler):
-    """TPE over the sampled parameters only: solved ones are results, not choices."""
+    """TPE over the sampled parameters only, and over the families that are worth a trial.
+
+    Attributes:
+        solved: The parameters that are results, not choices.
+        built_in: The families whose defaults are known to be fair.
+        fixed: Those with nothing to sample.
+        reserves: Those that wait for a trial with their defaults.
+    """
 
     solved: frozenset[str] = frozenset()
+    built_in: frozenset[str] = frozenset()
+    fixed: frozenset[str] = frozenset()
+    reserves: frozenset[str] = frozenset()
 
     def infer_relative_search_space(
         self, study: optuna.Study, trial: FrozenTrial
@@ -78,19 +89,42 @@ class _Sampler(optuna.samplers.TPESampler):
         self, study: optuna.Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         params = super().sample_relative(study, trial, search_space)
-        trials = study.get_trials(deepcopy=False)
-        if "model" in params and self._barred(params["model"], trials):
-            others = (each.params["model"] for each in ranked(trials))
-            allowed = (name for name in dict.fromkeys(others) if not self._barred(name, trials))
-            params["model"] = next(allowed, params["model"])
+        if "model" in params:
+            params["model"] = self._worth_trying(study, params["model"])
         return params
 
+    def sample_independent(
+        self,
+        study: optuna.Study,
+        trial: FrozenTrial,
+        param_name: str,
+        param_distribution: BaseDistribution,
+    ) -> Any:
+        value = super().sample_independent(study, trial, param_name, param_distribution)
+        return self._worth_trying(study, value) if param_name == "model" else value
+
+    def _worth_trying(self, study: optuna.Study, model: str) -> str:
+        """The family, or else the best one that is not barred."""
+        trials = study.get_trials(deepcopy=False)
+        names = dict.fromkeys([model, *(each.params["model"] for each in ranked(trials))])
+        return next((name for name in names if not self._barred(name, trials)), model)
+
     def _barred(self, model: str, trials: list[FrozenTrial]) -> bool:
-        states = [trial.state for trial in trials if trial.params.get("model") == model]
+        own = [trial for trial in trials if trial.params.get("model") == model]
+        states = [trial.state for trial in own]
+        if model in self.fixed or (model in self.reserves and not own):
+            return True
         # TPE cannot see failed trials, so a family that only fails would always look unexplored.
-        hopeless = states.count(TrialState.FAIL) >= 2 and TrialState.COMPLETE not in states
+        if states.count(TrialState.FAIL) >= 2 and TrialState.COMPLETE not in states:
+            return True
         # Nor does it know what a trial costs.
-        return hopeless or (model in SLOW_MODELS and len(states) >= _SLOW_SHARE * len(trials))
+        slow = model in SLOW_MODELS and len(states) >= _SLOW_SHARE * len(trials)
+        return slow or (model in self.built_in and _is_outclassed(ranked(own), ranked(trials)))
+
+
+def _is_outclassed(own: list[FrozenTrial], every: list[FrozenTrial]) -> bool:
+    """Whether a family is too far behind for tuning to help."""
+    return bool(own) and (own[0].value or 0.0) > _OUTCLASSED * abs(every[0].value or 0.0)
 
 
 def make_sampler(problem: Problem, trial_number: int | None) -> optuna.samplers.BaseSampler:
@@ -103,6 +137,10 @@ def make_sampler(problem: Problem, trial_number: int | None) -> optuna.samplers.
     )
     thresholds = {name for policy in problem.policies for name in policy.thresholds}
     sampler.solved = frozenset({"policy", *thresholds} - set(problem.sampled_thresholds))
+    if not problem.sampled_thresholds:
+        sampler.built_in = frozenset(filter(problem.models.is_built_in, problem.model_names))
+        sampler.fixed = sampler.built_in & set(PLAIN_MODELS)
+    sampler.reserves = frozenset(problem.reserves)
     return sampler
 
 
@@ -146,6 +184,8 @@ def record(problem: Problem, trial: optuna.Trial, fitted: FittedRule) -> None:
             set_param(trial, name, value, FloatDistribution(0.0, 1.0))
     trial.set_user_attr("cost_rate", fitted.cost_rate)
     trial.set_user_attr("failures", round(fitted.failure_share * problem.replay.ledger.n_units, 2))
+    if fitted.allowance:
+        trial.set_user_attr("allowance", fitted.allowance)
     if fitted.without_fold:
         trial.set_user_attr("without_fold", fitted.fold_choices)
     if not fitted.exact:

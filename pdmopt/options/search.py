@@ -29,7 +29,7 @@ class SearchOptions(Options):
     trials: int | None = option(
         None,
         "N",
-        f"Total of complete plus pruned trials.  [default: {DEFAULT_TRIALS}]",
+        f"Complete plus pruned trials.  [default: while they help, up to {DEFAULT_TRIALS}]",
         ge=1,
         le=10**9,
     )
@@ -39,7 +39,8 @@ class SearchOptions(Options):
     model: Names = option(
         (),
         "NAME",
-        "kernel, lightgbm, lstm, exp, gnb, tree (the default is all these) or lstm-window.",
+        "blend, age, alarm, kernel, lightgbm, gnb, tree, exp, lstm (the default is all these; the "
+        "last two only with --trials or --timeout) or lstm-window.",
     )
     holdout: float | None = option(
         None,

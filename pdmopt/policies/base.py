@@ -68,7 +68,10 @@ class Rule:
 
     def describe(self, setting: Setting, unit: str = "") -> str:
         """The policy's words, and the latest age if there is one."""
-        words = self.policy.describe(setting, self.values, unit)
+        return self.with_latest_age(self.policy.describe(setting, self.values, unit), setting, unit)
+
+    @staticmethod
+    def with_latest_age(words: str, setting: Setting, unit: str) -> str:
         if setting.latest_age is None:
             return words
         return f"{words}, and at the age of {setting.latest_age:g}{unit} at the latest"

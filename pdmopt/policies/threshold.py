@@ -1,6 +1,7 @@
 """Policies that compare a probability of failure with a threshold."""
 
-from collections.abc import Mapping
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from pdmopt.objectives.replay import Signals
 from pdmopt.objectives.setting import Setting
 from pdmopt.policies.base import Policy
 
+# In words; or True if it always holds, and False if it never does.
+Condition = Callable[[float, float], str | bool]
+
 
 def _per_cent(chance: float) -> str:
     """Two digits of the chance, or of what it lacks to 1: the choice is blurred by far more."""
@@ -17,33 +21,50 @@ def _per_cent(chance: float) -> str:
     return np.format_float_positional(nearer if chance <= 0.5 else 100 - nearer, 10, trim="-")
 
 
-def _reaches(horizon: float, unit: str, threshold: float) -> str:
-    return f"its chance of failing within {horizon:g}{unit} reaches {_per_cent(threshold)} %"
+class ThresholdRule(Policy):
+    """A policy whose words are made of one condition for each threshold."""
+
+    solvable = True
+
+    @abstractmethod
+    def sentence(self, setting: Setting, values: Mapping[str, float], condition: Condition) -> str:
+        """The rule, with `condition(horizon, threshold)` for each risk reaching its threshold."""
+
+    def describe(self, setting: Setting, values: Mapping[str, float], unit: str = "") -> str:
+        def reaches(horizon: float, threshold: float) -> str | bool:
+            chance = f"its chance of failing within {horizon:g}{unit}"
+            return threshold <= 0 or f"{chance} reaches {_per_cent(threshold)} %"
+
+        return self.sentence(setting, values, reaches)
 
 
-class ThresholdPolicy(Policy):
+def _when(condition: str | bool) -> str:
+    if isinstance(condition, str):
+        return f"when {condition}"
+    return "at once" if condition else "only when it has failed"
+
+
+class ThresholdPolicy(ThresholdRule):
     """The paper's policy 1: replace when Pr(RUL <= dT) >= p_thres."""
 
     name = "threshold"
     thresholds = ("p_thres",)
-    solvable = True
 
     def signals(
         self, forecast: Forecast, age: FloatArray, setting: Setting, values: Mapping[str, float]
     ) -> Signals:
         return Signals(forecast.probability(setting.interval) >= values["p_thres"])
 
-    def describe(self, setting: Setting, values: Mapping[str, float], unit: str = "") -> str:
-        return f"replace a unit when {_reaches(setting.interval, unit, values['p_thres'])}"
+    def sentence(self, setting: Setting, values: Mapping[str, float], condition: Condition) -> str:
+        return f"replace a unit {_when(condition(setting.interval, values['p_thres']))}"
 
 
-class OrderPolicy(Policy):
+class OrderPolicy(ThresholdRule):
     """Order when Pr(RUL <= w + dT) >= p_order; replace when Pr(RUL <= dT) >= p_rep."""
 
     name = "order"
     thresholds = ("p_order", "p_rep")
     ordering = True
-    solvable = True
 
     def signals(
         self, forecast: Forecast, age: FloatArray, setting: Setting, values: Mapping[str, float]
@@ -54,12 +75,11 @@ class OrderPolicy(Policy):
             waits_for_spare=self.waits_for_spare,
         )
 
-    def describe(self, setting: Setting, values: Mapping[str, float], unit: str = "") -> str:
+    def sentence(self, setting: Setting, values: Mapping[str, float], condition: Condition) -> str:
         arrived = "once the spare has arrived, " if self.waits_for_spare else ""
-        ordering = _reaches(setting.order_horizon, unit, values["p_order"])
-        replacing = f"when {_reaches(setting.interval, unit, values['p_rep'])}"
-        when = replacing if values["p_rep"] > 0 else "at once"
-        return f"order a unit's spare when {ordering}; {arrived}replace the unit {when}"
+        ordering = _when(condition(setting.order_horizon, values["p_order"]))
+        replacing = _when(condition(setting.interval, values["p_rep"]))
+        return f"order a unit's spare {ordering}; {arrived}replace the unit {replacing}"
 
 
 class OrderWaitPolicy(OrderPolicy):

@@ -17,7 +17,7 @@ from pdmopt.options.commands import StudyOptions
 from pdmopt.options.search import DEFAULT_TOP, DEFAULT_TRIALS
 from pdmopt.service import blobs
 from pdmopt.service.database import Database
-from pdmopt.service.records import RECORDS, Record, locked, trial_counts, update
+from pdmopt.service.records import MAY_STOP, RECORDS, Record, locked, may_stop, trial_counts, update
 from pdmopt.service.serving import require_servable, require_unchanged, warn_of_unchecked
 from pdmopt.service.tables import leases, studies
 from pdmopt.studies.plan import Plan
@@ -142,9 +142,13 @@ class Catalogue:
                     "again to start it anew."
                 )
             budget, timeout = options.trials, options.timeout
-            if budget is None and timeout is None:
-                budget, timeout = record.budget, record.timeout
-                budget = DEFAULT_TRIALS if budget == 0 else budget
+            given, is_new = (budget, timeout) != (None, None), record.budget == 0
+            if not given:
+                budget, timeout = DEFAULT_TRIALS if is_new else record.budget, record.timeout
+            if given or is_new:
+                # The paper's protocol and sampled thresholds need their trials.
+                free = not given and record.plan.method.allowance
+                self.database.set_study_system_attr(record.optuna_id, MAY_STOP, free)
             top = options.top or record.top
             counts = trial_counts(connection, record)
             done = counts[TrialState.COMPLETE] + counts[TrialState.PRUNED]
@@ -177,7 +181,8 @@ class Catalogue:
         """One trial per family with its defaults, as far as the budget reaches."""
         key, database = "pdmopt:defaults_queued", self.database
         queued = database.get_study_system_attrs(record.optuna_id).get(key, 0)
-        names = record.plan.models[queued:budget]
+        held_back = record.plan.reserves if may_stop(database, record) else ()
+        names = [name for name in record.plan.models[queued:budget] if name not in held_back]
         for name in names:
             database.create_new_trial(record.optuna_id, first_trial(name))
         database.set_study_system_attr(record.optuna_id, key, queued + len(names))

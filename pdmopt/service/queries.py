@@ -12,10 +12,11 @@ from pdmopt.forecasts.forms import Probabilities
 from pdmopt.optimizer.internals import queued_params
 from pdmopt.optimizer.outcome import Candidate
 from pdmopt.optimizer.trials import ranked
+from pdmopt.options.search import DEFAULT_TRIALS
 from pdmopt.policies.base import Rule
 from pdmopt.service.catalogue import Catalogue
 from pdmopt.service.database import Database
-from pdmopt.service.records import Record, trial_counts
+from pdmopt.service.records import Record, may_stop, trial_counts
 from pdmopt.service.serving import present, why_queued
 from pdmopt.studies.results import (
     Evidence,
@@ -95,6 +96,7 @@ def study_result(database: Database, record: Record) -> StudyResult:
         data=plan.source,
         n_units=plan.n_units,
         time_unit=plan.layout.time_unit.strip() or None,
+        stopped_early=may_stop(database, record) and (record.budget or 0) < DEFAULT_TRIALS,
         options=plan.options(),
         warnings=notes,
     )

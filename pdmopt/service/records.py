@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import sqlalchemy as sql
+from optuna.storages import BaseStorage
 from optuna.trial import TrialState
 from pydantic import ValidationError
 
@@ -16,6 +17,8 @@ from pdmopt.optimizer.internals import STUDIES_TABLE, TRIALS_TABLE
 from pdmopt.optimizer.outcome import Outcome
 from pdmopt.service.tables import studies
 from pdmopt.studies.plan import Plan
+
+MAY_STOP = "pdmopt:may_stop"
 
 # Optuna's tables are only read here; all writing goes through its storage.
 optuna_studies, optuna_trials = (
@@ -80,6 +83,11 @@ _INTACT = sql.exists().where(
 RECORDS: sql.Select[*tuple[Any, ...]] = sql.select(
     *(studies.c[field.name.removesuffix("_json")] for field in fields(Record)[:-1]), _INTACT
 )
+
+
+def may_stop(storage: BaseStorage, record: Record) -> bool:
+    """Whether the study was given no budget, and so ends when more trials are unlikely to help."""
+    return record.intact and bool(storage.get_study_system_attrs(record.optuna_id).get(MAY_STOP))
 
 
 def trial_counts(connection: sql.Connection, record: Record) -> Counter[TrialState]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import optuna
 import sqlalchemy as sql
@@ -13,6 +13,7 @@ from optuna.trial import TrialState
 from pdmopt.optimizer import internals, trials
 from pdmopt.optimizer.problem import Problem
 from pdmopt.optimizer.rules import FittedRule
+from pdmopt.optimizer.stopping import is_exhausted, spent
 from pdmopt.service import blobs
 from pdmopt.service.database import Database
 from pdmopt.service.heartbeat import GRACE, Heartbeat
@@ -22,6 +23,7 @@ from pdmopt.service.records import (
     Record,
     is_running,
     locked,
+    may_stop,
     trial_counts,
     trial_ids,
     update,
@@ -72,6 +74,7 @@ class Scheduler:
                 update(connection, record, state="failed", reason="Its trials were deleted.")
                 return None
             now = connection.scalar(sql.select(self._database.now)) or 0.0
+            record = self._ended_early(connection, record)
             task = self._next_task(connection, record, now)
             if task is None:
                 return None
@@ -195,8 +198,8 @@ class Scheduler:
         done = counts[TrialState.COMPLETE] + counts[TrialState.PRUNED]
         running = counts[TrialState.RUNNING]
         late = record.deadline is not None and now >= record.deadline
-        spent = record.budget is not None and done >= record.budget
-        if counts[TrialState.COMPLETE] and (late or spent):
+        used_up = record.budget is not None and done >= record.budget
+        if counts[TrialState.COMPLETE] and (late or used_up):
             taken = sql.exists().where(leases.c.study_id == record.id, leases.c.task == RESCORING)
             return None if running or connection.scalar(sql.select(taken)) else RESCORING
         if running and record.budget is not None and done + running >= record.budget:
@@ -206,6 +209,17 @@ class Scheduler:
                 if self._database.set_trial_state_values(trial_id, TrialState.RUNNING):
                     return trial_id
         return self._database.create_new_trial(record.optuna_id)
+
+    def _ended_early(self, connection: sql.Connection, record: Record) -> Record:
+        """With its budget cut to the trials so far, if more are unlikely to help."""
+        if not may_stop(self._database, record) or record.budget is None:
+            return record
+        every = self._database.get_all_trials(record.optuna_id, deepcopy=False)
+        begun = spent(every) + sum(trial.state == TrialState.RUNNING for trial in every)
+        if begun >= record.budget or not is_exhausted(every):
+            return record
+        update(connection, record, budget=begun)
+        return replace(record, budget=begun)
 
     def _recover(self, connection: sql.Connection, record: Record) -> bool:
         """Take back what dead workers hold. True if the study's row may have changed."""

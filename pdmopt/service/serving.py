@@ -138,4 +138,5 @@ def for_the_workers(submission: Submission, live: list[Present]) -> tuple[Submis
     offered = {name for offer in offers for name in offer.models}
     lacking = [name for name in plan.models if needs_extra(name) and name not in offered]
     kept = tuple(name for name in plan.models if name not in lacking)
-    return replace(submission, plan=plan.model_copy(update={"models": kept})), lacking
+    changes = {"models": kept, "reserves": tuple(name for name in plan.reserves if name in kept)}
+    return replace(submission, plan=plan.model_copy(update=changes)), lacking

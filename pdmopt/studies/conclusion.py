@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial
 
 from pdmopt.archive import pack
 from pdmopt.deciding.bundle import Origin, pack_bundle
@@ -32,22 +32,20 @@ def conclude(
     *,
     top: int,
 ) -> Conclusion:
-    ranking = ranked(trials)
-    spent = sum(trial.state in (TrialState.COMPLETE, TrialState.PRUNED) for trial in trials)
     outcome, winner = rescore(
         problem,
-        ranking,
+        trials,
         holdout,
         plan.footing,
         top=top,
         unit=plan.layout.time_unit,
-        nested_trials=spent * plan.nested,
+        nested=plan.nested,
     )
     if outcome.verdict and plan.layout.time_kind == "date":
         machines = sum(part.timeline.n_machines for part in (problem.fleet, holdout) if part)
         outcome = outcome.model_copy(update={"verdict": outcome.verdict.for_a_year(machines)})
     origin = origin_of(name, plan, outcome)
-    best = configuration_of(problem, ranking[0])
+    best = configuration_of(problem, ranked(trials)[0])
     parts = {
         "bundle": pack_bundle(origin, plan.setting, best, winner, problem.fleet),
         "forecasts": _pack_forecasts(winner),
@@ -68,6 +66,7 @@ def origin_of(name: str, plan: Plan, outcome: Outcome) -> Origin:
         study=name,
         layout=plan.layout,
         seed=plan.seed,
+        revision=plan.revision,
         verdict=outcome.verdict,
         warnings=(*plan.warnings, *outcome.warnings),
         assumed_new=footing.assumed_new if footing else plan.layout.time_origin == "first",

@@ -13,11 +13,12 @@ from pydantic import BaseModel, ConfigDict, Field
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.task import REVISION
 from pdmopt.models.registry import Models
-from pdmopt.objectives.basis import MIN_FAILURES, Basis, Metric
+from pdmopt.objectives.basis import Basis, Metric
 from pdmopt.objectives.footing import Footing
 from pdmopt.objectives.setting import Setting
 from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.problem import Problem
+from pdmopt.optimizer.threads import ThreadLimit
 from pdmopt.options.costs import RateOption
 from pdmopt.options.declaration import flag
 from pdmopt.options.reading import ReadOptions
@@ -25,8 +26,6 @@ from pdmopt.options.search import Objective, Thresholds
 from pdmopt.policies.base import Policy
 from pdmopt.policies.registry import find_policy
 from pdmopt.records.schema import Schema
-
-MIN_TRAINING_FAILURES = MIN_FAILURES
 
 
 class Plan(BaseModel):
@@ -38,7 +37,8 @@ class Plan(BaseModel):
         sensors: The columns that models may use: all but the `leaks`.
         model_versions: A hash of each model that the user passed in, to notice a change to it.
         footing: None for a study of format version 1, which goes on as it began.
-        revision: Of the built-in models.
+        reserves: Those of the `models` that are tried only within a budget that is given.
+        revision: Of the built-in models, their search spaces and the objective.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -66,6 +66,7 @@ class Plan(BaseModel):
     versions: dict[str, str]
     footing: Footing | None = None
     nested: bool = False
+    reserves: tuple[str, ...] = ()
     revision: int = Field(default=1, le=REVISION)
 
     @property
@@ -95,6 +96,8 @@ class Plan(BaseModel):
             folds=self.folds,
             phase_averaged=robust,
             smoothed=robust,
+            heavy_tail=self.revision < 2,
+            allowance=self.revision >= 2 and robust and self.thresholds == "solved",
             sample_thresholds=self.thresholds == "sampled",
             max_failure_share=self.max_failure_share,
         )
@@ -109,7 +112,7 @@ class Plan(BaseModel):
         train = fleet.select(np.flatnonzero(~held)).keep(self.sensors)
         return train, fleet.select(np.flatnonzero(held)).keep(self.sensors) if held.any() else None
 
-    def problem(self, train: Fleet, models: Models, threads: int) -> Problem:
+    def problem(self, train: Fleet, models: Models, threads: int, lanes: int = 1) -> Problem:
         return Problem(
             train,
             self.setting,
@@ -119,7 +122,8 @@ class Plan(BaseModel):
             model_names=self.models,
             policies=tuple(map(self.policy, self.policies)),
             seed=self.seed,
-            threads=threads,
+            reserves=self.reserves,
+            threads=ThreadLimit(threads, lanes),
             revision=self.revision,
         )
 

@@ -15,7 +15,7 @@ from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.lives import Lives
 from pdmopt.fleet.split import failing_machines, named_holdout, random_holdout
 from pdmopt.forecasts.task import REVISION
-from pdmopt.models.registry import Models
+from pdmopt.models.registry import AGE_MODEL, RESERVE_MODELS, Models
 from pdmopt.objectives.basis import MIN_FAILURES
 from pdmopt.objectives.footing import Footing
 from pdmopt.objectives.setting import Setting
@@ -59,7 +59,8 @@ def make_plan(
         footing = footing.model_copy(update={"assumptions": (*footing.assumptions, alone)})
     setting = replace(setting, latest_age=latest_age)
     folds = min(options.folds or DEFAULT_FOLDS, int(failing_machines(train.timeline).sum()))
-    names = tuple(dict.fromkeys(options.model or models.own)) or models.default_names()
+    chosen = tuple(dict.fromkeys(options.model or models.own))
+    names = chosen or _default_models(line.select(np.flatnonzero(~held)))
     for name in names:
         models.check(name)
     default_policies = ("order", "order-wait") if setting.ordering else ("threshold",)
@@ -90,9 +91,15 @@ def make_plan(
         versions=_library_versions(names),
         footing=footing,
         nested=options.nested,
+        reserves=() if chosen else tuple(name for name in names if name in RESERVE_MODELS),
         revision=REVISION,
     )
     return plan, fleet
+
+
+def _default_models(train: Lives) -> tuple[str, ...]:
+    aged = (train.failed & train.age_known).sum() >= MIN_FAILURES
+    return tuple(name for name in Models.default_names() if aged or name != AGE_MODEL)
 
 
 def _with_oddities(footing: Footing, oddities: list[Oddity]) -> Footing:

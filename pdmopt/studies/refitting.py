@@ -1,5 +1,7 @@
 """A bundle whose predictor has learnt from all units, the held-out ones too."""
 
+from dataclasses import replace
+
 from pdmopt.deciding.bundle import pack_bundle
 from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet
@@ -27,4 +29,6 @@ def refit_bundle(evidence: Evidence, fleet: Fleet, models: Models) -> bytes:
     fit = problem.fitted(configuration)
     winner = Winner(fit.predictor(), fitted.rule, fit.forecast(), fit.forecast())
     origin = origin_of(evidence.name, evidence.plan, evidence.outcome)
-    return pack_bundle(origin, plan.setting, configuration, winner, everything)
+    return pack_bundle(
+        replace(origin, refitted=True), plan.setting, configuration, winner, everything
+    )

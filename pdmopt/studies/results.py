@@ -60,6 +60,7 @@ class StudyResult(Progress):
     Attributes:
         data: The name of the data's file.
         time_unit: "days" for data with dates; otherwise times are on the data's own scale.
+        stopped_early: It had no `--trials`, and ended when more were unlikely to help.
         options: What the study was made with, by the flags' names.
         verdict: What the records show of the rule.
         rule: The winner's rule, in words.
@@ -71,6 +72,7 @@ class StudyResult(Progress):
     data: str
     n_units: int
     time_unit: str | None
+    stopped_early: bool = False
     options: dict[str, Any]
     best: Candidate | None
     top: list[Candidate]

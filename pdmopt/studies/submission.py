@@ -24,13 +24,7 @@ from pdmopt.studies.plan import Plan
 from pdmopt.studies.planning import make_plan
 
 DEMO_SOURCE = "demo (a synthetic fleet, not real data)"
-_DEMO = {
-    "cp": 100,
-    "cc": 1000,
-    "interval": 10,
-    "trials": 12,
-    "model": ("kernel", "lightgbm", "exp"),
-}
+_DEMO = {"cp": 100, "cc": 1000, "interval": 10}
 _DEMO_ORDERING = {"c_unav": 10, "c_inv": 1}
 _FOR_RESUMING = {"study", "storage", "trials", "timeout", "top", "workers", "threads", "plugin"}
 
@@ -64,7 +58,7 @@ def prepare(
         if data is not None:
             raise InputError("--demo brings its own data. Leave out --demo or the data.")
         ordering = _DEMO_ORDERING if "lead_time" in given else {}
-        given = _DEMO | ordering | ({"trials": None} if "timeout" in given else {}) | given
+        given = _DEMO | ordering | given
     options = StudyOptions.check(given)
     models = Models((*own_models, *map(load_plugin, options.plugin)))
     if data is None and not options.demo:

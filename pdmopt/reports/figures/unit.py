@@ -32,14 +32,16 @@ class UnitPlots:
         own = np.arange(*line.offsets[unit : unit + 2])
         self._rows: IntArray = evenly(own[::-1], _MAX_POINTS)[::-1]
         self._within = self._rows - own[0]
-        self._fleet = decision.today.fleet.select(np.array([unit]))
+        self._unit = np.array([unit])
+        self._fleet = decision.today.fleet.select(self._unit)
         clock = decision.today.clock
         self._labels = clock.labels(line.time[self._rows], np.full(len(self._rows), unit))
         self._x = self._labels if clock.dated else list(map(float, self._labels))
 
     def risk(self) -> Figure:
         """A policy without a threshold shows only at which readings its signal is on."""
-        bundle, forecast = self._decision.bundle, self._decision.forecast.take(self._rows)
+        bundle = self._decision.bundle
+        forecast, signals = bundle.apply(self._decision.standing.fleet.select(self._unit))
         setting, limits = bundle.setting, bundle.rule.thresholds
         curves = [("replace", setting.interval, limits.get("p_thres", limits.get("p_rep")), RED)]
         if setting.ordering:
@@ -48,11 +50,11 @@ class UnitPlots:
         for action, horizon, limit, color in curves:
             if limit == 0 and len(curves) > 1 and action == "replace":
                 continue
-            risk = forecast.probability(horizon)
+            risk = forecast.probability(horizon)[self._within]
             hover = [f"{chance(each)} within {horizon:g}" for each in risk]
             heights = odds_of(np.maximum(risk, _LOWEST_RISK))
             data.append(self._curve(heights, hover, color if len(curves) > 1 else INK))
-            signal = getattr(self._decision.signals, action)[self._rows]
+            signal = getattr(signals, action)[self._within]
             marks = {"mode": "markers", "marker": {"color": color, "size": 6}, "hoverinfo": "skip"}
             data.append(data[-1] | {"y": numbers(np.where(signal, heights, np.nan))} | marks)
             if limit:

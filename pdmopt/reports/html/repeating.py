@@ -3,9 +3,8 @@
 import shlex
 from dataclasses import asdict
 
-from optuna.trial import TrialState
-
 from pdmopt.fleet.split import failing_machines
+from pdmopt.optimizer.stopping import budget_to_repeat
 from pdmopt.options.declaration import flag
 from pdmopt.options.search import DEFAULT_HOLDOUT
 from pdmopt.records.durations import parse_duration
@@ -25,8 +24,9 @@ def repeat_command(evidence: Evidence) -> str:
         if plan.layout.time_kind == "date" and options[key] is not None:
             options[key] = _duration(options[key])
     options |= _holdout_options(evidence) | asdict(plan.reading)
-    spent = sum(t.state in (TrialState.COMPLETE, TrialState.PRUNED) for t in evidence.trials)
-    options |= {"trials": spent or None, "top": len(evidence.outcome.top)}
+    budget = budget_to_repeat(evidence.trials, plan.reserves)
+    options |= {"model": None} if budget is None else {"trials": budget or None}
+    options["top"] = len(evidence.outcome.top)
     options |= {"study": evidence.name, "storage": "sqlite:///repeat.db"}
     words = ["pdmopt", "tune", _data_argument(plan.source)]
     for key, given in options.items():

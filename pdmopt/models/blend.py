@@ -1,0 +1,114 @@
+"""Several kernel regressions, each on its own view of the sensors, weighed by how well they do."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pdmopt.archive import State
+from pdmopt.arrays import FloatArray, IntArray
+from pdmopt.features.filters import pace
+from pdmopt.features.gauges import MOST_GAUGES, MOST_LIMITS, Gauges
+from pdmopt.features.health import Health
+from pdmopt.features.space import Space
+from pdmopt.features.targets import Countdown
+from pdmopt.features.trends import TREND_DEFAULTS, Trends
+from pdmopt.fleet.fleet import Fleet
+from pdmopt.forecasts.forms import Forecast
+from pdmopt.models.base import RowWise
+from pdmopt.models.ridge import Ridge, regress, widening
+
+_MAX_ROWS = 20_000
+_CENTRES = 100
+_RIDGES = (1e-6, 1e-5, 1e-4, 1e-3)
+_GROUPS = 4
+_WEAR_RIDGE = 1e-3
+
+
+class Blend(RowWise):
+    """Regresses the countdown on trends, on many gauges, on a few, and on the clearest limit.
+
+    Which view suits a fleet cannot be told from a few failures, but can from the errors of the
+    countdown on machines that were left out. Each view's ridge is chosen by them too.
+    """
+
+    name = "blend"
+    defaults: ClassVar[dict[str, Any]] = {
+        "smoothing": 1.0,
+        "gamma": 0.1,
+        "whitening": 0.1,
+        "wear_weight": 3.0,
+        "caution": 1.5,
+    }
+
+    @staticmethod
+    def suggest(space: Space) -> dict[str, Any]:
+        return {
+            "smoothing": space.suggest_float("smoothing", 0.4, 2.5, log=True),
+            "gamma": space.suggest_float("gamma", 0.02, 0.4, log=True),
+            "whitening": space.suggest_float("whitening", 0.02, 1.0, log=True),
+            "wear_weight": space.suggest_float("wear_weight", 1.0, 8.0, log=True),
+            "caution": space.suggest_float("caution", 0.5, 3.0, log=True),
+        }
+
+    @property
+    def _trend_params(self) -> dict[str, Any]:
+        return TREND_DEFAULTS | {"smoothing": self.params["smoothing"]}
+
+    def fit(self, fleet: Fleet) -> None:
+        line, countdown = fleet.timeline, Countdown.of(self.task, Health.of(fleet).life)
+        rows, rul = countdown.examples(fleet, self.task, limit=_MAX_ROWS)
+        self._gauges = Gauges.of(fleet)
+        self._trends, trends = Trends.fit(self._trend_params, fleet, countdown, rows, rul)
+        views = self._gauge_views(fleet, countdown, rows)
+        self._wear = [countdown.wear_map(view, rul, _WEAR_RIDGE) for view in views]
+
+        target, weights = countdown.target(rul), countdown.weights(rul)
+        group = line.machine_of[line.unit_of_row[rows]] % _GROUPS
+        self._fitted, unseen = [], []
+        for view in (trends, *self._with_wear(views)):
+            ridge = Ridge(view, target, weights, self.params, centres=_CENTRES, seed=self.task.seed)
+            values = ridge.cross_validated(_RIDGES, group)
+            best = int(np.argmin((values - target) ** 2 @ weights))
+            self._fitted.append(ridge.solve(_RIDGES[best])[0])
+            unseen.append(values[best])
+        trust = ((np.array(unseen) - target) ** 2 @ weights + 1e-9) ** -2
+        self._shares = trust / trust.sum()
+        self._spread = countdown.spread(self._shares @ np.array(unseen), rul)
+
+    def predict_rows(self, fleet: Fleet, rows: IntArray | slice) -> Forecast:
+        countdown = Countdown.of(self.task, self._trends.health.life)
+        gauges = self._with_wear(self._gauge_views(fleet, countdown, rows))
+        views = zip(self._fitted, (self._trends.transform(fleet, rows), *gauges), strict=True)
+        predicted, novelty = np.tensordot(self._shares, [regress(*each) for each in views], 1)
+        # A unit that is read less often than usual must last until its next reading.
+        step = self._gauges.step
+        overdue = np.maximum(pace(fleet.timeline, step)[rows] - step, 0.0)
+        spread = self._spread * widening(novelty, self.params["caution"])
+        spread *= np.sqrt(1 + overdue / countdown.stage)
+        return countdown.probabilities(predicted, spread[:, None], self.task, overdue[:, None])
+
+    def _gauge_views(
+        self, fleet: Fleet, countdown: Countdown, rows: IntArray | slice
+    ) -> list[FloatArray]:
+        health, smoothing = self._trends.health, self.params["smoothing"]
+        found = self._gauges.features(health, fleet, countdown, smoothing, rows)
+        many, few = found.of_first(MOST_GAUGES, MOST_LIMITS), found.of_first(3, 2)
+        return [many, few, found.near_limits(1)]
+
+    def _with_wear(self, views: list[FloatArray]) -> list[FloatArray]:
+        return [np.column_stack((v @ wear, v)) for v, wear in zip(views, self._wear, strict=True)]
+
+    def get_state(self) -> State:
+        return {
+            "trends": self._trends.get_state(),
+            "gauges": self._gauges.get_state(),
+            "wear": self._wear,
+            "fitted": self._fitted,
+            "shares": self._shares,
+            "spread": self._spread,
+        }
+
+    def set_state(self, state: State) -> None:
+        self._trends = Trends.from_state(self._trend_params, state["trends"])
+        self._gauges, self._wear = Gauges(**state["gauges"]), state["wear"]
+        self._fitted, self._shares, self._spread = state["fitted"], state["shares"], state["spread"]

@@ -1,0 +1,34 @@
+"""Ending a search that was given no budget, once more trials are unlikely to help."""
+
+from collections.abc import Sequence
+
+from optuna.trial import FrozenTrial, TrialState
+
+from pdmopt.optimizer.trials import ranked, tries_defaults
+
+# Sampled trials in a row that bring no new winner: while defaults lead, and once searching has
+# been seen to pay.
+_PATIENCE, _PATIENCE_AFTER_A_GAIN = 5, 12
+_SPENT = (TrialState.COMPLETE, TrialState.PRUNED)
+
+
+def spent(trials: Sequence[FrozenTrial]) -> int:
+    """How many count against a budget."""
+    return sum(trial.state in _SPENT for trial in trials)
+
+
+def is_exhausted(trials: Sequence[FrozenTrial]) -> bool:
+    ranking = ranked(trials)
+    if not ranking or any(tries_defaults(t) and not t.state.is_finished() for t in trials):
+        return False
+    if not any("." in name for trial in trials for name in trial.params):
+        return True  # no family has a hyperparameter
+    best = ranking[0]
+    since = [each for each in trials if each.number > best.number and not tries_defaults(each)]
+    return spent(since) >= (_PATIENCE if tries_defaults(best) else _PATIENCE_AFTER_A_GAIN)
+
+
+def budget_to_repeat(trials: Sequence[FrozenTrial], reserves: Sequence[str]) -> int | None:
+    """The `--trials` that gives this search again; None if it went on without its reserves."""
+    skipped = set(reserves) - {trial.params.get("model") for trial in trials}
+    return None if skipped and not all(map(tries_defaults, trials)) else spent(trials)

@@ -1,0 +1,30 @@
+"""A winner's rule in an engineer's words. A plain model's is in the user's own units."""
+
+import numpy as np
+
+from pdmopt.models.calibration import log_odds
+from pdmopt.models.plain import PlainModel
+from pdmopt.models.predictor import Predictor
+from pdmopt.objectives.setting import Setting
+from pdmopt.policies.base import Rule
+from pdmopt.policies.threshold import ThresholdRule
+
+_STEPS = 200_001
+
+
+def rule_in_words(predictor: Predictor, rule: Rule, setting: Setting, unit: str) -> str:
+    model = predictor.members[0]
+    if not isinstance(model, PlainModel) or not isinstance(rule.policy, ThresholdRule):
+        return rule.describe(setting, unit)
+    values = np.linspace(model.range[0], model.range[1], _STEPS)
+    risk = predictor.calibrated(log_odds(model.risk_at(values).values))
+
+    def condition(horizon: float, threshold: float) -> str | bool:
+        reached = risk.probability(horizon) >= threshold
+        if reached.all() or not reached.any():
+            return bool(reached[0])
+        return model.condition(values[reached.argmax()], unit)
+
+    return rule.with_latest_age(
+        rule.policy.sentence(setting, rule.values, condition), setting, unit
+    )
