@@ -7,7 +7,7 @@ import platform
 # Single threads make CPU times comparable, and let quality runs share the cores.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
-from benchmarks import honesty, quality, records, service, speed
+from benchmarks import deciding, honesty, quality, records, searching, service, soak, speed
 
 BENCHMARKS = {
     "search": speed.threshold_search,
@@ -17,14 +17,22 @@ BENCHMARKS = {
     "startup": speed.startup,
     "workers": service.two_workers,
     "storage": service.storage_cost,
-    "quality": quality.default_settings,
+    "soak": soak.soak,
+    "quality": searching.public_fleets,
+    "release": searching.the_release,
+    "kinds": searching.other_kinds,
+    "trials": searching.more_trials,
+    "cores": searching.two_cores,
     "plants": honesty.plant_records,
     "verdicts": honesty.whole_lives,
     "nested": honesty.nesting,
     "rivals": quality.against_rivals,
     "cpu": quality.cpu_time,
     "ablation": quality.ablation,
-    "models": quality.each_model,
+    "windows": deciding.recent_windows,
+    "life": deciding.remaining_life,
+    "outlook": deciding.fleet_outlook,
+    "decide": deciding.list_speed,
 }
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """What decide says beside the action: on recent windows, of remaining lives, and how fast."""
 
-import os
 import tempfile
 import warnings
 from pathlib import Path
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import pdmopt
-from benchmarks.tools import PDMOPT, data_dir, measure, paired, table
+from benchmarks.tools import PDMOPT, data_dir, measure, paired, release_command, table
 
 COSTS = {"cp": 100, "cc": 1000, "interval": 10}
 CMAPSS_COLUMNS = ["unit", "time", "set1", "set2", "set3", *(f"s{n}" for n in range(1, 22))]
@@ -19,9 +18,9 @@ PERIODS = 6
 
 
 def tuned(history: pd.DataFrame, folder: str | Path, **options: object) -> Path:
-    """The bundle of a study of one trial, of the kernel model unless another is named."""
+    """The bundle of a study of one trial, of the leading model unless another is named."""
     storage, path = f"sqlite:///{folder}/studies.db", Path(folder) / "rule.pdm"
-    options = COSTS | {"model": "kernel", "trials": 1} | options
+    options = COSTS | {"model": "blend", "trials": 1} | options
     pdmopt.tune(history, study="rule", storage=storage, **options)
     pdmopt.export("rule", path, storage=storage)
     return path
@@ -217,20 +216,16 @@ def fleet_outlook() -> None:
 
 def list_speed() -> None:
     """CPU seconds for 10,000 units of 200 readings, against the release in $PDMOPT_RELEASE"""
-    if "PDMOPT_RELEASE" not in os.environ:
-        print("Skipped: set PDMOPT_RELEASE to a checkout of the release to compare with.")
-        return
     fleet = pdmopt.synthetic_fleet(40_000, seed=1)
     long = fleet.unit[fleet.time == 200].head(10_000)
-    release = ["env", "-C", os.environ["PDMOPT_RELEASE"], "-u", "PYTHONPATH", *PDMOPT]
     flags = [each for key, value in COSTS.items() for each in (f"--{key}", value)]
     with tempfile.TemporaryDirectory() as name:
         folder, commands = Path(name), []
         fleet[fleet.unit <= 100].to_csv(folder / "history.csv", index=False)
         fleet[fleet.unit.isin(long) & (fleet.time <= 200)].to_csv(folder / "today.csv", index=False)
-        for index, program in enumerate((release, PDMOPT)):
+        for index, program in enumerate((release_command(), PDMOPT)):
             storage, bundle = ("--storage", folder / f"{index}.db"), folder / f"{index}.pdm"
-            search = ("--model", "kernel", "--trials", 1, "--study", "a")
+            search = ("--trials", 1, "--study", "a")
             measure([*program, "tune", folder / "history.csv", *flags, *search, *storage])
             measure([*program, "export", "a", "--out", bundle, *storage])
             commands.append([*program, "decide", bundle, folder / "today.csv", "--json"])

@@ -2,9 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from itertools import product
-from multiprocessing import get_context
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +11,11 @@ import pandas as pd
 import pdmopt
 from benchmarks import plants
 from benchmarks.plants import Recording, Wear
-from benchmarks.tools import table
-from pdmopt.api.tuning import quiet_optuna
+from benchmarks.tools import in_processes, table
 from pdmopt.deciding.bundle import unpack_bundle
 from pdmopt.optimizer.outcome import Outcome
 from pdmopt.optimizer.search import search
+from pdmopt.service.quiet import quiet_optuna
 from pdmopt.studies.conclusion import conclude
 from pdmopt.studies.submission import prepare
 
@@ -98,8 +96,7 @@ def draw(recording: Recording, wear: Wear, seed: int, options=QUICK, new_units=5
 
 
 def run(jobs: list[tuple]) -> list[Draw | None]:
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as processes:
-        return list(processes.map(draw, *zip(*jobs, strict=True), chunksize=5))
+    return list(in_processes(draw, jobs))
 
 
 def _share(flags: list[bool]) -> str:

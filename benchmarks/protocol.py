@@ -4,22 +4,17 @@ Five outer folds by (unit - 1) mod 5. A whole study runs on four of them and its
 the fifth. All units and all phases of the decision grid are pooled into one M.
 """
 
-import tempfile
 import time
-import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import cache
-from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
 
-import pdmopt
-from benchmarks.tools import data_dir
+from benchmarks.tools import data_dir, in_processes
 from pdmopt.objectives.ledger import Cycles
-from pdmopt.objectives.replay import Replay, Signals
+from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.score import Score, score_cycles
 from pdmopt.options.costs import CostOptions
 from pdmopt.options.reading import ReadOptions
@@ -27,6 +22,7 @@ from pdmopt.records.reader import read_fleet
 from pdmopt.studies.costs import setting_of
 
 FOLDS = 5
+SEEDS = (0, 1, 2)
 # In the filters' file, the column Dust_feed holds the remaining life.
 _FILES = {
     "FD001": ("cmapss/train_FD001.txt.gz", ()),
@@ -35,6 +31,7 @@ _FILES = {
     "xjtu": ("batteries/xjtu.csv.gz", ()),
     "mit": ("batteries/mit.csv.gz", ()),
 }
+PUBLIC = tuple(_FILES)
 
 
 @dataclass(frozen=True)
@@ -65,27 +62,12 @@ Contender = Callable[[Case, pd.DataFrame, pd.DataFrame], Cycles]
 
 @cache
 def frame_of(name: str) -> pd.DataFrame:
-    if name == "three modes":
-        return pdmopt.synthetic_fleet(150, seed=7, failure_modes=3, regimes=3)
     path, drop = _FILES[name]
     fleet = read_fleet(data_dir() / path, ReadOptions(drop=drop)).fleet
     line = fleet.timeline
     ids = {"unit": np.array(line.units, dtype=int)[line.unit_of_row], "time": line.time}
     sensors = [sensor.replace("=", "_") for sensor in fleet.sensors]
     return pd.DataFrame(ids).join(pd.DataFrame(fleet.readings, columns=sensors))
-
-
-def tuned(case: Case, train: pd.DataFrame, test: pd.DataFrame, **options: object) -> Cycles:
-    """pdmopt as users run it: tune, export, load and decide."""
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        place = {"study": "s", "storage": f"{folder}/s.db"}
-        pdmopt.tune(train, holdout=0, **place, **case.costs, **options)
-        pdmopt.export(out=f"{folder}/s.pdm", **place)
-        advisor = pdmopt.load(f"{folder}/s.pdm")
-        rows = advisor.decide(test, all_rows=True)
-    order = rows["order"].to_numpy(bool) if case.ordering else None
-    signals = Signals(rows["replace"].to_numpy(bool), order, advisor.policy == "order-wait")
-    return case.replay(test).cycles(signals)
 
 
 def _one_fold(contender: Contender, case: Case, fold: int) -> tuple[Cycles, float]:
@@ -104,8 +86,7 @@ def pool(case: Case, parts: list[Cycles]) -> Score:
 
 def judge(runs: list[tuple[Contender, Case]]) -> Iterator[tuple[Score, float]]:
     """Each run's pooled score, and the seconds of its slowest study. A study gets one core."""
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as processes:
-        jobs = [[processes.submit(_one_fold, *run, fold) for fold in range(FOLDS)] for run in runs]
-        for (_, case), folds in zip(runs, jobs, strict=True):
-            cycles, seconds = zip(*(job.result() for job in folds), strict=True)
-            yield pool(case, list(cycles)), max(seconds)
+    found = in_processes(_one_fold, [(*run, fold) for run in runs for fold in range(FOLDS)])
+    for _, case in runs:
+        cycles, seconds = zip(*(next(found) for _ in range(FOLDS)), strict=True)
+        yield pool(case, list(cycles)), max(seconds)

@@ -6,10 +6,13 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+T = TypeVar("T")
 PDMOPT = [sys.executable, "-m", "pdmopt"]
 
 
@@ -39,6 +42,19 @@ def in_new_process(function: Callable[..., object], *arguments: object) -> Usage
     """Call a module's function with literal arguments; `output` is the repr of its result."""
     call = f"from {function.__module__} import {function.__name__} as f; print(f(*{arguments!r}))"
     return measure([sys.executable, "-c", call])
+
+
+def in_processes(function: Callable[..., T], jobs: Sequence[tuple]) -> Iterator[T]:
+    """The function of each job's arguments, in order, on all cores or on $PDMOPT_JOBS of them."""
+    count = int(os.environ.get("PDMOPT_JOBS", 0)) or None
+    with ProcessPoolExecutor(count, mp_context=get_context("spawn")) as processes:
+        yield from processes.map(function, *zip(*jobs, strict=True))
+
+
+def release_command() -> list[str]:
+    if "PDMOPT_RELEASE" not in os.environ:
+        sys.exit("Set PDMOPT_RELEASE to a checkout of the release to compare with.")
+    return ["env", "-C", os.environ["PDMOPT_RELEASE"], "-u", "PYTHONPATH", *PDMOPT]
 
 
 def fastest(action: Callable[[], object], repeats: int) -> float:

@@ -21,19 +21,24 @@ if TYPE_CHECKING:
     from pdmopt.deciding.bundle import Bundle
 
 
-@with_flags(StorageOptions)
+@with_flags(PluginOptions, StorageOptions)
 def export(
     given: Given,
     name: Name,
     out: Annotated[Path, typer.Option(metavar="FILE.pdm", help="The bundle to write.")],
+    refit: Annotated[
+        bool, typer.Option("--refit", help="Fit the winner again on all units, held-out ones too.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Save a study's winner as a bundle for decide."""
     from pdmopt.api import tuning
     from pdmopt.deciding.bundle import provenance_of
+    from pdmopt.models.registry import load_plugin
     from pdmopt.reports.advice import provenance_lines
 
-    tuning.export(name, out, storage=given.get("storage"))
+    models = [load_plugin(each) for each in given.get("plugin", ())]
+    tuning.export(name, out, storage=given.get("storage"), refit=refit, models=models)
     origin = provenance_of(out.read_bytes())
     notify(*provenance_lines(origin), f"Wrote {out}")
     if as_json:

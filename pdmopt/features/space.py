@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, Protocol
 
+from pdmopt.forecasts.task import REVISION
+
 
 class Space(Protocol):
     """The part of an Optuna trial that a search space uses."""
@@ -12,3 +14,8 @@ class Space(Protocol):
     def suggest_int(self, name: str, low: int, high: int, *, log: bool = False) -> int: ...
 
     def suggest_categorical(self, name: str, choices: Sequence[Any]) -> Any: ...
+
+
+def revision_of(space: Space) -> int:
+    """Which revision's space to offer: a study's trials are always read through its own."""
+    return getattr(space, "revision", REVISION)

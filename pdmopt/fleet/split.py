@@ -8,12 +8,18 @@ from pdmopt.arrays import BoolArray, IntArray
 from pdmopt.errors import InputError
 from pdmopt.fleet.lives import Lives
 
+_FEWEST_MACHINES = 3
 _RANGE = re.compile(r"(\d+)\s*-\s*(\d+)")
 
 
 def failing_machines(lives: Lives) -> BoolArray:
     """For each machine, whether one of its lives failed."""
     return np.bincount(lives.machine_of, lives.failed) > 0
+
+
+def too_few_machines(lives: Lives) -> bool:
+    """Whether no split by machine is possible, so that each life must count as one."""
+    return bool(failing_machines(lives).sum() < _FEWEST_MACHINES)
 
 
 def random_holdout(lives: Lives, fraction: float, seed: int) -> BoolArray:

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 from pdmopt.archive import State
 from pdmopt.arrays import IntArray
 from pdmopt.features.health import Health
-from pdmopt.features.space import Space
+from pdmopt.features.space import Space, revision_of
 from pdmopt.features.targets import Countdown
 from pdmopt.features.trends import TREND_DEFAULTS, Trends, suggest_trends
 from pdmopt.fleet.fleet import Fleet
@@ -36,7 +36,7 @@ class KernelRidge(RowWise):
             "ridge": space.suggest_float("ridge", 3e-7, 3e-3, log=True),
             "whitening": space.suggest_float("whitening", 0.01, 1.0, log=True),
             "wear_weight": space.suggest_float("wear_weight", 0.5, 10.0, log=True),
-            "caution": space.suggest_float("caution", 0.0, 1.5),
+            "caution": space.suggest_float("caution", 0.0, 1.5 if revision_of(space) < 2 else 3.0),
         }
 
     def fit(self, fleet: Fleet) -> None:

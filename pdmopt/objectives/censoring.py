@@ -3,8 +3,6 @@
 import numpy as np
 
 from pdmopt.arrays import BoolArray, FloatArray
-from pdmopt.fleet.lives import Lives
-from pdmopt.objectives.basis import Basis
 from pdmopt.objectives.basis import Metric as Metric
 
 
@@ -56,8 +54,3 @@ class _Tally:
 
     def before(self, ages: FloatArray) -> FloatArray:
         return self._sums[:, np.searchsorted(self._ages, ages)]
-
-
-def choose_metric(end_time: FloatArray, failed: BoolArray) -> Metric:
-    units = tuple(map(str, range(len(failed))))
-    return Basis.of(Lives(units=units, end_time=end_time, failed=failed)).metric

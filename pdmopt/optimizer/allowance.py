@@ -18,9 +18,9 @@ from pdmopt.models.registry import AGE_MODEL, LEADING_MODEL, PLAIN_MODELS, Model
 from pdmopt.objectives.ledger import Ledger
 from pdmopt.optimizer.rules import FittedRule
 
-# In standard deviations of the count of failures: for sampled hyperparameters, and for the
-# defaults of a family other than the leading one.
-_SEARCHED, _OTHER_DEFAULTS = 0.3, 0.2
+# In standard deviations of the count of failures: for sampled hyperparameters, and for a family
+# other than the leading one and the plain ones. Lucky winners were mostly of such other families.
+_SEARCHED, _OTHER_FAMILY = 0.15, 0.35
 # Against the age rule, any use of sensors owes this share of its M over the root of the failures.
 _FOR_SENSORS = 1.0
 
@@ -52,11 +52,12 @@ class Allowance:
         )
 
     def _deviations(self, model: str, params: Mapping[str, Any]) -> float:
-        if dict(params) != dict(self._defaults(model)):
-            # Where no family has defaults, there is nothing to beat.
-            return _SEARCHED * bool(self._built_in or any(map(self._defaults, self._families)))
+        # Where no family has defaults, there is nothing to beat.
+        has_defaults = self._built_in or any(map(self._defaults, self._families))
+        searched = bool(has_defaults) and dict(params) != dict(self._defaults(model))
         favoured = self._built_in & {LEADING_MODEL, *PLAIN_MODELS}
-        return _OTHER_DEFAULTS * (LEADING_MODEL in favoured and model not in favoured)
+        other = LEADING_MODEL in favoured and model not in favoured
+        return _SEARCHED * searched + _OTHER_FAMILY * other
 
     def _defaults(self, model: str) -> Mapping[str, Any]:
         return getattr(self._models.find(model), "defaults", {})

@@ -79,6 +79,7 @@ class Outcome(Result):
     baselines: dict[str, Baseline]
     warnings: list[str]
     verdict: Verdict | None = None
+    by_age_alone: bool = False
 
     @model_validator(mode="after")
     def _with_a_verdict(self) -> Self:

@@ -187,6 +187,7 @@ def rescore(
         baselines=baselines,
         warnings=warnings + _cautions(problem, winner, verdict, scored[ranking[0].number].holdout),
         verdict=verdict,
+        by_age_alone=winner.uses_no_sensor,
     )
     return outcome, winner
 

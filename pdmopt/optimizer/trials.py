@@ -33,7 +33,10 @@ class _FamilySpace:
     It answers with the `defaults`, and leaves any other parameter to the trial.
     """
 
-    def __init__(self, trial: BaseTrial, model: str, defaults: Mapping[str, Any]) -> None:
+    def __init__(
+        self, trial: BaseTrial, model: str, defaults: Mapping[str, Any], revision: int
+    ) -> None:
+        self.revision = revision
         self._trial, self._prefix, self._defaults = trial, f"{model}.", defaults
 
     def suggest_float(
@@ -162,7 +165,7 @@ def draw(problem: Problem, trial: BaseTrial, *, defaults: bool = False) -> Confi
     name = trial.suggest_categorical("model", problem.model_names)
     model = problem.models.find(name)
     known = getattr(model, "defaults", {}) if defaults else {}
-    params = model.suggest(_FamilySpace(trial, name, known))
+    params = model.suggest(_FamilySpace(trial, name, known, problem.task.revision))
     thresholds = {
         key: trial.suggest_float(key, *_SAMPLED_RANGE, log=True)
         for key in problem.sampled_thresholds

@@ -6,9 +6,11 @@ import shlex
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from pdmopt.reports.wording import percent, rounded, span
+from pdmopt.models.registry import ALARM_MODEL
+from pdmopt.reports.wording import amount, metric_name, percent, rounded, span
 
 if TYPE_CHECKING:
+    from pdmopt.objectives.basis import Metric
     from pdmopt.objectives.verdict import Verdict
     from pdmopt.optimizer.outcome import Candidate
     from pdmopt.optimizer.outlook import Outlook, WhatIf
@@ -45,14 +47,25 @@ def yearly_text(verdict: Verdict) -> str:
     )
 
 
-def next_step(verdict: Verdict, study: str) -> str:
+def next_step(verdict: Verdict, study: str, *, by_age_alone: bool) -> str:
     name = shlex.quote(study)
     report = f"pdmopt report {name} --html report.html"
     if verdict.claim == "saves":
         return f"{report} to get it approved, then pdmopt export {name} --out FILE.pdm"
+    if verdict.claim == "no_gain" and by_age_alone:
+        return f"pdmopt export {name} --out FILE.pdm to keep to it, or find sensors that show wear."
     if verdict.claim == "no_gain":
         return f"Do without this rule, or find sensors that show wear earlier. Details: {report}"
     return f"{verdict.needs or 'Mend the records as said.'} Details: {report}"
+
+
+def alarm_text(families: Mapping[str, Candidate], metric: Metric) -> str:
+    """The best limit on one sensor, which is what a plant would do without a model."""
+    if (alarm := families.get(ALARM_MODEL)) is None or alarm.rule is None:
+        return ""
+    value = alarm.holdout.value if alarm.holdout else alarm.train_value
+    failures = f", with {alarm.holdout.n_failures} failure(s)" if alarm.holdout else ""
+    return f"{metric_name(metric)} {amount(value, metric)}{failures}: {alarm.rule}."
 
 
 def alike_text(families: Mapping[str, Candidate]) -> str:
@@ -67,7 +80,7 @@ def alike_text(families: Mapping[str, Candidate]) -> str:
         elif versus.ci and versus.ci[1] < 0:
             kind = "cost less here"
         elif versus.ci_same_failures and versus.ci_same_failures[0] > 0:
-            kind = "cost more, unless it fails more often than was seen"
+            kind = "cost more, unless the winner fails more often than was seen"
         groups.setdefault(kind, []).append(name)
     return " ".join(f"{', '.join(names)}: {kind}." for kind, names in sorted(groups.items()))
 

@@ -101,6 +101,8 @@ class Findings:
         if verdict.claim == "unsupported":
             title, _, reason = detail.partition(". ")
             return Headline("unsure", title.rstrip("."), reason)
+        if self.outcome.by_age_alone:
+            return Headline("unsure", "No rule on the sensors beats going by age", detail)
         if verdict.saving_ci:
             detail += (
                 f" This rests on {verdict.n_units} lives, each judged by a model and a rule that "

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import optuna
 
-from pdmopt.reports.answers import cost_text, yearly_text
+from pdmopt.reports.answers import alarm_text, cost_text, yearly_text
 from pdmopt.reports.figures.comparison import comparison_figure
 from pdmopt.reports.figures.figure import Figure
 from pdmopt.reports.figures.timeline import Fates, timeline_figure
@@ -127,7 +127,8 @@ def _note(findings: Findings) -> str:
         f"## {where} results",
         _list(facts.items()),
         f"### Simpler ways to maintain\n\n{baselines}",
+        _list([("Best alarm", alarm_text(findings.outcome.families, metric))]),
         f"### The best trial of each model\n\n{families}",
         "Each re-scoring overwrites this note.",
     ]
-    return "\n\n".join(blocks) + "\n"
+    return "\n\n".join(filter(None, blocks)) + "\n"

@@ -10,7 +10,7 @@ import numpy as np
 
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.lives import Lives
-from pdmopt.fleet.split import failing_machines, random_holdout
+from pdmopt.fleet.split import random_holdout, too_few_machines
 from pdmopt.objectives.basis import MIN_FAILURES, Metric
 from pdmopt.objectives.footing import Footing
 from pdmopt.options.search import DEFAULT_HOLDOUT
@@ -26,7 +26,6 @@ Readiness = Literal["yes", "doubtful", "no"]
 _FAILURES_FOR_CONFIDENCE = 50
 _MOSTLY_UNSEEN = 0.5
 # As in a study: with fewer machines that failed, each life counts as a machine.
-_FEWEST_MACHINES = 3
 
 
 class Inspection(FleetSummary):
@@ -111,7 +110,7 @@ def _answer(fleet: Fleet, oddities: list[Oddity], footing: Footing) -> tuple[Rea
 
 
 def _by_count(lives: Lives, failures: int) -> tuple[Readiness, str]:
-    if failing_machines(lives).sum() < _FEWEST_MACHINES:
+    if too_few_machines(lives):
         lives = replace(lives, machines=lives.units)
     held = random_holdout(lives, DEFAULT_HOLDOUT, seed=0)
     if held.sum() < 2 or not 0 < lives.failed[held].sum() <= failures - MIN_FAILURES:

@@ -13,7 +13,7 @@ from pdmopt.arrays import BoolArray
 from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.lives import Lives
-from pdmopt.fleet.split import failing_machines, named_holdout, random_holdout
+from pdmopt.fleet.split import failing_machines, named_holdout, random_holdout, too_few_machines
 from pdmopt.forecasts.task import REVISION
 from pdmopt.models.registry import AGE_MODEL, RESERVE_MODELS, Models
 from pdmopt.objectives.basis import MIN_FAILURES
@@ -29,8 +29,6 @@ from pdmopt.studies.costs import setting_of
 from pdmopt.studies.footing import Assessment
 from pdmopt.studies.plan import Plan
 
-# With fewer machines that failed, no split by machine is possible.
-_FEWEST_MACHINES = 3
 _LIBRARIES = ("pdmopt", "optuna", "numpy", "scipy", "pandas", "scikit-learn", "lightgbm")
 
 
@@ -42,7 +40,7 @@ def make_plan(
     setting = setting_of(options, dated=reading.schema.time_kind == "date")
     if options.nested and options.objective == "in-sample":
         raise InputError("--nested needs folds. Leave out --nested or --objective in-sample.")
-    few_machines = failing_machines(line).sum() < _FEWEST_MACHINES
+    few_machines = too_few_machines(line)
     if few_machines:
         fleet = replace(fleet, timeline=replace(line, machines=line.units))
     held = _held_out(line if options.holdout_units else fleet.timeline, options)

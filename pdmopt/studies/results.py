@@ -64,6 +64,7 @@ class StudyResult(Progress):
         options: What the study was made with, by the flags' names.
         verdict: What the records show of the rule.
         rule: The winner's rule, in words.
+        by_age_alone: The winner is the `age` family, which uses no sensor.
         families: The best trial of each model.
         baselines: By name: "run_to_failure", "age_replacement", "untuned_threshold" and, where
             one is recorded, "current_practice".
@@ -79,6 +80,7 @@ class StudyResult(Progress):
     judged_on: Literal["holdout", "training"] | None = None
     verdict: Verdict | None = None
     rule: str | None = None
+    by_age_alone: bool = False
     families: dict[str, Candidate]
     baselines: dict[str, Baseline]
     warnings: list[str]

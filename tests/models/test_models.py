@@ -16,7 +16,7 @@ from pdmopt.models.registry import Models
 from pdmopt.optimizer.threads import ThreadLimit
 from tests.support import fleet_of, small_frame, timeline
 
-NAMES = ["kernel", "lightgbm", "lstm", "lstm-window", "gnb", "tree", "exp"]
+NAMES = ["blend", "alarm", "kernel", "lightgbm", "lstm", "lstm-window", "gnb", "tree", "exp"]
 TASK = Task((10.0, 30.0))
 
 

@@ -3,12 +3,14 @@
 import math
 from collections import Counter
 
+from pdmopt.deciding.bundle import sensor_reliance
 from pdmopt.errors import InputError
 from pdmopt.optimizer.sweep import DEFAULT_RATIOS, Sweep, sweep_costs
-from pdmopt.reports.answers import alike_text, outlook_facts
+from pdmopt.reports.answers import alarm_text, alike_text, outlook_facts
 from pdmopt.reports.figures.calibration import calibration_figure
 from pdmopt.reports.figures.comparison import comparison_figure
 from pdmopt.reports.figures.history import history_figure
+from pdmopt.reports.figures.reliance import reliance_figure
 from pdmopt.reports.figures.sensitivity import sweep_figure
 from pdmopt.reports.figures.thresholds import searchable_policy, threshold_figure
 from pdmopt.reports.figures.timeline import Fates, timeline_figure
@@ -29,6 +31,7 @@ def render_report(evidence: Evidence) -> str:
     outlook = outlook_of(evidence)
     figures = {
         "comparison": comparison_figure(findings, findings.rivals[:_MAX_PLOTTED_RIVALS]),
+        "reliance": reliance_figure(sensor_reliance(evidence.bundle)),
         "thresholds": threshold_figure(evidence),
         "timeline": timeline_figure(lives, _MAX_PLOTTED_UNITS),
         "calibration": calibration_figure(evidence),
@@ -49,6 +52,7 @@ def render_report(evidence: Evidence) -> str:
         "max_plotted_units": _MAX_PLOTTED_UNITS,
         "sweep": sweep,
         "outlook": outlook_facts(outlook, plan.layout.time_unit) if outlook else [],
+        "alarm": alarm_text(evidence.outcome.families, plan.metric),
         "alike": alike_text(evidence.outcome.families),
         "trial_counts": Counter(trial.state.name for trial in evidence.trials),
         "command": repeat_command(evidence),

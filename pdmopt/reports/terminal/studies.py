@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from pdmopt.reports.answers import alike_text, cost_text, next_step, yearly_text
+from pdmopt.reports.answers import alarm_text, alike_text, cost_text, next_step, yearly_text
 from pdmopt.reports.terminal.layout import say, show_facts, show_table
 from pdmopt.reports.terminal.scores import score_facts
 from pdmopt.reports.wording import (
@@ -33,9 +33,9 @@ def show_study(result: StudyResult) -> None:
     if best and verdict:
         unit, score = _unit(result), best.holdout
         every = f"{result.options['interval']:g}{unit}"
-        trials = (
-            f"{best.model}, the best of {result.trials.complete + result.trials.pruned} trials."
-        )
+        count = result.trials.complete + result.trials.pruned
+        ending = "; more were unlikely to help" if result.stopped_early else ""
+        trials = f"{best.model}, the best of {count} trial{'s' * (count > 1)}{ending}."
         facts = [
             ("Verdict", verdict.summary),
             ("Rule", f"At each decision (every {every}), {result.rule}."),
@@ -45,7 +45,7 @@ def show_study(result: StudyResult) -> None:
             *([_held_out(score)] if score and verdict.claim != "unsupported" else []),
             ("Model", f"{trials} {alike_text(result.families)}".strip()),
             ("Reason", result.reason or ""),
-            ("Next", next_step(verdict, result.study)),
+            ("Next", next_step(verdict, result.study, by_age_alone=result.by_age_alone)),
         ]
     show_facts((label, text) for label, text in facts if text)
 
@@ -62,6 +62,8 @@ def show_report(result: StudyResult) -> None:
     show_facts(_standing(result) + facts)
     say()
     _show_baselines(result)
+    if alarm := alarm_text(result.families, result.metric):
+        show_facts([("Best alarm", alarm)])
     if len(result.families) > 1:
         say()
         _show_families(result)
