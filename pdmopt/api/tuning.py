@@ -9,6 +9,7 @@ from typing import Any, Literal, Unpack
 
 from pdmopt.api.keywords import DataKeywords, gathered
 from pdmopt.archive import require_replaceable, write_atomically
+from pdmopt.deciding.bundle import provenance_of
 from pdmopt.errors import InputError, StudyError, warn
 from pdmopt.models.base import Model
 from pdmopt.models.registry import Models
@@ -161,6 +162,7 @@ def export(
             "skops can store, and no lambda. Change the model, and tune again."
         )
     write_atomically(out, bundle, inputs=inputs)
+    warn(*provenance_of(bundle).cautions)
 
 
 def objective(

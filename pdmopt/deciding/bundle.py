@@ -118,7 +118,8 @@ def pack_bundle(
         return b""
     line = train.timeline
     ended = line.failed | (line.replaced & origin.keeps_practice)
-    training = Training(train, winner.train_forecast, predictor, winner.rule, setting, ended)
+    forecast = winner.fit.forecast_as_served()
+    training = Training(train, forecast, predictor, winner.rule, setting, ended)
     provenance = Provenance(
         study=origin.study,
         date=date.today().isoformat(),

@@ -28,6 +28,8 @@ _BEYOND = 0.5
 # If this share of alarms is lost in windows that pass for new, the looks prove nothing.
 _DECEIVING = 0.25
 
+LooksNew = Callable[[Fleet], tuple[BoolArray, BoolArray]]
+
 
 @dataclass(frozen=True, eq=False)
 class Windows:
@@ -61,9 +63,7 @@ class HistoryNeeded:
     looks_deceive: bool
 
     @classmethod
-    def measure(
-        cls, training: Training, looks_new: Callable[[Fleet], BoolArray] | None
-    ) -> HistoryNeeded:
+    def measure(cls, training: Training, looks_new: LooksNew | None) -> HistoryNeeded:
         alarms = _alarms(training)
         if not any(map(len, alarms)):
             any_will_do = Windows(np.ones(1), np.full((1, len(alarms)), np.inf))
@@ -86,6 +86,7 @@ class _Trial:
         self._level = alarm_level(training.signals)[self._rows]
         readings = self._rows + 1 - line.offsets[line.unit_of_row[self._rows]]
         self._usual = float(np.median(readings[~self._quiet]))
+        self._whole = training.verdicts(self._cut(int(readings.max())))[0]
 
     def windows(self, given_as: Callable[[Fleet], Fleet], *, as_scored: bool) -> Windows:
         """With `as_scored`, the study itself had such windows, so one as long needs no margin."""
@@ -94,6 +95,10 @@ class _Trial:
             if found and length > self._length(_WINDOWS[-2]):
                 break
             score, level = self._training.verdicts(given_as(self._cut(length)))
+            if np.allclose(score, self._whole):
+                # The model has no use for what the window lacks.
+                found[length] = np.full(self._n_horizons, np.inf)
+                break
             floors = [_floor(score[self._horizon == each]) for each in range(self._n_horizons)]
             cleared = ((score < min(floors)) & (level <= self._level))[self._quiet]
             if found or cleared.sum() >= _CLEARS * len(cleared):
@@ -103,9 +108,9 @@ class _Trial:
         floors_found = np.reshape([*found.values()], (len(found), self._n_horizons))
         return Windows(np.array([*found], dtype=np.float64), floors_found)
 
-    def deceives(self, looks_new: Callable[[Fleet], BoolArray]) -> bool:
+    def deceives(self, looks_new: LooksNew) -> bool:
         recent = without_ages(self._cut(self._length(_WINDOWS[-2])), entry=0.0)
-        passes = looks_new(recent)
+        passes = looks_new(recent)[1]
         if passes[~self._quiet].mean() <= _DECEIVING:
             return False
         missed = self._training.alarms(recent) < self._level

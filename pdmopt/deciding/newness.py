@@ -75,12 +75,14 @@ class Newness:
         limit = max(wear.mean() + reach, _HEADROOM * np.quantile(wear, 0.995))
         return cls(directions, noise, youth, float(limit))
 
-    def looks_new(self, fleet: Fleet, normals: Normals, alarms: Alarms) -> BoolArray:
-        """For histories that count from their first reading.
+    def looks_new(
+        self, fleet: Fleet, normals: Normals, alarms: Alarms
+    ) -> tuple[BoolArray, BoolArray]:
+        """For histories that count from their first reading: whether they do, and beyond doubt.
 
         Where units differ much when new, a worn one can look like the worst of them. So a short
-        history that comes close is also put to the model, which sees how fast it changes: it is no
-        new unit's if the rule signals at its end only when the age is left open.
+        history that comes close is also put to the model, which sees how fast it changes: there is
+        doubt if the rule signals at its end only when the age is left open.
         """
         line, young = fleet.timeline, _youth_of(fleet, self.youth)
         wear = _wear(_deviations(young, normals) @ self.directions, self.noise, young)
@@ -88,11 +90,11 @@ class Newness:
         most, at_first = (np.maximum.reduceat(each, starts) for each in (wear, wear * early))
         # A unit may also start sound and wear faster than any before it.
         new = (most <= self.limit) | (at_first <= _SOUND * self.limit)
-        short = line.running & (line.end_time <= _SHORT * self.youth)
+        sure, short = new.copy(), line.running & (line.end_time <= _SHORT * self.youth)
         if len(close := np.flatnonzero(new & short & (most > _CLOSE * self.limit))):
             doubted = fleet.select(close)
-            new[close] = alarms(without_ages(doubted)) <= alarms(without_ages(doubted, entry=0.0))
-        return np.asarray(new)
+            sure[close] = alarms(without_ages(doubted)) <= alarms(without_ages(doubted, entry=0.0))
+        return np.asarray(new), sure
 
 
 def _youth_of(fleet: Fleet, youth: float) -> Fleet:

@@ -55,8 +55,9 @@ class Standing:
             needed = np.where(lacking, np.inf, 0.0)
             return cls(_as_new(fleet, ~line.age_known), line.age_known | ~lacking, needed)
 
-        new = _pass_for_new(fleet, profile, bundle.alarms)
-        doubtful = new & profile.history.looks_deceive & _may_be_cut(line, starts, profile)
+        new, sure = _pass_for_new(fleet, profile, bundle.alarms)
+        deceive = profile.history.looks_deceive & _may_be_cut(line, starts, profile)
+        doubtful = new & (~sure | deceive)
         age_known = line.age_known | (new & ~doubtful)
         history, whole = profile.history, (line.entry == 0) | (new & ~doubtful)
         needed = np.where(age_known, history.with_age.needed, history.without_age.needed)
@@ -75,14 +76,16 @@ def _as_new(fleet: Fleet, lives: BoolArray) -> Fleet:
 
 
 def _pass_for_new(fleet: Fleet, profile: Profile, alarms: Alarms) -> BoolArray:
+    """Which lives of unknown age do, and which beyond doubt; shape (2, lives)."""
     unknown = ~fleet.timeline.age_known
+    found = np.zeros((2, len(unknown)), dtype=bool)
     # Beside lives of known age, these are what the study too had as lives of unknown age.
     as_in_study = profile.had_unknown_ages and not unknown.all()
     if profile.newness is None or as_in_study or not unknown.any():
-        return np.zeros(len(unknown), dtype=bool)
+        return found
     doubted = fleet if unknown.all() else fleet.select(np.flatnonzero(unknown))
-    unknown[unknown] = profile.newness.looks_new(doubted, profile.normals, alarms)
-    return unknown
+    found[:, unknown] = profile.newness.looks_new(doubted, profile.normals, alarms)
+    return found
 
 
 def _may_be_cut(line: Timeline, starts: FloatArray, profile: Profile) -> BoolArray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -82,12 +82,8 @@ class Training:
         return self.verdicts(histories)[1]
 
     def verdicts(self, histories: Fleet) -> tuple[FloatArray, IntArray]:
-        """The risk score and the alarm level at the end of each history.
-
-        One fold's model stands in for all: what is asked is how its answer changes with the input.
-        """
-        predictor = replace(self.predictor, members=self.predictor.members[:1])
+        """The risk score and the alarm level at the end of each history."""
         ends = last_rows(histories.timeline)
-        forecast = predictor.predict(histories, latest=True)
+        forecast = self.predictor.predict(histories, latest=True)
         signals = self.rule.signals(forecast, histories.timeline.time[ends], self.setting)
         return risk_score(forecast), alarm_level(signals)

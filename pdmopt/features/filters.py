@@ -1,6 +1,6 @@
 """Causal filters that run within each unit, on all units at once."""
 
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
@@ -10,8 +10,6 @@ from pdmopt.fleet.fleet import Timeline
 
 Values = TypeVar("Values", FloatArray, Float32Array)
 
-# Keeps a slope near 0 until the readings cover more than this share of its span.
-_DAMPING = 0.2
 _PACE_SPAN = 10
 
 
@@ -74,20 +72,36 @@ def despike(values: Values, timeline: Timeline) -> Values:
     return np.clip(values, np.minimum(last, older), np.maximum(last, older))
 
 
-def local_lines(
-    values: FloatArray, timeline: Timeline, span: float, step: float, rows: IntArray | slice
-) -> tuple[FloatArray, FloatArray]:
-    """At the `rows`, level and slope per unit time of a line through the last `span` readings.
+class Lines(NamedTuple):
+    """Weighted moments of the last readings, from which a line through them follows.
 
-    `step` is the usual time between readings.
+    Attributes:
+        lag: From their mean time to now. Like the `variance` of their times, it has one column.
     """
+
+    mean: FloatArray
+    covariance: FloatArray
+    variance: FloatArray
+    lag: FloatArray
+
+    def fit(
+        self, doubt: FloatArray | float, usual_slope: FloatArray | float = 0.0
+    ) -> tuple[FloatArray, FloatArray]:
+        """Level now, and slope. The usual slope counts like times of the variance `doubt`."""
+        slope = (self.covariance + doubt * usual_slope) / (self.variance + doubt)
+        return self.mean + slope * self.lag, slope
+
+
+def local_lines(
+    values: FloatArray, timeline: Timeline, span: float, rows: IntArray | slice
+) -> Lines:
+    """At the `rows`, over about the last `span` readings."""
     first = timeline.offsets[timeline.unit_of_row]
     time, change = (timeline.time - timeline.time[first])[:, None], values - values[first]
     means = smooth(np.hstack((time, time**2, change, time * change)), timeline, span, rows)
     centre, (level, product) = means[:, :1], np.hsplit(means[:, 2:], 2)
-    variance = means[:, 1:2] - centre**2
-    slope = (product - centre * level) / (variance + (_DAMPING * span * step) ** 2)
-    return values[first[rows]] + level + slope * (time[rows] - centre), slope
+    variance, lag = means[:, 1:2] - centre**2, time[rows] - centre
+    return Lines(level + values[first[rows]], product - centre * level, variance, lag)
 
 
 def pace(timeline: Timeline, step: float) -> FloatArray:

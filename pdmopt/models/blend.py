@@ -10,6 +10,7 @@ from pdmopt.features.filters import pace
 from pdmopt.features.gauges import MOST_GAUGES, MOST_LIMITS, Gauges
 from pdmopt.features.health import Health
 from pdmopt.features.space import Space
+from pdmopt.features.survey import gauges_of
 from pdmopt.features.targets import Countdown
 from pdmopt.features.trends import TREND_DEFAULTS, Trends
 from pdmopt.fleet.fleet import Fleet
@@ -57,7 +58,7 @@ class Blend(RowWise):
     def fit(self, fleet: Fleet) -> None:
         line, countdown = fleet.timeline, Countdown.of(self.task, Health.of(fleet).life)
         rows, rul = countdown.examples(fleet, self.task, limit=_MAX_ROWS)
-        self._gauges = Gauges.of(fleet)
+        self._gauges = gauges_of(fleet)
         self._trends, trends = Trends.fit(self._trend_params, fleet, countdown, rows, rul)
         views = self._gauge_views(fleet, countdown, rows)
         self._wear = [countdown.wear_map(view, rul, _WEAR_RIDGE) for view in views]

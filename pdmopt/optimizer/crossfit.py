@@ -106,6 +106,13 @@ class CrossFit:
             values[own] = calibrate(self._odds[own], self._calibration(fitted & ~own))
         return Probabilities(self._task.horizons, values[fitted])
 
+    def forecast_as_served(self) -> Probabilities:
+        """Out of fold too, but all under the predictor's one calibration."""
+        if not self._calibrated:
+            return self.forecast()
+        line = self._calibration(np.ones(len(self._odds), dtype=bool))
+        return Probabilities(self._task.horizons, calibrate(self._odds, line))
+
     def predictor(self) -> Predictor:
         everywhere = np.ones(len(self._odds), dtype=bool)
         calibration = self._calibration(everywhere) if self._calibrated else None

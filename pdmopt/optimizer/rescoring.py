@@ -20,6 +20,7 @@ from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.score import Score, compare_cycles, score_cycles
 from pdmopt.objectives.verdict import Verdict
+from pdmopt.optimizer.crossfit import CrossFit
 from pdmopt.optimizer.outcome import Baseline, Candidate, Outcome
 from pdmopt.optimizer.problem import Problem
 from pdmopt.optimizer.refolding import nested_witnesses, witnesses
@@ -39,6 +40,7 @@ class Winner:
     rule: Rule
     train_forecast: Probabilities
     judged_forecast: Probabilities
+    fit: CrossFit
 
     @property
     def uses_no_sensor(self) -> bool:
@@ -63,7 +65,7 @@ class _Judge:
         rule = problem.rule(trial.params.get("policy"), trial.params, forecast)
         with problem.threads.applied():
             judged = forecast if self.holdout is None else predictor.predict(self.holdout)
-        return Winner(predictor, rule, forecast, judged)
+        return Winner(predictor, rule, forecast, judged, fit)
 
     def can_cost(self, cycles: Cycles) -> bool:
         """A few lives that entered late may have been watched at none of the ages that matter."""

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 from optuna.trial import FrozenTrial, TrialState
 
-from pdmopt.optimizer.trials import ranked, tries_defaults
+from pdmopt.optimizer.trials import excess_of, ranked, tries_defaults
 
-# Sampled trials in a row that bring no new winner: while defaults lead, and once searching has
+# Sampled trials in a row that bring no clear gain: while defaults lead, and once searching has
 # been seen to pay.
-_PATIENCE, _PATIENCE_AFTER_A_GAIN = 5, 12
+_PATIENCE, _PATIENCE_AFTER_A_GAIN = 5, 10
+_CLEAR_GAIN = 0.1
 _SPENT = (TrialState.COMPLETE, TrialState.PRUNED)
 
 
@@ -23,9 +24,17 @@ def is_exhausted(trials: Sequence[FrozenTrial]) -> bool:
         return False
     if not any("." in name for trial in trials for name in trial.params):
         return True  # no family has a hyperparameter
-    best = ranking[0]
-    since = [each for each in trials if each.number > best.number and not tries_defaults(each)]
-    return spent(since) >= (_PATIENCE if tries_defaults(best) else _PATIENCE_AFTER_A_GAIN)
+    leader = min(ranking, key=lambda trial: trial.number)
+    for trial in sorted(ranking, key=lambda trial: trial.number):
+        if _clearly_beats(trial, leader):
+            leader = trial
+    since = [each for each in trials if each.number > leader.number and not tries_defaults(each)]
+    return spent(since) >= (_PATIENCE if tries_defaults(leader) else _PATIENCE_AFTER_A_GAIN)
+
+
+def _clearly_beats(trial: FrozenTrial, leader: FrozenTrial) -> bool:
+    ours, theirs = trial.value or 0.0, leader.value or 0.0
+    return (excess_of(trial), ours) < (excess_of(leader), theirs - _CLEAR_GAIN * abs(theirs))
 
 
 def budget_to_repeat(trials: Sequence[FrozenTrial], reserves: Sequence[str]) -> int | None:

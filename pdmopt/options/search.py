@@ -9,6 +9,7 @@ DEFAULT_TRIALS = 30
 DEFAULT_TOP = 5
 DEFAULT_FOLDS = 5
 DEFAULT_HOLDOUT = 0.2
+DEMO_SOURCE = "demo (a synthetic fleet, not real data)"
 
 Objective = Literal["cross-fitted", "in-sample"]
 Thresholds = Literal["solved", "sampled"]

@@ -9,9 +9,9 @@ from pdmopt.objectives.judging import RIVALS
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.score import Comparison, Score, score_cycles
 from pdmopt.optimizer.outcome import Candidate
+from pdmopt.options.search import DEMO_SOURCE
 from pdmopt.reports.wording import baseline_names, percent
 from pdmopt.studies.results import Evidence
-from pdmopt.studies.submission import DEMO_SOURCE
 
 Tone = Literal["good", "unsure", "bad"]
 

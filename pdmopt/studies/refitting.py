@@ -27,7 +27,7 @@ def refit_bundle(evidence: Evidence, fleet: Fleet, models: Models) -> bytes:
     fitted = problem.evaluate(configuration)
     assert fitted is not None
     fit = problem.fitted(configuration)
-    winner = Winner(fit.predictor(), fitted.rule, fit.forecast(), fit.forecast())
+    winner = Winner(fit.predictor(), fitted.rule, fit.forecast(), fit.forecast(), fit)
     origin = origin_of(evidence.name, evidence.plan, evidence.outcome)
     return pack_bundle(
         replace(origin, refitted=True), plan.setting, configuration, winner, everything

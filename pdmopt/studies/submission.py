@@ -17,13 +17,13 @@ from pdmopt.models.base import Model
 from pdmopt.models.registry import Models, load_plugin
 from pdmopt.options.commands import StudyOptions
 from pdmopt.options.declaration import flag
+from pdmopt.options.search import DEMO_SOURCE
 from pdmopt.records.reader import Reading, Source, read_fleet
 from pdmopt.studies.costs import require_costs
 from pdmopt.studies.files import read_study_file
 from pdmopt.studies.plan import Plan
 from pdmopt.studies.planning import make_plan
 
-DEMO_SOURCE = "demo (a synthetic fleet, not real data)"
 _DEMO = {"cp": 100, "cc": 1000, "interval": 10}
 _DEMO_ORDERING = {"c_unav": 10, "c_inv": 1}
 _FOR_RESUMING = {"study", "storage", "trials", "timeout", "top", "workers", "threads", "plugin"}

@@ -46,8 +46,9 @@ def test_tune_status_and_report_print_the_same_json(cli, fleet):
     assert json.loads(cli("status", "a", "--json")[1]) == result
     assert json.loads(cli("report", "a", "--json")[1]) == result
 
-    text = cli("report", "a")[1]
-    assert len(text.splitlines()) <= 24
+    text = cli("status", "a")[1]
+    assert len(text.splitlines()) <= 13 and text.splitlines()[1].startswith("Verdict")
+    assert cli("report", "a")[1].startswith(text)
     assert f"Held-out M  {100 * result['best']['holdout']['m']:.1f} %" in text
     assert "replace a unit when" in text
 

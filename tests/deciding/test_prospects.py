@@ -58,7 +58,9 @@ def test_the_outlook_holds_the_true_numbers(bundle, kind):
     )
     # Twelve fleets tell a share to about 0.08, as a fleet's periods go together.
     assert checks.held.mean() == pytest.approx(checks.chance.mean(), abs=0.16)
-    assert checks.expected.sum() == pytest.approx(checks.truth.sum(), rel=0.08)
+    # They hold too few replacements to tell a bias of 8 % from chance.
+    large = benchmark.outlook_checks(advisor, wearing_fleet(2500, seed=22), seed=22)
+    assert large.expected.sum() == pytest.approx(large.truth.sum(), rel=0.08)
 
 
 def test_a_replacement_falls_due_when_it_was_expected(bundle):

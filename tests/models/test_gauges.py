@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.kinds import KINDS, fleet_of
 from pdmopt.features.filters import despike, local_lines
-from pdmopt.features.gauges import Gauges
+from pdmopt.features.survey import gauges_of
 from pdmopt.forecasts.task import Task
 from pdmopt.models.blend import Blend
 from pdmopt.models.ridge import Ridge, regress
@@ -15,7 +15,7 @@ def test_a_local_line_is_the_weighted_least_squares_one_on_irregular_times():
     rng = np.random.default_rng(0)
     times = [1e6 + np.cumsum(rng.uniform(0.2, 3, 60)) for _ in range(2)]
     values = rng.normal(size=(120, 1)) + np.concatenate(times)[:, None] / 7
-    level, slope = local_lines(values, support.timeline(times), 8.0, 1e-6, np.array([100]))
+    level, slope = local_lines(values, support.timeline(times), 8.0, np.array([100])).fit(0.0)
     weights = (7 / 8) ** np.arange(41)[::-1]
     line = np.polyfit(times[1][:41] - times[1][40], values[60:101, 0], 1, w=np.sqrt(weights))
     assert (slope.item(), level.item()) == pytest.approx(tuple(line))
@@ -30,7 +30,7 @@ def test_despiking_is_a_rolling_median_within_each_unit():
 
 
 def test_the_gauges_among_200_sensors_are_those_that_wear():
-    gauges = Gauges.of(support.fleet_of(fleet_of("many sensors", 30, seed=0)))
+    gauges = gauges_of(support.fleet_of(fleet_of("many sensors", 30, seed=0)))
     # Column 200 is the health index.
     assert {0, 1} <= set(gauges.columns.tolist()) <= {0, 1, 2, 3, 200}
 

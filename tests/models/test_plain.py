@@ -35,7 +35,7 @@ def test_an_alarm_typed_in_from_its_words_gives_the_bundles_signals(storage, tmp
     rng = np.random.default_rng(0)
     frame = fleet(rng.lognormal(5, 0.3, 40), rng, wear=1.0, offsets=offsets)
     result, advisor = exported(frame, storage, tmp_path, model="alarm")
-    words, level = advisor.rule, frame.groupby("unit").level
+    words, level = advisor.rule, frame.groupby("unit")["level"]
     assert words == result.rule and "'level'" in words and result.trials.complete == 1
 
     weight = 1 / int(re.search(r"weight 1/(\d+)", words)[1])
@@ -80,12 +80,12 @@ def test_units_that_do_not_age_are_run_to_failure(storage, tmp_path):
     assert not advisor.decide(frame.assign(time=50 * frame.time), all_rows=True)["replace"].any()
 
 
-def test_by_age_the_spare_is_ordered_about_a_lead_time_ahead(storage, tmp_path):
+def test_by_age_with_spares_it_costs_about_what_the_best_age_does(storage, tmp_path):
     rng = np.random.default_rng(0)
-    frame = fleet(rng.lognormal(5, 0.2, 60), rng)
-    _, advisor = exported(frame, storage, tmp_path, model="age", policy="order", **ORDERING)
-    order, replace = map(float, re.findall(r"its age reaches ([\d.]+)", advisor.rule))
-    assert replace - order == pytest.approx(ORDERING["lead_time"], abs=COSTS["interval"])
+    frame = fleet(rng.lognormal(5, 0.2, 150), rng)
+    result, advisor = exported(frame, storage, tmp_path, model="age", holdout=0, **ORDERING)
+    assert advisor.rule.startswith("order a unit's spare when its age reaches")
+    assert result.baselines["age_replacement"].best_versus.saving > -0.15
 
 
 def test_a_users_own_model_named_age_takes_the_place_of_the_built_in(storage, tmp_path):

@@ -10,6 +10,7 @@ import pdmopt
 from pdmopt.forecasts.task import REVISION
 from pdmopt.optimizer.problem import Configuration
 from pdmopt.optimizer.search import search
+from pdmopt.optimizer.trials import make_sampler
 from pdmopt.studies.submission import prepare
 from tests.support import COSTS, small_frame
 
@@ -70,13 +71,17 @@ def test_tuned_settings_owe_a_part_of_a_failure_which_shrinks_with_the_fleet():
     assert owed(small_frame(100), gamma=0.1001) < owed(FRAME, gamma=0.1001) / 2
 
 
-def test_a_family_far_behind_gets_no_second_trial():
-    trials = search(
-        problem_of({"model": ["kernel", "gnb"], "folds": 2}, small_frame(30, regimes=3)), 9
-    )
-    kernel, gnb = (trial.value for trial in trials[:2])
-    assert gnb > 2.5 * kernel
-    assert {trial.params["model"] for trial in trials[2:]} == {"kernel"}
+@pytest.mark.parametrize(("behind", "tried_again"), [(1.1, True), (3.0, False)])
+def test_a_family_far_behind_gets_no_second_trial(behind, tried_again):
+    problem, drawn = problem_of({"model": ["kernel", "gnb"]}), set()
+    choices = {"model": optuna.distributions.CategoricalDistribution(problem.model_names)}
+    for number in range(12):
+        study = optuna.create_study(sampler=make_sampler(problem, number))
+        for model, m in (("kernel", 0.1), ("gnb", 0.1 * behind)):
+            done = {"params": {"model": model}, "value": m, "user_attrs": {"cost_rate": 1 + m}}
+            study.add_trial(optuna.create_trial(distributions=choices, **done))
+        drawn.add(study.ask(choices).params["model"])
+    assert ("gnb" in drawn) == tried_again
 
 
 @pytest.mark.parametrize(("revision", "highest"), [(1, 1.5), (2, 3.0)])

@@ -6,11 +6,10 @@ from dataclasses import asdict
 from pdmopt.fleet.split import failing_machines
 from pdmopt.optimizer.stopping import budget_to_repeat
 from pdmopt.options.declaration import flag
-from pdmopt.options.search import DEFAULT_HOLDOUT
+from pdmopt.options.search import DEFAULT_HOLDOUT, DEMO_SOURCE
 from pdmopt.records.durations import parse_duration
 from pdmopt.studies.plan import Plan
 from pdmopt.studies.results import Evidence
-from pdmopt.studies.submission import DEMO_SOURCE
 
 _FRAME_SOURCE = "DataFrame"
 _PER_DAY = {"d": 1, "h": 24, "min": 1440, "s": 86400}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from pdmopt.options.search import DEMO_SOURCE
 from pdmopt.reports.answers import alarm_text, alike_text, cost_text, next_step, yearly_text
 from pdmopt.reports.terminal.layout import say, show_facts, show_table
 from pdmopt.reports.terminal.scores import score_facts
@@ -37,6 +38,10 @@ def show_study(result: StudyResult) -> None:
         ending = "; more were unlikely to help" if result.stopped_early else ""
         trials = f"{best.model}, the best of {count} trial{'s' * (count > 1)}{ending}."
         facts = [
+            (
+                "Demo",
+                "Its fleet is synthetic." if result.data == DEMO_SOURCE else "",
+            ),
             ("Verdict", verdict.summary),
             ("Rule", f"At each decision (every {every}), {result.rule}."),
             ("Cost", cost_text(verdict, unit)),
