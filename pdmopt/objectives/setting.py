@@ -82,3 +82,7 @@ class Setting:
     def order_horizon(self) -> float:
         """w + dT: the order rule looks at the chance of failure within this time."""
         return self.wait + self.interval
+
+
+def time_in_words(value: float, unit: str) -> str:
+    return f"{value:g}{unit.removesuffix('s') if value == 1 else unit}"

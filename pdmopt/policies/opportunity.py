@@ -8,7 +8,7 @@ from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.forecasts.forms import Forecast, Lognormal
 from pdmopt.objectives.baselines import age_replacement, best_age
 from pdmopt.objectives.replay import Replay, Signals
-from pdmopt.objectives.setting import Setting
+from pdmopt.objectives.setting import Setting, time_in_words
 from pdmopt.policies.base import Policy
 from pdmopt.policies.planned_time import hazard, is_due
 
@@ -46,5 +46,5 @@ class OpportunityPolicy(Policy):
         return (
             "replace a unit when the time that best balances the risk of failure against lost "
             f"life (worth {values['rate']:.4g} per unit time) lies within the next "
-            f"{setting.interval:g}{unit}"
+            f"{time_in_words(setting.interval, unit)}"
         )

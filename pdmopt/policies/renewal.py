@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.forecasts.forms import Forecast, Lognormal
 from pdmopt.objectives.replay import Signals
-from pdmopt.objectives.setting import Setting
+from pdmopt.objectives.setting import Setting, time_in_words
 from pdmopt.policies.base import Policy
 from pdmopt.policies.planned_time import hazard, is_due
 
@@ -33,5 +33,5 @@ class RenewalPolicy(Policy):
     def describe(self, setting: Setting, values: Mapping[str, float], unit: str = "") -> str:
         return (
             "replace a unit when the replacement time that gives it the lowest expected cost per "
-            f"unit time lies within the next {setting.interval:g}{unit}"
+            f"unit time lies within the next {time_in_words(setting.interval, unit)}"
         )

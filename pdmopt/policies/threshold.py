@@ -8,7 +8,7 @@ import numpy as np
 from pdmopt.arrays import FloatArray
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.objectives.replay import Signals
-from pdmopt.objectives.setting import Setting
+from pdmopt.objectives.setting import Setting, time_in_words
 from pdmopt.policies.base import Policy
 
 # In words; or True if it always holds, and False if it never does.
@@ -32,7 +32,7 @@ class ThresholdRule(Policy):
 
     def describe(self, setting: Setting, values: Mapping[str, float], unit: str = "") -> str:
         def reaches(horizon: float, threshold: float) -> str | bool:
-            chance = f"its chance of failing within {horizon:g}{unit}"
+            chance = f"its chance of failing within {time_in_words(horizon, unit)}"
             return threshold <= 0 or f"{chance} reaches {_per_cent(threshold)} %"
 
         return self.sentence(setting, values, reaches)

@@ -8,6 +8,7 @@ from pdmopt.forecasts.forms import Probabilities
 from pdmopt.objectives.judging import RIVALS
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.score import Comparison, Score, score_cycles
+from pdmopt.objectives.setting import time_in_words
 from pdmopt.optimizer.outcome import Candidate
 from pdmopt.options.search import DEMO_SOURCE
 from pdmopt.reports.wording import baseline_names, percent
@@ -74,7 +75,7 @@ class Findings:
 
     @property
     def rule(self) -> str:
-        every = f"{self.plan.setting.interval:g}{self.plan.layout.time_unit}"
+        every = time_in_words(self.plan.setting.interval, self.plan.layout.time_unit)
         return f"At each decision (every {every}), {self.outcome.rule}."
 
     @property

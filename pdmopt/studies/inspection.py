@@ -13,6 +13,7 @@ from pdmopt.fleet.lives import Lives
 from pdmopt.fleet.split import random_holdout, too_few_machines
 from pdmopt.objectives.basis import MIN_FAILURES, Metric
 from pdmopt.objectives.footing import Footing
+from pdmopt.objectives.setting import Setting
 from pdmopt.options.search import DEFAULT_HOLDOUT
 from pdmopt.records.leaks import find_leaks
 from pdmopt.records.oddities import Oddity, find_oddities
@@ -67,7 +68,7 @@ def examine(reading: Reading, keep: Sequence[str]) -> Inspection:
     return Inspection(
         **dict(summary),
         enough_failures=summary.n_failed - doubted >= MIN_FAILURES,
-        metric=footing.metric,
+        metric=assessment.footing(_usual_setting(fleet.timeline))[0].metric,
         advice=advice,
         ready=ready,
         oddities=tuple(oddities),
@@ -78,6 +79,12 @@ def examine(reading: Reading, keep: Sequence[str]) -> Inspection:
         on_condition=footing.basis.on_condition,
         survival=curve_of(assessment.settled(fleet).timeline),
     )
+
+
+def _usual_setting(lives: Lives) -> Setting:
+    """Whether young records give a cost rate depends on the costs, which inspect is not told."""
+    interval = float(lives.end_time.max()) / 50 or 1.0
+    return Setting(preventive_cost=1.0, corrective_cost=10.0, interval=interval)
 
 
 def _answer(fleet: Fleet, oddities: list[Oddity], footing: Footing) -> tuple[Readiness, str]:

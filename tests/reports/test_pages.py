@@ -11,7 +11,7 @@ from pdmopt.studies.submission import DEMO_SOURCE
 from tests.reports.studies import KINDS, MARKED_UP_COLUMN, MARKED_UP_FILE, MARKED_UP_MODEL, MARKUP
 
 PHONE = 360
-PLOTS = ["comparison", "thresholds", "timeline", "calibration", "sweep", "history"]
+PLOTS = ["reliance", "comparison", "thresholds", "timeline", "calibration", "sweep", "history"]
 
 
 def drawn_plots(page):

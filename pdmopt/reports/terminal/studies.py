@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from pdmopt.objectives.setting import time_in_words
 from pdmopt.options.search import DEMO_SOURCE
 from pdmopt.reports.answers import alarm_text, alike_text, cost_text, next_step, yearly_text
 from pdmopt.reports.terminal.layout import say, show_facts, show_table
@@ -33,7 +34,7 @@ def show_study(result: StudyResult) -> None:
     facts = _standing(result) if verdict is None else []
     if best and verdict:
         unit, score = _unit(result), best.holdout
-        every = f"{result.options['interval']:g}{unit}"
+        every = time_in_words(result.options["interval"], unit)
         count = result.trials.complete + result.trials.pruned
         ending = "; more were unlikely to help" if result.stopped_early else ""
         trials = f"{best.model}, the best of {count} trial{'s' * (count > 1)}{ending}."
