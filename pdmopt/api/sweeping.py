@@ -12,6 +12,7 @@ from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.sweep import DEFAULT_RATIOS, Sweep, sweep_costs
 from pdmopt.options.commands import ReplayOptions
 from pdmopt.options.declaration import flag
+from pdmopt.policies.registry import find_policy
 from pdmopt.service.address import Address
 from pdmopt.service.catalogue import Catalogue
 from pdmopt.service.database import Database
@@ -44,7 +45,8 @@ def sweep_source(source: str, given: Mapping[str, Any], ratios: Sequence[float] 
     with Database(Address(given.get("storage")), create=False) as database:
         found = evidence(database, Catalogue(database).get(source))
     plan = found.plan.model_copy(update={k: getattr(options, k) for k in rest.keys() - {"policy"}})
-    policy = plan.policy(options.policy[0] if options.policy else found.rule.policy.name)
+    won = found.rule.policy.name if found.rule.policy.name in plan.policies else plan.policies[0]
+    policy = find_policy(next(iter(options.policy), won), plan.setting, plan.rate_option)
     sweep = sweep_costs(
         source, found.train, found.judged, plan.setting, plan.basis, policy, plan.method, ratios
     )

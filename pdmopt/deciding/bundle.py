@@ -32,7 +32,7 @@ from pdmopt.optimizer.problem import Configuration
 from pdmopt.optimizer.rescoring import Winner
 from pdmopt.optimizer.wording import rule_in_words
 from pdmopt.policies.base import Rule
-from pdmopt.policies.registry import find_policy
+from pdmopt.policies.registry import stored_policy
 from pdmopt.records.schema import Schema
 
 
@@ -116,7 +116,7 @@ def pack_bundle(
     members: list[Any] = predictor.members
     if not hasattr(members[0], "get_state"):
         return b""
-    line = train.timeline
+    line, setting = train.timeline, winner.rule.in_service(setting)
     ended = line.failed | (line.replaced & origin.keeps_practice)
     forecast = winner.fit.forecast_as_served()
     training = Training(train, forecast, predictor, winner.rule, setting, ended)
@@ -162,7 +162,7 @@ def unpack_bundle(data: bytes, models: Models, what: str) -> Bundle:
         setting = TypeAdapter(Setting).validate_python(content["setting"])
         layout, sensors = Schema(**content["layout"]), _sensors(content)
         values = TypeAdapter(dict[str, float]).validate_python(content["values"])
-        rule = Rule(find_policy(content["policy"], setting), values)
+        rule = Rule(stored_policy(content["policy"], setting), values)
         profile, predictor = _profile(content), _predictor(content, model, setting)
         return Bundle(
             provenance=Provenance.model_validate(content),

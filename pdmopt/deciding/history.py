@@ -67,7 +67,8 @@ class HistoryNeeded:
         alarms = _alarms(training)
         if not any(map(len, alarms)):
             any_will_do = Windows(np.ones(1), np.full((1, len(alarms)), np.inf))
-            return cls(any_will_do, any_will_do, False)
+            # If only age ends a cycle, nothing has shown that a unit which looks new is so.
+            return cls(any_will_do, any_will_do, training.setting.latest_age is not None)
         trial, known = _Trial(training, alarms), training.line.age_known
         late = bool(2 * (training.line.entry > 0).sum() > known.sum())
         without_age = trial.windows(without_ages, as_scored=bool(known.mean() < 0.5))

@@ -37,6 +37,8 @@ def duration(value: float, time_unit: str) -> str:
 
 def latest_age_note(bundle: Bundle) -> str:
     age = duration(bundle.setting.latest_age or np.inf, bundle.layout.time_unit)
+    if bundle.rule.age:
+        return f"due by age: the rule replaces at {age}"
     return f"due by age: the records reach no further than {age}"
 
 

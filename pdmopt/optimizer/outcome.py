@@ -13,6 +13,8 @@ from pdmopt.objectives.score import Comparison, Result, Score
 from pdmopt.objectives.verdict import Against, Verdict
 from pdmopt.optimizer.problem import Configuration, Problem
 from pdmopt.optimizer.trials import draw
+from pdmopt.policies.base import AGE
+from pdmopt.policies.by_age import AgePolicy
 
 
 class Candidate(Result):
@@ -38,10 +40,11 @@ class Candidate(Result):
 
     @classmethod
     def of(cls, trial: FrozenTrial, metric: Metric, first_policy: str) -> Candidate:
+        by_age = AGE in trial.params
         return cls(
             trial=trial.number,
             model=trial.params["model"],
-            policy=trial.params.get("policy", first_policy),
+            policy=trial.params.get("policy", AgePolicy.name if by_age else first_policy),
             params=dict(sorted(trial.params.items())),
             train_m=trial.value if metric == "m" else None,
             train_cost_rate=trial.user_attrs["cost_rate"],

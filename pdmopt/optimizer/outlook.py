@@ -107,11 +107,11 @@ def late_spares(problem: Problem, rule: Rule, forecast: Probabilities) -> list[W
     setting, line = problem.setting, problem.fleet.timeline
     if not setting.lead_time:
         return []
-    signals = rule.signals(forecast, line.time, setting)
 
     def rate(lead_time: float) -> float:
         late = replace(setting, lead_time=lead_time)
-        return Replay(line, late, problem.basis, phase_averaged=True).cycles(signals).cost_rate
+        replay = Replay(line, late, problem.basis, phase_averaged=True)
+        return rule.cycles(forecast, replay, plan=setting).cost_rate
 
     tried = [factor * setting.lead_time for factor in _DELAYS]
     return _changes({each: rate(each) for each in tried}, rate(setting.lead_time))

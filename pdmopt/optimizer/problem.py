@@ -10,13 +10,17 @@ from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Any
 
+import numpy as np
+
 from pdmopt.arrays import IntArray
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.split import failing_machines
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.forecasts.task import REVISION, Task
-from pdmopt.models.registry import SLOW_MODELS, Models
+from pdmopt.models.registry import AGE_MODEL, SLOW_MODELS, Models
+from pdmopt.objectives.baselines import steady_age
 from pdmopt.objectives.basis import Basis
+from pdmopt.objectives.ledger import Ledger
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.setting import Setting
 from pdmopt.optimizer.allowance import Allowance
@@ -24,10 +28,12 @@ from pdmopt.optimizer.crossfit import CrossFit, Folds
 from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.rules import FittedRule, fit_rule
 from pdmopt.optimizer.threads import ThreadLimit
-from pdmopt.policies.base import Policy, Rule
+from pdmopt.policies.base import AGE, Policy, Rule
+from pdmopt.policies.by_age import AgePolicy
 
 _PRUNE_AFTER_FOLDS = (2, 3)
 _KEPT_FITS = 5
+_LIVES_FOR_AN_AGE = 4
 
 
 @dataclass(frozen=True)
@@ -92,7 +98,7 @@ class Problem:
                 return None
         fit.fit_folds(self.method.folds, self.threads)
         best = self._best_rule(fit, self.replay, configuration, self.folds.of_unit)
-        best = self._with_allowance(best, configuration)
+        best = self._with_allowance(self._on_the_calendar(best, configuration), configuration)
         self._keep(configuration, best.value, fit)
         return best
 
@@ -131,6 +137,8 @@ class Problem:
 
     def rule(self, policy: str | None, thresholds: Mapping[str, float], forecast: Forecast) -> Rule:
         """A rule from what a trial stored; by default of the study's first policy."""
+        if AGE in thresholds:
+            return Rule(AgePolicy(), {AGE: thresholds[AGE]})
         found = next(each for each in self.policies if policy in (None, each.name))
         chosen = {name: thresholds[name] for name in found.thresholds}
         return Rule(found, found.fit(forecast, self.replay) | chosen)
@@ -167,6 +175,27 @@ class Problem:
         by_fold = zip(*(each.without_fold for each in rules), strict=True)
         without_fold = tuple(min(each, key=rank) for each in by_fold)
         return replace(min(rules, key=rank), without_fold=without_fold)
+
+    def _on_the_calendar(self, fitted: FittedRule, tried: Configuration) -> FittedRule:
+        """The age family is valued as any other, but its rule is the best age itself.
+
+        A threshold on its forecast would wait for a reading of that age. Only a cap on failures
+        needs that threshold.
+        """
+        by_age = tried.model == AGE_MODEL and self.models.is_built_in(AGE_MODEL)
+        if not by_age or self.method.max_failure_share is not None:
+            return fitted
+        lives, folds = self.fleet.timeline.as_read(), self.folds.of_unit
+
+        def at_best_age(each: FittedRule, left_out: int) -> FittedRule:
+            others = lives.select(np.flatnonzero(folds != left_out))
+            age = steady_age(Ledger(others, self.setting, self.basis))
+            # An age that hardly any unit reached only spares the last of them by hindsight.
+            shown = (others.end_time >= age).sum() >= _LIVES_FOR_AN_AGE
+            return replace(each, rule=Rule(AgePolicy(), {AGE: age if shown else 0.0}))
+
+        parts = tuple(at_best_age(each, fold) for fold, each in enumerate(fitted.without_fold))
+        return replace(at_best_age(fitted, -1), without_fold=parts)
 
     def _with_allowance(self, fitted: FittedRule, tried: Configuration) -> FittedRule:
         if not self.method.allowance:

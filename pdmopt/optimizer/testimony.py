@@ -78,7 +78,7 @@ class Testimony:
     def _times(self, group: Witnesses) -> FloatArray:
         """When it replaces and orders, shape (2, phases, lives)."""
         replay = Replay(group.line, self._setting, self._basis, shifts=self.ledger.shifts)
-        actions = replay.actions(group.rule.signals(group.forecast, group.line.time, self._setting))
+        actions = group.rule.actions(group.forecast, replay)
         never = np.full(len(actions.replace_time), np.inf)
         times = (actions.replace_time, never if actions.order_time is None else actions.order_time)
         return np.reshape(times, (2, len(self.ledger.shifts), -1))

@@ -20,6 +20,7 @@ from pdmopt.models.registry import PLAIN_MODELS, SLOW_MODELS
 from pdmopt.optimizer.internals import queued_trial, set_param
 from pdmopt.optimizer.problem import Configuration, Problem
 from pdmopt.optimizer.rules import FittedRule
+from pdmopt.policies.base import AGE
 
 _SAMPLED_RANGE = (1e-4, 1.0)
 _SLOW_SHARE = 0.15
@@ -139,7 +140,7 @@ def make_sampler(problem: Problem, trial_number: int | None) -> optuna.samplers.
         seed=seed, multivariate=True, group=True, n_startup_trials=max(len(problem.model_names), 5)
     )
     thresholds = {name for policy in problem.policies for name in policy.thresholds}
-    sampler.solved = frozenset({"policy", *thresholds} - set(problem.sampled_thresholds))
+    sampler.solved = frozenset({"policy", AGE, *thresholds} - set(problem.sampled_thresholds))
     if not problem.sampled_thresholds:
         sampler.built_in = frozenset(filter(problem.models.is_built_in, problem.model_names))
         sampler.fixed = sampler.built_in & set(PLAIN_MODELS)
@@ -179,12 +180,13 @@ def configuration_of(problem: Problem, trial: FrozenTrial) -> Configuration:
 
 def record(problem: Problem, trial: optuna.Trial, fitted: FittedRule) -> None:
     """Store the solved values as real parameters, so that Optuna's tools show them."""
-    if len(problem.policies) > 1:
+    if len(problem.policies) > 1 and fitted.rule.policy in problem.policies:
         names = [policy.name for policy in problem.policies]
         set_param(trial, "policy", fitted.rule.policy.name, CategoricalDistribution(names))
     for name, value in fitted.rule.thresholds.items():
         if name not in problem.sampled_thresholds:
-            set_param(trial, name, value, FloatDistribution(0.0, 1.0))
+            highest = problem.fleet.timeline.end_time.max() if name == AGE else 1.0
+            set_param(trial, name, value, FloatDistribution(0.0, max(float(highest), value)))
     trial.set_user_attr("cost_rate", fitted.cost_rate)
     trial.set_user_attr("failures", round(fitted.failure_share * problem.replay.ledger.n_units, 2))
     if fitted.allowance:

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
+
+import numpy as np
 
 from pdmopt.arrays import FloatArray
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.objectives.ledger import Cycles
-from pdmopt.objectives.replay import Replay, Signals
+from pdmopt.objectives.replay import Actions, Replay, Signals
 from pdmopt.objectives.setting import Setting
 from pdmopt.options.costs import RateOption
+
+AGE = "replace_at_age"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +67,15 @@ class Rule:
     def thresholds(self) -> dict[str, float]:
         return {name: self.values[name] for name in self.policy.thresholds}
 
+    @property
+    def age(self) -> float | None:
+        """The age at which it replaces whatever the signals, if it has one of its own."""
+        return self.values.get(AGE) or None
+
+    def in_service(self, setting: Setting) -> Setting:
+        """The setting with that age as the latest."""
+        return replace(setting, latest_age=self.age or setting.latest_age)
+
     def signals(self, forecast: Forecast, age: FloatArray, setting: Setting) -> Signals:
         return self.policy.signals(forecast, age, setting, self.values)
 
@@ -70,11 +83,21 @@ class Rule:
         """The policy's words, and the latest age if there is one."""
         return self.with_latest_age(self.policy.describe(setting, self.values, unit), setting, unit)
 
-    @staticmethod
-    def with_latest_age(words: str, setting: Setting, unit: str) -> str:
-        if setting.latest_age is None:
+    def with_latest_age(self, words: str, setting: Setting, unit: str) -> str:
+        if setting.latest_age is None or self.age:
             return words
         return f"{words}, and at the age of {setting.latest_age:g}{unit} at the latest"
 
-    def cycles(self, forecast: Forecast, replay: Replay) -> Cycles:
-        return replay.cycles(self.signals(forecast, replay.timeline.time, replay.setting))
+    def actions(self, forecast: Forecast, replay: Replay, plan: Setting | None = None) -> Actions:
+        """`plan` is the setting that it was made for, if the replay's is another."""
+        setting = plan or replay.setting
+        actions = replay.actions(self.signals(forecast, replay.timeline.time, setting))
+        if self.age is None:
+            return actions
+        at_age = np.full(len(actions.replace_time), self.age)
+        order_time = np.maximum(at_age - setting.wait, 0.0) if setting.ordering else None
+        return actions._replace(replace_time=at_age, order_time=order_time)
+
+    def cycles(self, forecast: Forecast, replay: Replay, plan: Setting | None = None) -> Cycles:
+        actions = self.actions(forecast, replay, plan)
+        return replay.ledger.account(actions.replace_time, actions.order_time)

@@ -6,6 +6,7 @@ from pdmopt.errors import InputError, suggestion
 from pdmopt.objectives.setting import Setting
 from pdmopt.options.costs import RateOption
 from pdmopt.policies.base import Policy, Rule
+from pdmopt.policies.by_age import AgePolicy
 from pdmopt.policies.lookahead import LookaheadPolicy
 from pdmopt.policies.opportunity import OpportunityPolicy
 from pdmopt.policies.renewal import RenewalPolicy
@@ -38,6 +39,11 @@ def find_policy(name: str, setting: Setting, rate_option: RateOption = "upper") 
             "setting. Use --policy order or order-wait, or leave out --lead-time."
         )
     return kind(rate_option=rate_option)
+
+
+def stored_policy(name: str, setting: Setting, rate_option: RateOption = "upper") -> Policy:
+    """The policy of a winner, which may also be the age family's own."""
+    return AgePolicy() if name == AgePolicy.name else find_policy(name, setting, rate_option)
 
 
 def paper_policy(setting: Setting) -> Policy:

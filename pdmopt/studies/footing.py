@@ -147,11 +147,6 @@ class Assessment:
         return setting.corrective_cost / reach.mean_life_at_most < by_age
 
 
-def assess(fleet: Fleet, *, time_unit: str = "") -> Footing:
-    """The footing that a study of all these lives would have, whatever its costs."""
-    return Assessment(fleet, time_unit=time_unit).footing()[0]
-
-
 def _silent_before_failure(line: Timeline, setting: Setting) -> int:
     silence = line.remaining[line.offsets[1:] - 1]
     return int((line.failed & (silence > max(setting.interval, _LONG_GAP * line.step))).sum())

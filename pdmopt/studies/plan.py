@@ -24,7 +24,7 @@ from pdmopt.options.declaration import flag
 from pdmopt.options.reading import ReadOptions
 from pdmopt.options.search import Objective, Thresholds
 from pdmopt.policies.base import Policy
-from pdmopt.policies.registry import find_policy
+from pdmopt.policies.registry import stored_policy
 from pdmopt.records.schema import Schema
 
 
@@ -103,7 +103,7 @@ class Plan(BaseModel):
         )
 
     def policy(self, name: str) -> Policy:
-        return find_policy(name, self.setting, self.rate_option)
+        return stored_policy(name, self.setting, self.rate_option)
 
     def split(self, fleet: Fleet) -> tuple[Fleet, Fleet | None]:
         """The training and the held-out units, with the plan's sensors."""

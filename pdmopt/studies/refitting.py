@@ -15,7 +15,8 @@ from pdmopt.studies.results import Evidence
 def refit_bundle(evidence: Evidence, fleet: Fleet, models: Models) -> bytes:
     """The winner's model, hyperparameters and policy, with its thresholds solved anew."""
     best = evidence.outcome.best
-    plan = evidence.plan.model_copy(update={"holdout_units": (), "policies": (best.policy,)})
+    policies = (best.policy,) if best.policy in evidence.plan.policies else evidence.plan.policies
+    plan = evidence.plan.model_copy(update={"holdout_units": (), "policies": policies})
     if changed := models.changed(plan.model_versions):
         raise InputError(
             f"The model {changed[0]!r} is not the one that the study was tuned with. Pass that "

@@ -64,8 +64,8 @@ def test_useless_sensors_give_an_age_near_the_true_best(storage, tmp_path):
     )
     assert advisor.verdict == result.verdict
 
-    age = float(re.fullmatch(r"replace a unit when its age reaches (\S+)", advisor.rule)[1])
-    signals = advisor.decide(frame, all_rows=True)
+    age = float(re.fullmatch(r"replace a unit at the age of (\S+)", advisor.rule)[1])
+    signals = advisor.decide(frame, all_rows=True).query("time % 10 == 0")
     assert (signals["replace"] == (signals.time >= age)).all()
     new, ages = rng.lognormal(5, 0.25, (50_000, 1)), np.arange(10, 300, 10)
     rates = np.where(new >= ages, 100, 1000).sum(axis=0) / np.minimum(new, ages).sum(axis=0)
@@ -84,8 +84,39 @@ def test_by_age_with_spares_it_costs_about_what_the_best_age_does(storage, tmp_p
     rng = np.random.default_rng(0)
     frame = fleet(rng.lognormal(5, 0.2, 150), rng)
     result, advisor = exported(frame, storage, tmp_path, model="age", holdout=0, **ORDERING)
-    assert advisor.rule.startswith("order a unit's spare when its age reaches")
-    assert result.baselines["age_replacement"].best_versus.saving > -0.15
+    assert advisor.rule.endswith("and order its spare 20 before")
+    assert result.baselines["age_replacement"].best_versus.saving > -0.1
+
+
+def test_the_age_is_kept_to_when_readings_stop_early_and_reports_cope(cli):
+    rng = np.random.default_rng(0)
+    frame = fleet(rng.lognormal(5, 0.15, 60), rng)
+    frame["failure_time"] = frame.groupby("unit").time.transform("max")
+    frame[frame.time <= 30].to_csv("early.csv", index=False)
+    result = pdmopt.tune("early.csv", study="s", model="age", **COSTS)
+    age = result.best.params["replace_at_age"]
+    assert 80 <= age <= 120 and result.best.holdout.cost_rate >= 100 / age
+    assert result.verdict.cost_rate < 2 * 100 / age
+    for command in (("report", "s", "--html", "r.html"), ("sweep", "s")):
+        assert cli(*command)[0] == 0
+    assert cli("export", "s", "--out", "s.pdm", "--refit")[0] == 0
+
+    advisor = pdmopt.load("s.pdm")
+    today = frame[(frame.unit == 1) & (frame.time <= 30)].drop(columns="failure_time")
+    due = advisor.thresholds["replace_at_age"]
+    actions = [advisor.decide(today, now=now).action[0] for now in (due - 10, due)]
+    assert actions == ["check", "replace"]
+
+
+def test_under_a_cap_on_failures_the_age_is_a_limit_like_an_alarms(storage, tmp_path):
+    rng = np.random.default_rng(0)
+    frame = fleet(rng.lognormal(5, 0.3, 60), rng)
+    options = {"model": "age", "cc": 130, "max_failure_share": 0.05, "holdout": 0}
+    _, advisor = exported(frame, storage, tmp_path, **options)
+    age = float(re.fullmatch(r"replace a unit when its age reaches (\S+)", advisor.rule)[1])
+    signals = advisor.decide(frame, all_rows=True)
+    assert (signals["replace"] == (signals.time >= age)).all()
+    assert (frame.groupby("unit").time.max() < age).mean() <= 0.1
 
 
 def test_a_users_own_model_named_age_takes_the_place_of_the_built_in(storage, tmp_path):

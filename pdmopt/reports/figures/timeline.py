@@ -28,8 +28,7 @@ class Fates:
     def __init__(self, findings: Findings) -> None:
         self.line, replay = findings.timeline, findings.replay
         self.time_unit = findings.plan.layout.time_unit
-        signals = findings.evidence.rule.signals(findings.forecast, self.line.time, replay.setting)
-        actions = replay.actions(signals)
+        actions = findings.evidence.rule.actions(findings.forecast, replay)
         replace_time = np.minimum(actions.replace_time, replay.ledger.latest_age)
         self.replaced = replay.ledger.in_time(replace_time)
         self.failed = ~self.replaced & self.line.failed

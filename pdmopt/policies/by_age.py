@@ -1,0 +1,31 @@
+"""Replacing at a fixed age, on the calendar and whatever was last read. Only `age` wins with it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pdmopt.arrays import FloatArray
+from pdmopt.forecasts.forms import Forecast
+from pdmopt.objectives.replay import Signals
+from pdmopt.objectives.setting import Setting, time_in_words
+from pdmopt.policies.base import AGE, Policy
+
+
+class AgePolicy(Policy):
+    """It never signals: `Rule.age` ends each cycle. An age of 0 stands for running to failure."""
+
+    name = "by-age"
+    thresholds = (AGE,)
+
+    def signals(
+        self, forecast: Forecast, age: FloatArray, setting: Setting, values: Mapping[str, float]
+    ) -> Signals:
+        never = np.zeros(len(age), dtype=bool)
+        return Signals(never, never if setting.ordering else None)
+
+    def describe(self, setting: Setting, values: Mapping[str, float], unit: str = "") -> str:
+        if not (age := values[AGE]):
+            return "replace a unit only when it has failed"
+        words = f"replace a unit at the age of {time_in_words(age, unit)}"
+        ahead = f", and order its spare {time_in_words(setting.wait, unit)} before"
+        return words + ahead * bool(setting.wait)
