@@ -20,7 +20,7 @@ from pdmopt.studies.conclusion import conclude
 from pdmopt.studies.submission import prepare
 
 DRAWS = 100
-SEARCH = 20
+SEARCH = {"model": ("blend", "age", "alarm", "kernel"), "trials": 20}
 QUICK = {"model": "kernel", "trials": 1}
 WITH_AGE = {"model": ("kernel", "age"), "trials": 2}
 RECORDINGS = {
@@ -143,8 +143,8 @@ def plant_records() -> None:
 def whole_lives() -> None:
     """verdicts against the truth on fleets that ran from new to failure, by size"""
 
-    def row(count: int, sudden: float, trials: int = 1, *, useless: bool = False) -> list[object]:
-        wear, options = Wear(sudden=sudden, useless=useless), QUICK | {"trials": trials}
+    def row(count: int, sudden: float, options=QUICK, *, useless: bool = False) -> list[object]:
+        wear, trials = Wear(sudden=sudden, useless=useless), options["trials"]
         draws = run([(Recording(count), wear, seed, options) for seed in range(DRAWS)])
         held_out = [each.result.baselines["age_replacement"].best_versus for each in draws]
         width = np.median([np.ptp(each.saving_ci) for each in held_out])
@@ -164,7 +164,7 @@ def nesting() -> None:
     wear = Wear(sudden=0.03)
 
     def row(nested: bool) -> list[object]:
-        options = QUICK | {"trials": SEARCH, "nested": nested}
-        return [nested, *summary(run([(Recording(30), wear, seed, options) for seed in range(20)]))]
+        options = SEARCH | {"nested": nested}
+        return [nested, *summary(run([(Recording(30), wear, seed, options) for seed in range(16)]))]
 
     table(["--nested", *HEADER], map(row, (False, True)))

@@ -64,11 +64,20 @@ def summary_of(claim: Claim, saving: float, saving_ci: list[float] | None, again
 
 
 def judge(
-    ledger: Ledger, cycles: Cycles, ways: Sequence[Way], footing: Footing, seed: int
+    ledger: Ledger,
+    cycles: Cycles,
+    ways: Sequence[Way],
+    footing: Footing,
+    seed: int,
+    *,
+    overstated: float = 0.0,
 ) -> Verdict:
     """The rule's `cycles` against the cheapest of the `ways` (the first of equals).
 
     The interval's lower end is against whichever way is cheapest in each resample.
+
+    Args:
+        overstated: The share by which the cycles may make the rule look too dear.
     """
     fair = [way for way in ways if not way.hindsight]
     baseline = min(fair, key=lambda way: float(f"{way.cycles.cost_rate:.10g}"))
@@ -76,7 +85,7 @@ def judge(
     n_units = int((ledger.start < ledger.end_time).reshape(-1, ledger.n_units).any(axis=0).sum())
     resamples = Resamples(ledger.lives, seed)
     seen, dearer, failures, more_failures = resamples.rates(ledger, cycles, fitted=True)
-    seen = seen * (1 - gain_by_averaging(ledger, cycles))
+    seen = seen * (1 - gain_by_averaging(ledger, cycles)) * (1 - overstated)
     rivals = {id(way): resamples.rates(way.ledger, way.cycles) for way in ways}
     saving, assumptions = round(1 - rate / reference, 10), list(footing.assumptions)
     least = 1 - dearer / np.min([each.cost for each in rivals.values()], axis=0)

@@ -8,7 +8,7 @@ the like a bias correction). The held-out lives are replayed under the winner it
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -97,4 +97,16 @@ def give_verdict(
     if not np.isfinite(ledger.rate(cycles)) or all(way.hindsight for way in ways):
         reason = "Most of its replacements fall at ages at which no unit was watched."
         return unsupported(reason, "Add records of young units.", footing, n_units, usual)
-    return judge(ledger, cycles, ways, footing, seed)
+    overstated = (
+        _cost_of_guessing(groups, ledger, cycles, footing) if footing.guessed_endings else 0
+    )
+    return judge(ledger, cycles, ways, footing, seed, overstated=overstated)
+
+
+def _cost_of_guessing(
+    groups: Sequence[Witnesses], ledger: Ledger, cycles: Cycles, footing: Footing
+) -> float:
+    """The share of the cost that would go if half of the guessed replacements were none."""
+    none = footing.model_copy(update={"basis": replace(footing.basis, on_condition=False)})
+    without = Testimony(groups, ledger.setting, none).under_rule()[1].cost_rate
+    return max(1 - without / cycles.cost_rate, 0.0) / 2

@@ -131,6 +131,7 @@ class Assessment:
             assumptions=tuple(assumptions),
             doubts=tuple(self._doubts),
             assumed_new=self._assumed_new,
+            guessed_endings=self._worn_level is not None,
             has_practice=bool(practice),
             tail=reach.tail if reach else 0.0,
             mean_life_at_most=reach.mean_life_at_most if reach else None,
