@@ -23,6 +23,7 @@ class Candidate(Result):
     Attributes:
         train_m: The objective: M on the training units, and an allowance for luck. None where M
             cannot be estimated.
+        allowance: For luck, as a cost rate; `train_cost_rate` is without it.
         holdout: The score on the real decision grid; None until re-scored or with no such units.
         versus_best: This trial against the winner, on the same units.
         rule: In words, once it is re-scored.
@@ -34,6 +35,7 @@ class Candidate(Result):
     params: dict[str, Any]
     train_m: float | None
     train_cost_rate: float
+    allowance: float = 0.0
     holdout: Score | None = None
     versus_best: Comparison | None = None
     rule: str | None = None
@@ -48,6 +50,7 @@ class Candidate(Result):
             params=dict(sorted(trial.params.items())),
             train_m=trial.value if metric == "m" else None,
             train_cost_rate=trial.user_attrs["cost_rate"],
+            allowance=trial.user_attrs.get("allowance", 0.0),
         )
 
     def configuration(self, problem: Problem) -> Configuration:
@@ -55,7 +58,7 @@ class Candidate(Result):
 
     @property
     def train_value(self) -> float:
-        return self.train_cost_rate if self.train_m is None else self.train_m
+        return self.train_cost_rate + self.allowance if self.train_m is None else self.train_m
 
 
 class Baseline(Result):

@@ -11,7 +11,7 @@ from pdmopt.objectives.score import Comparison, Score, score_cycles
 from pdmopt.objectives.setting import time_in_words
 from pdmopt.optimizer.outcome import Candidate
 from pdmopt.options.search import DEMO_SOURCE
-from pdmopt.reports.wording import baseline_names, percent
+from pdmopt.reports.wording import baseline_names
 from pdmopt.studies.results import Evidence
 
 Tone = Literal["good", "unsure", "bad"]
@@ -98,7 +98,7 @@ class Findings:
     @property
     def headline(self) -> Headline:
         verdict = self.verdict
-        detail, size = verdict.summary, percent(verdict.saving or 0.0)
+        detail, size = verdict.summary, f"{100 * (verdict.saving or 0.0):.0f} %"
         if verdict.claim == "unsupported":
             title, _, reason = detail.partition(". ")
             return Headline("unsure", title.rstrip("."), reason)
