@@ -124,7 +124,7 @@ def test_the_history_follows_the_best_trial_so_far(studies):
 @pytest.mark.parametrize(
     ("saving", "interval", "tone", "words"),
     [
-        (0.3, [0.1, 0.5], "good", "saves 30.0 %"),
+        (0.3, [0.1, 0.5], "good", "saves 30 %"),
         (0.3, [-0.1, 0.5], "unsure", "not yet certain"),
         (0.0, [-0.1, 0.1], "bad", "does not beat"),
         (-0.2, [-0.4, 0.1], "bad", "does not beat"),
