@@ -64,7 +64,7 @@ class _Crew:
         self._arguments = (url, log)
         self._workers = [self._start() for _ in range(WORKERS)]
         self._wake_at: dict[multiprocessing.Process, float] = {}
-        self.crashes = 0
+        self.crashes: list[int] = []
 
     def _start(self) -> multiprocessing.Process:
         worker = self._context.Process(target=_work, args=self._arguments)
@@ -74,7 +74,8 @@ class _Crew:
     def tend(self) -> None:
         for place, worker in enumerate(self._workers):
             if not worker.is_alive():
-                self.crashes += worker.exitcode not in (-signal.SIGKILL, CANNOT_CONNECT)
+                if worker.exitcode not in (-signal.SIGKILL, CANNOT_CONNECT):
+                    self.crashes.append(worker.exitcode)
                 self._workers[place] = self._start()
             elif self._wake_at.get(worker, float("inf")) <= time.monotonic():
                 del self._wake_at[worker]
@@ -180,7 +181,8 @@ def _soak(servers: list, seed: int) -> list[object]:
         whole = found["exact"] == found["one result"] == len(BUDGETS)
         if not whole or found["lost"] or found["doubled"] or crew.crashes or not left:
             raise RuntimeError(
-                f"{found}, {crew.crashes} crashes, {left} left:\n{log.read_text()[-5000:]}"
+                f"{found}, exit codes {crew.crashes}, {left} left:\n"
+                + _STORED.sub("\n", log.read_text())
             )
     counts = [found[key] for key in ("exact", "one result", "lost", "doubled", "retried")]
     return [*(faults[kind] for kind in FAULTS), *counts, f"{time.monotonic() - start:.0f}"]
