@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -70,15 +70,22 @@ class Countdown:
     Attributes:
         stage: The unit of time: the decision interval, or a twentieth of a life if that is longer.
         near: Up to this RUL, decisions are at stake.
+        focus: Over this RUL, the extra weight of the rows close to failure falls by e.
     """
 
     stage: float
     near: float
+    focus: float
 
     @classmethod
     def of(cls, task: Task, life: float) -> Countdown:
         stage = max(task.horizons[0], life / 20)
-        return cls(stage, max(4 * stage, 1.5 * task.horizons[-1]))
+        near = max(4 * stage, 1.5 * task.horizons[-1])
+        return cls(stage, near, near / 2)
+
+    def focused_on(self, horizon: float) -> Countdown:
+        """With weight enough on the rows at which a spare is ordered."""
+        return replace(self, focus=max(self.focus, 1.5 * horizon))
 
     @property
     def cap(self) -> float:
@@ -90,7 +97,7 @@ class Countdown:
 
     def emphasis(self, rul: FloatArray) -> FloatArray:
         """A weight that favours the rows close to failure."""
-        return np.exp(-2 * rul / self.near) + 0.1
+        return np.exp(-rul / self.focus) + 0.1
 
     def weights(self, rul: FloatArray) -> FloatArray:
         """The emphasis, as shares of 1."""

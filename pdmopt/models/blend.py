@@ -57,6 +57,8 @@ class Blend(RowWise):
 
     def fit(self, fleet: Fleet) -> None:
         line, countdown = fleet.timeline, Countdown.of(self.task, Health.of(fleet).life)
+        if len(self.task.horizons) > 1:
+            countdown = countdown.focused_on(self.task.horizons[-1])
         rows, rul = countdown.examples(fleet, self.task, limit=_MAX_ROWS)
         self._gauges = gauges_of(fleet)
         self._trends, trends = Trends.fit(self._trend_params, fleet, countdown, rows, rul)

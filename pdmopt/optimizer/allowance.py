@@ -33,7 +33,8 @@ class Allowance:
         self._built_in, lives = set(filter(models.is_built_in, families)), ledger.lives
         self._failures = max(int(lives.failed.sum()), 1)
         watched = float((lives.end_time - np.nan_to_num(lives.entry)).sum())
-        self._one_failure = ledger.setting.failure_surcharge / max(watched, 1e-300)
+        surcharge = ledger.setting.worst_cost - ledger.setting.preventive_cost
+        self._one_failure = surcharge / max(watched, 1e-300)
 
     def charged(self, fitted: FittedRule, model: str, params: Mapping[str, Any]) -> FittedRule:
         """With the allowance in its value and its rank, and in those without each fold."""
