@@ -28,8 +28,8 @@ _CLEAR = 0.1
 _DEVIATIONS, _HEADROOM = 4.5, 1.15
 # In healthy spreads. A rare step of a coarse sensor would otherwise outweigh all others.
 _OUTLIER = 8.0
-# In youths, and as shares of the limit.
-_SHORT, _CLOSE, _SOUND = 1.5, 0.4, 0.6
+# In youths, and as a share of the limit.
+_SHORT, _SOUND = 1.5, 0.6
 
 # How many of the rule's signals are on at the end of each history.
 Alarms = Callable[[Fleet], IntArray]
@@ -80,9 +80,9 @@ class Newness:
     ) -> tuple[BoolArray, BoolArray]:
         """For histories that count from their first reading: whether they do, and beyond doubt.
 
-        Where units differ much when new, a worn one can look like the worst of them. So a short
-        history that comes close is also put to the model, which sees how fast it changes: there is
-        doubt if the rule signals at its end only when the age is left open.
+        Where units differ much when new, a worn one can look like one of them. So a short history
+        is also put to the model, which weighs the sensors in its own way: there is doubt if the
+        rule signals at its end only when the age is left open.
         """
         line, young = fleet.timeline, _youth_of(fleet, self.youth)
         wear = _wear(_deviations(young, normals) @ self.directions, self.noise, young)
@@ -91,9 +91,9 @@ class Newness:
         # A unit may also start sound and wear faster than any before it.
         new = (most <= self.limit) | (at_first <= _SOUND * self.limit)
         sure, short = new.copy(), line.running & (line.end_time <= _SHORT * self.youth)
-        if len(close := np.flatnonzero(new & short & (most > _CLOSE * self.limit))):
-            doubted = fleet.select(close)
-            sure[close] = alarms(without_ages(doubted)) <= alarms(without_ages(doubted, entry=0.0))
+        if len(asked := np.flatnonzero(new & short)):
+            doubted = fleet.select(asked)
+            sure[asked] = alarms(without_ages(doubted)) <= alarms(without_ages(doubted, entry=0.0))
         return np.asarray(new), sure
 
 

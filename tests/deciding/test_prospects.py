@@ -127,4 +127,6 @@ def test_engines_cut_to_their_last_30_cycles(data_dir):
     cleared, same, _ = benchmark.window_outcome(advisor_for(train), test, rul, 30, dated=False)
     assert cleared == 0 and same >= 0.9
     advisor = advisor_for(benchmark.with_dates(train))
-    assert benchmark.window_outcome(advisor, test, rul, 30, dated=True)[0] == 0
+    # In 10 cycles, one failing engine reads like a new one.
+    for cycles in (10, 30):
+        assert benchmark.window_outcome(advisor, test, rul, cycles, dated=True)[0] == 0
