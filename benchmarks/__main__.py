@@ -25,6 +25,7 @@ BENCHMARKS = {
     "cores": searching.two_cores,
     "plants": honesty.plant_records,
     "verdicts": honesty.whole_lives,
+    "public": honesty.public_fleets,
     "nested": honesty.nesting,
     "rivals": quality.against_rivals,
     "cpu": quality.cpu_time,

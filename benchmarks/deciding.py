@@ -229,7 +229,7 @@ def list_speed() -> None:
             measure([*program, "tune", folder / "history.csv", *flags, *search, *storage])
             measure([*program, "export", "a", "--out", bundle, *storage])
             commands.append([*program, "decide", bundle, folder / "today.csv", "--json"])
-        runs = [[measure(command).cpu for command in commands] for _ in range(3)]
+        runs = [[measure(command).cpu for command in commands] for _ in range(2)]
     table(["release", "now, with reasons", "ratio"], [paired(*zip(*runs, strict=True), 1)])
 
 

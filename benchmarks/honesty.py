@@ -1,9 +1,11 @@
 """Whether verdicts are true, on simulated fleets recorded as plants record them."""
 
+import time
 import warnings
 from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -11,8 +13,10 @@ import pandas as pd
 import pdmopt
 from benchmarks import plants
 from benchmarks.plants import Recording, Wear
+from benchmarks.protocol import PUBLIC, Case, frame_of
 from benchmarks.tools import in_processes, table
 from pdmopt.deciding.bundle import unpack_bundle
+from pdmopt.optimizer import rescoring
 from pdmopt.optimizer.outcome import Outcome
 from pdmopt.optimizer.search import search
 from pdmopt.service.quiet import quiet_optuna
@@ -157,6 +161,34 @@ def whole_lives() -> None:
         yield row(30, 0.03, SEARCH, useless=True)
 
     table(["units", "sudden", "trials", *HEADER[1:], "held-out width"], rows())
+
+
+def public_fleets() -> None:
+    """the verdict of a default study on each public fleet, and the CPU time that it adds"""
+
+    def row(name: str) -> list[object]:
+        spent, real = [], (rescoring.give_verdict, rescoring.witnesses)
+
+        def timed(function):
+            def call(*arguments):
+                start, found = time.process_time(), function(*arguments)
+                spent.append(time.process_time() - start)
+                return found
+
+            return call
+
+        frame, start = frame_of(name), time.process_time()
+        with (
+            patch.multiple(rescoring, **{each.__name__: timed(each) for each in real}),
+            warnings.catch_warnings(action="ignore"),
+        ):
+            verdict = study({"data": frame} | Case(name).costs)[0].verdict
+        whole = time.process_time() - start
+        saving = "{:.0%} ({:.0%} to {:.0%})".format(verdict.saving, *verdict.saving_ci)
+        m = "{:.1%} ({:.1%} to {:.1%})".format(verdict.m, *verdict.ci)
+        return [name, verdict.claim, saving, m, f"{whole / (whole - sum(spent)):.2f}"]
+
+    table(["fleet", "claim", "saving", "M", "time with / without"], map(row, PUBLIC))
 
 
 def nesting() -> None:

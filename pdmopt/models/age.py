@@ -1,11 +1,8 @@
 """Replacing by age, which needs no sensor. Running to failure is its limit."""
 
-from typing import Any, ClassVar
-
 import numpy as np
 
 from pdmopt.arrays import FloatArray
-from pdmopt.features.space import Space
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.models.plain import PlainModel
 
@@ -14,11 +11,6 @@ class AgeRule(PlainModel):
     """The log-odds of failure are linear in the log of the age, much as Weibull's hazard is."""
 
     name = "age"
-    defaults: ClassVar[dict[str, Any]] = {}
-
-    @staticmethod
-    def suggest(space: Space) -> dict[str, Any]:
-        return {}
 
     def fit(self, fleet: Fleet) -> None:
         line = fleet.timeline

@@ -1,14 +1,13 @@
 """An alarm limit on one smoothed sensor, or on its drift since new, in the sensor's own units."""
 
 from itertools import product
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from pdmopt.archive import State
 from pdmopt.arrays import BoolArray, FloatArray, first_true
 from pdmopt.features.filters import fill_forward, initial_level, position_in_unit, smooth
-from pdmopt.features.space import Space
 from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.models.plain import PlainModel
 
@@ -26,11 +25,6 @@ class AlarmLimit(PlainModel):
     """Each fit chooses its sensor, direction and smoothing from its own training units."""
 
     name = "alarm"
-    defaults: ClassVar[dict[str, Any]] = {}
-
-    @staticmethod
-    def suggest(space: Space) -> dict[str, Any]:
-        return {}
 
     def fit(self, fleet: Fleet) -> None:
         line = fleet.timeline

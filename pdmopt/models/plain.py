@@ -1,11 +1,13 @@
 """What the plain rules share: one number per reading, and a limit on it."""
 
 from abc import ABC, abstractmethod
+from typing import Any, ClassVar
 
 import numpy as np
 
 from pdmopt.archive import State
 from pdmopt.arrays import BoolArray, FloatArray
+from pdmopt.features.space import Space
 from pdmopt.features.targets import Labels
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Probabilities
@@ -21,6 +23,12 @@ class PlainModel(Configured, ABC):
 
     A limit that people can type in needs one model, so it is fitted once more on all folds.
     """
+
+    defaults: ClassVar[dict[str, Any]] = {}
+
+    @staticmethod
+    def suggest(space: Space) -> dict[str, Any]:
+        return {}
 
     @abstractmethod
     def measure(self, fleet: Fleet) -> FloatArray:

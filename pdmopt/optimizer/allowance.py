@@ -58,7 +58,8 @@ class Allowance:
         searched = bool(has_defaults) and dict(params) != dict(self._defaults(model))
         favoured = self._built_in & {LEADING_MODEL, *PLAIN_MODELS}
         other = LEADING_MODEL in favoured and model not in favoured
-        return _SEARCHED * searched + _OTHER_FAMILY * other
+        # Ordering has two thresholds to be lucky with.
+        return (_SEARCHED * searched + _OTHER_FAMILY * other) * (1 + self._ledger.setting.ordering)
 
     def _defaults(self, model: str) -> Mapping[str, Any]:
         return getattr(self._models.find(model), "defaults", {})
