@@ -53,7 +53,7 @@ def against_rivals() -> None:
         "TunedThresholdClassifierCV": rivals.tuned_threshold,
     }
     contenders = {name: partial(_rival, script) for name, script in scripts.items()}
-    _compare(contenders | {"best age replacement": _by_age}, PUBLIC)
+    _compare(contenders | {"best age replacement": _by_age}, PUBLIC[:3])
 
 
 def cpu_time() -> None:

@@ -23,13 +23,16 @@ _LIVES = 40
 _MAX_SENSORS = 30
 _MIN_PAIRS, _PAIRS_PER_SENSOR = 40, 4
 # A history is its first readings, which some models take as the unit's own normal, and its last.
-_HEAD, _TAIL = 4, 10
+# Those are half of a usual record, within these limits, since slopes need as many.
+_HEAD, _TAIL = 4, (10, 150)
 # In log-odds. A model whose sensors together move it less than this relies on none.
 _LEAST_EFFECT = 0.5
 # A sensor must add this share of what the leading one does; less is the sampling's own noise.
 _LEAST_SHARE = 0.1
 # In healthy spreads. Near failure, a sensor that carries any wear is this far from normal.
 _LEAST_MOVE = 0.8
+# And it is this much further than in mid-life. One that wanders at random reaches about 1.35.
+_LEAST_GROWTH = 1.7
 RECENT_READINGS = 5
 
 
@@ -50,7 +53,9 @@ class Reliance:
     def measure(cls, training: Training, normals: Normals) -> Reliance:
         ends = _risky_endings(training)
         departures = recent_departures(training.fleet, ends, normals)
-        moved = np.sqrt(np.square(departures).sum(axis=0).mean(axis=0))
+        moved = _size(departures)
+        wears = moved >= np.maximum(_LEAST_GROWTH * _in_mid_life(training, normals), _LEAST_MOVE)
+        moved *= wears if wears.any() else 1
         tried = np.argsort(-moved)[: min(_MAX_SENSORS, int((moved >= _LEAST_MOVE).sum()))]
         slopes = np.zeros((2, len(moved)))
         if len(tried):
@@ -73,6 +78,16 @@ def recent_departures(fleet: Fleet, ends: IntArray, normals: Normals) -> FloatAr
     mean = np.add.reduceat(normals.deviations(recent), first_rows(line))
     mean /= np.diff(line.offsets)[:, None]
     return np.maximum([mean, -mean], 0.0)
+
+
+def _size(departures: FloatArray) -> FloatArray:
+    return np.asarray(np.sqrt(np.square(departures).sum(axis=0).mean(axis=0)))
+
+
+def _in_mid_life(training: Training, normals: Normals) -> FloatArray | float:
+    line, far = training.line, training.life / 3
+    rows = evenly(np.flatnonzero((line.time >= far) & (line.remaining >= far)), 10 * _LIVES)
+    return _size(recent_departures(training.fleet, rows, normals)) if len(rows) else 0.0
 
 
 def _risky_endings(training: Training) -> IntArray:
@@ -103,14 +118,15 @@ def _slopes(
 def _partly_normal(
     fleet: Fleet, ends: IntArray, normals: Normals, tried: IntArray, kept: BoolArray
 ) -> Fleet:
-    """Short histories up to `ends`, in whose tails the `tried` sensors are normal unless `kept`."""
+    """Histories up to `ends`, in whose tails the `tried` sensors are normal unless `kept`."""
     starts = fleet.timeline.offsets[fleet.timeline.unit_of_row[ends]]
     head = starts[:, None] + np.arange(_HEAD)
-    tail = ends[:, None] + np.arange(1 - _TAIL, 1)
+    length = int(np.clip(np.median(ends - starts) / 2, *_TAIL))
+    tail = ends[:, None] + np.arange(1 - length, 1)
     used = np.hstack((head < tail[:, :1], tail >= starts[:, None]))
     histories = stitched(fleet, np.hstack((head, tail))[used], used.sum(axis=1))
     line = histories.timeline
-    in_tail = np.arange(line.n_rows) > last_rows(line)[line.unit_of_row] - _TAIL
+    in_tail = np.arange(line.n_rows) > last_rows(line)[line.unit_of_row] - length
     changed = in_tail[:, None] & ~kept[line.unit_of_row]
     readings, columns = histories.readings.copy(), normals.columns[tried]
     normal = normals.medians(histories)[:, tried]

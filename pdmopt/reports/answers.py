@@ -87,10 +87,10 @@ def alike_text(families: Mapping[str, Candidate]) -> str:
 
 def outlook_facts(outlook: Outlook, time_unit: str) -> list[tuple[str, str]]:
     def changes(rows: Sequence[WhatIf], words: str) -> str:
-        parts = (f"{words.format(f'{row.value:g}')} {100 * row.change:+.1f} %" for row in rows)
-        return f"The cost changes: {'; '.join(parts)}." if rows else ""
+        parts = (f"{100 * row.change:+.1f} % {words.format(f'{row.value:g}')}" for row in rows)
+        return f"The cost changes by {'; '.join(parts)}." if rows else ""
 
-    curve = changes(outlook.training_units, "trained on {} units")
+    curve = changes(outlook.training_units, "if trained on {} units")
     if curve:
         flat = outlook.training_units[-1].change < _FLAT
         curve += " More units would " + (
@@ -98,7 +98,7 @@ def outlook_facts(outlook: Outlook, time_unit: str) -> list[tuple[str, str]]:
         )
     facts = [
         ("Other failure costs", _wins_text(outlook)),
-        ("Another rhythm", changes(outlook.intervals, f"deciding every {{}}{time_unit}")),
+        ("Another rhythm", changes(outlook.intervals, f"if you decide every {{}}{time_unit}")),
         ("Late spares", changes(outlook.lead_times, f"if they take {{}}{time_unit}")),
         ("More units", curve),
     ]

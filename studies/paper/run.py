@@ -12,6 +12,7 @@ import numpy as np
 
 import pdmopt
 from pdmopt.forecasts.simulator import simulate_forecasts
+from pdmopt.objectives.basis import Basis
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.setting import Setting
 from pdmopt.optimizer.method import Method
@@ -41,7 +42,9 @@ def fitted(study_file: str, model: str) -> Evidence:
 
 def swept(found: Evidence, ratios: tuple[float, ...] = RATIOS) -> Sweep:
     plan, policy = found.plan, found.rule.policy
-    return sweep_costs("", found.train, found.holdout, plan.setting, policy, plan.method, ratios)
+    return sweep_costs(
+        "", found.train, found.holdout, plan.setting, plan.basis, policy, plan.method, ratios
+    )
 
 
 def draw(axes: plt.Axes, sweep: Sweep, column: str, label: str, *, x: str = "ratio") -> None:
@@ -87,11 +90,14 @@ def save(name: str) -> None:
 def simulator() -> None:
     *row, last = panels("Simulator, sigma 0.4", "Simulator, sigma 0.15", "")
     setting = Setting(preventive_cost=100, corrective_cost=1000, interval=10)
+    basis = Basis(metric="m", credits_failure_row=True)
     raw, optimized = Method(phase_averaged=False, smoothed=False), {}
     for axes, sigma in zip(row, (0.4, 0.15), strict=True):
         forecasts = simulate_forecasts(2000, sigma=sigma, seed=0)
         first, second, third = (
-            sweep_costs("", forecasts, None, setting, find_policy(name, setting), raw, RATIOS)
+            sweep_costs(
+                "", forecasts, None, setting, basis, find_policy(name, setting), raw, RATIOS
+            )
             for name in ("threshold", "renewal", "opportunity")
         )
         draw(axes, first, "untuned", "policy 1")
@@ -126,7 +132,9 @@ def threshold_risk() -> None:
     line, forecast = found.train
     row = panels(f"{RATIO_LABEL} = 0.01", f"{RATIO_LABEL} = 0.5")
     for axes, ratio in zip(row, (0.01, 0.5), strict=True):
-        replay = Replay(line, replace(found.plan.setting, corrective_cost=100 / ratio))
+        replay = Replay(
+            line, replace(found.plan.setting, corrective_cost=100 / ratio), found.plan.basis
+        )
         totals = ThresholdSearch(found.rule.policy, forecast, replay).totals([thresholds])
         m = 100 * (totals.cost / totals.length / replay.ledger.perfect.cost_rate - 1)
         axes.semilogy(thresholds, m)
