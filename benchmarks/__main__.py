@@ -22,7 +22,6 @@ BENCHMARKS = {
     "release": searching.the_release,
     "kinds": searching.other_kinds,
     "trials": searching.more_trials,
-    "cores": searching.two_cores,
     "plants": honesty.plant_records,
     "verdicts": honesty.whole_lives,
     "public": honesty.public_fleets,

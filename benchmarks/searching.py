@@ -14,7 +14,7 @@ from optuna.trial import FrozenTrial
 
 from benchmarks import kinds
 from benchmarks.protocol import FOLDS, PUBLIC, SEEDS, Case, frame_of, judge, pool
-from benchmarks.tools import PDMOPT, in_processes, measure, paired, release_command, table
+from benchmarks.tools import in_processes, measure, release_command, table
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Signals
 from pdmopt.optimizer.search import search
@@ -153,20 +153,3 @@ def more_trials() -> None:
     found = in_processes(_on_sample, [(count, *each) for count in counts for each in samples])
     rows = ([n, *map(_geometric, np.array([next(found) for _ in samples]).T)] for n in counts)
     table(["units", "1 trial", "30 trials", "100 trials"], rows)
-
-
-def two_cores() -> None:
-    """wall seconds of a default study, start-up included, with one core and with two"""
-
-    def row(name: str) -> list[str]:
-        with tempfile.TemporaryDirectory() as folder:
-            Case(name).split(0)[0].to_csv(f"{folder}/train.csv", index=False)
-            flags = [f"--{key}={value}" for key, value in Case(name).costs.items()]
-            tune = [*PDMOPT, "tune", f"{folder}/train.csv", *flags, f"--storage={folder}/s.db"]
-            runs = [
-                [measure([*tune, f"--threads={n}", f"--study={run}-{n}"]).wall for n in (1, 2)]
-                for run in range(3)
-            ]
-        return [name, *paired(*zip(*runs, strict=True), 1)]
-
-    table(["fleet", "one core", "two", "ratio"], map(row, PUBLIC[:2]))

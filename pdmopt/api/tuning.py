@@ -13,7 +13,7 @@ from pdmopt.deciding.bundle import provenance_of
 from pdmopt.errors import InputError, StudyError, warn
 from pdmopt.models.base import Model
 from pdmopt.models.registry import Models
-from pdmopt.optimizer.threads import fair_cores, fair_threads
+from pdmopt.optimizer.threads import fair_threads
 from pdmopt.options.costs import RateOption, Tie
 from pdmopt.records.reader import Source
 from pdmopt.reports.publishing import dashboard_content
@@ -52,8 +52,9 @@ def run_study(
 
         if record.state == "open":
             threads = options.threads or fair_threads(record.plan.n_rows, options.workers)
-            cores = {"threads": threads, "lanes": options.threads or fair_cores(options.workers)}
-            worker = Worker(database, submission.models, publisher=dashboard_content, **cores)
+            worker = Worker(
+                database, submission.models, publisher=dashboard_content, threads=threads
+            )
             report()
             others = options.workers - 1
             with local_workers(others, address, name, threads=threads, plugins=options.plugin):

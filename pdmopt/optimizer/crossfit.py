@@ -20,7 +20,6 @@ from pdmopt.models.base import Model
 from pdmopt.models.calibration import calibrate, fit_calibration
 from pdmopt.models.plain import PlainModel
 from pdmopt.models.predictor import Predictor, model_odds
-from pdmopt.optimizer.threads import ThreadLimit
 
 
 class Folds:
@@ -53,11 +52,7 @@ class Folds:
 
 
 class CrossFit:
-    """One model configuration, fitted on as many folds as have been asked for so far.
-
-    Args:
-        side_by_side: Its folds may be fitted in several threads at once.
-    """
+    """One model configuration, fitted on as many folds as have been asked for so far."""
 
     def __init__(
         self,
@@ -68,28 +63,22 @@ class CrossFit:
         *,
         calibrated: bool,
         count_samples: bool,
-        side_by_side: bool,
     ) -> None:
         self._folds, self._model, self._params, self._task = folds, model, params, task
         self._calibrated, self._count_samples = calibrated, count_samples
-        self._side_by_side = side_by_side
         self._members: list[Model] = []
         line = folds.fleet.timeline
         self._labels = Labels(line, task)
         self._fold_of_row = folds.of_unit[line.unit_of_row]
         self._odds: FloatArray = np.zeros((line.n_rows, len(task.horizons)))
 
-    def fit_folds(self, count: int, threads: ThreadLimit) -> None:
-        pairs, folds = self._folds.pairs, range(len(self._members), count)
-
-        def fit(fold: int) -> tuple[Model, FloatArray]:
-            member, horizons = self._fitted(pairs[fold][0], fold), self._task.horizons
-            test = pairs[fold][1]
-            return member, model_odds(member, test, horizons, count_samples=self._count_samples)
-
-        found = threads.map(fit, folds, side_by_side=self._side_by_side)
-        for fold, (member, odds) in zip(folds, found, strict=True):
-            self._odds[self._fold_of_row == fold] = odds
+    def fit_folds(self, count: int) -> None:
+        for fold in range(len(self._members), count):
+            train, test = self._folds.pairs[fold]
+            member = self._fitted(train, fold)
+            self._odds[self._fold_of_row == fold] = model_odds(
+                member, test, self._task.horizons, count_samples=self._count_samples
+            )
             self._members.append(member)
 
     def _fitted(self, train: Fleet, fold: int) -> Model:

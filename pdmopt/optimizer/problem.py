@@ -17,7 +17,7 @@ from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.split import failing_machines
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.forecasts.task import REVISION, Task
-from pdmopt.models.registry import AGE_MODEL, SLOW_MODELS, Models
+from pdmopt.models.registry import AGE_MODEL, Models
 from pdmopt.objectives.baselines import steady_age
 from pdmopt.objectives.basis import Basis
 from pdmopt.objectives.ledger import Ledger
@@ -92,11 +92,11 @@ class Problem:
         for count in _PRUNE_AFTER_FOLDS:
             if give_up is None or count >= self.method.folds:
                 break
-            fit.fit_folds(count, self.threads)
+            self._fit_folds(fit, count)
             partial = self._best_rule(fit, self._partial_replay(count), configuration)
             if give_up(count, partial.value):
                 return None
-        fit.fit_folds(self.method.folds, self.threads)
+        self._fit_folds(fit, self.method.folds)
         best = self._best_rule(fit, self.replay, configuration, self.folds.of_unit)
         best = self._with_allowance(self._on_the_calendar(best, configuration), configuration)
         self._keep(configuration, best.value, fit)
@@ -107,7 +107,7 @@ class Problem:
         if configuration.key in self._best_fits:
             return self._best_fits[configuration.key][1]
         fit = self._new_fit(configuration)
-        fit.fit_folds(self.method.folds, self.threads)
+        self._fit_folds(fit, self.method.folds)
         self._best_fits[configuration.key] = (math.inf, fit)
         return fit
 
@@ -152,9 +152,11 @@ class Problem:
             self.task,
             calibrated=calibrated,
             count_samples=not calibrated and not self._needs_distribution,
-            # Users' models may not be safe in threads, and torch is better with its own.
-            side_by_side=self.models.is_built_in(name) and name not in SLOW_MODELS,
         )
+
+    def _fit_folds(self, fit: CrossFit, count: int) -> None:
+        with self.threads.applied():
+            fit.fit_folds(count)
 
     def _best_rule(
         self,
@@ -163,7 +165,7 @@ class Problem:
         tried: Configuration,
         fold_of_unit: IntArray | None = None,
     ) -> FittedRule:
-        with self.threads.applied(1):
+        with self.threads.applied():
             forecast, given = fit.forecast(), tried.thresholds
             rules = [
                 fit_rule(

@@ -3,14 +3,10 @@
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
-
-T = TypeVar("T")
 
 # Below this, starting and joining threads costs more than they save.
 _ROWS_FOR_THREADS = 200_000
@@ -18,56 +14,29 @@ _ROWS_FOR_THREADS = 200_000
 _PROCESS_LIMITS = threading.Lock()
 
 
-def fair_cores(workers: int = 1) -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max((cores or 1) // workers, 1)
-
-
 def fair_threads(n_rows: int, workers: int = 1) -> int:
-    return fair_cores(workers) if n_rows >= _ROWS_FOR_THREADS else 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max((cores or 1) // workers, 1) if n_rows >= _ROWS_FOR_THREADS else 1
 
 
 class ThreadLimit:
-    """`threads` limits a library's own, and `lanes` the folds that are fitted at once."""
-
-    def __init__(self, threads: int, lanes: int = 1) -> None:
-        self._threads, self._lanes = threads, lanes
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
         self._modules_seen = 0
         self._controller: ThreadpoolController | None = None
 
-    def map(self, work: Callable[[int], T], folds: range, *, side_by_side: bool) -> list[T]:
-        """Side by side, each fold's libraries get one thread, so no result depends on the cores."""
-        if not side_by_side:
-            with self.applied():
-                return [work(fold) for fold in folds]
-
-        def in_lane(fold: int) -> T:
-            with self.applied(1):
-                return work(fold)
-
-        with self.applied(1):
-            if min(self._lanes, len(folds)) < 2 or _runtimes_clash():
-                return [work(fold) for fold in folds]
-            pool = ThreadPoolExecutor(self._lanes, thread_name_prefix="pdmopt-fold")
-            try:
-                return list(pool.map(in_lane, folds))
-            finally:
-                # An interrupted worker hands its trial back without waiting for the fold.
-                pool.shutdown(wait=False, cancel_futures=True)
-
     @contextmanager
-    def applied(self, most: int | None = None) -> Iterator[None]:
+    def applied(self) -> Iterator[None]:
         """Limit BLAS, OpenMP and torch, and give the caller's settings back afterwards."""
         # Finding the libraries is slow, and only an import can bring a new one.
         if self._controller is None or len(sys.modules) != self._modules_seen:
             self._controller, self._modules_seen = ThreadpoolController(), len(sys.modules)
         blas, openmp = (self._controller.select(user_api=api) for api in ("blas", "openmp"))
-        allowed = most or self._threads
-        threads = 1 if _runtimes_clash() else allowed
+        threads = 1 if _runtimes_clash() else self._threads
         with ExitStack() as limits:
             if _PROCESS_LIMITS.acquire(blocking=False):
                 limits.callback(_PROCESS_LIMITS.release)
-                limits.enter_context(blas.limit(limits=allowed))
+                limits.enter_context(blas.limit(limits=self._threads))
                 if "torch" in sys.modules:
                     limits.enter_context(_torch_limit(threads))
             # OpenMP's limit is each thread's own.

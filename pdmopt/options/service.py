@@ -21,5 +21,5 @@ class PluginOptions(Options):
 @dataclass(frozen=True, kw_only=True)
 class WorkerOptions(PluginOptions, StorageOptions):
     threads: int | None = option(
-        None, "N", "Cores per worker.  [default: all for tune or large data, else 1]", ge=1, le=1024
+        None, "N", "Threads per worker.  [default: 1, or its cores for large data]", ge=1, le=1024
     )

@@ -59,10 +59,9 @@ class Worker:
         *,
         publisher: Publisher,
         threads: int | None = None,
-        lanes: int | None = None,
     ) -> None:
         self._database, self._models = database, models
-        self._publisher, self._threads, self._lanes = publisher, threads, lanes
+        self._publisher, self._threads = publisher, threads
         self._heartbeat = Heartbeat(database)
         self._scheduler = Scheduler(database, self._heartbeat)
         self._interrupts = Interrupts()
@@ -156,7 +155,7 @@ class Worker:
             fleet = self._patiently(lambda: Catalogue(self._database).fleet(record))
             train, holdout = record.plan.split(fleet)
             threads = self._threads or fair_threads(record.plan.n_rows)
-            problem = record.plan.problem(train, self._models, threads, self._lanes or threads)
+            problem = record.plan.problem(train, self._models, threads)
             loaded = _Loaded(problem, holdout, internals.cached(self._database))
         self._loaded[record.id] = loaded
         return loaded

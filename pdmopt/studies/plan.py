@@ -112,7 +112,7 @@ class Plan(BaseModel):
         train = fleet.select(np.flatnonzero(~held)).keep(self.sensors)
         return train, fleet.select(np.flatnonzero(held)).keep(self.sensors) if held.any() else None
 
-    def problem(self, train: Fleet, models: Models, threads: int, lanes: int = 1) -> Problem:
+    def problem(self, train: Fleet, models: Models, threads: int) -> Problem:
         return Problem(
             train,
             self.setting,
@@ -123,7 +123,7 @@ class Plan(BaseModel):
             policies=tuple(map(self.policy, self.policies)),
             seed=self.seed,
             reserves=self.reserves,
-            threads=ThreadLimit(threads, lanes),
+            threads=ThreadLimit(threads),
             revision=self.revision,
         )
 

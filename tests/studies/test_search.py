@@ -48,14 +48,6 @@ def test_without_a_budget_it_stops_says_so_and_leaves_the_slow_families_for_late
     assert "exp" in longer["families"] and not longer["stopped_early"]
 
 
-def test_the_number_of_cores_changes_no_trial(storage):
-    for cores in (1, 3):
-        options = {"model": ["blend", "lightgbm"], "trials": 3, "threads": cores}
-        pdmopt.tune(FRAME, storage=storage, study=str(cores), **COSTS | options)
-    first, second = ([(t.params, t.value) for t in stored(storage, name)] for name in "13")
-    assert first == second
-
-
 def test_tuned_settings_owe_a_part_of_a_failure_which_shrinks_with_the_fleet():
     def owed(frame, **changed):
         problem = problem_of({"model": "kernel", "holdout": 0}, frame)
