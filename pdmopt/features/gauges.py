@@ -128,7 +128,7 @@ class Gauges:
         missing = late[:, None] * np.maximum(whole * (1 - 1 / span) - lines.variance, 0.0)
         tables = zip(lines.mean.T, self.slope_by_level, strict=True)
         usual = np.column_stack([np.interp(mean, *table) for mean, table in tables])
-        doubt: FloatArray = DAMPING * whole + missing
+        doubt = np.asarray(DAMPING * whole + missing, dtype=np.float64)
         return lines.fit(doubt, usual * missing / doubt)
 
     def _values(self, health: Health, fleet: Fleet) -> Float32Array:
