@@ -12,8 +12,10 @@ from optuna.exceptions import ExperimentalWarning
 
 @contextmanager
 def _settings() -> Iterator[None]:
-    logger = logging.getLogger("optuna")
-    level, before = logger.level, list(warnings.filters)
+    logger, pool = logging.getLogger("optuna"), logging.getLogger("sqlalchemy.pool")
+    level, pool_level, before = logger.level, pool.level, list(warnings.filters)
+    # The pool prints a traceback for a connection that breaks as it is handed back, and goes on.
+    pool.setLevel(logging.CRITICAL)
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     # Not with catch_warnings, which would bring back whatever another thread had set just then.
     warnings.simplefilter("ignore", ExperimentalWarning)
@@ -23,6 +25,7 @@ def _settings() -> Iterator[None]:
         yield
     finally:
         logger.setLevel(level)
+        pool.setLevel(pool_level)
         for each in added:
             with suppress(ValueError):
                 warnings.filters.remove(each)  # type: ignore[attr-defined]

@@ -188,10 +188,16 @@ def main(seed, count):
                     print(f"{parser} {number}: {fault} from {given!r:.60}", flush=True)
                 if time.process_time() - start > MOST_CPU_SECONDS:
                     print(f"{parser} {number}: too slow", flush=True)
-    per_megabyte = 2**20 if sys.platform == "darwin" else 2**10
-    if resource.getrusage(resource.RUSAGE_SELF).ru_maxrss > MOST_MEGABYTES * per_megabyte:
+    if peak_megabytes() > MOST_MEGABYTES:
         print("too much memory")
     print(f"{n_results} results, {n_refusals} refusals")
+
+
+def peak_megabytes():
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    # On Linux, ru_maxrss starts from the peak of the process that started this one.
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**10
 
 
 if __name__ == "__main__":
