@@ -95,13 +95,10 @@ class Countdown:
         """ln((RUL + 2 stages) / (cap + 2 stages)), which is 0 from the cap on."""
         return np.log((np.minimum(rul, self.cap) + 2 * self.stage) / (self.cap + 2 * self.stage))
 
-    def emphasis(self, rul: FloatArray) -> FloatArray:
-        """A weight that favours the rows close to failure."""
-        return np.exp(-rul / self.focus) + 0.1
-
     def weights(self, rul: FloatArray) -> FloatArray:
-        """The emphasis, as shares of 1."""
-        return np.asarray(self.emphasis(rul) / self.emphasis(rul).sum())
+        """Shares of 1 that favour the rows close to failure."""
+        emphasis = np.exp(-rul / self.focus) + 0.1
+        return np.asarray(emphasis / emphasis.sum())
 
     def wear_map(self, features: FloatArray, rul: FloatArray, ridge: float) -> FloatArray:
         """The linear map from features to an estimate of wear.

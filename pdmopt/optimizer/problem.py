@@ -89,15 +89,18 @@ class Problem:
     ) -> FittedRule | None:
         """The best rule for this configuration, or None if `give_up(folds, value)` said so."""
         fit = self._new_fit(configuration)
-        for count in _PRUNE_AFTER_FOLDS:
-            if give_up is None or count >= self.method.folds:
-                break
-            self._fit_folds(fit, count)
-            partial = self._best_rule(fit, self._partial_replay(count), configuration)
-            if give_up(count, partial.value):
-                return None
-        self._fit_folds(fit, self.method.folds)
-        best = self._best_rule(fit, self.replay, configuration, self.folds.of_unit)
+        with self.threads.applied():
+            for count in _PRUNE_AFTER_FOLDS:
+                if give_up is None or count >= self.method.folds:
+                    break
+                fit.fit_folds(count)
+                partial = self._best_rule(
+                    fit.forecast(), self._partial_replay(count), configuration
+                )
+                if give_up(count, partial.value):
+                    return None
+            fit.fit_folds(self.method.folds)
+            best = self._best_rule(fit.forecast(), self.replay, configuration, self.folds.of_unit)
         best = self._with_allowance(self._on_the_calendar(best, configuration), configuration)
         self._keep(configuration, best.value, fit)
         return best
@@ -107,7 +110,8 @@ class Problem:
         if configuration.key in self._best_fits:
             return self._best_fits[configuration.key][1]
         fit = self._new_fit(configuration)
-        self._fit_folds(fit, self.method.folds)
+        with self.threads.applied():
+            fit.fit_folds(self.method.folds)
         self._best_fits[configuration.key] = (math.inf, fit)
         return fit
 
@@ -144,35 +148,28 @@ class Problem:
         return Rule(found, found.fit(forecast, self.replay) | chosen)
 
     def _new_fit(self, configuration: Configuration) -> CrossFit:
-        calibrated, name = self.method.folds > 1, configuration.model
+        calibrated = self.method.folds > 1
         return CrossFit(
             self.folds,
-            self.models.find(name),
+            self.models.find(configuration.model),
             configuration.params,
             self.task,
             calibrated=calibrated,
             count_samples=not calibrated and not self._needs_distribution,
         )
 
-    def _fit_folds(self, fit: CrossFit, count: int) -> None:
-        with self.threads.applied():
-            fit.fit_folds(count)
-
     def _best_rule(
         self,
-        fit: CrossFit,
+        forecast: Forecast,
         replay: Replay,
         tried: Configuration,
         fold_of_unit: IntArray | None = None,
     ) -> FittedRule:
-        with self.threads.applied():
-            forecast, given = fit.forecast(), tried.thresholds
-            rules = [
-                fit_rule(
-                    each, forecast, replay, self.method, given=given, fold_of_unit=fold_of_unit
-                )
-                for each in self.policies
-            ]
+        given = tried.thresholds
+        rules = [
+            fit_rule(each, forecast, replay, self.method, given=given, fold_of_unit=fold_of_unit)
+            for each in self.policies
+        ]
         rank = attrgetter("rank")
         by_fold = zip(*(each.without_fold for each in rules), strict=True)
         without_fold = tuple(min(each, key=rank) for each in by_fold)
