@@ -5,6 +5,7 @@ import json
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -97,12 +98,13 @@ def public_fleets() -> None:
         table(["ordering" if ordering else "replacement", *PUBLIC, "geometric mean"], rows)
 
 
-def _released(case: Case, train: pd.DataFrame, test: pd.DataFrame) -> Cycles:
+def _released(seed: int, case: Case, train: pd.DataFrame, test: pd.DataFrame) -> Cycles:
     with tempfile.TemporaryDirectory() as name:
         folder, program = Path(name), release_command()
         train.to_parquet(folder / "train.parquet")
         test.to_parquet(folder / "test.parquet")
-        flags = [f"--{key.replace('_', '-')}={value}" for key, value in case.costs.items()]
+        options = case.costs | {"seed": seed}
+        flags = [f"--{key.replace('_', '-')}={value}" for key, value in options.items()]
         storage, bundle = ("--storage", folder / "s.db"), folder / "s.pdm"
         tune = ["tune", folder / "train.parquet", *flags, "--holdout=0", "--study=s", "--json"]
         best = json.loads(measure([*program, *tune, *storage]).output)["best"]
@@ -115,11 +117,12 @@ def _released(case: Case, train: pd.DataFrame, test: pd.DataFrame) -> Cycles:
 
 
 def the_release() -> None:
-    """the same for the release in $PDMOPT_RELEASE, with one seed"""
+    """the same for the release in $PDMOPT_RELEASE"""
     for ordering in (True, False):
-        scores = judge([(_released, Case(name, ordering)) for name in PUBLIC])
-        m = np.array([score.m for score, _ in scores])
-        row = ["release", *(f"{100 * each:.2f}" for each in m), _geometric(m)]
+        cases = [Case(name, ordering) for name in PUBLIC]
+        scores = judge([(partial(_released, seed), case) for case in cases for seed in SEEDS])
+        m = np.reshape([score.m for score, _ in scores], (len(cases), len(SEEDS)))
+        row = ["release", *map(_by_seed, m), _geometric(m.mean(axis=1))]
         table(["ordering" if ordering else "replacement", *PUBLIC, "geometric mean"], [row])
 
 
