@@ -28,6 +28,7 @@ BENCHMARKS = {
     "nested": honesty.nesting,
     "rivals": quality.against_rivals,
     "cpu": quality.cpu_time,
+    "cores": quality.two_cores,
     "ablation": quality.ablation,
     "windows": deciding.recent_windows,
     "life": deciding.remaining_life,

@@ -1,5 +1,7 @@
 """Decision quality on held-out units. benchmarks/protocol.py describes the protocol."""
 
+import json
+import os
 import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -10,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import rivals
-from benchmarks.protocol import PUBLIC, Case, Contender, judge
-from benchmarks.tools import PDMOPT, measure, table
+from benchmarks.protocol import PUBLIC, Case, Contender, frame_of, judge
+from benchmarks.tools import PDMOPT, Usage, measure, paired, table
 from pdmopt.objectives.baselines import age_replacement, best_age
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Signals
@@ -24,6 +26,7 @@ from pdmopt.records.reader import read_fleet
 from pdmopt.studies.submission import prepare
 
 ENGINES = ("FD001", "FD002")
+_FINDINGS = ("best", "top", "families", "baselines", "verdict", "trials")
 
 
 def _compare(contenders: dict[str, Contender], data: Sequence[str]) -> None:
@@ -76,6 +79,30 @@ def cpu_time() -> None:
 
     header = ["CPU seconds", "plain Optuna", "pdmopt, defaults", "pdmopt, --trials 1"]
     table(header, map(row, ENGINES))
+
+
+def two_cores() -> None:
+    """a default study on one core and on two, start-up included, in five pairs of runs"""
+    cores = sorted(os.sched_getaffinity(0))
+
+    def row(name: str) -> list[object]:
+        with tempfile.TemporaryDirectory() as folder:
+            frame_of(name).to_csv(path := Path(folder) / "fleet.csv", index=False)
+            tune = [*PDMOPT, "tune", path, *(f"--{k}={v}" for k, v in Case(name).costs.items())]
+
+            def run(repeat: int, count: int) -> Usage:
+                pinned = ["taskset", "--cpu-list", ",".join(map(str, cores[:count]))]
+                return measure([*pinned, *tune, "--json", f"--storage={folder}/{repeat}{count}.db"])
+
+            one, two = zip(*((run(repeat, 1), run(repeat, 2)) for repeat in range(5)), strict=True)
+        results = [json.loads(each.output) for each in (*one, *two)]
+        same = all(each[key] == results[0][key] for each in results for key in _FINDINGS)
+        wall = paired([each.wall for each in one], [each.wall for each in two], 1)
+        cpu = paired([each.cpu for each in one], [each.cpu for each in two], 1)
+        return [name, *wall, cpu[-1], "yes" if same else "no"]
+
+    header = ["", "seconds on 1", "on 2", "ratio", "ratio of CPU time", "same results"]
+    table(header, map(row, (*ENGINES, "mit")))
 
 
 def _one_fit(

@@ -52,7 +52,7 @@ def small_frame(n_units=25, **options):
     return frame[(life - frame.time) % 3 == 0].reset_index(drop=True)
 
 
-def walk(times, end, costs, replaces, orders=None, *, waits=False, shift=0.0):
+def walk(times, end, costs, replaces, orders=None, *, waits=False, stops=None, shift=0.0):
     """(cost, length, failed) of one failing unit, by stepping through its decisions."""
     order_time, length, failed = None, end, True
     for k in range(1, math.floor((end + shift) / costs.interval + 1e-9) + 1):
@@ -63,7 +63,8 @@ def walk(times, end, costs, replaces, orders=None, *, waits=False, shift=0.0):
         if orders is not None and order_time is None and orders[read[-1]]:
             order_time = now
         arrived = order_time is not None and now >= order_time + costs.lead_time - 1e-9
-        if replaces[read[-1]] and (arrived or not waits):
+        stop = stops is not None and stops[read[-1]]
+        if stop or (replaces[read[-1]] and (arrived or not waits)):
             length, failed = now, False
             break
     cost = costs.corrective_cost if failed else costs.preventive_cost

@@ -21,7 +21,7 @@ _ORDERING = ("order", "order-wait")
 def compare_policies(
     timeline: Timeline, forecast: Lognormal, options: ReplayOptions
 ) -> Evaluations:
-    """Each policy (by default all of the setting's); one with thresholds also optimized."""
+    """The chosen policies, or the setting's usual ones; one with thresholds also optimized."""
     setting = setting_of(options)
     replay = Replay(timeline, setting)
     names = options.policy or (_ORDERING if setting.ordering else _REPLACEMENT)

@@ -13,7 +13,7 @@ from pdmopt.deciding.bundle import provenance_of
 from pdmopt.errors import InputError, StudyError, warn
 from pdmopt.models.base import Model
 from pdmopt.models.registry import Models
-from pdmopt.optimizer.threads import fair_threads
+from pdmopt.optimizer.helpers import Helpers
 from pdmopt.options.costs import RateOption, Tie
 from pdmopt.records.reader import Source
 from pdmopt.reports.publishing import dashboard_content
@@ -25,13 +25,17 @@ from pdmopt.service.pool import local_workers
 from pdmopt.service.queries import evidence, progress, study_result
 from pdmopt.service.quiet import quiet_optuna
 from pdmopt.service.worker import Worker
+from pdmopt.studies.head_start import HeadStart, head_start, provide_helpers, threads_of
 from pdmopt.studies.refitting import refit_bundle
 from pdmopt.studies.results import Progress, StudyResult
 from pdmopt.studies.submission import Submission, prepare
 
 
 def run_study(
-    submission: Submission, on_progress: Callable[[Progress], None] | None = None
+    submission: Submission,
+    helpers: Helpers,
+    ahead: HeadStart | None,
+    on_progress: Callable[[Progress], None] | None = None,
 ) -> StudyResult:
     """Store the study, work on it until it ends in any way, and give its result."""
     options, address = submission.options, Address(submission.options.storage)
@@ -51,10 +55,20 @@ def run_study(
                 on_progress(progress(database, catalogue.get(name)))
 
         if record.state == "open":
-            threads = options.threads or fair_threads(record.plan.n_rows, options.workers)
+            provide_helpers(helpers, record.plan, submission)
+            threads = threads_of(record.plan, submission)
             worker = Worker(
-                database, submission.models, publisher=dashboard_content, threads=threads
+                database,
+                submission.models,
+                publisher=dashboard_content,
+                threads=threads,
+                helpers=helpers,
             )
+            is_new = not progress(database, record).trials.complete
+            if ahead and is_new and ahead.plan == record.plan:
+                worker.adopt(record, ahead.problem, ahead.holdout)
+            elif ahead:
+                ahead.problem.expect_nothing()
             report()
             others = options.workers - 1
             with local_workers(others, address, name, threads=threads, plugins=options.plugin):
@@ -118,7 +132,9 @@ def tune(
     chosen = [_as_model(each) for each in chosen]
     own = tuple(Models(each for each in chosen if not isinstance(each, str)).own.values())
     given["model"] = [each if isinstance(each, str) else each.name for each in chosen] or None
-    result = run_study(prepare(data, given, own))
+    submission = prepare(data, given, own)
+    with Helpers() as helpers:
+        result = run_study(submission, helpers, head_start(submission, helpers))
     require_finished(result)
     warn(*result.warnings)
     return result

@@ -11,7 +11,11 @@ from pdmopt.errors import StudyError, warn
 from pdmopt.options.commands import StudyOptions
 
 if TYPE_CHECKING:
+    from pdmopt.studies.results import StudyResult
     from pdmopt.studies.submission import Submission
+
+# With any of these, helpers may not be wanted, and wait until the data has been read.
+_SHAPING_THE_WORK = ("trials", "model", "plugin", "workers", "threads")
 
 Data = Annotated[
     Path | None,
@@ -29,6 +33,25 @@ def _prepared(data: Path | None, given: Given) -> "Submission":
     return submission
 
 
+def _run(data: Path | None, given: Given) -> "tuple[Submission, StudyResult]":
+    """The imports come as late as they can, so that helpers work meanwhile."""
+    from pdmopt.optimizer.cores import available_cores, start_helpers
+    from pdmopt.optimizer.helpers import Helpers
+
+    with Helpers() as helpers:
+        if (data or given.get("demo")) and not any(map(given.get, _SHAPING_THE_WORK)):
+            start_helpers(helpers, available_cores())
+        submission = _prepared(data, given)
+        from pdmopt.studies.head_start import head_start
+
+        ahead = head_start(submission, helpers)
+        from pdmopt.api.tuning import run_study
+        from pdmopt.reports.terminal.progress import progress_display
+
+        with progress_display() as on_progress:
+            return submission, run_study(submission, helpers, ahead, on_progress)
+
+
 @with_flags(StudyOptions)
 def tune(given: Given, data: Data = None, as_json: Json = False) -> None:
     """Find the cheapest model and policy for a fleet.
@@ -36,18 +59,15 @@ def tune(given: Given, data: Data = None, as_json: Json = False) -> None:
     Creates or resumes a study, runs it, re-scores the best trials on held-out units, and prints
     the result. The same command again resumes; a higher --trials extends.
     """
-    from pdmopt.api.tuning import require_finished, run_study
-    from pdmopt.reports.terminal.progress import progress_display
-    from pdmopt.reports.terminal.studies import show_study
-
     try:
-        submission = _prepared(data, given)
-        with progress_display() as on_progress:
-            result = run_study(submission, on_progress)
+        submission, result = _run(data, given)
     except KeyboardInterrupt:
         raise StudyError(
             "Interrupted. Finished trials are kept: the same command resumes."
         ) from None
+    from pdmopt.api.tuning import require_finished
+    from pdmopt.reports.terminal.studies import show_study
+
     emit(result, as_json, show_study)
     require_finished(result)
     said = submission.plan.warnings if submission.plan else []

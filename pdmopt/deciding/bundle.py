@@ -112,7 +112,7 @@ def pack_bundle(
     origin: Origin, setting: Setting, configuration: Configuration, winner: Winner, train: Fleet
 ) -> bytes:
     """Empty if the model cannot be saved, which only a user's own can be."""
-    predictor = winner.predictor
+    predictor = winner.fit.predictor()
     members: list[Any] = predictor.members
     if not hasattr(members[0], "get_state"):
         return b""

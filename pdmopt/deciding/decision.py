@@ -110,9 +110,11 @@ class Decision:
     @cached_property
     def wants_replacement(self) -> BoolArray:
         """Whether the signal is on, whether or not the spare is there."""
-        signal = self.signals.replace
+        signals = self.signals
         # Its p_rep may be 0, so a spare that the rule never asked for is no reason to replace.
-        return signal & self.asked if self.signals.waits_for_spare else signal
+        return (
+            signals.urgent | (signals.replace & self.asked) if signals.may_wait else signals.replace
+        )
 
     @cached_property
     def by_rule(self) -> tuple[BoolArray, BoolArray]:

@@ -77,6 +77,7 @@ class Notes:
         self._decision, self._bundle = decision, decision.bundle
         self._silence, self._too_short = decision.today.silence, decision.standing.too_short
         self._has_spare, self._counts = decision.has_spare, np.diff(decision.line.offsets)
+        self._stopped = decision.signals.urgent & decision.signals.may_wait
 
     def of(self, unit: int, alerts: list[str]) -> str:
         more = len(alerts) - _MOST_NAMED
@@ -141,14 +142,15 @@ class Notes:
             return ""
         replace, order = (each[unit] for each in decision.actions)
         wanted = decision.wants_replacement[unit]
+        stop = "; too risky to run until it arrives" if self._stopped[unit] and replace else ""
         if not self._has_spare[unit]:
             if replace:
-                return "no spare yet: order one now"
+                return f"no spare yet: order one now{stop}"
             return "replace as soon as it arrives" if order and wanted else ""
         if np.isinf(decision.ordered[unit]):
-            waits = decision.signals.waits_for_spare
-            return "once its spare has arrived" if replace and waits else "spare ordered"
+            waits = decision.signals.may_wait and not stop
+            return "once its spare has arrived" if replace and waits else f"spare ordered{stop}"
         left = decision.ordered[unit] + lead_time - decision.today.age[unit]
         if left <= decision.slack:
             return "spare in stock"
-        return f"spare due in {left:.4g}" + (": replace then" if wanted and not replace else "")
+        return f"spare due in {left:.4g}" + (": replace then" if wanted and not replace else stop)

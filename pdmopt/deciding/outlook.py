@@ -125,7 +125,7 @@ class Future:
         if prospects.order is not None:
             order = np.where(order_now, 0.0, prospects.order.values[self._cell])
         has_spare = decision.has_spare[units, None]
-        if decision.signals.waits_for_spare:
+        if decision.signals.may_wait:
             arrival = decision.ordered + (self._setting.lead_time or 0.0) - decision.today.age
             pending = decision.points.periods_until(arrival)[units, None]
             wanted = np.where(decision.asked[units, None], pending, np.maximum(pending, order))
@@ -144,7 +144,7 @@ class Future:
             return np.maximum(table.values[self._new_cell], 1.0)
 
         replace, order = of_new(prospects.replace), of_new(prospects.order or prospects.replace)
-        if self._decision.signals.waits_for_spare:
+        if self._decision.signals.may_wait:
             failure = np.maximum(self._failure(prospects.life.values[self._new_cell]), 1.0)
             arrived = order + self._lead
             # A replace signal that is always on leaves its table empty, and so all 1.

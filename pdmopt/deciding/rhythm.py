@@ -34,7 +34,7 @@ def off_rhythm(decision: Decision, last_run: str | None) -> Iterator[str]:
     elif today.now is not None and (problem := _off_grid(decision)):
         yield f"{tuned}, but {problem}. Its costs hold only if you keep to that rhythm."
 
-    waiting = decision.signals.waits_for_spare and np.isfinite(decision.ordered).any()
+    waiting = decision.signals.may_wait and np.isfinite(decision.ordered).any()
     if today.now is None and waiting and not _whole(today.age / interval).all():
         yield (
             "Each unit is decided at its last reading, so a spare that has arrived since counts "

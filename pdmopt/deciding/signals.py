@@ -36,8 +36,8 @@ def signals_table(bundle: Bundle, reading: Reading, now: str | None) -> pd.DataF
 
     replace, rows, slack = signals.replace, np.arange(line.n_rows), slack_of(line, setting)
     order = np.zeros(line.n_rows, dtype=bool) if signals.order is None else signals.order
-    if signals.waits_for_spare:
-        replace = replace & spare_arrived(line, setting, order)
+    if signals.may_wait:
+        replace = signals.urgent | (replace & spare_arrived(line, setting, order))
     # The decision that uses a reading may come later than it, if readings are sparse.
     age, grid = line.time.copy(), Grids(line, setting, (0.0,), slack)
     age[grid.row] = grid.time

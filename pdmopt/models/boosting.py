@@ -1,8 +1,9 @@
 """Gradient-boosted trees (LightGBM) on trend features."""
 
-from typing import Any, ClassVar
+from __future__ import annotations
 
-import lightgbm
+from typing import TYPE_CHECKING, Any, ClassVar
+
 import numpy as np
 from scipy.special import expit
 
@@ -15,6 +16,10 @@ from pdmopt.features.trends import TREND_DEFAULTS, Trends, suggest_trends
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Forecast, Probabilities
 from pdmopt.models.base import Configured
+from pdmopt.models.libraries import loading
+
+if TYPE_CHECKING:
+    import lightgbm
 
 _MAX_ROWS = 60_000
 
@@ -70,6 +75,8 @@ class BoostedTrees(Configured):
     def _train(
         self, objective: str, features: FloatArray, labels: FloatArray, weights: FloatArray | None
     ) -> lightgbm.Booster:
+        import lightgbm
+
         options = {
             "objective": objective,
             "num_leaves": self.params["leaves"],
@@ -99,6 +106,9 @@ class BoostedTrees(Configured):
         }
 
     def set_state(self, state: State) -> None:
+        with loading(self.name):
+            import lightgbm
+
         self._trends = Trends.from_state(self.params, state["trends"])
         self._boosters = [lightgbm.Booster(model_str=text) for text in state["boosters"]]
         self._spread = state["spread"]

@@ -4,7 +4,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import softmax
-from sklearn.naive_bayes import GaussianNB
 
 from pdmopt.archive import State
 from pdmopt.arrays import Float32Array, FloatArray, IntArray
@@ -31,6 +30,8 @@ class NaiveBayes(SensorClassifier):
         }
 
     def learn(self, features: Float32Array, classes: IntArray, weights: FloatArray) -> State:
+        from sklearn.naive_bayes import GaussianNB
+
         fitted = GaussianNB(var_smoothing=self.params["var_smoothing"])
         fitted.fit(features.astype(np.float64), classes, sample_weight=weights)
         return {

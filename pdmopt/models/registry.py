@@ -9,12 +9,14 @@ from importlib import import_module
 from importlib.metadata import entry_points
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from pdmopt.errors import InputError, suggestion
 from pdmopt.models.base import Model
 from pdmopt.models.fingerprint import fingerprint, first_fingerprint, is_first_kind
+from pdmopt.models.libraries import load_library, loading
 
-# Imported on first use: LightGBM, scikit-learn and torch each take a second or more.
+# Imported on first use: torch takes seconds.
 _BUILT_IN = {
     "blend": ("blend", "Blend"),
     "age": ("age", "AgeRule"),
@@ -57,14 +59,8 @@ def _lacks_torch(name: str) -> bool:
 
 def _import_built_in(name: str) -> type[Model]:
     module, member = _BUILT_IN[name]
-    try:
+    with loading(name):
         model: type[Model] = getattr(import_module(f"pdmopt.models.{module}"), member)
-    except OSError as error:
-        fix = "brew install libomp" if sys.platform == "darwin" else "apt-get install libgomp1"
-        raise InputError(
-            f"The model {name!r} cannot load a system library: {str(error).splitlines()[0]}. If "
-            f"that is OpenMP, install it ({fix}). Or choose other models with --model."
-        ) from error
     return model
 
 
@@ -112,6 +108,10 @@ class Models:
             return False
         return name not in _LATER_NAMES or name not in self._installed
 
+    def can_travel(self, name: str) -> bool:
+        """Whether a helper process may fit it. An LSTM has threads or a GPU of its own."""
+        return self.is_built_in(name) and not needs_extra(name)
+
     @cached_property
     def _installed(self) -> set[str]:
         return entry_points(group="pdmopt.models").names
@@ -133,7 +133,7 @@ class Models:
                 )
             if name == "lightgbm" and sys.platform == "darwin":
                 # There it often lacks OpenMP, and is reported to crash if torch's is loaded first.
-                _import_built_in(name)
+                load_library(name)
         elif name not in (installed := entry_points(group="pdmopt.models").names):
             choices = [*_BUILT_IN, *self.own, *sorted(installed)]
             raise InputError(
@@ -178,6 +178,9 @@ class Models:
                     _BEFORE_RUNNING[fingerprint(self.find(name))] = version
                 if not self._runs:
                     self._pinned = {}
+
+    def defaults(self, name: str) -> Mapping[str, Any]:
+        return getattr(self.find(name), "defaults", {})
 
     def find(self, name: str) -> type[Model]:
         self.check(name)

@@ -3,7 +3,6 @@
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.tree import DecisionTreeClassifier
 
 from pdmopt.archive import State
 from pdmopt.arrays import Float32Array, FloatArray, IntArray
@@ -33,6 +32,8 @@ class DecisionTree(SensorClassifier):
         }
 
     def learn(self, features: Float32Array, classes: IntArray, weights: FloatArray) -> State:
+        from sklearn.tree import DecisionTreeClassifier
+
         fitted = DecisionTreeClassifier(
             criterion="log_loss",
             max_depth=self.params["depth"],

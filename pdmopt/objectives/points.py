@@ -12,11 +12,25 @@ from pdmopt.objectives.setting import Setting
 
 
 class Signals(NamedTuple):
-    """What a policy would do at each row, had a decision fallen on it."""
+    """What a policy would do at each row, had a decision fallen on it.
+
+    Attributes:
+        waits_for_spare: Whether a replacement is held until the spare has arrived; or the rows at
+            which it is.
+    """
 
     replace: BoolArray
     order: BoolArray | None = None
-    waits_for_spare: bool = False
+    waits_for_spare: bool | BoolArray = False
+
+    @property
+    def may_wait(self) -> bool:
+        return np.ndim(self.waits_for_spare) > 0 or bool(self.waits_for_spare)
+
+    @property
+    def urgent(self) -> BoolArray:
+        """The rows that call for a replacement whether or not the spare is there."""
+        return self.replace & np.logical_not(self.waits_for_spare)
 
 
 class Actions(NamedTuple):
@@ -70,13 +84,23 @@ class Points:
             return Actions(self.time_of(points), None, points)
         signalled = self.time_of(first_true(signals.order[self.row], self.offsets))
         order_time, earliest = np.minimum(signalled, ordered), np.zeros(len(signalled))
-        if signals.waits_for_spare:
+        if signals.may_wait:
             earliest = order_time + (self.setting.lead_time or 0.0)
             replace = replace & (self.last_time >= earliest[self.run] - self.slack)
         points = first_true(replace, self.offsets)
         time, own = self.time_of(points), points >= 0
         time[own] += self.periods_until(earliest[own] - time[own]) * self.setting.interval
+        if signals.may_wait:
+            stop = first_true(signals.urgent[self.row], self.offsets)
+            time, points = self.earlier(time, points, stop)
         return Actions(time, order_time, points)
+
+    def earlier(
+        self, time: FloatArray, points: IntArray, others: IntArray
+    ) -> tuple[FloatArray, IntArray]:
+        """The times and their points, or the other points where those come first."""
+        theirs = self.time_of(others)
+        return np.minimum(time, theirs), np.where(theirs < time, others, points)
 
     def periods_until(self, delay: FloatArray) -> FloatArray:
         """How many intervals pass until the first decision that is at least `delay` away."""

@@ -54,12 +54,9 @@ class Allowance:
 
     def _deviations(self, model: str, params: Mapping[str, Any]) -> float:
         # Where no family has defaults, there is nothing to beat.
-        has_defaults = self._built_in or any(map(self._defaults, self._families))
-        searched = bool(has_defaults) and dict(params) != dict(self._defaults(model))
+        has_defaults = self._built_in or any(map(self._models.defaults, self._families))
+        searched = bool(has_defaults) and dict(params) != dict(self._models.defaults(model))
         favoured = self._built_in & {LEADING_MODEL, *PLAIN_MODELS}
         other = LEADING_MODEL in favoured and model not in favoured
         # Ordering has two thresholds to be lucky with.
         return (_SEARCHED * searched + _OTHER_FAMILY * other) * (1 + self._ledger.setting.ordering)
-
-    def _defaults(self, model: str) -> Mapping[str, Any]:
-        return getattr(self._models.find(model), "defaults", {})

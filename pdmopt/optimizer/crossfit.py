@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -15,11 +16,12 @@ from pdmopt.features.targets import Labels
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.split import assign_folds, random_holdout
 from pdmopt.forecasts.forms import Probabilities
-from pdmopt.forecasts.task import Task
-from pdmopt.models.base import Model
 from pdmopt.models.calibration import calibrate, fit_calibration
+from pdmopt.models.libraries import is_loaded
 from pdmopt.models.plain import PlainModel
-from pdmopt.models.predictor import Predictor, model_odds
+from pdmopt.models.predictor import Predictor
+from pdmopt.optimizer.helpers import Helpers
+from pdmopt.optimizer.members import Member, Recipe, odds_of
 
 
 class Folds:
@@ -30,61 +32,70 @@ class Folds:
     """
 
     def __init__(self, fleet: Fleet, count: int, seed: int, share: float = 1.0) -> None:
-        self.fleet = fleet
+        self.fleet, self._arguments = fleet, (count, seed, share)
         self._usable = random_holdout(fleet.timeline, share, seed)
         self.count = count
         self.of_unit = assign_folds(fleet.timeline, count, seed)
+        self._pairs: dict[int, tuple[Fleet, Fleet]] = {}
 
-    @cached_property
-    def pairs(self) -> list[tuple[Fleet, Fleet]]:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Folds, (self.fleet, *self._arguments)
+
+    def pair(self, fold: int) -> tuple[Fleet, Fleet]:
         """The units to train on and to forecast, kept so that models can cache by them."""
         if self.count == 1:
-            return [(self.fleet, self.fleet)]
-        inside = [self.of_unit == fold for fold in range(self.count)]
-        select = self.fleet.select
-        return [
-            (select(np.flatnonzero(~own & self._usable)), select(np.flatnonzero(own)))
-            for own in inside
-        ]
+            return self.fleet, self.fleet
+        if fold not in self._pairs:
+            own, select = self.of_unit == fold, self.fleet.select
+            others = np.flatnonzero(~own & self._usable)
+            self._pairs[fold] = select(others), select(np.flatnonzero(own))
+        return self._pairs[fold]
 
     def units_before(self, fold: int) -> IntArray:
         return np.flatnonzero(self.of_unit < fold)
 
 
+def _fit_fold(folds: Folds, fold: int, recipe: Recipe) -> tuple[Member, FloatArray]:
+    train, test = folds.pair(fold)
+    member = recipe.for_fold(fold).fit(train)
+    return member, odds_of(test, member)
+
+
 class CrossFit:
-    """One model configuration, fitted on as many folds as have been asked for so far."""
+    """One model configuration, fitted on as many folds as have been asked for so far.
+
+    Any helpers begin on all folds at once.
+
+    Args:
+        early: It is not needed yet, so a library that this process lacks is left to the helpers.
+    """
 
     def __init__(
-        self,
-        folds: Folds,
-        model: type[Model],
-        params: Mapping[str, Any],
-        task: Task,
-        *,
-        calibrated: bool,
-        count_samples: bool,
+        self, folds: Folds, recipe: Recipe, helpers: Helpers, *, early: bool = False
     ) -> None:
-        self._folds, self._model, self._params, self._task = folds, model, params, task
-        self._calibrated, self._count_samples = calibrated, count_samples
-        self._members: list[Model] = []
+        self._folds, self.recipe, self._helpers, self._task = folds, recipe, helpers, recipe.task
+        self._calibrated = folds.count > 1
+        self._members: list[Member] = []
         line = folds.fleet.timeline
-        self._labels = Labels(line, task)
+        self._labels = Labels(line, self._task)
         self._fold_of_row = folds.of_unit[line.unit_of_row]
-        self._odds: FloatArray = np.zeros((line.n_rows, len(task.horizons)))
+        self._odds: FloatArray = np.zeros((line.n_rows, len(self._task.horizons)))
+        reserved = early and not is_loaded(recipe.model.name)
+        self._jobs = deque(
+            helpers.submit(_fit_fold, folds, fold, recipe, reserved=reserved)
+            for fold in range(folds.count)
+        )
 
     def fit_folds(self, count: int) -> None:
         for fold in range(len(self._members), count):
-            train, test = self._folds.pairs[fold]
-            member = self._fitted(train, fold)
-            self._odds[self._fold_of_row == fold] = model_odds(
-                member, test, self._task.horizons, count_samples=self._count_samples
-            )
+            member, odds = self._jobs.popleft().result()
+            self._odds[self._fold_of_row == fold] = odds
             self._members.append(member)
 
-    def _fitted(self, train: Fleet, fold: int) -> Model:
-        member = self._model(self._params, replace(self._task, seed=self._task.seed + fold))
-        member.fit(train)
-        return member
+    def close(self) -> None:
+        """Give up the folds that are not fitted yet."""
+        for job in self._jobs:
+            job.cancel()
 
     def forecast(self) -> Probabilities:
         """For the units of the fitted folds. Each fold is calibrated on the other ones."""
@@ -103,12 +114,29 @@ class CrossFit:
         return Probabilities(self._task.horizons, calibrate(self._odds, line))
 
     def predictor(self) -> Predictor:
+        return replace(self._without_members, members=[each.model for each in self._served])
+
+    def begin_forecast(self, fleet: Fleet) -> Callable[[], Probabilities]:
+        """Set the helpers to work on the predictor's forecast, and give what waits for it."""
+        reserved = not is_loaded(self.recipe.model.name)
+        submit = self._helpers.submit
+        jobs = [submit(odds_of, fleet, each, reserved=reserved) for each in self._served]
+        return lambda: self._without_members.calibrated(np.mean([j.result() for j in jobs], axis=0))
+
+    @property
+    def is_plain(self) -> bool:
+        return issubclass(self.recipe.model, PlainModel)
+
+    @cached_property
+    def _served(self) -> list[Member]:
+        whole = self.is_plain and len(self._members) > 1
+        return [self.recipe.fit(self._folds.fleet)] if whole else self._members
+
+    @cached_property
+    def _without_members(self) -> Predictor:
         everywhere = np.ones(len(self._odds), dtype=bool)
         calibration = self._calibration(everywhere) if self._calibrated else None
-        members = self._members
-        if isinstance(members[0], PlainModel) and len(members) > 1:
-            members = [self._fitted(self._folds.fleet, 0)]
-        return Predictor(members, self._task.horizons, calibration, self._count_samples)
+        return Predictor([], self._task.horizons, calibration, self.recipe.count_samples)
 
     def _calibration(self, rows: np.ndarray) -> FloatArray:
         return fit_calibration(self._odds, self._labels, rows)

@@ -1,4 +1,4 @@
-"""All that pdmopt uses of Optuna beyond its documented API.
+"""All that pdmopt uses of Optuna and its dashboard beyond their documented APIs.
 
 tests/service/test_optuna_contract.py checks each of these, and pyproject.toml allows only the
 versions on which that test has passed.
@@ -23,6 +23,8 @@ NAMING_TABLES = ("studies", "trial_params")
 SET_UP_TABLES = ("version_info", "alembic_version")
 
 _FIXED = "fixed_params"
+_NOTE_VERSION, _NOTE, _PLOT = "dashboard:note_ver", "dashboard:note_str:", "dashboard:plot_data:"
+_PIECE = 2045
 
 
 def trial_id(trial: optuna.Trial | FrozenTrial) -> int:
@@ -53,6 +55,19 @@ def queued_trial(params: Mapping[str, Any], marks: Mapping[str, Any]) -> FrozenT
 def queued_params(trial: FrozenTrial) -> dict[str, Any]:
     """The parameters that the trial was queued with."""
     return dict(trial.system_attrs.get(_FIXED, {}))
+
+
+def show_in_dashboard(study: optuna.Study, note: str, plots: Mapping[str, str]) -> None:
+    """Store a note and plots (as JSON, by id) as optuna-dashboard would, whose import is slow."""
+    storage, identity = study._storage, study._study_id
+    before = storage.get_study_system_attrs(identity)
+    after: dict[str, Any] = {_NOTE_VERSION: before.get(_NOTE_VERSION, 0) + 1}
+    for prefix, text in {_NOTE: note, **{f"{_PLOT}{k}:": v for k, v in plots.items()}}.items():
+        after |= {key: "" for key in before if key.startswith(prefix)}
+        pieces = (text[start : start + _PIECE] for start in range(0, len(text), _PIECE))
+        after |= {f"{prefix}{index}": piece for index, piece in enumerate(pieces)}
+    for key, value in after.items():
+        storage.set_study_system_attr(identity, key, value)
 
 
 def cached(storage: RDBStorage) -> BaseStorage:

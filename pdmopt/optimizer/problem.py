@@ -6,6 +6,7 @@ import copy
 import json
 import math
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Any
@@ -25,9 +26,11 @@ from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.setting import Setting
 from pdmopt.optimizer.allowance import Allowance
 from pdmopt.optimizer.crossfit import CrossFit, Folds
+from pdmopt.optimizer.helpers import Helpers
+from pdmopt.optimizer.members import Recipe
 from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.rules import FittedRule, fit_rule
-from pdmopt.optimizer.threads import ThreadLimit
+from pdmopt.optimizer.threads import ThreadLimit, shared_limit
 from pdmopt.policies.base import AGE, Policy, Rule
 from pdmopt.policies.by_age import AgePolicy
 
@@ -65,11 +68,13 @@ class Problem:
         seed: int,
         reserves: tuple[str, ...] = (),
         threads: ThreadLimit | None = None,
+        helpers: Helpers | None = None,
         revision: int = REVISION,
     ) -> None:
         self.fleet, self.setting, self.method, self.basis = fleet, setting, method, basis
         self.models, self.model_names, self.policies = models, model_names, policies
         self.seed, self.reserves, self.threads = seed, reserves, threads or ThreadLimit(1)
+        self._helpers = helpers or Helpers()
         self.replay = self._replay_of(fleet)
         self.folds = Folds(fleet, method.folds, seed)
         self._needs_distribution = any(policy.needs_distribution for policy in policies)
@@ -78,18 +83,30 @@ class Problem:
         self.task = Task(two_horizons if widen else setting.horizons, seed, revision)
         self._partial_replays: dict[int, Replay] = {}
         self._best_fits: dict[tuple[str, str], tuple[float, CrossFit]] = {}
+        self._expected: dict[tuple[str, str], CrossFit] = {}
 
     @property
     def sampled_thresholds(self) -> list[str]:
         sampled = (p for p in self.policies if self.method.sample_thresholds or not p.solvable)
         return sorted({name for policy in sampled for name in policy.thresholds})
 
+    def has_helpers_for(self, model: str) -> bool:
+        return bool(self._helpers.count) and self.models.can_travel(model)
+
+    def expect(self, configuration: Configuration) -> None:
+        """Let the helpers begin on a configuration that is yet to be evaluated."""
+        self._expected[configuration.key] = self._new_fit(configuration, early=True)
+
+    def expect_nothing(self) -> None:
+        while self._expected:
+            self._expected.popitem()[1].close()
+
     def evaluate(
         self, configuration: Configuration, give_up: Callable[[int, float], bool] | None = None
     ) -> FittedRule | None:
         """The best rule for this configuration, or None if `give_up(folds, value)` said so."""
-        fit = self._new_fit(configuration)
-        with self.threads.applied():
+        fit = self._expected.pop(configuration.key, None) or self._new_fit(configuration)
+        with closing(fit), fit.recipe.threads.applied():
             for count in _PRUNE_AFTER_FOLDS:
                 if give_up is None or count >= self.method.folds:
                     break
@@ -110,7 +127,7 @@ class Problem:
         if configuration.key in self._best_fits:
             return self._best_fits[configuration.key][1]
         fit = self._new_fit(configuration)
-        with self.threads.applied():
+        with closing(fit):
             fit.fit_folds(self.method.folds)
         self._best_fits[configuration.key] = (math.inf, fit)
         return fit
@@ -118,7 +135,8 @@ class Problem:
     def thinned(self, share: float) -> Problem:
         """The same problem, but with models that train on only this share of the machines."""
         other = copy.copy(self)
-        other.folds, other._best_fits = Folds(self.fleet, self.folds.count, self.seed, share), {}
+        other.folds = Folds(self.fleet, self.folds.count, self.seed, share)
+        other._best_fits, other._expected = {}, {}
         return other
 
     def on(self, units: IntArray) -> Problem:
@@ -136,6 +154,7 @@ class Problem:
             seed=self.seed,
             reserves=self.reserves,
             threads=self.threads,
+            helpers=self._helpers,
             revision=self.task.revision,
         )
 
@@ -147,16 +166,16 @@ class Problem:
         chosen = {name: thresholds[name] for name in found.thresholds}
         return Rule(found, found.fit(forecast, self.replay) | chosen)
 
-    def _new_fit(self, configuration: Configuration) -> CrossFit:
-        calibrated = self.method.folds > 1
-        return CrossFit(
-            self.folds,
+    def _new_fit(self, configuration: Configuration, *, early: bool = False) -> CrossFit:
+        shared = self.has_helpers_for(configuration.model)
+        recipe = Recipe(
             self.models.find(configuration.model),
             configuration.params,
             self.task,
-            calibrated=calibrated,
-            count_samples=not calibrated and not self._needs_distribution,
+            count_samples=self.method.folds == 1 and not self._needs_distribution,
+            threads=shared_limit(1) if shared else self.threads,
         )
+        return CrossFit(self.folds, recipe, self._helpers if shared else Helpers(), early=early)
 
     def _best_rule(
         self,

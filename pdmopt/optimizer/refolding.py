@@ -46,7 +46,6 @@ def nested_witnesses(problem: Problem, budget: int | None) -> list[Witnesses]:
             raise InputError("No trial works without one of the folds. Leave out --nested.")
         fit, best = inner.fitted(configuration_of(inner, ranking[0])), ranking[0].params
         rule = inner.rule(best.get("policy"), best, fit.forecast())
-        with problem.threads.applied():
-            forecast = fit.predictor().predict(unseen)
+        forecast = fit.begin_forecast(unseen)()
         groups.append(Witnesses(unseen.timeline, forecast, rule, inner.fleet.timeline))
     return groups

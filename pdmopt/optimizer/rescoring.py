@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,13 +13,13 @@ from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Probabilities
 from pdmopt.models.age import AgeRule
-from pdmopt.models.predictor import Predictor
 from pdmopt.objectives.baselines import age_replacement, best_age, current_practice
 from pdmopt.objectives.footing import Footing
 from pdmopt.objectives.judging import for_the_age_rule
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.score import Score, compare_cycles, score_cycles
+from pdmopt.objectives.setting import Setting
 from pdmopt.objectives.verdict import Verdict
 from pdmopt.optimizer.crossfit import CrossFit
 from pdmopt.optimizer.outcome import Baseline, Candidate, Outcome
@@ -34,9 +35,8 @@ from pdmopt.policies.registry import untuned_rule
 
 @dataclass(frozen=True)
 class Winner:
-    """A trial's predictor and rule, with its forecasts of the training and the judged units."""
+    """A trial's models and rule, with its forecasts of the training and the judged units."""
 
-    predictor: Predictor
     rule: Rule
     train_forecast: Probabilities
     judged_forecast: Probabilities
@@ -44,7 +44,13 @@ class Winner:
 
     @property
     def uses_no_sensor(self) -> bool:
-        return isinstance(self.predictor.members[0], AgeRule)
+        return issubclass(self.fit.recipe.model, AgeRule)
+
+    def in_words(self, setting: Setting, unit: str) -> str:
+        # Other models' words need no predictor, whose library may take a second to load.
+        if not self.fit.is_plain:
+            return self.rule.describe(setting, unit)
+        return rule_in_words(self.fit.predictor(), self.rule, setting, unit)
 
 
 class _Judge:
@@ -58,14 +64,20 @@ class _Judge:
         self.real = Replay(line, setting, basis)
         self.averaged = Replay(line, setting, basis, phase_averaged=True)
 
-    def refit(self, trial: FrozenTrial) -> Winner:
+    def begin_refit(self, trial: FrozenTrial) -> Callable[[], Winner]:
         problem = self.problem
         fit = problem.fitted(configuration_of(problem, trial))
-        forecast, predictor = fit.forecast(), fit.predictor()
-        rule = problem.rule(trial.params.get("policy"), trial.params, forecast)
-        with problem.threads.applied():
-            judged = forecast if self.holdout is None else predictor.predict(self.holdout)
-        return Winner(predictor, rule, forecast, judged, fit)
+        held_out = None if self.holdout is None else fit.begin_forecast(self.holdout)
+
+        def finish() -> Winner:
+            forecast = fit.forecast()
+            rule = problem.rule(trial.params.get("policy"), trial.params, forecast)
+            return Winner(rule, forecast, held_out() if held_out else forecast, fit)
+
+        return finish
+
+    def as_judged(self, fitted: Winner) -> Winner:
+        return fitted if self.holdout else replace(fitted, judged_forecast=fitted.train_forecast)
 
     def can_cost(self, cycles: Cycles) -> bool:
         """A few lives that entered late may have been watched at none of the ages that matter."""
@@ -81,7 +93,7 @@ class _Judge:
     def candidate(self, trial: FrozenTrial, fitted: Winner, best: Cycles | None) -> Candidate:
         problem = self.problem
         candidate = Candidate.of(trial, problem.basis.metric, problem.policies[0].name)
-        words = rule_in_words(fitted.predictor, fitted.rule, problem.setting, self._unit)
+        words = fitted.in_words(problem.setting, self._unit)
         candidate = candidate.model_copy(update={"rule": words})
         real = fitted.rule.cycles(fitted.judged_forecast, self.real)
         if not self.can_cost(real):
@@ -140,7 +152,13 @@ def rescore(
         nested: The verdict comes from new searches like this one.
     """
     judge, ranking = _Judge(problem, holdout, unit), ranked(trials)
-    winner = judged = judge.refit(ranking[0])
+    family_best: dict[str, FrozenTrial] = {}
+    for trial in ranking:
+        family_best.setdefault(trial.params["model"], trial)
+    # All begin now, so that any helpers have work.
+    chosen = {trial.number: trial for trial in (*ranking[:top], *family_best.values())}
+    refits = {number: judge.begin_refit(trial) for number, trial in chosen.items()}
+    winner = judged = refits.pop(ranking[0].number)()
     practice, warnings = bool(footing and footing.has_practice), _warnings(ranking[0])
     try:
         best = winner.rule.cycles(winner.judged_forecast, judge.real)
@@ -153,17 +171,13 @@ def rescore(
             "the training units. The verdict uses both."
         )
         judge = _Judge(problem, None, unit)
-        judged = replace(winner, judged_forecast=winner.train_forecast)
+        judged = judge.as_judged(winner)
         best = winner.rule.cycles(winner.train_forecast, judge.real)
         baselines = judge.baselines(judged, best, practice=practice)
 
-    family_best: dict[str, FrozenTrial] = {}
-    for trial in ranking:
-        family_best.setdefault(trial.params["model"], trial)
     scored = {ranking[0].number: judge.candidate(ranking[0], judged, None)}
-    for trial in (*ranking[:top], *family_best.values()):
-        if trial.number not in scored:
-            scored[trial.number] = judge.candidate(trial, judge.refit(trial), best)
+    for number, refit in refits.items():
+        scored[number] = judge.candidate(chosen[number], judge.as_judged(refit()), best)
 
     verdict = None
     if footing:
@@ -182,7 +196,7 @@ def rescore(
             verdict = for_the_age_rule(verdict) if winner.uses_no_sensor else verdict
     outcome = Outcome(
         judged_on="training" if judge.holdout is None else "holdout",
-        rule=rule_in_words(winner.predictor, winner.rule, problem.setting, unit),
+        rule=winner.in_words(problem.setting, unit),
         best=scored[ranking[0].number],
         top=[scored[trial.number] for trial in ranking[:top]],
         families={name: scored[trial.number] for name, trial in family_best.items()},

@@ -12,7 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdmopt.arrays import FloatArray, IntArray, offsets_of, ranges, segment_of
+from pdmopt.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    first_true,
+    offsets_of,
+    ranges,
+    segment_of,
+)
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
 from pdmopt.optimizer.summing import Summing
@@ -106,9 +114,15 @@ def ordering_surface(
     replace_thresholds: FloatArray,
     *,
     waits_for_spare: bool,
+    urgent: BoolArray | None,
     summing: Summing,
 ) -> list[Cycles]:
-    """Summed cycles at each pair of thresholds, shape (order thresholds, replace thresholds)."""
+    """Summed cycles at each pair of thresholds, shape (order thresholds, replace thresholds).
+
+    Args:
+        urgent: The points that replace at any thresholds.
+    """
+    stops = None if urgent is None else first_true(urgent, replay.offsets)
     # Values between the same two thresholds act alike, and merging them leaves fewer records.
     p_lead, p_fail = _floor_to(p_lead, order_thresholds), _floor_to(p_fail, replace_thresholds)
     orders = split_at_records(p_lead, replay.run, replay.ledger.n_runs)
@@ -121,9 +135,11 @@ def ordering_surface(
     for replacements in _replacements(replay, p_fail, orders.segment, earliest):
         order = replacements.segment
         replace_time = np.maximum(replay.time_of(replacements.point), earliest[order])
-        runs = orders.segment[order]
+        runs, points = orders.segment[order], replacements.point
+        if stops is not None:
+            replace_time, points = replay.earlier(replace_time, points, stops[runs])
         cycles = replay.ledger.account(replace_time, order_time[order], runs)
-        fields = summing.fields(cycles, replacements.point, runs)
+        fields = summing.fields(cycles, points, runs)
         left, right = _cells(replacements, replace_thresholds)
         for row, column, sign in (
             (top, left, 1),

@@ -1,22 +1,16 @@
 """Keeping the numerical libraries to a worker's share of the cores."""
 
-import os
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-# Below this, starting and joining threads costs more than they save.
-_ROWS_FOR_THREADS = 200_000
 # BLAS's and torch's limits are the whole process's: one thread at a time sets and restores them.
 _PROCESS_LIMITS = threading.Lock()
-
-
-def fair_threads(n_rows: int, workers: int = 1) -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max((cores or 1) // workers, 1) if n_rows >= _ROWS_FOR_THREADS else 1
 
 
 class ThreadLimit:
@@ -24,6 +18,9 @@ class ThreadLimit:
         self._threads = threads
         self._modules_seen = 0
         self._controller: ThreadpoolController | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return shared_limit, (self._threads,)
 
     @contextmanager
     def applied(self) -> Iterator[None]:
@@ -42,6 +39,11 @@ class ThreadLimit:
             # OpenMP's limit is each thread's own.
             limits.enter_context(openmp.limit(limits=threads))
             yield
+
+
+@cache
+def shared_limit(threads: int) -> ThreadLimit:
+    return ThreadLimit(threads)
 
 
 def _runtimes_clash() -> bool:

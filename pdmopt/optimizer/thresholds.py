@@ -19,6 +19,7 @@ from pdmopt.optimizer.surface import (
     replacement_curve,
 )
 from pdmopt.policies.base import Policy
+from pdmopt.policies.threshold import OrderStopPolicy
 
 # The standard deviation, in log-odds, of the blur that keeps a threshold away from the cliff.
 BANDWIDTH = 0.5
@@ -54,6 +55,11 @@ class ThresholdSearch:
         self._scores = [self._p_fail[replay.row]]
         if policy.ordering:
             self._scores.insert(0, forecast.probability(setting.order_horizon)[replay.row])
+        self._urgent = None
+        if isinstance(policy, OrderStopPolicy):
+            self._urgent = policy.urgent(forecast, setting, policy.fit(forecast, replay))[
+                replay.row
+            ]
 
     def totals(self, axes: list[FloatArray]) -> Cycles:
         """Summed cycles on the grid that `axes` span, one rising axis per threshold."""
@@ -62,9 +68,15 @@ class ThresholdSearch:
     def _totals(self, axes: list[FloatArray], summing: Summing) -> list[Cycles]:
         if len(axes) == 1:
             return replacement_curve(self._replay, self._scores[0], axes[0], summing)
-        (p_lead, p_fail), waits = self._scores, self._policy.waits_for_spare
+        (p_lead, p_fail), waits, urgent = self._scores, self._policy.waits_for_spare, self._urgent
         return ordering_surface(
-            self._replay, p_lead, p_fail, *axes[:2], waits_for_spare=waits, summing=summing
+            self._replay,
+            p_lead,
+            p_fail,
+            *axes[:2],
+            waits_for_spare=waits,
+            urgent=urgent,
+            summing=summing,
         )
 
     def smoothed(self, summing: Summing, max_failure_share: float = 1.0) -> list[Choice]:

@@ -164,8 +164,7 @@ def tries_defaults(trial: FrozenTrial) -> bool:
 def draw(problem: Problem, trial: BaseTrial, *, defaults: bool = False) -> Configuration:
     """The trial's configuration. Drawing again from the same trial gives the same one."""
     name = trial.suggest_categorical("model", problem.model_names)
-    model = problem.models.find(name)
-    known = getattr(model, "defaults", {}) if defaults else {}
+    model, known = problem.models.find(name), problem.models.defaults(name) if defaults else {}
     params = model.suggest(_FamilySpace(trial, name, known, problem.task.revision))
     thresholds = {
         key: trial.suggest_float(key, *_SAMPLED_RANGE, log=True)

@@ -29,7 +29,8 @@ class PolicyOptions(Options):
     policy: Names = option(
         (),
         "NAME",
-        "threshold, renewal, opportunity, lookahead; with --lead-time, order or order-wait.",
+        "threshold, renewal, opportunity, lookahead; with --lead-time, order, order-wait or "
+        "order-stop.",
     )
     rate_option: RateOption = option("upper", None, "The cost rate that 'opportunity' assumes.")
     max_failure_share: float | None = option(

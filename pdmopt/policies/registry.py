@@ -10,7 +10,7 @@ from pdmopt.policies.by_age import AgePolicy
 from pdmopt.policies.lookahead import LookaheadPolicy
 from pdmopt.policies.opportunity import OpportunityPolicy
 from pdmopt.policies.renewal import RenewalPolicy
-from pdmopt.policies.threshold import OrderPolicy, OrderWaitPolicy, ThresholdPolicy
+from pdmopt.policies.threshold import OrderPolicy, OrderStopPolicy, OrderWaitPolicy, ThresholdPolicy
 
 _BUILT_IN: dict[str, type[Policy]] = {
     "threshold": ThresholdPolicy,
@@ -19,6 +19,7 @@ _BUILT_IN: dict[str, type[Policy]] = {
     "lookahead": LookaheadPolicy,
     "order": OrderPolicy,
     "order-wait": OrderWaitPolicy,
+    "order-stop": OrderStopPolicy,
 }
 
 
@@ -36,7 +37,7 @@ def find_policy(name: str, setting: Setting, rate_option: RateOption = "upper") 
     if setting.ordering and not kind.ordering:
         raise InputError(
             f"The policy {name!r} never orders a spare, but --lead-time selects the ordering "
-            "setting. Use --policy order or order-wait, or leave out --lead-time."
+            "setting. Use --policy order, order-wait or order-stop, or leave out --lead-time."
         )
     return kind(rate_option=rate_option)
 

@@ -5,14 +5,15 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from pdmopt.arrays import FloatArray
+from pdmopt.arrays import BoolArray, FloatArray
 from pdmopt.forecasts.forms import Forecast
-from pdmopt.objectives.replay import Signals
+from pdmopt.objectives.replay import Replay, Signals
 from pdmopt.objectives.setting import Setting, time_in_words
 from pdmopt.policies.base import Policy
 
 # In words; or True if it always holds, and False if it never does.
 Condition = Callable[[float, float], str | bool]
+STOP = "p_stop"
 
 
 def _per_cent(chance: float) -> str:
@@ -87,3 +88,36 @@ class OrderWaitPolicy(OrderPolicy):
 
     name = "order-wait"
     waits_for_spare = True
+
+
+class OrderStopPolicy(OrderWaitPolicy):
+    """As `order-wait`, but a unit that is unlikely to last is stopped before its spare is there.
+
+    An order that came too late then costs some downtime and not a failure, so it can come later.
+    """
+
+    name = "order-stop"
+
+    def fit(self, forecast: Forecast, replay: Replay) -> dict[str, float]:
+        """The chance of failure at which running for one more interval just breaks even."""
+        setting = replay.setting
+        downtime = setting.unavailability_cost * min(setting.interval, setting.lead_time or 0.0)
+        service = replay.ledger.perfect.cost_rate * setting.interval
+        return {STOP: min((downtime + service) / setting.failure_surcharge, 1.0)}
+
+    def urgent(
+        self, forecast: Forecast, setting: Setting, values: Mapping[str, float]
+    ) -> BoolArray:
+        return forecast.probability(setting.interval) >= values[STOP]
+
+    def signals(
+        self, forecast: Forecast, age: FloatArray, setting: Setting, values: Mapping[str, float]
+    ) -> Signals:
+        replace, order, _ = super().signals(forecast, age, setting, values)
+        urgent = self.urgent(forecast, setting, values)
+        return Signals(replace | urgent, order, waits_for_spare=~urgent)
+
+    def sentence(self, setting: Setting, values: Mapping[str, float], condition: Condition) -> str:
+        waiting = super().sentence(setting, values, condition)
+        stop = condition(setting.interval, values[STOP])
+        return f"{waiting}; stop it, spare or not, {_when(stop)}" if stop else waiting

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 import optuna
 
+from pdmopt.optimizer.internals import show_in_dashboard
 from pdmopt.reports.answers import alarm_text, cost_text, yearly_text
 from pdmopt.reports.figures.comparison import comparison_figure
 from pdmopt.reports.figures.figure import Figure
@@ -25,17 +27,9 @@ _WORD_JOINER = "\u2060"
 
 def dashboard_content(evidence: Evidence) -> Callable[[optuna.Study], None]:
     """Prepare the content, and give the function that stores it on the study."""
-    from optuna_dashboard import save_note, save_plotly_graph_object
-
     findings = Findings(evidence)
-    note, figures = _note(findings), _figures(findings)
-
-    def store(study: optuna.Study) -> None:
-        save_note(study, note)
-        for name, figure in figures.items():
-            save_plotly_graph_object(study, figure, graph_object_id=name)
-
-    return store
+    plots = {name: figure.to_json() for name, figure in _figures(findings).items()}
+    return partial(show_in_dashboard, note=_note(findings), plots=plots)
 
 
 def markdown_text(text: object) -> str:

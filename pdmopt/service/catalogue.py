@@ -27,6 +27,8 @@ from pdmopt.studies.submission import Submission
 Check = Callable[[Record], None]
 
 _METRIC_NAMES = {"m": "M", "cost_rate": "cost rate"}
+# Studies that got these by default are still resumed by the command that made them.
+_FIRST_ORDERING_POLICIES = ("order", "order-wait")
 
 
 class Catalogue:
@@ -77,10 +79,18 @@ class Catalogue:
         if submission.fleet is None or plan is None:
             record = self._resume(options.study or "", options, check)
         else:
-            name = options.study or plan.default_name(models_chosen=bool(options.model))
+            name = options.study or self._default_name(plan, options)
             record = self._submit(name, plan, submission.fleet, options, check)
         warn_of_unchecked(record, models)
         return record
+
+    def _default_name(self, plan: Plan, options: StudyOptions) -> str:
+        name = plan.default_name(models_chosen=bool(options.model))
+        if options.policy or not plan.setting.ordering or self.find(name):
+            return name
+        earlier = plan.model_copy(update={"policies": _FIRST_ORDERING_POLICIES})
+        former = earlier.default_name(models_chosen=bool(options.model))
+        return former if self.find(former) else name
 
     def _submit(
         self, name: str, plan: Plan, fleet: Fleet, options: StudyOptions, check: Check
@@ -102,9 +112,7 @@ class Catalogue:
                     blobs.put(connection, plan.digest, data, self.database.backend.chunk_bytes)
                 self._create(connection, name, plan)
             else:
-                _require_same(
-                    record, plan, models_chosen=bool(options.model or plan.model_versions)
-                )
+                _require_same(record, plan, options)
             return self._resume(name, options, check)
 
     def _create(self, connection: sql.Connection, name: str, plan: Plan) -> None:
@@ -214,11 +222,13 @@ class Catalogue:
                 blobs.remove(connection, record.data)
 
 
-def _require_same(record: Record, plan: Plan, *, models_chosen: bool) -> None:
-    # The default models depend on what is installed, which may have changed. The hashes are left
-    # to `require_unchanged`, which also knows the older kind.
-    models = plan.models if models_chosen else record.plan.models
-    same = {"model_versions": {}, "models": models}
+def _require_same(record: Record, plan: Plan, options: StudyOptions) -> None:
+    # The defaults depend on what is installed, which may have changed. The hashes are left to
+    # `require_unchanged`, which also knows the older kind.
+    models = plan.models if options.model or plan.model_versions else record.plan.models
+    same: dict[str, object] = {"model_versions": {}, "models": models}
+    if not options.policy and record.plan.policies == _FIRST_ORDERING_POLICIES:
+        same["policies"] = record.plan.policies
     if differences := record.plan.differences(plan.model_copy(update=same)):
         raise InputError(
             f"The study {record.name!r} exists, and differs: {'; '.join(differences)}. Choose "

@@ -7,11 +7,11 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from pdmopt.optimizer.helpers import THREAD_VARIABLES
 from pdmopt.service.address import STORAGE_VARIABLE, Address
 from pdmopt.service.interrupts import STAY_VARIABLE
 
 _SECONDS_TO_LEAVE = 15
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # On Windows it kills at once, so there the workers leave when they see that a folder has gone.
 _TERMINATE_IS_GENTLE = os.name != "nt"
 
@@ -27,7 +27,7 @@ def local_workers(
     command = [sys.executable, "-P", "-m", "pdmopt", "worker", "--exit-when-done", "--quiet"]
     command += [f"--study={study}", f"--threads={threads}", *(f"--plugin={p}" for p in plugins)]
     # The URL goes by the environment, because anyone can read a process's arguments.
-    environment = os.environ | dict.fromkeys(_THREAD_VARIABLES, str(threads))
+    environment = os.environ | dict.fromkeys(THREAD_VARIABLES, str(threads))
     environment[STORAGE_VARIABLE] = address.with_password
     children: list[subprocess.Popen[bytes]] = []
     try:

@@ -19,8 +19,9 @@ from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.models.registry import Models
 from pdmopt.optimizer import internals, trials
+from pdmopt.optimizer.cores import fair_threads
+from pdmopt.optimizer.helpers import Helpers
 from pdmopt.optimizer.problem import Problem
-from pdmopt.optimizer.threads import fair_threads
 from pdmopt.service.backends.base import Fault
 from pdmopt.service.catalogue import Catalogue
 from pdmopt.service.database import DATABASE_ERRORS, Database, StorageError
@@ -59,14 +60,19 @@ class Worker:
         *,
         publisher: Publisher,
         threads: int | None = None,
+        helpers: Helpers | None = None,
     ) -> None:
         self._database, self._models = database, models
-        self._publisher, self._threads = publisher, threads
+        self._publisher, self._threads, self._helpers = publisher, threads, helpers
         self._heartbeat = Heartbeat(database)
         self._scheduler = Scheduler(database, self._heartbeat)
         self._interrupts = Interrupts()
         self._loaded: dict[str, _Loaded] = {}
         self._accepted: set[str] = set()
+
+    def adopt(self, record: Record, problem: Problem, holdout: Fleet | None) -> None:
+        """Work on the study with these, and not with its stored data."""
+        self._loaded[record.id] = _Loaded(problem, holdout, internals.cached(self._database))
 
     def run(
         self,
@@ -155,7 +161,7 @@ class Worker:
             fleet = self._patiently(lambda: Catalogue(self._database).fleet(record))
             train, holdout = record.plan.split(fleet)
             threads = self._threads or fair_threads(record.plan.n_rows)
-            problem = record.plan.problem(train, self._models, threads)
+            problem = record.plan.problem(train, self._models, threads, self._helpers)
             loaded = _Loaded(problem, holdout, internals.cached(self._database))
         self._loaded[record.id] = loaded
         return loaded

@@ -16,6 +16,7 @@ from pdmopt.models.registry import Models
 from pdmopt.objectives.basis import Basis, Metric
 from pdmopt.objectives.footing import Footing
 from pdmopt.objectives.setting import Setting
+from pdmopt.optimizer.helpers import Helpers
 from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.problem import Problem
 from pdmopt.optimizer.threads import ThreadLimit
@@ -112,7 +113,9 @@ class Plan(BaseModel):
         train = fleet.select(np.flatnonzero(~held)).keep(self.sensors)
         return train, fleet.select(np.flatnonzero(held)).keep(self.sensors) if held.any() else None
 
-    def problem(self, train: Fleet, models: Models, threads: int) -> Problem:
+    def problem(
+        self, train: Fleet, models: Models, threads: int, helpers: Helpers | None = None
+    ) -> Problem:
         return Problem(
             train,
             self.setting,
@@ -124,6 +127,7 @@ class Plan(BaseModel):
             seed=self.seed,
             reserves=self.reserves,
             threads=ThreadLimit(threads),
+            helpers=helpers,
             revision=self.revision,
         )
 

@@ -61,7 +61,7 @@ def make_plan(
     names = chosen or _default_models(line.select(np.flatnonzero(~held)))
     for name in names:
         models.check(name)
-    default_policies = ("order", "order-wait") if setting.ordering else ("threshold",)
+    default_policies = ("order", "order-wait", "order-stop") if setting.ordering else ("threshold",)
     policies = tuple(dict.fromkeys(options.policy)) or default_policies
     for name in policies:
         find_policy(name, setting)

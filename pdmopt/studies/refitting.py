@@ -6,8 +6,8 @@ from pdmopt.deciding.bundle import pack_bundle
 from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.models.registry import Models
+from pdmopt.optimizer.cores import fair_threads
 from pdmopt.optimizer.rescoring import Winner
-from pdmopt.optimizer.threads import fair_threads
 from pdmopt.studies.conclusion import origin_of
 from pdmopt.studies.results import Evidence
 
@@ -28,7 +28,7 @@ def refit_bundle(evidence: Evidence, fleet: Fleet, models: Models) -> bytes:
     fitted = problem.evaluate(configuration)
     assert fitted is not None
     fit = problem.fitted(configuration)
-    winner = Winner(fit.predictor(), fitted.rule, fit.forecast(), fit.forecast(), fit)
+    winner = Winner(fitted.rule, fit.forecast(), fit.forecast(), fit)
     origin = origin_of(evidence.name, evidence.plan, evidence.outcome)
     return pack_bundle(
         replace(origin, refitted=True), plan.setting, configuration, winner, everything

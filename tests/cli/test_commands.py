@@ -176,6 +176,13 @@ def test_stop_resume_and_delete(cli, fleet, monkeypatch):
         assert len(states()) == left
 
 
+def test_a_study_with_the_first_default_policies_is_resumed_by_its_command(cli, fleet):
+    submit = ("submit", fleet, *COST_FLAGS, "--lead-time", 20, "--c-unav", 10, "--c-inv", 1)
+    cli(*submit, "--policy", "order", "--policy", "order-wait")
+    assert cli(*submit, "--trials", 40)[0] == 0
+    assert len(json.loads(cli("status", "--json")[1])["studies"]) == 1
+
+
 def test_a_sweep_of_a_study_repeats_its_result_at_its_own_ratio(cli, fleet):
     result = json.loads(cli("tune", fleet, *COST_FLAGS, *QUICK, "--study", "a", "--json")[1])
     rows = json.loads(cli("sweep", "a", "--json")[1])["rows"]

@@ -17,8 +17,9 @@ from tests.support import fleet_of
 pytestmark = pytest.mark.filterwarnings("ignore::pdmopt.PdmoptWarning")
 
 INTERVAL, LEAD_TIME = 40, 60
-VALUES = {"p_thres": 0.05, "p_order": 0.3, "p_rep": 0.02, "rate": 0.8}
+VALUES = {"p_thres": 0.05, "p_order": 0.3, "p_rep": 0.02, "p_stop": 0.15, "rate": 0.8}
 POLICIES = ["threshold", "renewal", "opportunity", "lookahead", "order", "order-wait"]
+POLICIES += ["order-stop"]
 
 
 def recorded(readings, seed):

@@ -16,7 +16,7 @@ from pdmopt.optimizer.risk import Risk
 from pdmopt.optimizer.rules import fit_rule
 from pdmopt.optimizer.thresholds import ThresholdSearch
 from pdmopt.policies.base import Rule
-from pdmopt.policies.threshold import OrderPolicy, OrderWaitPolicy, ThresholdPolicy
+from pdmopt.policies.threshold import OrderPolicy, OrderStopPolicy, OrderWaitPolicy, ThresholdPolicy
 from tests.support import setting, timeline, walk
 
 # Few levels make ties common, and a unit that only has 0 never triggers.
@@ -51,6 +51,8 @@ def check_against_brute_force(policy, case):
     values = np.column_stack((np.concatenate(p_fail), np.concatenate(p_lead)))
     forecast = Probabilities(costs.horizons, values)
 
+    fitted = policy.fit(forecast, replay)
+
     def brute(*thresholds):
         *order, replace = thresholds
         walks = [
@@ -61,6 +63,7 @@ def check_against_brute_force(policy, case):
                 fail >= replace,
                 lead >= order[0] if order else None,
                 waits=policy.waits_for_spare,
+                stops=fail >= fitted.get("p_stop", 2),
                 shift=shift,
             )
             for t, end, fail, lead in units
@@ -79,7 +82,7 @@ def check_against_brute_force(policy, case):
     assert choice.exact
     assert choice.cost_rate == pytest.approx(rates[allowed].min())
     assert brute(*choice.thresholds) == pytest.approx((choice.cost_rate, choice.failure_share))
-    rule = Rule(policy, dict(zip(policy.thresholds, choice.thresholds, strict=True)))
+    rule = Rule(policy, fitted | dict(zip(policy.thresholds, choice.thresholds, strict=True)))
     assert rule.cycles(forecast, replay).cost_rate == pytest.approx(choice.cost_rate)
 
 
@@ -89,7 +92,9 @@ def test_one_threshold(case):
     check_against_brute_force(ThresholdPolicy(), case)
 
 
-@pytest.mark.parametrize("policy", [OrderPolicy(), OrderWaitPolicy()], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "policy", [OrderPolicy(), OrderWaitPolicy(), OrderStopPolicy()], ids=lambda p: p.name
+)
 @seeded
 @given(case=cases(ordering=True))
 def test_two_thresholds(policy, case):

@@ -11,6 +11,7 @@ import pytest
 import sqlalchemy as sql
 from optuna.distributions import FloatDistribution
 from optuna.trial import TrialState
+from plotly.graph_objects import Figure, Scatter
 from sqlalchemy.orm import Session
 
 import pdmopt
@@ -86,3 +87,14 @@ def test_writes_of_optuna_and_its_dashboard_join_a_transaction(study, database):
         transaction.rollback()
     database.remove_session()
     assert (study.trials, optuna_dashboard.get_note(study)) == ([], "")
+
+
+def test_a_note_and_plots_are_stored_as_the_dashboard_stores_them(study, database):
+    theirs = optuna.create_study(study_name="theirs", storage=database)
+    for size in (3000, 10):
+        note, figure = "é." * size, Figure([Scatter(y=list(range(size)))])
+        optuna_dashboard.save_note(theirs, note)
+        optuna_dashboard.save_plotly_graph_object(theirs, figure, graph_object_id="cost")
+        internals.show_in_dashboard(study, note, {"cost": figure.to_json()})
+        assert optuna_dashboard.get_note(study) == note
+        assert database.get_study_system_attrs(1) == database.get_study_system_attrs(2)

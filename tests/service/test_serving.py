@@ -240,6 +240,8 @@ def test_on_macos_lightgbm_is_tried_first_and_runs_one_thread_beside_torch(monke
         openmp = threadpoolctl.ThreadpoolController().select(user_api="openmp").info()
     assert threads == [2, 4, 1, 4] and {each["num_threads"] for each in openmp} == {1}
     monkeypatch.setattr(registry, "sys", on_macos)
-    monkeypatch.setattr(registry, "import_module", lacking)
+    monkeypatch.setattr("pdmopt.models.libraries.sys", on_macos)
+    monkeypatch.delitem(sys.modules, "lightgbm")
+    monkeypatch.setattr("pdmopt.models.libraries.import_module", lacking)
     with pytest.raises(pdmopt.InputError, match="brew install libomp"):
         Models().check("lightgbm")

@@ -15,6 +15,7 @@ FRAME = small_frame(20, regimes=2)
 HELD = FRAME[FRAME.unit > 15]
 MODELS = ["kernel", "lightgbm", "lstm", "lstm-window", "gnb", "tree", "exp"]
 POLICIES = ["threshold", "renewal", "opportunity", "lookahead", "order", "order-wait"]
+TOO_RISKY = "too risky to run until it arrives"
 
 
 def exported(folder, model="kernel", policy="threshold", folds=3):
@@ -81,7 +82,10 @@ def test_every_model_and_policy_decides_from_its_bundle_as_it_was_scored(
 @pytest.fixture(scope="module")
 def bundles(tmp_path_factory):
     folder = tmp_path_factory.mktemp("bundles")
-    return {p: exported(folder, policy=p, folds=5)[1] for p in ("threshold", "order", "order-wait")}
+    return {
+        p: exported(folder, policy=p, folds=5)[1]
+        for p in ("threshold", "order", "order-wait", "order-stop")
+    }
 
 
 def in_service(**life_left):
@@ -107,6 +111,9 @@ def test_the_list_starts_with_the_most_urgent_unit(bundles):
         ("order-wait", 20, "replace", "spare in stock"),
         ("order", None, "replace", "no spare yet: order one now"),
         ("order", 5, "replace", "spare due in 15"),
+        ("order-stop", None, "replace", f"no spare yet: order one now; {TOO_RISKY}"),
+        ("order-stop", 5, "replace", f"spare due in 15; {TOO_RISKY}"),
+        ("order-stop", 20, "replace", "spare in stock"),
     ],
 )
 def test_spares_already_ordered_are_taken_into_account(bundles, policy, ago, action, note):
@@ -119,6 +126,13 @@ def test_spares_already_ordered_are_taken_into_account(bundles, policy, ago, act
 def test_a_spare_that_the_rule_never_asked_for_does_not_cause_a_replacement(bundles):
     table = pdmopt.load(bundles["order-wait"]).decide(in_service(young=120), ordered={"young": 1})
     assert table[["action", "note"]].to_numpy().tolist() == [["keep running", "spare in stock"]]
+
+
+def test_a_stop_shows_in_the_signals_as_it_was_scored(tmp_path):
+    result, path = exported(tmp_path, policy="order-stop")
+    signals = pdmopt.load(path).decide(HELD, all_rows=True)
+    assert cost_rate_of(signals, "order-stop") == pytest.approx(result.best.holdout.cost_rate)
+    assert "stop it, spare or not, when its chance of failing within 10 reaches" in result.rule
 
 
 def test_waiting_shows_in_the_signals_on_every_phase():

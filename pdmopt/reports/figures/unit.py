@@ -6,6 +6,7 @@ from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.deciding.crops import evenly
 from pdmopt.deciding.decision import Decision
 from pdmopt.deciding.reasons import Driver, in_last_regime
+from pdmopt.policies.threshold import STOP
 from pdmopt.reports.figures.figure import (
     BLUE,
     GREEN,
@@ -42,21 +43,24 @@ class UnitPlots:
         """A policy without a threshold shows only at which readings its signal is on."""
         bundle = self._decision.bundle
         forecast, signals = bundle.apply(self._decision.standing.fleet.select(self._unit))
-        setting, limits = bundle.setting, bundle.rule.thresholds
-        curves = [("replace", setting.interval, limits.get("p_thres", limits.get("p_rep")), RED)]
-        if setting.ordering:
-            curves.append(("order", setting.horizons[-1], limits.get("p_order"), ORANGE))
+        setting, limits = bundle.setting, bundle.rule.values
+        replacing = limits.get("p_thres", limits.get("p_rep"))
+        curves = [("replace", setting.interval, replacing, signals.replace, RED)]
+        if signals.order is not None:
+            curves = curves if replacing != 0 else []
+            if STOP in limits:
+                curves.append(("stop", setting.interval, limits[STOP], signals.urgent, INK))
+            ordering = limits.get("p_order")
+            curves.append(("order", setting.horizons[-1], ordering, signals.order, ORANGE))
         data, shapes, notes = [], [], []
-        for action, horizon, limit, color in curves:
-            if limit == 0 and len(curves) > 1 and action == "replace":
-                continue
+        for action, horizon, limit, signal, color in curves:
             risk = forecast.probability(horizon)[self._within]
             hover = [f"{chance(each)} within {horizon:g}" for each in risk]
             heights = odds_of(np.maximum(risk, _LOWEST_RISK))
-            data.append(self._curve(heights, hover, color if len(curves) > 1 else INK))
-            signal = getattr(signals, action)[self._within]
+            data.append(self._curve(heights, hover, color if setting.ordering else INK))
             marks = {"mode": "markers", "marker": {"color": color, "size": 6}, "hoverinfo": "skip"}
-            data.append(data[-1] | {"y": numbers(np.where(signal, heights, np.nan))} | marks)
+            signalled = np.where(signal[self._within], heights, np.nan)
+            data.append(data[-1] | {"y": numbers(signalled)} | marks)
             if limit:
                 height = float(odds_of(limit))
                 shapes.append(_level(height, color))
