@@ -126,21 +126,23 @@ def the_release() -> None:
         table(["ordering" if ordering else "replacement", *PUBLIC, "geometric mean"], [row])
 
 
-def _on_kind(kind: str, seed: int) -> list[float]:
-    split = [kinds.fleet_of(kind, count, 10 + seed) for count in (50, 200)]
-    return _on_new_units(Case(kind), split, seed, None, list(PICKS.values()))
+def _on_kind(case: Case, seed: int) -> list[float]:
+    split = [kinds.fleet_of(case.data, count, 10 + seed) for count in (50, 200)]
+    return _on_new_units(case, split, seed, None, list(PICKS.values()))
 
 
 def other_kinds() -> None:
     """M in % on 200 new units after a default study on 50, for three simulated fleets of a kind"""
-    found = in_processes(_on_kind, list(product(kinds.KINDS, SEEDS)))
 
-    def rows() -> Iterator[list[str]]:
-        for kind in kinds.KINDS:
+    def rows(cases: list[Case]) -> Iterator[list[str]]:
+        found = in_processes(_on_kind, list(product(cases, SEEDS)))
+        for case in cases:
             m = np.array([next(found) for _ in SEEDS]).T
-            yield [kind, *map(_by_seed, m), f"{m[0].mean() / m[1:].mean(axis=1).min():.2f}"]
+            yield [case.data, *map(_by_seed, m), f"{m[0].mean() / m[1:].mean(axis=1).min():.2f}"]
 
-    table(["kind", *PICKS, "defaults / the better"], rows())
+    for ordering in (False, True):
+        header = ["ordering" if ordering else "replacement", *PICKS, "defaults / the better"]
+        table(header, rows([Case(kind, ordering) for kind in kinds.KINDS]))
 
 
 def _on_sample(count: int, name: str, seed: int) -> list[float]:

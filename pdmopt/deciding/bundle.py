@@ -228,7 +228,7 @@ def _predictor(content: State, model: Any, setting: Setting) -> Predictor:
     if not all(np.isclose(horizons, each, rtol=1e-9, atol=0).any() for each in setting.horizons):
         raise ValueError("its model does not forecast what its rule asks for")
     for fold, state in enumerate(content["members"]):
-        task = Task(horizons, content["seed"] + fold, content.get("revision", 1))
+        task = Task(horizons, content["seed"] + fold, content.get("revision", 1), setting.ordering)
         members.append(model(content["params"], task))
         members[-1].set_state(state)
     return Predictor(members, horizons, content["calibration"], content["count_samples"])

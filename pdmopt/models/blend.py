@@ -1,5 +1,6 @@
 """Several kernel regressions, each on its own view of the sensors, weighed by how well they do."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -23,6 +24,9 @@ _CENTRES = 100
 _RIDGES = (1e-6, 1e-5, 1e-4, 1e-3)
 _GROUPS = 4
 _WEAR_RIDGE = 1e-3
+# A spare is ordered at a risk of a few per cent, long before the horizon is near.
+_ORDERING_REACH = 1.4
+_STACKING_RIDGE = 0.1
 
 
 class Blend(RowWise):
@@ -55,8 +59,17 @@ class Blend(RowWise):
     def _trend_params(self) -> dict[str, Any]:
         return TREND_DEFAULTS | {"smoothing": self.params["smoothing"]}
 
+    @property
+    def _for_ordering(self) -> bool:
+        """What this switches on gains nothing where units are only replaced."""
+        return self.task.ordering and self.task.revision >= 3
+
+    def _countdown(self, life: float) -> Countdown:
+        usual = Countdown.of(self.task, life)
+        return replace(usual, near=_ORDERING_REACH * usual.near) if self._for_ordering else usual
+
     def fit(self, fleet: Fleet) -> None:
-        line, countdown = fleet.timeline, Countdown.of(self.task, Health.of(fleet).life)
+        line, countdown = fleet.timeline, self._countdown(Health.of(fleet).life)
         if len(self.task.horizons) > 1:
             countdown = countdown.focused_on(self.task.horizons[-1])
         rows, rul = countdown.examples(fleet, self.task, limit=_MAX_ROWS)
@@ -68,20 +81,27 @@ class Blend(RowWise):
         target, weights = countdown.target(rul), countdown.weights(rul)
         group = line.machine_of[line.unit_of_row[rows]] % _GROUPS
         self._fitted, unseen = [], []
-        for view in (trends, *self._with_wear(views)):
-            ridge = Ridge(view, target, weights, self.params, centres=_CENTRES, seed=self.task.seed)
+        for index, view in enumerate(self._all_views(trends, views)):
+            # Views with other centres err in other places.
+            seed = self.task.seed + 1000 * index * self._for_ordering
+            ridge = Ridge(view, target, weights, self.params, centres=_CENTRES, seed=seed)
             values = ridge.cross_validated(_RIDGES, group)
             best = int(np.argmin((values - target) ** 2 @ weights))
             self._fitted.append(ridge.solve(_RIDGES[best])[0])
             unseen.append(values[best])
-        trust = ((np.array(unseen) - target) ** 2 @ weights + 1e-9) ** -2
+        errors = np.array(unseen) - target
+        covariance = (errors * weights) @ errors.T
+        trust = _stacked(covariance) if self._for_ordering else (np.diag(covariance) + 1e-9) ** -2
         self._shares = trust / trust.sum()
         self._spread = countdown.spread(self._shares @ np.array(unseen), rul)
 
     def predict_rows(self, fleet: Fleet, rows: IntArray | slice) -> Forecast:
-        countdown = Countdown.of(self.task, self._trends.health.life)
-        gauges = self._with_wear(self._gauge_views(fleet, countdown, rows))
-        views = zip(self._fitted, (self._trends.transform(fleet, rows), *gauges), strict=True)
+        countdown = self._countdown(self._trends.health.life)
+        gauges, trends = (
+            self._gauge_views(fleet, countdown, rows),
+            self._trends.transform(fleet, rows),
+        )
+        views = zip(self._fitted, self._all_views(trends, gauges), strict=True)
         predicted, novelty = np.tensordot(self._shares, [regress(*each) for each in views], 1)
         # A unit that is read less often than usual must last until its next reading.
         step = self._gauges.step
@@ -98,8 +118,13 @@ class Blend(RowWise):
         many, few = found.of_first(MOST_GAUGES, MOST_LIMITS), found.of_first(3, 2)
         return [many, few, found.near_limits(1)]
 
-    def _with_wear(self, views: list[FloatArray]) -> list[FloatArray]:
-        return [np.column_stack((v @ wear, v)) for v, wear in zip(views, self._wear, strict=True)]
+    def _all_views(self, trends: FloatArray, gauges: list[FloatArray]) -> list[FloatArray]:
+        many, few, limit = (
+            np.column_stack((view @ wear, view))
+            for view, wear in zip(gauges, self._wear, strict=True)
+        )
+        joint = [np.column_stack((trends, few))] if self._for_ordering else []
+        return [trends, many, few, limit, *joint]
 
     def get_state(self) -> State:
         return {
@@ -115,3 +140,11 @@ class Blend(RowWise):
         self._trends = Trends.from_state(self._trend_params, state["trends"])
         self._gauges, self._wear = Gauges(**state["gauges"]), state["wear"]
         self._fitted, self._shares, self._spread = state["fitted"], state["shares"], state["spread"]
+
+
+def _stacked(covariance: FloatArray) -> FloatArray:
+    """Up to a factor, the shares of at least 0 under which errors of this covariance are least."""
+    from scipy.optimize import nnls
+
+    root = np.linalg.cholesky(covariance + np.diag(_STACKING_RIDGE * np.diag(covariance) + 1e-9))
+    return np.asarray(nnls(root.T, np.linalg.solve(root, np.ones(len(root))))[0])

@@ -80,7 +80,8 @@ class Problem:
         self._needs_distribution = any(policy.needs_distribution for policy in policies)
         two_horizons = (setting.interval, 2 * setting.interval)
         widen = self._needs_distribution and len(setting.horizons) < 2
-        self.task = Task(two_horizons if widen else setting.horizons, seed, revision)
+        horizons = two_horizons if widen else setting.horizons
+        self.task = Task(horizons, seed, revision, setting.ordering)
         self._partial_replays: dict[int, Replay] = {}
         self._best_fits: dict[tuple[str, str], tuple[float, CrossFit]] = {}
         self._expected: dict[tuple[str, str], CrossFit] = {}

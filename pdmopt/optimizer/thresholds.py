@@ -55,11 +55,11 @@ class ThresholdSearch:
         self._scores = [self._p_fail[replay.row]]
         if policy.ordering:
             self._scores.insert(0, forecast.probability(setting.order_horizon)[replay.row])
-        self._urgent = None
+        self._urgent, self._bandwidth = None, BANDWIDTH
         if isinstance(policy, OrderStopPolicy):
-            self._urgent = policy.urgent(forecast, setting, policy.fit(forecast, replay))[
-                replay.row
-            ]
+            urgent = policy.urgent(forecast, setting, policy.fit(forecast, replay))
+            # The stop catches what the thresholds miss, so their cliffs are low.
+            self._urgent, self._bandwidth = urgent[replay.row], BANDWIDTH / 2
 
     def totals(self, axes: list[FloatArray]) -> Cycles:
         """Summed cycles on the grid that `axes` span, one rising axis per threshold."""
@@ -88,7 +88,7 @@ class ThresholdSearch:
         odds = _CURVE_ODDS if len(self._scores) == 1 else _SURFACE_ODDS
         # The first cell stands for all below it, as when a spare is best used on arrival.
         axis = np.append(0.0, expit(odds[1:]))
-        blur = np.exp(-0.5 * ((odds[:, None] - odds) / BANDWIDTH) ** 2)
+        blur = np.exp(-0.5 * ((odds[:, None] - odds) / self._bandwidth) ** 2)
         blur /= blur.sum(axis=1, keepdims=True)
         totals = self._totals([axis] * len(self._scores), summing)
         choices = []

@@ -21,5 +21,5 @@ class PluginOptions(Options):
 @dataclass(frozen=True, kw_only=True)
 class WorkerOptions(PluginOptions, StorageOptions):
     threads: int | None = option(
-        None, "N", "Threads per worker.  [default: 1, or its cores for large data]", ge=1, le=1024
+        None, "N", "Cores per worker.  [default: its share, where that pays]", ge=1, le=1024
     )

@@ -71,6 +71,20 @@ def test_rate_options(option, rate):
     }
 
 
+def test_a_unit_is_stopped_where_waiting_for_its_spare_is_too_risky():
+    costs = setting(lead_time=20, unavailability_cost=10, inventory_cost=1)
+    replay = Replay(timeline([np.arange(10, 101, 10)] * 2, [105, 105]), costs)
+    p_fail = np.array([[0] * 9 + [0.17], [0] * 9 + [0.19]]).ravel()
+    forecast = Probabilities(costs.horizons, np.column_stack((p_fail, p_fail)))
+    policy = find_policy("order-stop", costs)
+    # Ten cycles more save 100 of downtime and give 10 of service; a failure costs 900 more.
+    fitted = policy.fit(forecast, replay)
+    assert fitted == {"p_stop": pytest.approx(1.5 * 110 / 900)}
+    cycles = Rule(policy, fitted | {"p_order": 0.1, "p_rep": 0.1}).cycles(forecast, replay)
+    # Both order at 100. One fails at 105 and waits 15; the other stops and waits 20.
+    assert (cycles.cost.tolist(), cycles.length.tolist()) == ([1150, 300], [105, 100])
+
+
 def test_lookahead_uses_its_own_cost_rate():
     line, forecast = simulate_forecasts(3000, sigma=0.4, seed=0)
     fitted = fit_rule(

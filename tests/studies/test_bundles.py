@@ -129,7 +129,7 @@ def test_a_spare_that_the_rule_never_asked_for_does_not_cause_a_replacement(bund
 
 
 def test_a_stop_shows_in_the_signals_as_it_was_scored(tmp_path):
-    result, path = exported(tmp_path, policy="order-stop")
+    result, path = exported(tmp_path, "blend", "order-stop")
     signals = pdmopt.load(path).decide(HELD, all_rows=True)
     assert cost_rate_of(signals, "order-stop") == pytest.approx(result.best.holdout.cost_rate)
     assert "stop it, spare or not, when its chance of failing within 10 reaches" in result.rule
