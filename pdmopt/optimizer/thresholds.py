@@ -19,7 +19,7 @@ from pdmopt.optimizer.surface import (
     replacement_curve,
 )
 from pdmopt.policies.base import Policy
-from pdmopt.policies.threshold import OrderStopPolicy
+from pdmopt.policies.threshold import STOP, OrderStopPolicy
 
 # The standard deviation, in log-odds, of the blur that keeps a threshold away from the cliff.
 BANDWIDTH = 0.5
@@ -57,9 +57,10 @@ class ThresholdSearch:
             self._scores.insert(0, forecast.probability(setting.order_horizon)[replay.row])
         self._urgent, self._bandwidth = None, BANDWIDTH
         if isinstance(policy, OrderStopPolicy):
-            urgent = policy.urgent(forecast, setting, policy.fit(forecast, replay))
-            # The stop catches what the thresholds miss, so their cliffs are low.
-            self._urgent, self._bandwidth = urgent[replay.row], BANDWIDTH / 2
+            values = policy.fit(forecast, replay)
+            self._urgent = policy.urgent(forecast, setting, values)[replay.row]
+            # The sooner the stop catches what the thresholds miss, the lower their cliffs.
+            self._bandwidth *= (1 + values[STOP]) / 2
 
     def totals(self, axes: list[FloatArray]) -> Cycles:
         """Summed cycles on the grid that `axes` span, one rising axis per threshold."""
