@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
 
 from pdmopt.models.libraries import LIBRARIES
 from pdmopt.optimizer.helpers import Helpers
@@ -13,11 +15,16 @@ _ROWS_FOR_THREADS = 200_000
 _WORK_FOR_HELPERS = 50_000
 # Readings of sensors, over all helpers. Each helper has its own folds, at about 45 bytes for each.
 _CELLS_IN_HELPERS = 25_000_000
+_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 _MODULES = ("pdmopt.optimizer.crossfit", "pdmopt.models.blend")
 
 
 def available_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    # A container sees all cores of its host, but may have a quota. Without one this reads "max".
+    with suppress(OSError, ValueError):
+        quota, period = map(int, _CPU_QUOTA.read_text().split())
+        return min(cores or 1, max(round(quota / period), 1))
     return cores or 1
 
 

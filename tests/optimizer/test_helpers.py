@@ -55,6 +55,14 @@ def test_without_an_interpreter_there_are_no_helpers(monkeypatch, tmp_path):
         assert in_helper(helpers, jobs.process_id, None) == os.getpid()
 
 
+@pytest.mark.parametrize(("quota", "count"), [("max", 8), (200_000, 2), (10_000, 1), (10**7, 8)])
+def test_a_container_has_the_cores_of_its_quota(monkeypatch, tmp_path, quota, count):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setattr(cores, "_CPU_QUOTA", path := tmp_path / "cpu.max")
+    path.write_text(f"{quota} 100000\n")
+    assert cores.available_cores() == count
+
+
 def test_a_study_is_the_same_with_helpers(monkeypatch, storage, tmp_path):
     monkeypatch.setattr(cores, "_WORK_FOR_HELPERS", 0)
     # So that each family's defaults wait for the helper, however slowly it starts.
