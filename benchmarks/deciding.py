@@ -185,12 +185,12 @@ def named_sensors(advisor: pdmopt.Advisor, fleet: pd.DataFrame) -> list[list[str
 def fleet_outlook() -> None:
     """The fleet's ranges over six periods, and the sensors named, on synthetic fleets"""
     warnings.simplefilter("ignore", pdmopt.PdmoptWarning)
-    ordering = {"lead_time": 20, "c_unav": 10, "c_inv": 1, "policy": "order-wait"}
+    ordering = {"lead_time": 20, "c_unav": 10, "c_inv": 1, "policy": "order-stop"}
     cases = {
         "50 in service": (85, 0.0, {}),
         "500 in service": (850, 0.0, {}),
         "200, a fifth sudden": (370, 0.2, {}),
-        "200, order-wait": (340, 0.0, ordering),
+        "200, order-stop": (340, 0.0, ordering),
     }
 
     def row(name: str) -> list[object]:

@@ -56,7 +56,7 @@ def against_rivals() -> None:
         "TunedThresholdClassifierCV": rivals.tuned_threshold,
     }
     contenders = {name: partial(_rival, script) for name, script in scripts.items()}
-    _compare(contenders | {"best age replacement": _by_age}, PUBLIC[:3])
+    _compare(contenders | {"best age replacement": _by_age}, PUBLIC)
 
 
 def cpu_time() -> None:

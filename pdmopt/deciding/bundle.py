@@ -108,18 +108,34 @@ class Bundle:
             ) from error
 
 
+def measure_profile(
+    winner: Winner, setting: Setting, train: Fleet, *, keeps_practice: bool
+) -> Profile | None:
+    """None if the model cannot be saved, which only a user's own can be."""
+    predictor = winner.fit.predictor()
+    if not hasattr(predictor.members[0], "get_state"):
+        return None
+    line, setting = train.timeline, winner.rule.in_service(setting)
+    ended = line.failed | (line.replaced & keeps_practice)
+    forecast = winner.fit.forecast_as_served()
+    return Profile.measure(Training(train, forecast, predictor, winner.rule, setting, ended))
+
+
 def pack_bundle(
-    origin: Origin, setting: Setting, configuration: Configuration, winner: Winner, train: Fleet
+    origin: Origin,
+    setting: Setting,
+    configuration: Configuration,
+    winner: Winner,
+    train: Fleet,
+    *,
+    profile: Profile | None,
 ) -> bytes:
-    """Empty if the model cannot be saved, which only a user's own can be."""
+    """Empty if the model cannot be saved."""
+    if profile is None:
+        return b""
     predictor = winner.fit.predictor()
     members: list[Any] = predictor.members
-    if not hasattr(members[0], "get_state"):
-        return b""
     line, setting = train.timeline, winner.rule.in_service(setting)
-    ended = line.failed | (line.replaced & origin.keeps_practice)
-    forecast = winner.fit.forecast_as_served()
-    training = Training(train, forecast, predictor, winner.rule, setting, ended)
     provenance = Provenance(
         study=origin.study,
         date=date.today().isoformat(),
@@ -145,7 +161,7 @@ def pack_bundle(
         "low": np.fmin.reduce(train.readings),
         "high": np.fmax.reduce(train.readings),
         "oldest": line.time.max(),
-        "profile": Profile.measure(training).get_state(),
+        "profile": profile.get_state(),
     }
     try:
         return pack("bundle", content | {"members": [each.get_state() for each in members]})

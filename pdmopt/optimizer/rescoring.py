@@ -143,13 +143,15 @@ def rescore(
     *,
     top: int,
     unit: str,
-    nested: bool = False,
+    nested: bool,
+    meanwhile: Callable[[Winner], object],
 ) -> tuple[Outcome, Winner]:
     """Score the `top` trials and each family's best. The first is the winner.
 
     Args:
         footing: None for a study of format version 1.
         nested: The verdict comes from new searches like this one.
+        meanwhile: Other work on the winner, done while any helpers forecast with the rest.
     """
     judge, ranking = _Judge(problem, holdout, unit), ranked(trials)
     family_best: dict[str, FrozenTrial] = {}
@@ -159,6 +161,7 @@ def rescore(
     chosen = {trial.number: trial for trial in (*ranking[:top], *family_best.values())}
     refits = {number: judge.begin_refit(trial) for number, trial in chosen.items()}
     winner = judged = refits.pop(ranking[0].number)()
+    meanwhile(winner)
     practice, warnings = bool(footing and footing.has_practice), _warnings(ranking[0])
     try:
         best = winner.rule.cycles(winner.judged_forecast, judge.real)

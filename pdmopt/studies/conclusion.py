@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from optuna.trial import FrozenTrial
 
 from pdmopt.archive import pack
-from pdmopt.deciding.bundle import Origin, pack_bundle
+from pdmopt.deciding.bundle import Origin, measure_profile, pack_bundle
+from pdmopt.deciding.profile import Profile
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.optimizer.outcome import Outcome
 from pdmopt.optimizer.problem import Problem
@@ -32,6 +33,12 @@ def conclude(
     *,
     top: int,
 ) -> Conclusion:
+    profiles: list[Profile | None] = []
+
+    def measure(winner: Winner) -> None:
+        kept = plan.basis.on_condition
+        profiles.append(measure_profile(winner, plan.setting, problem.fleet, keeps_practice=kept))
+
     outcome, winner = rescore(
         problem,
         trials,
@@ -40,6 +47,7 @@ def conclude(
         top=top,
         unit=plan.layout.time_unit,
         nested=plan.nested,
+        meanwhile=measure,
     )
     if outcome.verdict and plan.layout.time_kind == "date":
         machines = sum(part.timeline.n_machines for part in (problem.fleet, holdout) if part)
@@ -47,7 +55,9 @@ def conclude(
     origin = origin_of(name, plan, outcome)
     best = configuration_of(problem, ranked(trials)[0])
     parts = {
-        "bundle": pack_bundle(origin, plan.setting, best, winner, problem.fleet),
+        "bundle": pack_bundle(
+            origin, plan.setting, best, winner, problem.fleet, profile=profiles[0]
+        ),
         "forecasts": _pack_forecasts(winner),
     }
     train = (problem.fleet.timeline, winner.train_forecast)

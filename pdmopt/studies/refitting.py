@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from pdmopt.deciding.bundle import pack_bundle
+from pdmopt.deciding.bundle import measure_profile, pack_bundle
 from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.models.registry import Models
@@ -30,6 +30,6 @@ def refit_bundle(evidence: Evidence, fleet: Fleet, models: Models) -> bytes:
     fit = problem.fitted(configuration)
     winner = Winner(fitted.rule, fit.forecast(), fit.forecast(), fit)
     origin = origin_of(evidence.name, evidence.plan, evidence.outcome)
-    return pack_bundle(
-        replace(origin, refitted=True), plan.setting, configuration, winner, everything
-    )
+    origin, setting = replace(origin, refitted=True), plan.setting
+    profile = measure_profile(winner, setting, everything, keeps_practice=origin.keeps_practice)
+    return pack_bundle(origin, setting, configuration, winner, everything, profile=profile)
