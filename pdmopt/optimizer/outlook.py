@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import expit, logit
 
 from pdmopt.forecasts.forms import Probabilities
 from pdmopt.objectives.baselines import age_replacement, current_practice, steady_age
@@ -22,6 +23,7 @@ _COST_MULTIPLES = (1.1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 7, 10, 15, 20, 30, 50, 100, 
 _RHYTHMS = (0.5, 2.0)
 _DELAYS = (1.25, 1.5, 2.0)
 _SHARES = (0.25, 0.5)
+_ALMOST_NEVER = 1e-12
 
 
 class WhatIf(Result):
@@ -85,21 +87,39 @@ def winning_costs(
     )
 
 
+def at_horizons(forecast: Probabilities, horizons: tuple[float, ...]) -> Probabilities:
+    """Log-odds drawn straight over the root of the horizon, which agreed best with new fits.
+
+    A forecast for one horizon is kept as it is: under a new threshold it serves as a score.
+    """
+    near, far = logit(np.clip(forecast.values[:, [0, -1]], _ALMOST_NEVER, 1 - _ALMOST_NEVER)).T
+    first, last = np.sqrt(forecast.horizons)[[0, -1]]
+    slope = np.maximum(far - near, 0.0) / ((last - first) or 1.0)
+    odds = near[:, None] + np.outer(slope, np.sqrt(horizons) - first)
+    return Probabilities(horizons, expit(odds))
+
+
 def other_intervals(problem: Problem, rule: Rule, forecast: Probabilities) -> list[WhatIf]:
-    """The forecasts serve as scores: with a new threshold, their horizon matters little."""
+    """With thresholds chosen anew, and without fitting the model again."""
     setting, line = problem.setting, problem.fleet.timeline
-    policy = rule.policy if rule.policy.solvable else paper_policy(setting)
+    policy = rule.policy if rule.policy.solvable and setting.wait else paper_policy(setting)
 
     def rate(interval: float) -> float:
         other = replace(setting, interval=interval)
-        columns = [0, len(setting.horizons) - 1][: len(other.horizons)]
-        scores = Probabilities(other.horizons, forecast.values[:, columns])
+        scores = at_horizons(forecast, other.horizons)
         replay = Replay(line, other, problem.basis, phase_averaged=True)
-        return fit_rule(policy, scores, replay, problem.method).cost_rate
+        priced = fit_rule(policy, scores, replay, problem.method)
+        # Priced failures hide the gain of a shorter interval, and counted ones are noisy.
+        counting = replace(problem.method, model_risk=False)
+        counted = fit_rule(policy, scores, replay, counting, given=priced.rule.thresholds)
+        return (priced.cost_rate + counted.cost_rate) / 2
 
     # Deciding more often than the readings come would show nothing new.
     tried = [f * setting.interval for f in _RHYTHMS if f > 1 or f * setting.interval >= line.step]
-    return _changes({each: rate(each) for each in tried}, rate(setting.interval))
+    own = rate(setting.interval)
+    # Every other decision could be skipped, so deciding more often never has to cost more.
+    rates = {each: (min if each < setting.interval else max)(rate(each), own) for each in tried}
+    return _changes(rates, own)
 
 
 def late_spares(problem: Problem, rule: Rule, forecast: Probabilities) -> list[WhatIf]:

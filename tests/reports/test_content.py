@@ -45,7 +45,7 @@ def read_off(axis, position):
 def replayed_m(evidence, **thresholds):
     line, forecast = evidence.train
     replay = Replay(line, evidence.plan.setting, phase_averaged=True)
-    rule = Rule(evidence.rule.policy, thresholds)
+    rule = Rule(evidence.rule.policy, {**evidence.rule.values, **thresholds})
     return replay.ledger.objective(rule.cycles(forecast, replay).cost_rate)
 
 

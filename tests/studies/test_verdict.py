@@ -7,13 +7,14 @@ import optuna
 import pytest
 
 import pdmopt
+from pdmopt.forecasts.forms import Probabilities
 from pdmopt.forecasts.simulator import simulate_forecasts
 from pdmopt.models.base import Configured
 from pdmopt.objectives.ledger import Ledger
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.verdict import Verdict
 from pdmopt.optimizer.method import Method
-from pdmopt.optimizer.outlook import winning_costs
+from pdmopt.optimizer.outlook import at_horizons, winning_costs
 from pdmopt.optimizer.rules import fit_rule
 from pdmopt.optimizer.search import search
 from pdmopt.policies.registry import find_policy
@@ -124,6 +125,15 @@ def test_the_failure_costs_at_which_a_rule_wins_by_hand():
     # 0.6 + 1e-4 (cc - 1000) < 1 below 5000, and 0.9 + 3e-4 (cc - 1000) < 1 below 1333.
     assert (wins[1], surely[1]) in ((3000, 1000), (5000, 1000))
     assert wins[0] == pytest.approx(110)
+
+
+def test_another_rhythm_gets_the_chances_of_its_own_horizons():
+    # Odds of 1/9 and 1 at the roots 2 and 4 are 1/27 at 1, 1/3 at 3 and 3 at 5.
+    two = Probabilities((4.0, 16.0), np.array([[0.1, 0.5], [0.3, 0.2], [0.0, 0.0], [1.0, 1.0]]))
+    expected = [[1 / 28, 1 / 4, 3 / 4], [0.3] * 3, [0] * 3, [1] * 3]
+    np.testing.assert_allclose(at_horizons(two, (1.0, 9.0, 25.0)).values, expected, atol=1e-9)
+    one = Probabilities((4.0,), np.array([[0.1], [0.7]]))
+    np.testing.assert_allclose(at_horizons(one, (8.0,)).probability(8.0), [0.1, 0.7])
 
 
 def test_the_sweep_of_a_study_answers_the_approvers_questions(cli):
