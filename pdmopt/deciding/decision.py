@@ -85,9 +85,12 @@ class Decision:
         profile = self.bundle.profile
         if profile is None:
             return self.standing.too_short
-        signals = [self.signals.replace]
-        if self.signals.order is not None:
-            signals.append(self.signals.order | self.has_spare)
+        given = self.signals
+        signals = [given.urgent if given.may_stop else given.replace]
+        if given.order is not None:
+            # A waiting rule replaces only once it has asked for the spare, so that counts too.
+            settled = self.has_spare & self.asked if given.may_wait else self.has_spare
+            signals.append(given.order | settled)
         close = self.standing.too_close(profile, risk_score(self.forecast), signals)
         # Nothing is left to clear in a unit that is replaced today.
         return self.standing.too_short | (close & ~self.by_rule[0])

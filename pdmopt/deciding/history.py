@@ -134,7 +134,9 @@ def _floor(scores: FloatArray) -> float:
 def _alarms(training: Training) -> list[IntArray]:
     """For each horizon, last chances that the rule takes: before failures, if there are enough."""
     found, signals, horizons = [], training.signals, training.setting.horizons
-    for horizon, signal in zip(horizons, (signals.replace, signals.order), strict=False):
+    # A spare that is used on arrival leaves the stop as the one signal that can be missed.
+    replace = signals.urgent if signals.may_stop and signals.replace.all() else signals.replace
+    for horizon, signal in zip(horizons, (replace, signals.order), strict=False):
         rows = training.last_chances(horizon)
         taken = np.zeros(len(rows), dtype=bool) if signal is None or signal.all() else signal[rows]
         if (taken & training.line.failed).sum() >= _MIN_FAILED:

@@ -25,7 +25,12 @@ class Signals(NamedTuple):
 
     @property
     def may_wait(self) -> bool:
-        return np.ndim(self.waits_for_spare) > 0 or bool(self.waits_for_spare)
+        return self.may_stop or bool(self.waits_for_spare)
+
+    @property
+    def may_stop(self) -> bool:
+        """Whether it waits for the spare at some rows only."""
+        return np.ndim(self.waits_for_spare) > 0
 
     @property
     def urgent(self) -> BoolArray:

@@ -11,6 +11,7 @@ import pdmopt
 from benchmarks.deciding import START, advisor_for, cut_at, wearing_fleet, with_dates
 from pdmopt.api.deciding import Advisor, open_bundle
 from tests.deciding.fleets import ENDS, LIVES, before_failure, last, named
+from tests.support import ORDERING
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdmopt.PdmoptWarning")
 OLD = Path(__file__).parents[1] / "formats" / "1"
@@ -62,6 +63,23 @@ def test_a_recent_window_on_a_failing_unit_is_never_cleared(bundle, kind, readin
     assert len(listed) == 40 and "keep running" not in set(listed.action)
     assert set(listed.status[listed.action == "check"]) <= {"too_little_history"}
     assert listed.age.isna().all() == (kind == "dates")
+
+
+@pytest.fixture(scope="module")
+def stopping():
+    fleet = pdmopt.synthetic_fleet(120, seed=1)
+    options = ORDERING | {"policy": "order-stop", "holdout": 0, "folds": 2}
+    return advisor_for(fleet[fleet.unit <= 80], **options), fleet[fleet.unit > 80]
+
+
+@pytest.mark.parametrize("readings", [1, 10, 30])
+def test_a_window_does_not_let_a_failing_unit_wait_for_its_spare(stopping, readings):
+    advisor, fleet = stopping
+    ages = fleet.groupby("unit").time.max() - 7
+    listed = advisor.decide(last(cut_at(fleet, ages), readings), ordered=(ages - 10).to_dict())
+    assert len(listed) == 40 and "keep running" not in set(listed.action)
+    healthy = advisor.decide(last(cut_at(fleet, ages // 2), 30))
+    assert (healthy.action == "keep running").mean() > 0.7
 
 
 def test_a_long_window_with_ages_decides_the_clear_cases(bundle):
