@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from pdmopt.forecasts.forms import Probabilities
+from pdmopt.models.calibration import log_odds
 from pdmopt.objectives.baselines import age_replacement, current_practice, steady_age
 from pdmopt.objectives.ledger import Ledger
 from pdmopt.objectives.replay import Replay
@@ -23,7 +24,6 @@ _COST_MULTIPLES = (1.1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 7, 10, 15, 20, 30, 50, 100, 
 _RHYTHMS = (0.5, 2.0)
 _DELAYS = (1.25, 1.5, 2.0)
 _SHARES = (0.25, 0.5)
-_ALMOST_NEVER = 1e-12
 
 
 class WhatIf(Result):
@@ -92,7 +92,7 @@ def at_horizons(forecast: Probabilities, horizons: tuple[float, ...]) -> Probabi
 
     A forecast for one horizon is kept as it is: under a new threshold it serves as a score.
     """
-    near, far = logit(np.clip(forecast.values[:, [0, -1]], _ALMOST_NEVER, 1 - _ALMOST_NEVER)).T
+    near, far = log_odds(forecast.values[:, [0, -1]]).T
     first, last = np.sqrt(forecast.horizons)[[0, -1]]
     slope = np.maximum(far - near, 0.0) / ((last - first) or 1.0)
     odds = near[:, None] + np.outer(slope, np.sqrt(horizons) - first)
