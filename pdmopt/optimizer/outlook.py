@@ -116,10 +116,14 @@ def other_intervals(problem: Problem, rule: Rule, forecast: Probabilities) -> li
 
     # Deciding more often than the readings come would show nothing new.
     tried = [f * setting.interval for f in _RHYTHMS if f > 1 or f * setting.interval >= line.step]
-    own = rate(setting.interval)
+    rows = _changes({each: rate(each) for each in tried}, rate(setting.interval))
     # Every other decision could be skipped, so deciding more often never has to cost more.
-    rates = {each: (min if each < setting.interval else max)(rate(each), own) for each in tried}
-    return _changes(rates, own)
+    return [
+        WhatIf(
+            value=row.value, change=(min if row.value < setting.interval else max)(row.change, 0.0)
+        )
+        for row in rows
+    ]
 
 
 def late_spares(problem: Problem, rule: Rule, forecast: Probabilities) -> list[WhatIf]:
