@@ -1,6 +1,7 @@
 """Every unit testifies, under choices made without it; and the approver's other questions."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import optuna
@@ -14,7 +15,7 @@ from pdmopt.objectives.ledger import Ledger
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.verdict import Verdict
 from pdmopt.optimizer.method import Method
-from pdmopt.optimizer.outlook import at_horizons, winning_costs
+from pdmopt.optimizer.outlook import at_horizons, other_intervals, winning_costs
 from pdmopt.optimizer.rules import fit_rule
 from pdmopt.optimizer.search import search
 from pdmopt.policies.registry import find_policy
@@ -134,6 +135,27 @@ def test_another_rhythm_gets_the_chances_of_its_own_horizons():
     np.testing.assert_allclose(at_horizons(two, (1.0, 9.0, 25.0)).values, expected, atol=1e-9)
     one = Probabilities((4.0,), np.array([[0.1], [0.7]]))
     np.testing.assert_allclose(at_horizons(one, (8.0,)).probability(8.0), [0.1, 0.7])
+
+
+@pytest.mark.parametrize(
+    ("at_half", "at_twice", "expected"),
+    [(1.5, 3.0, {5: -0.25, 20: 0.5}), (2.5, 1.0, {5: 0, 20: 0}), (np.inf, 3.0, {20: 0.5})],
+)
+def test_a_shorter_interval_is_never_dearer_and_an_unknown_cost_is_left_out(
+    monkeypatch, at_half, at_twice, expected
+):
+    rates = {5: at_half, 10: 2.0, 20: at_twice}
+    rule = SimpleNamespace(policy=find_policy("threshold", setting()), thresholds={})
+
+    def fitted(policy, scores, replay, method, given=None):
+        return SimpleNamespace(rule=rule, cost_rate=rates[replay.setting.interval])
+
+    monkeypatch.setattr("pdmopt.optimizer.outlook.fit_rule", fitted)
+    found = prepare(small_frame(20), COSTS)
+    problem = found.plan.problem(found.fleet, found.models, 1)
+    forecast = Probabilities((10.0,), np.zeros((problem.fleet.timeline.n_rows, 1)))
+    rows = other_intervals(problem, rule, forecast)
+    assert {row.value: row.change for row in rows} == expected
 
 
 def test_the_sweep_of_a_study_answers_the_approvers_questions(cli):
