@@ -186,4 +186,6 @@ def _why(decision: Decision, unit: int, drivers: list[Driver], notes: Notes) -> 
         return "; ".join(["its age"] * notes.by_age(unit) + list(map(str, drivers)))
     if profile is None or decision.today.unread[unit] or not decision.ok[unit]:
         return ""
-    return "no sensor shows wear" if profile.reliance.shares.any() else "the rule uses no sensor"
+    if profile.reliance.shares.any():
+        return "no sensor shows wear"
+    return "no sensor is seen to drive the rule"

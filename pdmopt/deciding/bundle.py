@@ -205,8 +205,8 @@ def provenance_of(data: bytes, what: str = "The bundle") -> Provenance:
 def sensor_reliance(data: bytes) -> dict[str, float]:
     """Each sensor's share of the risk near failure, the largest first. It needs no model class.
 
-    It is empty for a rule that uses no sensor, a model that cannot be saved, and a bundle of
-    format version 1.
+    It is empty if no sensor is seen to drive the rule, for a model that cannot be saved, and for
+    a bundle of format version 1.
     """
     if not data:
         return {}

@@ -33,7 +33,7 @@ class Pace:
 
     @classmethod
     def of(cls, line: Timeline) -> Pace:
-        gaps = np.diff(line.time)[np.diff(line.unit_of_row) == 0]
+        gaps = line.gaps()
         if not len(gaps):
             return cls(0.0, 0.0)
         return cls(line.step, _LONG_GAP_FACTOR * float(np.quantile(gaps, _LONG_GAP_SHARE)))

@@ -11,6 +11,7 @@ from pdmopt.deciding.decision import Decision
 from pdmopt.deciding.notes import duration
 from pdmopt.deciding.today import moment_of
 from pdmopt.errors import InputError
+from pdmopt.fleet.fleet import Timeline
 from pdmopt.tables.dates import DAY
 
 # A weekly run may slip by some hours, but not by a day.
@@ -43,12 +44,20 @@ def off_rhythm(decision: Decision, last_run: str | None) -> Iterator[str]:
     if (newest := float(today.silence.min())) > decision.pace.long_gap > 0:
         yield f"The newest reading is {time(newest)} older than this decision. Export fresh data."
     line, step = decision.line, decision.pace.step
-    enough = step > 0 and line.n_rows - line.n_units >= _MIN_GAPS
-    if enough and not 1 / _OTHER_PACE <= line.step / step <= _OTHER_PACE:
+    if _at_another_pace(line, step):
         yield (
             f"The readings are {time(line.step)} apart, and in the study they were {time(step)}. "
             "The model smooths over a number of readings: export them at the study's pace."
         )
+
+
+def _at_another_pace(line: Timeline, step: float) -> bool:
+    gaps = line.gaps()
+    if not step or len(gaps) < _MIN_GAPS:
+        return False
+    # The median of uneven gaps varies widely between units, so it is no proof by itself.
+    low, high = np.quantile(gaps, (0.25, 0.75))
+    return not (low <= step <= high or 1 / _OTHER_PACE <= line.step / step <= _OTHER_PACE)
 
 
 def _time_since(last_run: str, decision: Decision) -> float:

@@ -50,10 +50,14 @@ class Timeline(Lives):
         """Time from each row to `end_time`: the RUL, or a lower bound if the unit survived."""
         return self.end_time[self.unit_of_row] - self.time
 
+    def gaps(self) -> FloatArray:
+        """The times between the successive readings of each unit."""
+        return np.asarray(np.diff(self.time)[np.diff(self.unit_of_row) == 0])
+
     @cached_property
     def step(self) -> float:
         """The usual time between two readings; infinite if no unit has two."""
-        gaps = np.diff(self.time)[np.diff(self.unit_of_row) == 0]
+        gaps = self.gaps()
         return float(f"{np.median(gaps):.10g}") if len(gaps) else np.inf
 
     @cached_property

@@ -120,7 +120,8 @@ def test_looking_new_proves_nothing_where_only_age_tells():
     installed = START - pd.to_timedelta(week.unit.map(ENDS - 2), unit="D")
     aged = advisor.decide(week.assign(since=installed), installed_col="since").set_index("unit")
     assert aged.age.to_dict() == (ENDS - 2)[:6].rename(index=str).to_dict()
-    assert set(aged.action) == {"replace"} and set(aged.why) == {"the rule uses no sensor"}
+    assert set(aged.action) == {"replace"}
+    assert set(aged.why) == {"no sensor is seen to drive the rule"}
     # A unit that began later than the export did was not cut by it.
     younger = advisor.decide(until_today(noise(named(old=2, new=ENDS[1] - 7))))
     assert younger.set_index("unit").loc["new", ["action", "status"]].tolist() == [
@@ -243,3 +244,14 @@ def test_another_rhythm_is_pointed_out(bundle, kind, options, thinning, said):
     assert advisor.plan(today, **usual)["warnings"] == advisor._bundle.provenance.cautions
     with pytest.warns(pdmopt.PdmoptWarning, match=said):
         advisor.decide(today.iloc[::thinning], **options)
+
+
+@pytest.mark.parametrize(
+    ("times", "warned"),
+    [([1, 2, 3, 5, 8, 13], False), ([1, 3, 5, 8, 13, 14], True)],
+    ids=["gaps of 1, 1, 2, 3, 5", "gaps of 2, 2, 3, 5, 1"],
+)
+def test_uneven_readings_are_at_another_pace_only_if_most_are(bundle, times, warned):
+    # The median gap is 2 in both, and the study's is 1.
+    said = pdmopt.load(bundle("ages")).plan(LIVES[LIVES.time.isin(times)])["warnings"]
+    assert any("the study's pace" in each for each in said) == warned
