@@ -13,10 +13,9 @@ from pdmopt.objectives.basis import Basis, Coverage
 from pdmopt.objectives.footing import Footing
 from pdmopt.objectives.ledger import Ledger
 from pdmopt.objectives.setting import Setting
+from pdmopt.studies.timing import timing_assumptions
 
 _MOST_ROWS = 400_000
-# In usual steps between readings.
-_LONG_GAP = 3
 # If more lives than this outlast the records, a latest age is no detail but most of the rule.
 _MOSTLY_UNSEEN = 0.5
 # Fewer planned replacements than this share of the endings are no practice to compare with.
@@ -104,11 +103,8 @@ class Assessment:
         obstacle, needs, latest = coverage.obstacle, coverage.needs, coverage.latest_age
         basis, counted = coverage.basis, everything or lives
         assumptions = [*self._assumptions, *coverage.assumptions(counted)]
-        if setting and (silent := _silent_before_failure(counted, setting)):
-            assumptions.append(
-                f"In {silent} lives the readings stop well before the failure. They will stop as "
-                "early in service; if they go on, a rule can do better than this."
-            )
+        if setting:
+            assumptions += timing_assumptions(counted, setting.interval)
         endings = (lives.replaced | lives.failed).sum()
         practice = basis.on_condition or lives.replaced.sum() > _PRACTICE_SHARE * endings
         if obstacle and any(doubt.startswith(_NOT_NEW) for doubt in self._doubts):
@@ -146,11 +142,6 @@ class Assessment:
         ledger = Ledger(self._lives, replace(setting, latest_age=latest), self._coverage.basis)
         by_age = age_replacement(ledger, best_age(ledger)).cost_rate
         return setting.corrective_cost / reach.mean_life_at_most < by_age
-
-
-def _silent_before_failure(line: Timeline, setting: Setting) -> int:
-    silence = line.remaining[line.offsets[1:] - 1]
-    return int((line.failed & (silence > max(setting.interval, _LONG_GAP * line.step))).sum())
 
 
 def _as_new(fleet: Fleet) -> Fleet:
