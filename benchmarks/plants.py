@@ -143,8 +143,8 @@ def perfect_rate(wear):
 def first_signal(rows, count):
     """From a table of unit, time and replace: the first decision age at which each says so."""
     signalling = rows[(rows["replace"] == 1) & (rows["age"] % INTERVAL == 0)]
-    ages = signalling.groupby(signalling["unit"].astype(int))["age"].min()
-    return ages.reindex(np.arange(1, count + 1), fill_value=np.inf).to_numpy(float)
+    ages = signalling.groupby(signalling["unit"].astype(int))["age"].min().astype(float)
+    return ages.reindex(np.arange(1, count + 1), fill_value=np.inf).to_numpy()
 
 
 @cache
