@@ -8,6 +8,7 @@ import pytest
 
 from pdmopt.reports.access import PASSWORD_VARIABLE
 from tests.reports.studies import Studies
+from tests.support import HANG_SECONDS
 
 QUIET_BROWSER = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 
@@ -36,14 +37,24 @@ def browser():
 
 
 @pytest.fixture
-def open_page(browser, tmp_path):
+def new_page(browser):
+    def made(**options):
+        page = browser.new_page(**options)
+        page.set_default_timeout(HANG_SECONDS * 1000)
+        return page
+
+    return made
+
+
+@pytest.fixture
+def open_page(new_page, tmp_path):
     """Opens HTML from a file. Any console error, dialog or request then fails the test."""
     faults, pages = [], []
 
     def opened(html, width=1280):
         file = tmp_path / f"page-{len(pages)}.html"
         file.write_text(html, encoding="utf-8")
-        page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
+        page = new_page(viewport={"width": width, "height": 800}, offline=True)
         pages.append(page)
         own = (file.as_uri(), "data:")
         page.on("console", lambda m: m.type == "error" and faults.append(m.text))
@@ -72,7 +83,7 @@ def start_server(tmp_path):
                 command, cwd=tmp_path, env=os.environ | environment, stdout=file, stderr=file
             )
         processes.append(process)
-        deadline = time.monotonic() + 90
+        deadline = time.monotonic() + HANG_SECONDS
         while not (found := re.search(r"http://127\.0\.0\.1:\d+", log.read_text())):
             assert process.poll() is None and time.monotonic() < deadline, log.read_text()
             time.sleep(0.05)

@@ -19,7 +19,7 @@ from pdmopt.service.address import Address
 from pdmopt.service.database import Database
 from tests.reports.studies import MARKED_UP_COLUMN, MARKED_UP_FILE, MARKED_UP_MODEL
 from tests.service.postgres import Postgres, free_port
-from tests.support import PDMOPT
+from tests.support import HANG_SECONDS, PDMOPT
 
 
 def dashboard(url):
@@ -27,14 +27,15 @@ def dashboard(url):
 
 
 def get(server, path, **headers):
-    with closing(http.client.HTTPConnection(server.url.removeprefix("http://"), timeout=60)) as to:
+    host = server.url.removeprefix("http://")
+    with closing(http.client.HTTPConnection(host, timeout=HANG_SECONDS)) as to:
         to.request("GET", path, headers=headers)
         response = to.getresponse()
         return response.status, response.read().decode()
 
 
 def eventually(condition):
-    deadline = time.monotonic() + 30
+    deadline = time.monotonic() + HANG_SECONDS
     while not condition() and time.monotonic() < deadline:
         time.sleep(0.2)
     return condition()
@@ -65,7 +66,7 @@ def open_note(page):
 
 @pytest.mark.parametrize("stock", [False, True])
 def test_a_browser_finds_the_study_its_thresholds_and_the_note(
-    studies, browser, start_server, stock
+    studies, new_page, start_server, stock
 ):
     evidence, marked_up = studies.get("ordering"), studies.get("marked-up")
     if stock:
@@ -75,7 +76,7 @@ def test_a_browser_finds_the_study_its_thresholds_and_the_note(
     else:
         server = start_server(dashboard(studies.url), **{PASSWORD_VARIABLE: "open sesame"})
     login = {"username": "anyone", "password": "open sesame"}
-    with closing(browser.new_page(http_credentials=login)) as page:
+    with closing(new_page(http_credentials=login)) as page:
         open_study(page, server, evidence.name)
         for name, value in evidence.rule.thresholds.items():
             assert f"{name}: {str(value)[:5]}" in page.inner_text("main")
@@ -104,7 +105,7 @@ def test_it_starts_on_nothing_shows_new_trials_and_ends_on_sigterm(start_server,
         add_trial(storage)
         assert eventually(lambda count=count: trials_shown(server) == count)
     server.send_signal(signal.SIGTERM)
-    assert server.wait(30) == 0
+    assert server.wait(HANG_SECONDS) == 0
     assert len(server.log.read_text().splitlines()) == 1
 
 
@@ -116,7 +117,7 @@ def test_a_password_applies_on_loopback_too_and_ctrl_c_ends_it(start_server, sto
     token = base64.b64encode(b"me:open sesame").decode()
     assert get(server, "/api/studies", Authorization=f"Basic {token}")[0] == 200
     server.send_signal(signal.SIGINT)
-    assert server.wait(30) == 0
+    assert server.wait(HANG_SECONDS) == 0
     assert len(server.log.read_text().splitlines()) == 1
     assert "sesame" not in server.log.read_text()
 
