@@ -8,7 +8,9 @@ demo: .venv/.base
 	$(BIN)/pdmopt tune --demo
 
 # Many tests mostly wait for worker processes, so there are more runners than cores.
+# Under PYTHONDONTWRITEBYTECODE each of those processes would compile the package anew.
 test: lint
+	$(BIN)/python -m compileall -q pdmopt
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal
 
 lint: .venv/.dev
