@@ -18,8 +18,6 @@ COSTS = {"cp": 100, "cc": 1000, "interval": 10}
 ORDERING = {"lead_time": 20, "c_unav": 10, "c_inv": 1}
 COST_FLAGS = ["--cp", "100", "--cc", "1000", "--interval", "10"]
 PDMOPT = [sys.executable, "-m", "pdmopt"]
-# Only ends a test that hangs. On a busy machine, a page that loads in 5 s can take a minute.
-HANG_SECONDS = 180
 
 
 def setting(**changes):

@@ -8,7 +8,6 @@ import pytest
 
 from pdmopt.reports.access import PASSWORD_VARIABLE
 from tests.reports.studies import Studies
-from tests.support import HANG_SECONDS
 
 QUIET_BROWSER = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 
@@ -40,7 +39,8 @@ def browser():
 def new_page(browser):
     def made(**options):
         page = browser.new_page(**options)
-        page.set_default_timeout(HANG_SECONDS * 1000)
+        # On a busy machine, a page that loads in 5 s can take a minute.
+        page.set_default_timeout(180_000)
         return page
 
     return made
@@ -83,7 +83,7 @@ def start_server(tmp_path):
                 command, cwd=tmp_path, env=os.environ | environment, stdout=file, stderr=file
             )
         processes.append(process)
-        deadline = time.monotonic() + HANG_SECONDS
+        deadline = time.monotonic() + 90
         while not (found := re.search(r"http://127\.0\.0\.1:\d+", log.read_text())):
             assert process.poll() is None and time.monotonic() < deadline, log.read_text()
             time.sleep(0.05)

@@ -19,7 +19,7 @@ from pdmopt.service.address import Address
 from pdmopt.service.database import Database
 from tests.reports.studies import MARKED_UP_COLUMN, MARKED_UP_FILE, MARKED_UP_MODEL
 from tests.service.postgres import Postgres, free_port
-from tests.support import HANG_SECONDS, PDMOPT
+from tests.support import PDMOPT
 
 
 def dashboard(url):
@@ -27,15 +27,14 @@ def dashboard(url):
 
 
 def get(server, path, **headers):
-    host = server.url.removeprefix("http://")
-    with closing(http.client.HTTPConnection(host, timeout=HANG_SECONDS)) as to:
+    with closing(http.client.HTTPConnection(server.url.removeprefix("http://"), timeout=60)) as to:
         to.request("GET", path, headers=headers)
         response = to.getresponse()
         return response.status, response.read().decode()
 
 
 def eventually(condition):
-    deadline = time.monotonic() + HANG_SECONDS
+    deadline = time.monotonic() + 30
     while not condition() and time.monotonic() < deadline:
         time.sleep(0.2)
     return condition()
@@ -105,7 +104,7 @@ def test_it_starts_on_nothing_shows_new_trials_and_ends_on_sigterm(start_server,
         add_trial(storage)
         assert eventually(lambda count=count: trials_shown(server) == count)
     server.send_signal(signal.SIGTERM)
-    assert server.wait(HANG_SECONDS) == 0
+    assert server.wait(30) == 0
     assert len(server.log.read_text().splitlines()) == 1
 
 
@@ -117,7 +116,7 @@ def test_a_password_applies_on_loopback_too_and_ctrl_c_ends_it(start_server, sto
     token = base64.b64encode(b"me:open sesame").decode()
     assert get(server, "/api/studies", Authorization=f"Basic {token}")[0] == 200
     server.send_signal(signal.SIGINT)
-    assert server.wait(HANG_SECONDS) == 0
+    assert server.wait(30) == 0
     assert len(server.log.read_text().splitlines()) == 1
     assert "sesame" not in server.log.read_text()
 

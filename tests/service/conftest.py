@@ -17,7 +17,7 @@ from pdmopt.studies.submission import prepare
 from tests.service.gated import Gated
 from tests.service.postgres import Postgres
 from tests.service.servers import MariaDb, PgBouncer
-from tests.support import COSTS, HANG_SECONDS, PDMOPT, small_frame
+from tests.support import COSTS, PDMOPT, small_frame
 
 PLUGIN = f"--plugin={Path(__file__).with_name('gated.py')}:Gated"
 
@@ -96,7 +96,7 @@ class Service:
         return self.until(lambda: (r := self.result(name)).state == "finished" and r, pause=0.7)
 
     def until(self, condition, pause=0.1):
-        deadline = time.monotonic() + HANG_SECONDS
+        deadline = time.monotonic() + 180
         while not (outcome := condition()):
             assert time.monotonic() < deadline, self.logs()
             time.sleep(pause)

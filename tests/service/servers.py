@@ -13,7 +13,6 @@ import pymysql
 import pytest
 
 from tests.service.postgres import PASSWORD, free_port
-from tests.support import HANG_SECONDS
 
 _AS_ROOT = os.geteuid() == 0
 
@@ -44,7 +43,7 @@ class _Server:
         log = self.folder / "log"
         with log.open("w") as file:
             self.process = subprocess.Popen(command, stdout=file, stderr=file)
-        deadline = time.monotonic() + HANG_SECONDS
+        deadline = time.monotonic() + 90
         while is_up not in log.read_text():
             assert self.process.poll() is None and time.monotonic() < deadline, log.read_text()
             time.sleep(0.05)

@@ -12,7 +12,6 @@ import pytest
 import yaml
 
 from tests.service.postgres import PASSWORD, free_port
-from tests.support import HANG_SECONDS
 
 ROOT = Path(__file__).parents[2]
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
@@ -67,4 +66,4 @@ def test_each_services_command_runs(service, postgres):
     assert [s["study_name"] for s in json.load(direct.open(request))["study_summaries"]] == ["s"]
     for process in (worker, dashboard):
         process.terminate()
-        assert process.wait(HANG_SECONDS) == 0
+        assert process.wait(60) == 0

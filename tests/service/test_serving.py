@@ -30,7 +30,7 @@ from pdmopt.service.quiet import quiet_optuna
 from pdmopt.service.worker import Worker
 from tests.service.gated import Gated
 from tests.service.servers import on
-from tests.support import COST_FLAGS, COSTS, HANG_SECONDS, small_frame
+from tests.support import COST_FLAGS, COSTS, small_frame
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdmopt.PdmoptWarning")
 
@@ -199,12 +199,12 @@ def overlap(context):
     def second():
         with context():
             entered.set()
-            left.wait(HANG_SECONDS)
+            left.wait(30)
 
     with ThreadPoolExecutor(1) as other:
         with context():
             done = other.submit(second)
-            entered.wait(HANG_SECONDS)
+            entered.wait(30)
         left.set()
         done.result()
 

@@ -10,7 +10,7 @@ from optuna.trial import TrialState
 
 from pdmopt.service import tables
 from tests.service.servers import on
-from tests.support import COST_FLAGS, HANG_SECONDS, run, small_frame
+from tests.support import COST_FLAGS, run, small_frame
 
 only_postgres, only_sqlite = on("postgres"), on("sqlite")
 
@@ -35,7 +35,7 @@ def test_eight_workers_start_on_an_empty_database_and_share_an_exact_budget(serv
     assert len({trial.params["gated.sigma"] for trial in trials}) == 30
     for worker in workers:
         worker.terminate()
-    assert [worker.wait(HANG_SECONDS) for worker in workers] == [0] * 8
+    assert [worker.wait(60) for worker in workers] == [0] * 8
     assert service.logs().count("result stored") == 1
 
 
@@ -68,7 +68,7 @@ def test_killed_workers_cost_no_trial_and_no_result(service):
     (dead,) = (trial for trial in trials if trial.state == TrialState.FAIL)
     assert "died" in dead.user_attrs["reason"]
     assert [t.params["gated.sigma"] for t in trials].count(dead.params["gated.sigma"]) == 2
-    assert sorted(process.wait(HANG_SECONDS) for process in service.processes) == [-9, -9, 0]
+    assert sorted(process.wait(60) for process in service.processes) == [-9, -9, 0]
     assert service.logs().count("result stored") == 1
 
 
@@ -97,7 +97,7 @@ def test_an_outage_of_a_minute_loses_no_result_and_no_worker(service, postgres):
     result, trials = service.finished(), service.trials()
     assert (counted(result), len(trials)) == (8, 8)
     assert [trial.params["gated.sigma"] for trial in trials[:2]] == started
-    assert [worker.wait(HANG_SECONDS) for worker in workers] == [0, 0]
+    assert [worker.wait(60) for worker in workers] == [0, 0]
     assert "Waiting for the database" in service.logs()
 
 
@@ -110,7 +110,7 @@ def test_restarts_at_arbitrary_moments_keep_the_count_exact(service):
         service.until(lambda seen=seen: service.logs().count(": trial") >= seen, pause=0.02)
         service.server.stop()
         service.server.start()
-    assert [worker.wait(HANG_SECONDS) for worker in workers] == [0] * 3
+    assert [worker.wait(180) for worker in workers] == [0] * 3
     assert (counted(service.result()), len(service.trials())) == (120, 120)
 
 
@@ -122,11 +122,11 @@ def test_a_signal_hands_the_running_trial_back(service, number):
     worker = service.worker()
     service.waiting()
     worker.send_signal(number)
-    assert worker.wait(HANG_SECONDS) == 0
+    assert worker.wait(60) == 0
     assert [trial.state for trial in service.trials()] == [TrialState.WAITING]
     assert service.result().workers == 0
     service.release("fit")
-    assert service.worker("--exit-when-done").wait(HANG_SECONDS) == 0
+    assert service.worker("--exit-when-done").wait(120) == 0
     assert (counted(service.result()), len(service.trials())) == (3, 3)
 
 
@@ -136,7 +136,7 @@ def test_ctrl_c_on_tune_keeps_finished_trials(service):
     tune = service.start("tune", "--study", "s", service.plugin)
     service.until(lambda: "3/100000" in service.logs())
     tune.send_signal(signal.SIGINT)
-    assert tune.wait(HANG_SECONDS) == 1
+    assert tune.wait(60) == 1
     assert "Finished trials are kept" in service.logs()
     result = service.result()
     assert counted(result) >= 3
@@ -148,7 +148,7 @@ def test_studies_take_turns_and_one_that_lacks_its_model_is_left_to_others(servi
     for name in "ab":
         service.submit(name, trials=4, model="kernel")
     service.submit("own", trials=2)
-    assert service.start("worker", "--exit-when-done").wait(HANG_SECONDS) == 0
+    assert service.start("worker", "--exit-when-done").wait(120) == 0
     served = [line.split("'")[1] for line in service.logs().splitlines() if ": trial" in line]
     assert served in (list("abababab"), list("babababa"))
     assert "Leaving the study 'own' to other workers" in service.logs()
@@ -169,7 +169,7 @@ def test_local_workers_get_the_password_by_the_environment(service):
     children = psutil.Process(tune.pid).children(recursive=True)
     arguments = " ".join(part for child in children for part in child.cmdline())
     service.release("fit")
-    assert tune.wait(HANG_SECONDS) == 0
+    assert tune.wait(120) == 0
     assert (
         arguments.count("pdmopt worker") == 2
         and "s3cr" not in arguments
@@ -184,7 +184,7 @@ def test_an_open_reader_does_not_block_workers(service):
     service.submit(trials=3)
     with service.database() as database, database.transaction(write=False) as connection:
         connection.execute(sql.text("SELECT * FROM trials")).all()
-        assert service.worker("--exit-when-done").wait(HANG_SECONDS) == 0
+        assert service.worker("--exit-when-done").wait(120) == 0
     assert service.result().state == "finished"
 
 
