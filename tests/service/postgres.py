@@ -1,6 +1,5 @@
 """A real PostgreSQL of our own, from the system's packages, on a loopback port."""
 
-import os
 import pwd
 import shutil
 import socket
@@ -13,6 +12,8 @@ from urllib.parse import quote
 import psycopg
 import pytest
 
+from tests.service.programs import AS_ROOT, find, give_to_nobody
+
 PASSWORD = "s3cr{et}@/%x"
 
 
@@ -22,15 +23,9 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def _find_initdb():
-    # Debian keeps the server's programs off the PATH.
-    debian = sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)
-    return shutil.which("initdb", path=os.pathsep.join([os.environ["PATH"], *map(str, debian)]))
-
-
 class Postgres:
     def __init__(self):
-        if not (initdb := _find_initdb()):
+        if not (initdb := find("initdb")):
             pytest.skip("needs PostgreSQL: apt-get install postgresql")
         self._binaries = Path(initdb).resolve().parent
         self.port = free_port()
@@ -38,11 +33,10 @@ class Postgres:
         self.folder = Path(tempfile.mkdtemp(prefix="pdmopt-postgres-"))
         self._user = {}
         (self.folder / "password").write_text(PASSWORD)
-        if os.geteuid() == 0:  # which PostgreSQL refuses to run as
+        if AS_ROOT:  # which PostgreSQL refuses to run as
             nobody = pwd.getpwnam("nobody")
             self._user = {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
-            for path in (self.folder, *self.folder.iterdir()):
-                os.chown(path, nobody.pw_uid, nobody.pw_gid)
+            give_to_nobody(self.folder)
 
     def __enter__(self):
         options = ["--auth=scram-sha-256", "--pwfile=password", "--encoding=UTF8", "--no-locale"]

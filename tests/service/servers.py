@@ -1,6 +1,5 @@
 """A real MariaDB and a real PgBouncer of our own, from the system's packages, on loopback ports."""
 
-import os
 import shutil
 import subprocess
 import tempfile
@@ -13,17 +12,12 @@ import pymysql
 import pytest
 
 from tests.service.postgres import PASSWORD, free_port
-
-_AS_ROOT = os.geteuid() == 0
+from tests.service.programs import AS_ROOT, find, give_to_nobody
 
 
 def on(*kinds):
     """Run a test with the `service` fixture on these kinds of database."""
     return pytest.mark.parametrize("service", kinds, indirect=True)
-
-
-def _find(program):
-    return shutil.which(program, path=os.pathsep.join([os.environ["PATH"], "/usr/sbin"]))
 
 
 class _Server:
@@ -57,16 +51,16 @@ class _Server:
 class MariaDb(_Server):
     """With the least helpful defaults: Latin-1, no transactions, and small packets."""
 
-    program = _find("mariadbd")
+    program = find("mariadbd")
     packet_bytes = 2**20
 
     def __enter__(self):
         self._options = ["--no-defaults", f"--datadir={self.folder / 'data'}"]
-        self._options += ["--innodb-log-file-size=8M", *["--user=root"] * _AS_ROOT]
+        self._options += ["--innodb-log-file-size=8M", *["--user=root"] * AS_ROOT]
         # These skip waits for the disk, which only a crash of the machine would need.
         self._options += ["--innodb-flush-log-at-trx-commit=2", "--innodb-file-per-table=0"]
         self._options += ["--skip-sync-frm"]
-        install = [_find("mariadb-install-db"), *self._options, "--skip-test-db"]
+        install = [find("mariadb-install-db"), *self._options, "--skip-test-db"]
         install += ["--auth-root-authentication-method=normal", "--skip-name-resolve"]
         subprocess.run(install, check=True, capture_output=True)
         self.start()
@@ -106,7 +100,7 @@ class MariaDb(_Server):
 class PgBouncer(_Server):
     """In front of a PostgreSQL. Transactions share a few sessions, and get them in turn."""
 
-    program = _find("pgbouncer")
+    program = find("pgbouncer")
 
     def __init__(self, postgres, mode, pool_size=None):
         super().__init__()
@@ -127,12 +121,11 @@ class PgBouncer(_Server):
         lines = ["[databases]", f"* = host=127.0.0.1 port={postgres.port}", "[pgbouncer]"]
         lines += [f"{key} = {value}" for key, value in settings.items()]
         (self.folder / "settings").write_text("\n".join(lines))
-        if _AS_ROOT:  # which PgBouncer refuses to run as
-            for path in (self.folder, *self.folder.iterdir()):
-                shutil.chown(path, "nobody")
+        if AS_ROOT:  # which PgBouncer refuses to run as
+            give_to_nobody(self.folder)
 
     def start(self):
-        user = ["--user", "nobody"] * _AS_ROOT
+        user = ["--user", "nobody"] * AS_ROOT
         self._launch([self.program, *user, self.folder / "settings"], "process up")
 
     def new_database(self):
