@@ -16,12 +16,12 @@ from benchmarks.plants import Recording, Wear
 from benchmarks.protocol import PUBLIC, Case, frame_of
 from benchmarks.tools import in_processes, table
 from pdmopt.deciding.bundle import unpack_bundle
-from pdmopt.optimizer import rescoring
-from pdmopt.optimizer.outcome import Outcome
 from pdmopt.optimizer.search import search
 from pdmopt.service.quiet import quiet_optuna
 from pdmopt.studies.conclusion import conclude
 from pdmopt.studies.submission import prepare
+from pdmopt.validation import holdout
+from pdmopt.validation.outcome import Outcome
 
 DRAWS = 100
 SEARCH = {"model": ("blend", "age", "alarm", "kernel"), "trials": 20}
@@ -58,11 +58,11 @@ class Draw(NamedTuple):
 def study(given: dict) -> tuple[Outcome, pdmopt.Advisor]:
     """What `tune` and `export` give, without the database, which would double the time."""
     submission = prepare(given.pop("data"), given)
-    plan, (train, holdout) = submission.plan, submission.plan.split(submission.fleet)
+    plan, (train, held_out) = submission.plan, submission.plan.split(submission.fleet)
     problem = plan.problem(train, submission.models, 1)
     with quiet_optuna():
         trials = search(problem, given.get("trials"))
-        found = conclude("simulated", plan, problem, holdout, trials, top=1)
+        found = conclude("simulated", plan, problem, held_out, trials, top=1)
     bundle = unpack_bundle(found.parts["bundle"], submission.models, "The bundle")
     return found.evidence.outcome, pdmopt.Advisor(bundle)
 
@@ -167,7 +167,7 @@ def public_fleets() -> None:
     """the verdict of a default study on each public fleet, and the CPU time that it adds"""
 
     def row(name: str) -> list[object]:
-        spent, real = [], (rescoring.give_verdict, rescoring.witnesses)
+        spent, real = [], (holdout.give_verdict, holdout.outer_folds)
 
         def timed(function):
             def call(*arguments):
@@ -179,7 +179,7 @@ def public_fleets() -> None:
 
         frame, start = frame_of(name), time.process_time()
         with (
-            patch.multiple(rescoring, **{each.__name__: timed(each) for each in real}),
+            patch.multiple(holdout, **{each.__name__: timed(each) for each in real}),
             warnings.catch_warnings(action="ignore"),
         ):
             verdict = study({"data": frame} | Case(name).costs)[0].verdict

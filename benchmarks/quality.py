@@ -120,7 +120,7 @@ def _one_fit(
         submission.plan.split(submission.fleet)[0],
         setting,
         method=method,
-        basis=submission.plan.basis,
+        estimand=submission.plan.estimand,
         models=models,
         model_names=("blend",),
         policies=(find_policy("threshold", setting),),

@@ -9,11 +9,11 @@ import pdmopt
 from benchmarks.protocol import Case
 from benchmarks.tools import in_processes, table
 from pdmopt.objectives.replay import Replay
-from pdmopt.optimizer.outlook import other_intervals
 from pdmopt.optimizer.problem import Configuration
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.reader import read_fleet
 from pdmopt.studies.submission import prepare
+from pdmopt.validation.what_if import other_intervals
 
 _FLEETS, _NEW_UNITS = range(100, 110), 1000
 

@@ -13,7 +13,7 @@ import psutil
 
 import pdmopt
 from benchmarks.tools import PDMOPT, paired, table
-from pdmopt.service.address import Address
+from pdmopt.service.storage.address import Address
 from tests.service.postgres import Postgres
 
 CHEAP, STEADY = "--plugin=tests.service.gated:Gated", "--plugin=benchmarks.steady:Steady"

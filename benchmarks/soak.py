@@ -19,10 +19,10 @@ from optuna.trial import TrialState
 
 import pdmopt
 from benchmarks.tools import table
-from pdmopt.service.address import Address
 from pdmopt.service.catalogue import Catalogue
-from pdmopt.service.database import Database
 from pdmopt.service.quiet import quiet_optuna
+from pdmopt.service.storage.address import Address
+from pdmopt.service.storage.database import Database
 from pdmopt.studies.submission import prepare
 from tests.service.gated import Gated
 from tests.service.postgres import Postgres

@@ -15,8 +15,8 @@ from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.setting import Setting
 from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.problem import Configuration
-from pdmopt.optimizer.rules import fit_rule
-from pdmopt.optimizer.thresholds import ThresholdSearch
+from pdmopt.optimizer.thresholds.fitting import fit_rule
+from pdmopt.optimizer.thresholds.search import ThresholdSearch
 from pdmopt.options.reading import ReadOptions
 from pdmopt.policies.registry import find_policy
 from pdmopt.records.reader import read_fleet

@@ -3,7 +3,7 @@
 from typing import Any
 
 from pdmopt.features.space import Space
-from pdmopt.models.boosting import BoostedTrees
+from pdmopt.models.families.boosting import BoostedTrees
 
 
 class Steady(BoostedTrees):

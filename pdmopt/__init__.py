@@ -16,14 +16,14 @@ if TYPE_CHECKING:
     from pdmopt.forecasts.forms import Lognormal, Point, Probabilities, Samples
     from pdmopt.forecasts.task import Task
     from pdmopt.models.base import Model
-    from pdmopt.models.estimator import sklearn_model
+    from pdmopt.models.custom.estimator import sklearn_model
     from pdmopt.objectives.replay import Signals
     from pdmopt.objectives.score import Score
-    from pdmopt.optimizer.evaluation import Evaluation
     from pdmopt.policies.base import Policy
     from pdmopt.studies.results import StudyResult
+    from pdmopt.validation.evaluation import Evaluation
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Advisor",
@@ -65,10 +65,10 @@ _HOMES = {
     "forecasts.forms": ("Lognormal", "Point", "Probabilities", "Samples"),
     "forecasts.task": ("Task",),
     "models.base": ("Model",),
-    "models.estimator": ("sklearn_model",),
+    "models.custom.estimator": ("sklearn_model",),
     "objectives.replay": ("Signals",),
     "objectives.score": ("Score",),
-    "optimizer.evaluation": ("Evaluation",),
+    "validation.evaluation": ("Evaluation",),
     "policies.base": ("Policy",),
     "studies.results": ("StudyResult",),
 }

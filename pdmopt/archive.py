@@ -38,7 +38,8 @@ def pack(kind: str, content: State) -> bytes:
                 return value.item()
             if not isinstance(value, np.ndarray):
                 raise TypeError(f"{type(value).__name__} is neither JSON nor a numeric array")
-            name, array = f"{len(archive.namelist())}.npy", io.BytesIO()
+            name = f"{len(archive.namelist())}.npy"
+            array = io.BytesIO()
             np.save(array, value, allow_pickle=False)
             write(name, array.getvalue())
             return {_ARRAY: name}

@@ -42,7 +42,7 @@ def test_the_tutorial(cli):
 
 
 @pytest.mark.parametrize(
-    "name", ["api.scoring", "records.durations", "fleet.synthetic", "models.estimator"]
+    "name", ["api.scoring", "records.durations", "fleet.synthetic", "models.custom.estimator"]
 )
 def test_docstring_examples(name):
     failed, tried = doctest.testmod(importlib.import_module(f"pdmopt.{name}"))

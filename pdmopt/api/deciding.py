@@ -36,7 +36,8 @@ class Advisor:
     """
 
     def __init__(self, bundle: Bundle, path: str | None = None) -> None:
-        self._bundle, self._path = bundle, path
+        self._bundle = bundle
+        self._path = path
         self.study = bundle.provenance.study
         self.date = bundle.provenance.date
         self.verdict = bundle.provenance.verdict

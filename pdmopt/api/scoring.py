@@ -11,27 +11,20 @@ import numpy as np
 import pandas as pd
 
 from pdmopt.api.keywords import DataKeywords, gathered
+from pdmopt.diagnostics.wear import UNMARKED_CHANCE, chance_of_such_ranks, ranks_at_end
 from pdmopt.errors import InputError, warn
-from pdmopt.features.condition import UNMARKED_CHANCE, chance_of_such_ranks, ranks_at_end
 from pdmopt.fleet.fleet import Timeline
 from pdmopt.fleet.lives import Lives
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.forecasts.predictions import read_predictions
-from pdmopt.objectives.basis import Basis, Coverage
 from pdmopt.objectives.decisions import read_decisions
+from pdmopt.objectives.estimand import Coverage, Estimand
 from pdmopt.objectives.ledger import Ledger
 from pdmopt.objectives.replay import Replay
-from pdmopt.objectives.score import Result, Score, score_cycles
+from pdmopt.objectives.score import Score, score_cycles
 from pdmopt.objectives.setting import Setting
-from pdmopt.optimizer.evaluation import (
-    Evaluation,
-    Evaluations,
-    default_thresholds,
-    evaluate_forecast,
-    paired,
-)
 from pdmopt.optimizer.method import Method
-from pdmopt.optimizer.rules import fit_rule
+from pdmopt.optimizer.thresholds.fitting import fit_rule
 from pdmopt.options.commands import EvaluateOptions, ReplayOptions, ScoreOptions
 from pdmopt.options.costs import PolicyOptions, RateOption, Tie
 from pdmopt.options.declaration import flag
@@ -39,7 +32,15 @@ from pdmopt.options.reading import TableOptions
 from pdmopt.policies.base import Policy
 from pdmopt.policies.registry import find_policy, paper_policy
 from pdmopt.records.reader import Source
+from pdmopt.results import Result
 from pdmopt.studies.costs import setting_of
+from pdmopt.validation.evaluation import (
+    Evaluation,
+    Evaluations,
+    default_thresholds,
+    evaluate_forecast,
+    paired,
+)
 
 
 class TrainingScore(Result):
@@ -77,7 +78,8 @@ def score(
 
 
 def score_decisions(source: Source, options: ScoreOptions) -> Score:
-    setting, decided = setting_of(options), read_decisions(source, options.reading)
+    setting = setting_of(options)
+    decided = read_decisions(source, options.reading)
     if setting.ordering and decided.order_time is None:
         warn("There is no column order_time, so no spare counts as ordered in advance.")
     if not setting.ordering and decided.order_time is not None:
@@ -130,7 +132,8 @@ def evaluate_sources(sources: Sequence[Source], options: EvaluateOptions) -> Eva
     named = [(_name(s), *_read(s, options, setting, averaged=False)) for s in sources]
     first, replay, _ = named[0]
     for name, other, _ in named[1:]:
-        ours, theirs = replay.timeline, other.timeline
+        ours = replay.timeline
+        theirs = other.timeline
         same = (ours.units, ours.machines) == (theirs.units, theirs.machines) and all(
             np.array_equal(getattr(ours, each), getattr(theirs, each), equal_nan=True)
             for each in ("failed", "replaced", "entry")
@@ -220,7 +223,7 @@ def _read(
     return Replay(timeline, *accounting_for(timeline, setting), phase_averaged=averaged), forecast
 
 
-def accounting_for(lives: Lives, setting: Setting) -> tuple[Setting, Basis]:
+def accounting_for(lives: Lives, setting: Setting) -> tuple[Setting, Estimand]:
     """How lives without sensors are costed. Whatever that takes for granted is said."""
     coverage = Coverage(lives, on_condition=bool(lives.replaced.any()))
     latest = coverage.latest_decision(setting.interval) or None
@@ -230,11 +233,13 @@ def accounting_for(lives: Lives, setting: Setting) -> tuple[Setting, Basis]:
         warn(*(f"Assumed: {each}" for each in coverage.assumptions(lives)))
     if latest:
         warn(coverage.latest_age_assumption(latest))
-    return replace(setting, latest_age=latest), coverage.basis
+    return replace(setting, latest_age=latest), coverage.estimand
 
 
-def _warn_of_flattery(line: Timeline, forecast: Forecast, setting: Setting) -> None:
-    ranks = ranks_at_end(line, forecast.probability(setting.interval), np.flatnonzero(line.running))
+def _warn_of_flattery(timeline: Timeline, forecast: Forecast, setting: Setting) -> None:
+    ranks = ranks_at_end(
+        timeline, forecast.probability(setting.interval), np.flatnonzero(timeline.running)
+    )
     if chance_of_such_ranks(ranks[1]) < UNMARKED_CHANCE:
         warn(
             "Units that did not fail look about to fail when their records end. If they were "

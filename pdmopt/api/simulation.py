@@ -10,9 +10,9 @@ from pdmopt.api.scoring import policies_of
 from pdmopt.fleet.fleet import Timeline
 from pdmopt.forecasts.forms import Lognormal
 from pdmopt.objectives.replay import Replay
-from pdmopt.optimizer.evaluation import Evaluations, default_thresholds, evaluate_forecast, paired
 from pdmopt.options.commands import ReplayOptions
 from pdmopt.studies.costs import setting_of
+from pdmopt.validation.evaluation import Evaluations, default_thresholds, evaluate_forecast, paired
 
 _REPLACEMENT = ("threshold", "renewal", "opportunity", "lookahead")
 _ORDERING = ("order", "order-wait")

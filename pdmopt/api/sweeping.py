@@ -9,16 +9,16 @@ from pdmopt.api.scoring import accounting_for, policies_of
 from pdmopt.errors import InputError
 from pdmopt.forecasts.predictions import read_predictions
 from pdmopt.optimizer.method import Method
-from pdmopt.optimizer.sweep import DEFAULT_RATIOS, Sweep, sweep_costs
 from pdmopt.options.commands import ReplayOptions
 from pdmopt.options.declaration import flag
 from pdmopt.policies.registry import find_policy
-from pdmopt.service.address import Address
 from pdmopt.service.catalogue import Catalogue
-from pdmopt.service.database import Database
 from pdmopt.service.queries import evidence
+from pdmopt.service.storage.address import Address
+from pdmopt.service.storage.database import Database
 from pdmopt.studies.costs import setting_of
-from pdmopt.studies.outlook import outlook_of
+from pdmopt.studies.what_if import what_if_analysis
+from pdmopt.validation.sweep import DEFAULT_RATIOS, Sweep, sweep_costs
 
 _CHANGEABLE_IN_A_STUDY = {"policy", "rate_option", "max_failure_share"}
 
@@ -26,7 +26,8 @@ _CHANGEABLE_IN_A_STUDY = {"policy", "rate_option", "max_failure_share"}
 def sweep_source(source: str, given: Mapping[str, Any], ratios: Sequence[float] | None) -> Sweep:
     """`source` is a predictions file if there is such a file, and else a study's name."""
     rest = {key: value for key, value in given.items() if key != "storage"}
-    options, ratios = ReplayOptions.check(rest), ratios or DEFAULT_RATIOS
+    options = ReplayOptions.check(rest)
+    ratios = ratios or DEFAULT_RATIOS
     if len(options.policy) > 1:
         raise InputError("A sweep follows one policy. Give --policy once.")
     if Path(source).is_file() or ("interval" in given and "storage" not in given):
@@ -48,7 +49,7 @@ def sweep_source(source: str, given: Mapping[str, Any], ratios: Sequence[float] 
     won = found.rule.policy.name if found.rule.policy.name in plan.policies else plan.policies[0]
     policy = find_policy(next(iter(options.policy), won), plan.setting, plan.rate_option)
     sweep = sweep_costs(
-        source, found.train, found.judged, plan.setting, plan.basis, policy, plan.method, ratios
+        source, found.train, found.judged, plan.setting, plan.estimand, policy, plan.method, ratios
     )
     unit = plan.layout.time_unit.strip() or None
-    return sweep.model_copy(update={"outlook": outlook_of(found), "time_unit": unit})
+    return sweep.model_copy(update={"outlook": what_if_analysis(found), "time_unit": unit})

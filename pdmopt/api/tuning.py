@@ -13,19 +13,19 @@ from pdmopt.deciding.bundle import provenance_of
 from pdmopt.errors import InputError, StudyError, warn
 from pdmopt.models.base import Model
 from pdmopt.models.registry import Models
-from pdmopt.optimizer.helpers import Helpers
 from pdmopt.options.costs import RateOption, Tie
+from pdmopt.parallel.pool import ProcessPool
 from pdmopt.records.reader import Source
 from pdmopt.reports.publishing import dashboard_content
-from pdmopt.service.address import Address
 from pdmopt.service.catalogue import Catalogue
-from pdmopt.service.database import Database
-from pdmopt.service.plain import Objective
-from pdmopt.service.pool import local_workers
+from pdmopt.service.objective import Objective
 from pdmopt.service.queries import evidence, progress, study_result
 from pdmopt.service.quiet import quiet_optuna
-from pdmopt.service.worker import Worker
-from pdmopt.studies.head_start import HeadStart, head_start, provide_helpers, threads_of
+from pdmopt.service.storage.address import Address
+from pdmopt.service.storage.database import Database
+from pdmopt.service.workers.local import local_workers
+from pdmopt.service.workers.worker import Worker
+from pdmopt.studies.prefetch import Prefetch, prefetch, provide_pool, threads_of
 from pdmopt.studies.refitting import refit_bundle
 from pdmopt.studies.results import Progress, StudyResult
 from pdmopt.studies.submission import Submission, prepare
@@ -33,12 +33,13 @@ from pdmopt.studies.submission import Submission, prepare
 
 def run_study(
     submission: Submission,
-    helpers: Helpers,
-    ahead: HeadStart | None,
+    pool: ProcessPool,
+    ahead: Prefetch | None,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> StudyResult:
     """Store the study, work on it until it ends in any way, and give its result."""
-    options, address = submission.options, Address(submission.options.storage)
+    options = submission.options
+    address = Address(submission.options.storage)
     if options.workers > 1 and len(submission.models.own) > len(options.plugin):
         raise InputError(
             "Other processes cannot see a model that is passed as an object. Use workers=1, or "
@@ -55,14 +56,14 @@ def run_study(
                 on_progress(progress(database, catalogue.get(name)))
 
         if record.state == "open":
-            provide_helpers(helpers, record.plan, submission)
+            provide_pool(pool, record.plan, submission)
             threads = threads_of(record.plan, submission)
             worker = Worker(
                 database,
                 submission.models,
                 publisher=dashboard_content,
                 threads=threads,
-                helpers=helpers,
+                pool=pool,
             )
             is_new = not progress(database, record).trials.complete
             if ahead and is_new and ahead.plan == record.plan:
@@ -133,8 +134,8 @@ def tune(
     own = tuple(Models(each for each in chosen if not isinstance(each, str)).own.values())
     given["model"] = [each if isinstance(each, str) else each.name for each in chosen] or None
     submission = prepare(data, given, own)
-    with Helpers() as helpers:
-        result = run_study(submission, helpers, head_start(submission, helpers))
+    with ProcessPool() as pool:
+        result = run_study(submission, pool, prefetch(submission, pool))
     require_finished(result)
     warn(*result.warnings)
     return result
@@ -143,7 +144,7 @@ def tune(
 def _as_model(model: Any) -> Any:
     if isinstance(model, type) or not hasattr(model, "get_params"):
         return model
-    from pdmopt.models.estimator import sklearn_model
+    from pdmopt.models.custom.estimator import sklearn_model
 
     return sklearn_model(model)
 
@@ -169,7 +170,8 @@ def export(
         require_replaceable(out, inputs)
         bundle = catalogue.blob(record, "bundle")
         if refit and bundle:
-            found, at_hand = evidence(database, record), Models(models)
+            found = evidence(database, record)
+            at_hand = Models(models)
             with at_hand.running():
                 bundle = refit_bundle(found, catalogue.fleet(record), at_hand)
     if not bundle:

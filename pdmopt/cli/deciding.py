@@ -95,7 +95,8 @@ def decide(
     if html:
         require_replaceable(html, inputs)
     options = DecideOptions.check({key: given.pop(key, None) for key in DecideOptions.names()})
-    reading, bundles = ReadOptions.check(given), _open(paths, plugins)
+    reading = ReadOptions.check(given)
+    bundles = _open(paths, plugins)
     if all_rows:
         _print_signals(bundles, data, options, reading, as_csv=as_csv, as_json=as_json)
         return
@@ -131,7 +132,7 @@ def _spares(
     bundles: list[Bundle], ordered: list[str], orders: Path | None, reading: ReadOptions
 ) -> dict[str, dict[str, str]]:
     """For each bundle's name, the units whose spares are ordered, and when."""
-    from pdmopt.records.orders import read_orders
+    from pdmopt.records.results.spare_orders import read_orders
 
     spares: dict[str, dict[str, str]] = {bundle.name: {} for bundle in bundles}
     owners = [each for each in bundles if each.setting.ordering] or bundles[:1]

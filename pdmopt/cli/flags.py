@@ -43,11 +43,13 @@ def _parameter(option: Field[Any]) -> inspect.Parameter:
     is_union = get_origin(option.type) in (Union, UnionType)
     kinds = [k for k in get_args(option.type) if k is not NoneType] if is_union else [option.type]
     kind: Any = kinds[0] if kinds in ([int], [float], [bool]) else str
-    metavar, text = option.metadata["metavar"], option.metadata["help"]
+    metavar = option.metadata["metavar"]
+    text = option.metadata["help"]
     if get_origin(kinds[0]) is Literal:
         metavar = "|".join(get_args(kinds[0]))
     if get_origin(kinds[0]) is tuple:
-        kind, text = list[str], f"{text} Repeatable."
+        kind = list[str]
+        text = f"{text} Repeatable."
     elif option.default is not None and kind is not bool:
         text += f"  [default: {option.default}]"
     described = typer.Option(flag(option.name), metavar=metavar, help=text)

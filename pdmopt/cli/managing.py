@@ -12,12 +12,12 @@ from pdmopt.errors import InputError, warn
 from pdmopt.options.service import StorageOptions
 
 if TYPE_CHECKING:
-    from pdmopt.service.database import Database
+    from pdmopt.service.storage.database import Database
 
 
 def existing_database(given: Given, *, write: bool = False) -> "Database":
-    from pdmopt.service.address import Address
-    from pdmopt.service.database import Database
+    from pdmopt.service.storage.address import Address
+    from pdmopt.service.storage.database import Database
 
     return Database(Address(given.get("storage")), create=False, write=write)
 
@@ -40,8 +40,8 @@ def status(
 ) -> None:
     """List the studies and live workers, or show one study."""
     from pdmopt.reports.terminal.studies import show_overview
-    from pdmopt.service.database import NotSetUpError
     from pdmopt.service.queries import overview
+    from pdmopt.service.storage.database import NotSetUpError
     from pdmopt.studies.results import Overview
 
     if name is not None:

@@ -11,7 +11,7 @@ import typer
 from pdmopt.cli.flags import Given, with_flags
 from pdmopt.cli.output import notify
 from pdmopt.options.service import StorageOptions, WorkerOptions
-from pdmopt.service.interrupts import SIGNALS, leave_when_told
+from pdmopt.service.workers.interrupts import SIGNALS, leave_when_told
 
 
 @contextmanager
@@ -44,15 +44,16 @@ def worker(
         leave_when_told()
         from pdmopt.models.registry import Models, load_plugin
         from pdmopt.reports.publishing import dashboard_content
-        from pdmopt.service.address import Address
         from pdmopt.service.catalogue import Catalogue
-        from pdmopt.service.database import Database
         from pdmopt.service.quiet import quiet_optuna
-        from pdmopt.service.worker import Worker
+        from pdmopt.service.storage.address import Address
+        from pdmopt.service.storage.database import Database
+        from pdmopt.service.workers.worker import Worker
 
         options = WorkerOptions.check(given)
         models = Models(map(load_plugin, options.plugin))
-        log, handler = logging.getLogger("pdmopt"), logging.StreamHandler()
+        log = logging.getLogger("pdmopt")
+        handler = logging.StreamHandler()
         handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
         log.addHandler(handler)
         log.setLevel(logging.WARNING if quiet else logging.INFO)
@@ -81,8 +82,8 @@ def dashboard(
     """
     with _until_signalled():
         from pdmopt.reports.dashboard import serve
-        from pdmopt.service.address import Address
         from pdmopt.service.quiet import quiet_optuna
+        from pdmopt.service.storage.address import Address
 
         with quiet_optuna():
             serve(Address(given.get("storage")), host, port, announce=notify)

@@ -35,21 +35,21 @@ def _prepared(data: Path | None, given: Given) -> "Submission":
 
 def _run(data: Path | None, given: Given) -> "tuple[Submission, StudyResult]":
     """The imports come as late as they can, so that helpers work meanwhile."""
-    from pdmopt.optimizer.cores import available_cores, start_helpers
-    from pdmopt.optimizer.helpers import Helpers
+    from pdmopt.parallel.cores import available_cores, start_pool
+    from pdmopt.parallel.pool import ProcessPool
 
-    with Helpers() as helpers:
+    with ProcessPool() as pool:
         if (data or given.get("demo")) and not any(map(given.get, _SHAPING_THE_WORK)):
-            start_helpers(helpers, available_cores())
+            start_pool(pool, available_cores())
         submission = _prepared(data, given)
-        from pdmopt.studies.head_start import head_start
+        from pdmopt.studies.prefetch import prefetch
 
-        ahead = head_start(submission, helpers)
+        ahead = prefetch(submission, pool)
         from pdmopt.api.tuning import run_study
         from pdmopt.reports.terminal.progress import progress_display
 
         with progress_display() as on_progress:
-            return submission, run_study(submission, helpers, ahead, on_progress)
+            return submission, run_study(submission, pool, ahead, on_progress)
 
 
 @with_flags(StudyOptions)
@@ -81,15 +81,16 @@ def submit(given: Given, data: Data = None, as_json: Json = False) -> None:
     Takes the options of tune, and stores the data in the database with them.
     """
     from pdmopt.reports.terminal.studies import show_study
-    from pdmopt.service.address import Address
     from pdmopt.service.catalogue import Catalogue
-    from pdmopt.service.database import Database
     from pdmopt.service.queries import study_result
     from pdmopt.service.quiet import quiet_optuna
-    from pdmopt.service.serving import for_the_workers, present
+    from pdmopt.service.storage.address import Address
+    from pdmopt.service.storage.database import Database
+    from pdmopt.service.workers.eligibility import for_the_workers, present
 
     submission = _prepared(data, given)
-    address, create = Address(submission.options.storage), submission.plan is not None
+    address = Address(submission.options.storage)
+    create = submission.plan is not None
     with quiet_optuna(), Database(address, create=create, write=True) as database:
         submission, lacking = for_the_workers(submission, present(database))
         result = study_result(database, Catalogue(database).store(submission))

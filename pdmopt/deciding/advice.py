@@ -11,17 +11,17 @@ import pandas as pd
 
 from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.deciding.bundle import Bundle
-from pdmopt.deciding.crops import last_rows
 from pdmopt.deciding.decision import Decision, slack_of
+from pdmopt.deciding.interval_check import interval_warnings
 from pdmopt.deciding.notes import Notes, alerts_of
-from pdmopt.deciding.outlook import Future, Period
-from pdmopt.deciding.reasons import Driver, find_drivers
-from pdmopt.deciding.rhythm import off_rhythm
+from pdmopt.deciding.reasons.drivers import Driver, find_drivers
+from pdmopt.deciding.rul.demand import DemandForecast, Period
 from pdmopt.deciding.signals import time_column
 from pdmopt.deciding.today import in_service
 from pdmopt.errors import InputError, suggestion
+from pdmopt.fleet.windows import last_rows
 from pdmopt.options.deciding import DecideOptions
-from pdmopt.records.reader import Reading
+from pdmopt.records.reader import LoadedFleet
 from pdmopt.tables.names import listing
 from pdmopt.tables.numbers import tidy
 
@@ -67,7 +67,8 @@ class Advice:
     def _set_apart(self) -> list[str]:
         """A warning of each kind, for those who read neither the status nor the note."""
         kinds = {"stale": "are stale", "too_little_history": "have too little history"}
-        ids, status = self.units["unit"].to_numpy(), self.units["status"].to_numpy()
+        ids = self.units["unit"].to_numpy()
+        status = self.units["status"].to_numpy()
         units = {what: ids[status == key] for key, what in kinds.items()}
         return [
             f"{len(names)} unit(s) {what}, and are set apart from the list: {listing(names)}."
@@ -85,7 +86,7 @@ class Advice:
 
 
 def advise(
-    bundle: Bundle, reading: Reading, orders: Mapping[str, str], options: DecideOptions
+    bundle: Bundle, reading: LoadedFleet, orders: Mapping[str, str], options: DecideOptions
 ) -> Advice:
     """The list for the units of a reading.
 
@@ -100,14 +101,15 @@ def advise(
     if today is None:
         return Advice(bundle, pd.DataFrame(columns=columns), warnings)
     decision = Decision.take(bundle, today, orders, slack)
-    warnings += off_rhythm(decision, options.last_run)
-    units, notes = range(len(today.age)), Notes(decision)
+    warnings += interval_warnings(decision, options.last_run)
+    units = range(len(today.age))
+    notes = Notes(decision)
     found = alerts_of(bundle, today.fleet, today.unread, warnings.append)
     alerts = [found.get(unit, []) for unit in units]
 
     table = _actions(decision)
     table["note"] = [notes.of(unit, alerts[unit]) for unit in units]
-    future = Future(decision, bundle.profile) if bundle.profile else None
+    future = DemandForecast(decision, bundle.profile) if bundle.profile else None
     table = table.assign(**_times(decision, future))
     drivers = _drivers(decision)
     table["why"] = [_why(decision, unit, drivers[unit], notes) for unit in units]
@@ -126,7 +128,7 @@ def advise(
     )
 
 
-def _check_orders(bundle: Bundle, reading: Reading, orders: Mapping[str, str]) -> None:
+def _check_orders(bundle: Bundle, reading: LoadedFleet, orders: Mapping[str, str]) -> None:
     if orders and not bundle.setting.ordering:
         raise InputError("This bundle was tuned without --lead-time. Leave out the ordered spares.")
     machines = dict.fromkeys((*reading.fleet.timeline.machines, *reading.renewed))
@@ -138,15 +140,18 @@ def _check_orders(bundle: Bundle, reading: Reading, orders: Mapping[str, str]) -
 
 
 def _actions(decision: Decision) -> pd.DataFrame:
-    line, today, setting = decision.line, decision.today, decision.bundle.setting
-    rows, units = last_rows(line), np.arange(line.n_units)
+    timeline = decision.line
+    today = decision.today
+    setting = decision.bundle.setting
+    rows = last_rows(timeline)
+    units = np.arange(timeline.n_units)
     forecast = decision.forecast
     status = np.select([decision.stale, ~decision.ok], ["stale", "too_little_history"], "ok")
     return pd.DataFrame(
         {
-            "unit": np.array(line.units, dtype=object),
+            "unit": np.array(timeline.units, dtype=object),
             "time": time_column(
-                today.clock.labels(line.time[rows], units), dated=today.clock.dated
+                today.clock.labels(timeline.time[rows], units), dated=today.clock.dated
             ),
             "action": np.select([*decision.actions, ~decision.ok], ACTIONS[:3], ACTIONS[3]),
             "p_fail": forecast.probability(setting.interval),
@@ -157,7 +162,7 @@ def _actions(decision: Decision) -> pd.DataFrame:
     )
 
 
-def _times(decision: Decision, future: Future | None) -> dict[str, Any]:
+def _times(decision: Decision, future: DemandForecast | None) -> dict[str, Any]:
     """The remaining life and when the replacement falls due, where those can be told."""
     today = decision.today
     times: FloatArray = np.full((4, len(today.age)), np.nan)
@@ -173,7 +178,8 @@ def _times(decision: Decision, future: Future | None) -> dict[str, Any]:
 
 
 def _drivers(decision: Decision) -> list[list[Driver]]:
-    profile, unread = decision.bundle.profile, decision.today.unread
+    profile = decision.bundle.profile
+    unread = decision.today.unread
     if profile is None:
         return [[] for _ in unread]
     due = decision.wants_replacement | decision.by_rule[1]

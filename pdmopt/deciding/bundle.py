@@ -13,27 +13,27 @@ from pydantic import FiniteFloat, TypeAdapter
 
 from pdmopt.archive import State, damaged, pack, unpack
 from pdmopt.arrays import FloatArray, IntArray
-from pdmopt.deciding.crops import last_rows
-from pdmopt.deciding.legacy import health_in
-from pdmopt.deciding.profile import Profile
+from pdmopt.compat.history_v1 import health_in
+from pdmopt.deciding.profile import TrainingProfile
 from pdmopt.deciding.provenance import Provenance
-from pdmopt.deciding.training import Training, alarm_level
+from pdmopt.deciding.training import TrainingSet, alarm_level
 from pdmopt.errors import InputError, warn
 from pdmopt.features.health import Health
 from pdmopt.fleet.fleet import Fleet
+from pdmopt.fleet.windows import last_rows
 from pdmopt.forecasts.forms import Probabilities
 from pdmopt.forecasts.task import REVISION, Task
 from pdmopt.models.predictor import Predictor
 from pdmopt.models.registry import Models
-from pdmopt.objectives.points import Signals
+from pdmopt.objectives.decision_points import Signals
 from pdmopt.objectives.setting import Setting
-from pdmopt.objectives.verdict import Verdict
 from pdmopt.optimizer.problem import Configuration
-from pdmopt.optimizer.rescoring import Winner
-from pdmopt.optimizer.wording import rule_in_words
+from pdmopt.optimizer.rule_text import rule_in_words
 from pdmopt.policies.base import Rule
 from pdmopt.policies.registry import stored_policy
 from pdmopt.records.schema import Schema
+from pdmopt.validation.holdout import Winner
+from pdmopt.validation.verdict import Verdict
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +78,7 @@ class Bundle:
     low: FloatArray
     high: FloatArray
     oldest: float
-    profile: Profile | None
+    profile: TrainingProfile | None
     health: Health | None
 
     @property
@@ -110,15 +110,18 @@ class Bundle:
 
 def measure_profile(
     winner: Winner, setting: Setting, train: Fleet, *, keeps_practice: bool
-) -> Profile | None:
+) -> TrainingProfile | None:
     """None if the model cannot be saved, which only a user's own can be."""
     predictor = winner.fit.predictor()
     if not hasattr(predictor.members[0], "get_state"):
         return None
-    line, setting = train.timeline, winner.rule.in_service(setting)
-    ended = line.failed | (line.replaced & keeps_practice)
+    timeline = train.timeline
+    setting = winner.rule.in_service(setting)
+    ended = timeline.failed | (timeline.replaced & keeps_practice)
     forecast = winner.fit.forecast_as_served()
-    return Profile.measure(Training(train, forecast, predictor, winner.rule, setting, ended))
+    return TrainingProfile.measure(
+        TrainingSet(train, forecast, predictor, winner.rule, setting, ended)
+    )
 
 
 def pack_bundle(
@@ -128,14 +131,15 @@ def pack_bundle(
     winner: Winner,
     train: Fleet,
     *,
-    profile: Profile | None,
+    profile: TrainingProfile | None,
 ) -> bytes:
     """Empty if the model cannot be saved."""
     if profile is None:
         return b""
     predictor = winner.fit.predictor()
     members: list[Any] = predictor.members
-    line, setting = train.timeline, winner.rule.in_service(setting)
+    timeline = train.timeline
+    setting = winner.rule.in_service(setting)
     provenance = Provenance(
         study=origin.study,
         date=date.today().isoformat(),
@@ -160,7 +164,7 @@ def pack_bundle(
         "values": dict(winner.rule.values),
         "low": np.fmin.reduce(train.readings),
         "high": np.fmax.reduce(train.readings),
-        "oldest": line.time.max(),
+        "oldest": timeline.time.max(),
         "profile": profile.get_state(),
     }
     try:
@@ -176,10 +180,12 @@ def unpack_bundle(data: bytes, models: Models, what: str) -> Bundle:
             raise InputError(f"{what} has a model of a newer pdmopt. Upgrade pdmopt to use it.")
         model = models.find(content["model"])
         setting = TypeAdapter(Setting).validate_python(content["setting"])
-        layout, sensors = Schema(**content["layout"]), _sensors(content)
+        layout = Schema(**content["layout"])
+        sensors = _sensors(content)
         values = TypeAdapter(dict[str, float]).validate_python(content["values"])
         rule = Rule(stored_policy(content["policy"], setting), values)
-        profile, predictor = _profile(content), _predictor(content, model, setting)
+        profile = _profile(content)
+        predictor = _predictor(content, model, setting)
         return Bundle(
             provenance=Provenance.model_validate(content),
             layout=layout,
@@ -202,7 +208,7 @@ def provenance_of(data: bytes, what: str = "The bundle") -> Provenance:
         return Provenance.model_validate(content)
 
 
-def sensor_reliance(data: bytes) -> dict[str, float]:
+def sensor_importance(data: bytes) -> dict[str, float]:
     """Each sensor's share of the risk near failure, the largest first. It needs no model class.
 
     It is empty if no sensor is seen to drive the rule, for a model that cannot be saved, and for
@@ -211,7 +217,8 @@ def sensor_reliance(data: bytes) -> dict[str, float]:
     if not data:
         return {}
     with _opened(data, "The bundle") as content:
-        profile, sensors = _profile(content), _sensors(content)
+        profile = _profile(content)
+        sensors = _sensors(content)
         return profile.sensor_shares(sensors) if profile else {}
 
 
@@ -233,14 +240,17 @@ def _sensors(content: State) -> tuple[str, ...]:
     return sensors
 
 
-def _profile(content: State) -> Profile | None:
+def _profile(content: State) -> TrainingProfile | None:
     if "profile" not in content:
         return None
-    return Profile.from_state(content["profile"], len(content["sensors"]), len(content["horizons"]))
+    return TrainingProfile.from_state(
+        content["profile"], len(content["sensors"]), len(content["horizons"])
+    )
 
 
 def _predictor(content: State, model: Any, setting: Setting) -> Predictor:
-    horizons, members = tuple(content["horizons"]), []
+    horizons = tuple(content["horizons"])
+    members = []
     if not all(np.isclose(horizons, each, rtol=1e-9, atol=0).any() for each in setting.horizons):
         raise ValueError("its model does not forecast what its rule asks for")
     for fold, state in enumerate(content["members"]):

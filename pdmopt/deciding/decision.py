@@ -10,26 +10,26 @@ import numpy as np
 
 from pdmopt.arrays import BoolArray, FloatArray
 from pdmopt.deciding.bundle import Bundle
-from pdmopt.deciding.crops import first_rows
-from pdmopt.deciding.profile import Pace
-from pdmopt.deciding.standing import Standing
+from pdmopt.deciding.history.sufficiency import HistorySufficiency
+from pdmopt.deciding.profile import ReadingInterval
 from pdmopt.deciding.today import Today, moment_of
 from pdmopt.deciding.training import risk_score
 from pdmopt.fleet.fleet import Timeline
+from pdmopt.fleet.windows import first_rows
 from pdmopt.forecasts.forms import TOLERANCE, Probabilities
-from pdmopt.objectives.points import OneDecision, Signals
+from pdmopt.objectives.decision_points import OneDecision, Signals
 from pdmopt.objectives.setting import Setting
-from pdmopt.records.times import Clock
+from pdmopt.records.layouts.times import Clock
 from pdmopt.tables.dates import DAY
 
 
-def slack_of(line: Timeline, setting: Setting) -> float:
-    return TOLERANCE * max(setting.interval, 1e-3 * float(line.end_time.max()))
+def slack_of(timeline: Timeline, setting: Setting) -> float:
+    return TOLERANCE * max(setting.interval, 1e-3 * float(timeline.end_time.max()))
 
 
-def starts_of(line: Timeline, clock: Clock) -> FloatArray:
+def starts_of(timeline: Timeline, clock: Clock) -> FloatArray:
     """The time of each life's first reading on the shared clock, in the unit of the ages."""
-    return clock.origins / (DAY if clock.dated else 1) + line.time[first_rows(line)]
+    return clock.origins / (DAY if clock.dated else 1) + timeline.time[first_rows(timeline)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class Decision:
 
     bundle: Bundle
     today: Today
-    standing: Standing
+    standing: HistorySufficiency
     forecast: Probabilities
     signals: Signals
     ordered: FloatArray
@@ -53,8 +53,8 @@ class Decision:
     def take(
         cls, bundle: Bundle, today: Today, orders: Mapping[str, str], slack: float
     ) -> Decision:
-        line = today.fleet.timeline
-        standing = Standing.of(today.fleet, starts_of(line, today.clock), bundle)
+        timeline = today.fleet.timeline
+        standing = HistorySufficiency.of(today.fleet, starts_of(timeline, today.clock), bundle)
         forecast, signals = bundle.apply(standing.fleet, latest=True)
         forecast.values[today.unread] = bundle.profile.new_forecast if bundle.profile else np.nan
         order = None if signals.order is None else signals.order & ~today.unread
@@ -70,8 +70,8 @@ class Decision:
         return self.ordered < np.inf
 
     @cached_property
-    def pace(self) -> Pace:
-        return self.bundle.profile.pace if self.bundle.profile else Pace.of(self.line)
+    def pace(self) -> ReadingInterval:
+        return self.bundle.profile.pace if self.bundle.profile else ReadingInterval.of(self.line)
 
     @cached_property
     def stale(self) -> BoolArray:

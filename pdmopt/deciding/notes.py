@@ -9,10 +9,10 @@ import numpy as np
 
 from pdmopt.arrays import BoolArray
 from pdmopt.deciding.bundle import Bundle
-from pdmopt.deciding.crops import last_rows
 from pdmopt.deciding.decision import Decision
-from pdmopt.deciding.faults import MARGIN, Fault, Patience, find_faults
+from pdmopt.diagnostics.sensor_faults import MARGIN, Fault, StuckSensorLimits, find_faults
 from pdmopt.fleet.fleet import Fleet
+from pdmopt.fleet.windows import last_rows
 from pdmopt.tables.names import listing
 
 _MOST_NAMED = 3
@@ -46,9 +46,10 @@ def alerts_of(
     bundle: Bundle, fleet: Fleet, unread: BoolArray, warn: Callable[[str], None]
 ) -> dict[int, list[str]]:
     """What is odd about each life's readings. The same is also warned of for the whole fleet."""
-    line, profile = fleet.timeline, bundle.profile
+    timeline = fleet.timeline
+    profile = bundle.profile
     # Without the training units' habits, those of most of today's units must do.
-    patience = profile.patience if profile else Patience.measure(fleet, share=0.4)
+    patience = profile.patience if profile else StuckSensorLimits.measure(fleet, share=0.4)
     by_kind: dict[str, list[Fault]] = defaultdict(list)
     for fault in find_faults(fleet, bundle.low, bundle.high, patience):
         if not unread[fault.life]:
@@ -59,13 +60,15 @@ def alerts_of(
         for fault in faults:
             found[fault.life].append(f"{fault.sensor} {_FAULTS[kind][1].format(fault.amount)}")
         sensors = listing(dict.fromkeys(fault.sensor for fault in faults))
-        units = listing(dict.fromkeys(line.machines[fault.life] for fault in faults))
+        units = listing(dict.fromkeys(timeline.machines[fault.life] for fault in faults))
         warn(
             f"{sensors} {_FAULTS[kind][0]} in unit(s) {units}. Check the sensors and their units "
             "of measure: these forecasts are unreliable."
         )
-    if len(old := np.flatnonzero(line.time[last_rows(line)] > (1 + MARGIN) * bundle.oldest)):
-        units = listing(line.machines[life] for life in old)
+    if len(
+        old := np.flatnonzero(timeline.time[last_rows(timeline)] > (1 + MARGIN) * bundle.oldest)
+    ):
+        units = listing(timeline.machines[life] for life in old)
         warn(f"Unit(s) {units} are far older than any training unit ({bundle.oldest:g}).")
         for life in old.tolist():
             found[life].append("far older than any training unit")
@@ -74,9 +77,12 @@ def alerts_of(
 
 class Notes:
     def __init__(self, decision: Decision) -> None:
-        self._decision, self._bundle = decision, decision.bundle
-        self._silence, self._too_short = decision.today.silence, decision.standing.too_short
-        self._has_spare, self._counts = decision.has_spare, np.diff(decision.line.offsets)
+        self._decision = decision
+        self._bundle = decision.bundle
+        self._silence = decision.today.silence
+        self._too_short = decision.standing.too_short
+        self._has_spare = decision.has_spare
+        self._counts = np.diff(decision.line.offsets)
         self._stopped = decision.signals.urgent & decision.signals.may_wait
 
     def of(self, unit: int, alerts: list[str]) -> str:
@@ -95,7 +101,8 @@ class Notes:
         return duration(value, self._bundle.layout.time_unit)
 
     def _reading(self, unit: int) -> str:
-        decision, silence = self._decision, self._silence[unit]
+        decision = self._decision
+        silence = self._silence[unit]
         if decision.today.past_level[unit]:
             return f"it has already failed: {self._bundle.layout.fails_at}"
         if not decision.stale[unit]:
@@ -122,7 +129,8 @@ class Notes:
                 "reading(s): give its whole history, or inspect it"
             )
         standing = self._decision.standing
-        needed, known = standing.needed[unit], standing.age_known[unit]
+        needed = standing.needed[unit]
+        known = standing.age_known[unit]
         profile = self._bundle.profile
         if np.isfinite(needed):
             return f"only {self._counts[unit]} reading(s): give its last {needed:g} or more"
@@ -137,7 +145,8 @@ class Notes:
         return latest_age_note(self._bundle) if self.by_age(unit) else ""
 
     def _spare(self, unit: int) -> str:
-        decision, lead_time = self._decision, self._bundle.setting.lead_time
+        decision = self._decision
+        lead_time = self._bundle.setting.lead_time
         if lead_time is None:
             return ""
         replace, order = (each[unit] for each in decision.actions)

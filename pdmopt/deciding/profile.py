@@ -9,38 +9,39 @@ import numpy as np
 
 from pdmopt.archive import State
 from pdmopt.arrays import FloatArray
-from pdmopt.deciding.crops import first_rows
-from pdmopt.deciding.faults import Patience
-from pdmopt.deciding.history import HistoryNeeded, Windows
-from pdmopt.deciding.newness import Newness
-from pdmopt.deciding.normals import Normals
-from pdmopt.deciding.prospects import AGE_GROUPS, LEVELS, Cells, Prospects, Quantiles
-from pdmopt.deciding.reliance import Reliance
-from pdmopt.deciding.training import Training
+from pdmopt.deciding.history.as_new import AsNewDetector
+from pdmopt.deciding.history.needed import HistoryNeeded, Windows
+from pdmopt.deciding.reasons.healthy_baseline import HealthyBaseline
+from pdmopt.deciding.reasons.importance import SensorImportance
+from pdmopt.deciding.rul.distribution import AGE_GROUPS, LEVELS, Cells, Quantiles, RulDistribution
+from pdmopt.deciding.training import TrainingSet
+from pdmopt.diagnostics.sensor_faults import StuckSensorLimits
 from pdmopt.features.scaling import Scaling
 from pdmopt.fleet.fleet import Timeline
+from pdmopt.fleet.windows import first_rows
 
 # Twice the 99 % point: about one in ten thousand random gaps is longer.
-_LONG_GAP_SHARE, _LONG_GAP_FACTOR = 0.99, 2.0
+_LONG_GAP_SHARE = 0.99
+_LONG_GAP_FACTOR = 2.0
 
 
 @dataclass(frozen=True)
-class Pace:
+class ReadingInterval:
     """The usual time between readings, and one that is hardly ever exceeded; 0 if none shows."""
 
     step: float
     long_gap: float
 
     @classmethod
-    def of(cls, line: Timeline) -> Pace:
-        gaps = line.gaps()
+    def of(cls, timeline: Timeline) -> ReadingInterval:
+        gaps = timeline.gaps()
         if not len(gaps):
             return cls(0.0, 0.0)
-        return cls(line.step, _LONG_GAP_FACTOR * float(np.quantile(gaps, _LONG_GAP_SHARE)))
+        return cls(timeline.step, _LONG_GAP_FACTOR * float(np.quantile(gaps, _LONG_GAP_SHARE)))
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
+class TrainingProfile:
     """Measured on the training units and their out-of-fold forecasts.
 
     Attributes:
@@ -48,40 +49,42 @@ class Profile:
         had_unknown_ages: The model was also scored on lives of unknown age.
     """
 
-    pace: Pace
-    patience: Patience
-    normals: Normals
-    newness: Newness | None
+    pace: ReadingInterval
+    patience: StuckSensorLimits
+    normals: HealthyBaseline
+    newness: AsNewDetector | None
     history: HistoryNeeded
-    reliance: Reliance
-    prospects: Prospects
+    reliance: SensorImportance
+    prospects: RulDistribution
     new_forecast: FloatArray
     had_unknown_ages: bool
 
     @classmethod
-    def measure(cls, training: Training) -> Profile:
-        line, normals = training.line, Normals.measure(training)
-        newness = Newness.measure(training, normals)
+    def measure(cls, training: TrainingSet) -> TrainingProfile:
+        timeline = training.line
+        normals = HealthyBaseline.measure(training)
+        newness = AsNewDetector.measure(training, normals)
         looks_new = None
         if newness:
             looks_new = partial(newness.looks_new, normals=normals, alarms=training.alarms)
-        new = line.entry == 0
-        youngest = first_rows(line)[new] if new.any() else first_rows(line)
+        new = timeline.entry == 0
+        youngest = first_rows(timeline)[new] if new.any() else first_rows(timeline)
         return cls(
-            pace=Pace.of(line),
-            patience=Patience.measure(training.fleet),
+            pace=ReadingInterval.of(timeline),
+            patience=StuckSensorLimits.measure(training.fleet),
             normals=normals,
             newness=newness,
             history=HistoryNeeded.measure(training, looks_new),
-            reliance=Reliance.measure(training, normals),
-            prospects=Prospects.measure(training),
+            reliance=SensorImportance.measure(training, normals),
+            prospects=RulDistribution.measure(training),
             new_forecast=np.median(training.forecast.values[youngest], axis=0),
-            had_unknown_ages=not line.age_known.all(),
+            had_unknown_ages=not timeline.age_known.all(),
         )
 
     def sensor_shares(self, sensors: tuple[str, ...]) -> dict[str, float]:
         """The sensors that the rule relies on, by their share of the risk near failure."""
-        shares, columns = self.reliance.shares, self.normals.columns
+        shares = self.reliance.shares
+        columns = self.normals.columns
         used = np.argsort(-shares)[: np.count_nonzero(shares)]
         return {sensors[columns[each]]: float(shares[each]) for each in used}
 
@@ -89,23 +92,30 @@ class Profile:
         return asdict(self)
 
     @classmethod
-    def from_state(cls, state: State, n_sensors: int, n_horizons: int) -> Profile:
+    def from_state(cls, state: State, n_sensors: int, n_horizons: int) -> TrainingProfile:
         """Raises some error unless the state is whole and its parts fit together."""
         normals = _normals(state["normals"], n_sensors)
-        varying, newness = len(normals.columns), state["newness"]
+        varying = len(normals.columns)
+        newness = state["newness"]
         if newness is not None:
             directions = _array(newness["directions"], varying, -1)
             noise = _array(newness["noise"], directions.shape[1])
-            youth, limit = _amount(newness["youth"]), _amount(newness["limit"])
-            newness = Newness(directions, noise, youth, limit)
-        patience, reliance = state["patience"], state["reliance"]
+            youth = _amount(newness["youth"])
+            limit = _amount(newness["limit"])
+            newness = AsNewDetector(directions, noise, youth, limit)
+        patience = state["patience"]
+        reliance = state["reliance"]
         return cls(
-            pace=Pace(_amount(state["pace"]["step"]), _amount(state["pace"]["long_gap"])),
-            patience=Patience(*(_loose(patience[key], n_sensors) for key in ("missing", "equal"))),
+            pace=ReadingInterval(
+                _amount(state["pace"]["step"]), _amount(state["pace"]["long_gap"])
+            ),
+            patience=StuckSensorLimits(
+                *(_loose(patience[key], n_sensors) for key in ("missing", "equal"))
+            ),
             normals=normals,
             newness=newness,
             history=_history(state["history"]),
-            reliance=Reliance(
+            reliance=SensorImportance(
                 _array(reliance["slopes"], 2, varying), _array(reliance["shares"], varying)
             ),
             prospects=_prospects(state["prospects"]),
@@ -114,9 +124,10 @@ class Profile:
         )
 
 
-def _normals(state: State, n_sensors: int) -> Normals:
+def _normals(state: State, n_sensors: int) -> HealthyBaseline:
     scaling = Scaling(**state["scaling"])
-    columns, n_regimes = scaling.columns, int(np.prod([len(e) + 1 for e in scaling.edges]))
+    columns = scaling.columns
+    n_regimes = int(np.prod([len(e) + 1 for e in scaling.edges]))
     np.arange(n_sensors)[columns][scaling.regime_columns].reshape(len(scaling.edges))
     shape = (n_regimes, len(_array(columns, -1)))
     for edge in scaling.edges:
@@ -128,7 +139,7 @@ def _normals(state: State, n_sensors: int) -> Normals:
     spread = _loose(state["spread"], shape[1])
     if not (spread > 0).all():
         raise ValueError("a sensor's spread is not positive")
-    return Normals(
+    return HealthyBaseline(
         scaling, _loose(state["usual"], 3, *shape), _array(state["centre"], *shape), spread
     )
 
@@ -145,7 +156,7 @@ def _history(state: State) -> HistoryNeeded:
     return HistoryNeeded(windows(state["with_age"]), windows(state["without_age"]), deceive)
 
 
-def _prospects(state: State) -> Prospects:
+def _prospects(state: State) -> RulDistribution:
     edges = _array(state["cells"]["edges"], -1)
     cells = Cells(edges, _loose(state["cells"]["age_cuts"], len(edges) + 1, AGE_GROUPS - 1))
 
@@ -156,8 +167,9 @@ def _prospects(state: State) -> Prospects:
         return Quantiles(values, _array(part["reach"], cells.count))
 
     order = None if state["order"] is None else quantiles(state["order"])
-    life, replace = quantiles(state["life"]), quantiles(state["replace"])
-    return Prospects(cells, life, replace, order, int(_amount(state["n_lives"])))
+    life = quantiles(state["life"])
+    replace = quantiles(state["replace"])
+    return RulDistribution(cells, life, replace, order, int(_amount(state["n_lives"])))
 
 
 def _loose(value: object, *shape: int) -> FloatArray:

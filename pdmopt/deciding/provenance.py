@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from pdmopt.objectives.score import Result
-from pdmopt.objectives.verdict import Verdict
+from pdmopt.results import Result
+from pdmopt.validation.verdict import Verdict
 
 _PRACTICE = (
     "This rule only adds to today's practice. Go on replacing units on their condition as before, "
@@ -37,7 +37,8 @@ class Provenance(Result):
     @property
     def cautions(self) -> list[str]:
         """What nobody should act on the rule without having read."""
-        found, verdict = list(self.warnings), self.verdict
+        found = list(self.warnings)
+        verdict = self.verdict
         if verdict and verdict.claim != "saves":
             found.insert(0, " ".join(filter(None, (verdict.summary, verdict.needs))))
         if self.keeps_practice:

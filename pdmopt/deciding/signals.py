@@ -8,14 +8,14 @@ import pandas as pd
 from pdmopt.arrays import BoolArray, IntArray, first_true
 from pdmopt.deciding.bundle import Bundle
 from pdmopt.deciding.decision import slack_of, starts_of
+from pdmopt.deciding.history.sufficiency import HistorySufficiency
 from pdmopt.deciding.notes import alerts_of, latest_age_note
-from pdmopt.deciding.standing import Standing
 from pdmopt.deciding.today import clock_of, moment_of
 from pdmopt.errors import warn
 from pdmopt.fleet.fleet import Timeline
-from pdmopt.objectives.points import Grids, OneDecision
+from pdmopt.objectives.decision_points import DecisionGrids, OneDecision
 from pdmopt.objectives.setting import Setting
-from pdmopt.records.reader import Reading
+from pdmopt.records.reader import LoadedFleet
 from pdmopt.tables.names import listing
 
 
@@ -24,43 +24,51 @@ def time_column(labels: list[str], *, dated: bool) -> pd.Series:
     return times if dated else pd.to_numeric(times)
 
 
-def signals_table(bundle: Bundle, reading: Reading, now: str | None) -> pd.DataFrame:
+def signals_table(bundle: Bundle, reading: LoadedFleet, now: str | None) -> pd.DataFrame:
     """For every reading up to `now`, the 0/1 signals had a decision fallen on it."""
-    line, setting, clock = reading.fleet.timeline, bundle.setting, clock_of(reading)
-    standing = Standing.of(reading.fleet, starts_of(line, clock), bundle)
+    timeline = reading.fleet.timeline
+    setting = bundle.setting
+    clock = clock_of(reading)
+    standing = HistorySufficiency.of(reading.fleet, starts_of(timeline, clock), bundle)
     forecast, signals = bundle.apply(standing.fleet)
-    alerts_of(bundle, reading.fleet, np.zeros(line.n_units, dtype=bool), warn)
+    alerts_of(bundle, reading.fleet, np.zeros(timeline.n_units, dtype=bool), warn)
     if standing.too_short.any():
-        short = listing(line.units[life] for life in np.flatnonzero(standing.too_short))
+        short = listing(timeline.units[life] for life in np.flatnonzero(standing.too_short))
         warn(f"Unit(s) {short} have too little history: a signal of 0 is no all-clear for them.")
 
-    replace, rows, slack = signals.replace, np.arange(line.n_rows), slack_of(line, setting)
-    order = np.zeros(line.n_rows, dtype=bool) if signals.order is None else signals.order
+    replace = signals.replace
+    rows = np.arange(timeline.n_rows)
+    slack = slack_of(timeline, setting)
+    order = np.zeros(timeline.n_rows, dtype=bool) if signals.order is None else signals.order
     if signals.may_wait:
-        replace = signals.urgent | (replace & spare_arrived(line, setting, order))
+        replace = signals.urgent | (replace & spare_arrived(timeline, setting, order))
     # The decision that uses a reading may come later than it, if readings are sparse.
-    age, grid = line.time.copy(), Grids(line, setting, (0.0,), slack)
+    age = timeline.time.copy()
+    grid = DecisionGrids(timeline, setting, (0.0,), slack)
     age[grid.row] = grid.time
     by_age = OneDecision(rows, age, setting, slack)
-    too_old, nearly = by_age.too_old, by_age.nearly_too_old
+    too_old = by_age.too_old
+    nearly = by_age.nearly_too_old
 
     table = pd.DataFrame(
         {
-            "unit": np.array(line.machines, dtype=object)[line.unit_of_row],
+            "unit": np.array(timeline.machines, dtype=object)[timeline.unit_of_row],
             "time": time_column(reading.time_labels(rows), dated=clock.dated),
             "p_fail": forecast.probability(setting.interval),
             "replace": (replace | too_old).astype(int),
             "order": (order | nearly).astype(int),
         }
     )
-    if line.n_machines < line.n_units:
-        table["life"] = np.array(line.units, dtype=object)[line.unit_of_row]
+    if timeline.n_machines < timeline.n_units:
+        table["life"] = np.array(timeline.units, dtype=object)[timeline.unit_of_row]
     if setting.latest_age is not None:
         table["note"] = np.where(too_old | nearly, latest_age_note(bundle), "")
     if now is None:
         return table
-    moment = np.full(line.n_rows, moment_of(now, clock, "--now"))
-    return table[line.time <= clock.ages(moment, line.unit_of_row) + slack].reset_index(drop=True)
+    moment = np.full(timeline.n_rows, moment_of(now, clock, "--now"))
+    return table[timeline.time <= clock.ages(moment, timeline.unit_of_row) + slack].reset_index(
+        drop=True
+    )
 
 
 def spare_arrived(timeline: Timeline, setting: Setting, order: BoolArray) -> BoolArray:
@@ -68,8 +76,9 @@ def spare_arrived(timeline: Timeline, setting: Setting, order: BoolArray) -> Boo
 
     The earlier decisions are taken at whole intervals before that reading.
     """
-    slack, unit = slack_of(timeline, setting), timeline.unit_of_row
-    grid = Grids(timeline, setting, (0.0,), slack)
+    slack = slack_of(timeline, setting)
+    unit = timeline.unit_of_row
+    grid = DecisionGrids(timeline, setting, (0.0,), slack)
     keys = unit + 1j * timeline.time
 
     def rows_before(lag: float) -> IntArray:
@@ -77,9 +86,11 @@ def spare_arrived(timeline: Timeline, setting: Setting, order: BoolArray) -> Boo
         return np.where((rows >= timeline.offsets[unit]) & (timeline.time - lag > slack), rows, -1)
 
     # The appended entries make -1 mean "no such decision". Each pass doubles the reach.
-    ordered, earlier = np.append(order, False), np.append(rows_before(setting.interval), -1)
+    ordered = np.append(order, False)
+    earlier = np.append(rows_before(setting.interval), -1)
     for _ in range(int(np.diff(timeline.offsets).max()).bit_length()):
-        ordered, earlier = ordered | ordered[earlier], earlier[earlier]
+        ordered = ordered | ordered[earlier]
+        earlier = earlier[earlier]
     arrived = ordered[rows_before(setting.wait)]
     # Between sparse readings, a real decision may come a little later and find the spare there.
     arrival = grid.time_of(first_true(order[grid.row], grid.offsets)) + setting.wait

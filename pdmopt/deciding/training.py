@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from pdmopt.arrays import BoolArray, FloatArray, IntArray, first_true
-from pdmopt.deciding.crops import first_rows, last_rows
 from pdmopt.fleet.fleet import Fleet, Timeline
+from pdmopt.fleet.windows import first_rows, last_rows
 from pdmopt.forecasts.forms import Probabilities
 from pdmopt.models.predictor import Predictor
-from pdmopt.objectives.points import Signals
+from pdmopt.objectives.decision_points import Signals
 from pdmopt.objectives.setting import Setting
 from pdmopt.policies.base import Rule
 
@@ -33,7 +33,7 @@ def alarm_level(signals: Signals) -> IntArray:
 
 
 @dataclass(frozen=True, eq=False)
-class Training:
+class TrainingSet:
     """The units, and the winner that they chose.
 
     Attributes:
@@ -63,9 +63,9 @@ class Training:
     @cached_property
     def life(self) -> float:
         """A usual life, as far as the records show one."""
-        line = self.line
-        telling = self.ended & line.age_known
-        return float(np.median(line.end_time[telling] if telling.any() else line.end_time))
+        timeline = self.line
+        telling = self.ended & timeline.age_known
+        return float(np.median(timeline.end_time[telling] if telling.any() else timeline.end_time))
 
     @cached_property
     def last_useful(self) -> IntArray:

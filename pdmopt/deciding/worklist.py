@@ -39,7 +39,8 @@ class Worklist:
         if not self.is_combined:
             return places
         table = self._stacked
-        apart, action = table["status"] != "ok", table["action"].map(ACTIONS.index)
+        apart = table["status"] != "ok"
+        action = table["action"].map(ACTIONS.index)
         order = np.lexsort((-table["p_fail"].astype(float).fillna(0), action, apart))
         machine = pd.factorize((apart.astype(str) + table["unit"].astype(str)).iloc[order])[0]
         return [places[row] for row in order[np.argsort(machine, kind="stable")]]

@@ -11,7 +11,10 @@ _NOISE_ROWS = 50_000
 _NOISE_FLOOR = 0.01
 # As shares of a life's readings: its youth, its end, the part before wear dominates, and a time
 # too short for wear to show.
-_YOUTH, _END, _QUIET, _LAG = 0.3, 0.05, 0.6, 0.03
+_YOUTH = 0.3
+_END = 0.05
+_QUIET = 0.6
+_LAG = 0.03
 # A direction counts if its change exceeds by this factor what noise alone would reach.
 _ABOVE_CHANCE = 1.5
 # Keeps directions that hardly change from being magnified.
@@ -19,44 +22,46 @@ _LEAST_CHANGE = 0.3
 
 
 def wear_directions(
-    scaled: Float32Array, line: Timeline, life_readings: float, youthful: BoolArray
+    scaled: Float32Array, timeline: Timeline, life_readings: float, youthful: BoolArray
 ) -> FloatArray:
     """Directions in which each life's change from youth to failure is large against the noise.
 
     The first is that in which all change most alike. The others hold the rest of the change, so
     that each failure mode shows. Each is scaled to change by about 1.
     """
-    whitening = np.linalg.inv(np.linalg.cholesky(_noise(scaled, line, life_readings)))
-    change = _changes(scaled, line, youthful) @ whitening.T
-    ratios, vectors = _principal_changes(change, np.diff(line.offsets)[line.failed])
+    whitening = np.linalg.inv(np.linalg.cholesky(_noise(scaled, timeline, life_readings)))
+    change = _changes(scaled, timeline, youthful) @ whitening.T
+    ratios, vectors = _principal_changes(change, np.diff(timeline.offsets)[timeline.failed])
     directions = _most_alike_first(change, ratios, vectors)
     extent = np.sqrt(np.mean((change @ directions) ** 2, axis=0))
     return np.asarray(whitening.T @ directions / np.maximum(extent, _LEAST_CHANGE))
 
 
-def _changes(scaled: Float32Array, line: Timeline, youthful: BoolArray) -> FloatArray:
+def _changes(scaled: Float32Array, timeline: Timeline, youthful: BoolArray) -> FloatArray:
     """Each failed life's end less its youth, or less the fleet's youth if its own was not seen."""
-    position, length = position_in_unit(line), np.diff(line.offsets)[line.unit_of_row]
+    position = position_in_unit(timeline)
+    length = np.diff(timeline.offsets)[timeline.unit_of_row]
 
     def unit_means(flags: BoolArray) -> FloatArray:
         rows = np.flatnonzero(flags)
-        starts = np.searchsorted(rows, line.offsets)
+        starts = np.searchsorted(rows, timeline.offsets)
         sums = np.add.reduceat(scaled[rows].astype(np.float64), starts[:-1])
         return np.asarray(sums / np.diff(starts)[:, None])
 
     late = unit_means(position >= np.floor((1 - _END) * length))
     early = unit_means(position <= _YOUTH * (length - 1))
     if not youthful.all():
-        youngest = np.ones(line.n_units, dtype=bool)
-        if line.age_known.any():
-            youngest = youthful | (line.entry <= np.nanquantile(line.entry, _YOUTH))
+        youngest = np.ones(timeline.n_units, dtype=bool)
+        if timeline.age_known.any():
+            youngest = youthful | (timeline.entry <= np.nanquantile(timeline.entry, _YOUTH))
         early[~youthful] = early[youngest].mean(axis=0)
-    return np.asarray((late - early)[line.failed])
+    return np.asarray((late - early)[timeline.failed])
 
 
-def _noise(scaled: Float32Array, line: Timeline, life_readings: float) -> FloatArray:
+def _noise(scaled: Float32Array, timeline: Timeline, life_readings: float) -> FloatArray:
     """The covariance of a reading's noise, from changes over a short time before wear dominates."""
-    position, length = position_in_unit(line), np.diff(line.offsets)[line.unit_of_row]
+    position = position_in_unit(timeline)
+    length = np.diff(timeline.offsets)[timeline.unit_of_row]
     lag = max(round(_LAG * life_readings), 1)
     rows = np.flatnonzero((position >= lag) & (position <= np.maximum(_QUIET * length, lag)))
     rows = rows[:: len(rows) // _NOISE_ROWS + 1]
@@ -83,15 +88,18 @@ def _most_alike_first(change: FloatArray, ratios: FloatArray, vectors: FloatArra
 
 
 def adapt_to_regimes(
-    maps: FloatArray, scaled: Float32Array, line: Timeline, regime: IntArray, reach: int
+    maps: FloatArray, scaled: Float32Array, timeline: Timeline, regime: IntArray, reach: int
 ) -> None:
     """Give each regime the least noisy unbiased way to read the indices from its sensors.
 
     Wear shows differently in each regime. What it truly is at a training row is taken from the
     `reach` rows on either side; this is a target to learn from, never a feature.
     """
-    indices, position = scaled @ maps[0, :-1], position_in_unit(line)
-    inner = (position >= reach) & (position < np.diff(line.offsets)[line.unit_of_row] - reach)
+    indices = scaled @ maps[0, :-1]
+    position = position_in_unit(timeline)
+    inner = (position >= reach) & (
+        position < np.diff(timeline.offsets)[timeline.unit_of_row] - reach
+    )
     sums = np.vstack((0 * indices[:1], np.cumsum(indices, axis=0)))
     for index in range(len(maps)):
         rows = np.flatnonzero(inner & (regime == index))
@@ -101,7 +109,8 @@ def adapt_to_regimes(
         truth = (sums[rows + reach + 1] - sums[rows - reach] - indices[rows]) / (2 * reach)
         design = np.column_stack((truth, np.ones(len(rows))))
         fitted = np.linalg.lstsq(design, scaled[rows], rcond=None)[0]
-        residuals, loadings = scaled[rows] - design @ fitted, fitted[:-1]
+        residuals = scaled[rows] - design @ fitted
+        loadings = fitted[:-1]
         noise = residuals.T @ residuals / len(rows) + _NOISE_FLOOR * np.eye(scaled.shape[1])
         weighted = np.linalg.solve(noise, loadings.T)
         precision = loadings @ weighted

@@ -19,7 +19,8 @@ def position_in_unit(timeline: Timeline) -> IntArray:
 
 def fill_forward(values: Values, timeline: Timeline) -> Values:
     """Replace each NaN, in place, with the unit's latest earlier value if there is one."""
-    rows, start = np.arange(timeline.n_rows), timeline.offsets[timeline.unit_of_row]
+    rows = np.arange(timeline.n_rows)
+    start = timeline.offsets[timeline.unit_of_row]
     for column in np.flatnonzero(np.isnan(values).any(axis=0)):
         source = np.maximum.accumulate(np.where(np.isnan(values[:, column]), start, rows))
         values[:, column] = values[source, column]
@@ -42,7 +43,8 @@ def smooth(
     """The exponentially weighted mean of about the last `span` readings, shape (rows, columns)."""
     if span <= 1:
         return values[rows]
-    decay, position = 1 - 1 / span, position_in_unit(timeline)
+    decay = 1 - 1 / span
+    position = position_in_unit(timeline)
     sums = _decayed_sums(values, position, decay)[rows]
     weights = (1 - decay ** np.arange(1.0, position.max(initial=0) + 2)) * span
     sums /= weights.astype(values.dtype)[position[rows], None]
@@ -67,7 +69,8 @@ def initial_level(values: Values, timeline: Timeline, count: int) -> Values:
 
 def despike(values: Values, timeline: Timeline) -> Values:
     """The median of each reading and the two before it, which no single outlier moves."""
-    rows, first = np.arange(timeline.n_rows), timeline.offsets[timeline.unit_of_row]
+    rows = np.arange(timeline.n_rows)
+    first = timeline.offsets[timeline.unit_of_row]
     last, older = (values[np.maximum(rows - lag, first)] for lag in (1, 2))
     return np.clip(values, np.minimum(last, older), np.maximum(last, older))
 
@@ -97,10 +100,13 @@ def local_lines(
 ) -> Lines:
     """At the `rows`, over about the last `span` readings."""
     first = timeline.offsets[timeline.unit_of_row]
-    time, change = (timeline.time - timeline.time[first])[:, None], values - values[first]
+    time = (timeline.time - timeline.time[first])[:, None]
+    change = values - values[first]
     means = smooth(np.hstack((time, time**2, change, time * change)), timeline, span, rows)
-    centre, (level, product) = means[:, :1], np.hsplit(means[:, 2:], 2)
-    variance, lag = means[:, 1:2] - centre**2, time[rows] - centre
+    centre = means[:, :1]
+    (level, product) = np.hsplit(means[:, 2:], 2)
+    variance = means[:, 1:2] - centre**2
+    lag = time[rows] - centre
     return Lines(level + values[first[rows]], product - centre * level, variance, lag)
 
 

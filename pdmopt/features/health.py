@@ -16,7 +16,9 @@ from pdmopt.fleet.fleet import Fleet, Timeline
 
 # As shares of a usual life: the youth whose mean is a unit's initial level, how late records may
 # begin for that youth to count as seen, and how far to either side regimes are compared.
-_YOUTH, _LATEST_START, _REACH = 0.15, 0.1, 0.035
+_YOUTH = 0.15
+_LATEST_START = 0.1
+_REACH = 0.035
 # With fewer of the failed lives seen in their youth, initial levels are no feature.
 _FEWEST_YOUTHFUL = 0.6
 _AGE_BINS = 12
@@ -59,70 +61,75 @@ class Health:
 
     @classmethod
     def _fit(cls, fleet: Fleet) -> Health:
-        line, scaling = fleet.timeline, Scaling.fit(fleet)
+        timeline = fleet.timeline
+        scaling = Scaling.fit(fleet)
         if not len(scaling.columns):
             raise ValueError("no sensor varies in the training units")
-        if not line.failed.any():
+        if not timeline.failed.any():
             raise ValueError("no training unit fails")
-        aged = line.failed & line.age_known
-        life = float(np.median(line.end_time[aged if aged.any() else line.failed])) or 1.0
-        readings = float(np.median(np.diff(line.offsets)[line.failed]))
-        scaled, youthful = scaling.transform(fleet), line.entry <= _LATEST_START * life
-        directions = wear_directions(scaled, line, readings, youthful)
+        aged = timeline.failed & timeline.age_known
+        life = float(np.median(timeline.end_time[aged if aged.any() else timeline.failed])) or 1.0
+        readings = float(np.median(np.diff(timeline.offsets)[timeline.failed]))
+        scaled = scaling.transform(fleet)
+        youthful = timeline.entry <= _LATEST_START * life
+        directions = wear_directions(scaled, timeline, readings, youthful)
         maps = np.tile(np.vstack((directions, 0 * directions[:1])), (len(scaling.gain), 1, 1))
         if scaling.regime_columns:
             reach = max(round(_REACH * readings), 1)
-            adapt_to_regimes(maps, scaled, line, scaling.regimes(fleet), reach)
+            adapt_to_regimes(maps, scaled, timeline, scaling.regimes(fleet), reach)
         health = cls(scaling, maps, life, readings)
-        health.knows_youth = bool(youthful[line.failed].mean() >= _FEWEST_YOUTHFUL)
+        health.knows_youth = bool(youthful[timeline.failed].mean() >= _FEWEST_YOUTHFUL)
         if health.knows_youth:
-            last_rows = line.offsets[1:][youthful] - 1
+            last_rows = timeline.offsets[1:][youthful] - 1
             health.usual_start = health.initial_levels(fleet)[last_rows].mean(axis=0)
         health.age_by_wear = health._age_by_wear(fleet)
         return health
 
     def _age_by_wear(self, fleet: Fleet) -> FloatArray:
-        line = fleet.timeline
-        rows = np.flatnonzero(line.age_known[line.unit_of_row])
+        timeline = fleet.timeline
+        rows = np.flatnonzero(timeline.age_known[timeline.unit_of_row])
         rows = rows[:: len(rows) // 20_000 + 1]
         if len(rows) < _AGE_BINS:
             return np.zeros((2, 0))
         wear = self.indices(fleet)[rows, 0]
         bins = np.array_split(np.argsort(wear), _AGE_BINS)
         return np.array(
-            [[np.median(each[own]) for own in bins] for each in (wear, line.time[rows])]
+            [[np.median(each[own]) for own in bins] for each in (wear, timeline.time[rows])]
         )
 
-    def seen_young(self, line: Timeline) -> BoolArray:
-        return line.entry <= _LATEST_START * self.life
+    def seen_young(self, timeline: Timeline) -> BoolArray:
+        return timeline.entry <= _LATEST_START * self.life
 
     def initial_levels(self, fleet: Fleet) -> FloatArray:
         """Each row's indices in its life's youth, or the usual ones if that was not seen."""
-        line = fleet.timeline
+        timeline = fleet.timeline
         youth = max(round(_YOUTH * self.life_readings), 1)
-        levels = initial_level(self.indices(fleet), line, youth)
+        levels = initial_level(self.indices(fleet), timeline, youth)
         if self.usual_start is not None:
-            levels[~self.seen_young(line)[line.unit_of_row]] = self.usual_start
+            levels[~self.seen_young(timeline)[timeline.unit_of_row]] = self.usual_start
         return levels
 
     def ages(self, fleet: Fleet) -> FloatArray:
         """Each row's age; an unknown one starts at the age that is usual for its first readings."""
-        line = fleet.timeline
+        timeline = fleet.timeline
         if self.age_by_wear is None:
-            return line.time
+            return timeline.time
         if not self.age_by_wear.size:
             # No training life had an age, so the time on record means nothing.
-            return np.zeros(line.n_rows)
-        if line.age_known.all():
-            return line.time
-        wear = initial_level(self.indices(fleet)[:, :1], line, _READINGS_FOR_AGE)[:, 0]
+            return np.zeros(timeline.n_rows)
+        if timeline.age_known.all():
+            return timeline.time
+        wear = initial_level(self.indices(fleet)[:, :1], timeline, _READINGS_FOR_AGE)[:, 0]
         guess = np.interp(wear, self.age_by_wear[0], self.age_by_wear[1])
-        return np.where(line.age_known[line.unit_of_row], line.time, line.time + guess)
+        return np.where(
+            timeline.age_known[timeline.unit_of_row], timeline.time, timeline.time + guess
+        )
 
     def indices(self, fleet: Fleet) -> FloatArray:
         """Shape (rows, indices), clearest first. Each changes by about 1 over a life."""
         if fleet not in self._indices:
-            scaled, regime = self.scaling.transform(fleet), self.scaling.regimes(fleet)
+            scaled = self.scaling.transform(fleet)
+            regime = self.scaling.regimes(fleet)
             indices = np.empty((len(scaled), self.maps.shape[2]))
             for index, each in enumerate(self.maps):
                 rows = regime == index

@@ -39,14 +39,15 @@ class Scaling:
 
     @classmethod
     def fit(cls, fleet: Fleet) -> Scaling:
-        line, readings = fleet.timeline, fleet.readings
+        timeline = fleet.timeline
+        readings = fleet.readings
         columns = np.flatnonzero(np.fmax.reduce(readings) > np.fmin.reduce(readings))
-        rows = _at_most(np.arange(line.n_rows), _SAMPLE_ROWS)
+        rows = _at_most(np.arange(timeline.n_rows), _SAMPLE_ROWS)
         sample = readings[rows][:, columns].astype(np.float64)
         pivot, width = _heavy_tails(sample)
         _compress(sample, pivot, width)
         # Early in life, what moves the sensors together is operation and not wear.
-        young = np.flatnonzero(line.time[rows] <= line.remaining[rows])
+        young = np.flatnonzero(timeline.time[rows] <= timeline.remaining[rows])
         regime_columns, edges = _find_regimes(sample[_at_most(young, _SEARCH_ROWS)])
 
         regime = _regime_of(sample, regime_columns, edges)
@@ -57,7 +58,8 @@ class Scaling:
             for index in np.flatnonzero(np.bincount(regime) >= _MIN_ROWS_PER_REGIME):
                 moments[index] = _moments(sample[regime == index])
             moments[:, :, regime_columns] = overall[:, regime_columns]
-        centre, spread = moments[:, 0], moments[:, 1]
+        centre = moments[:, 0]
+        spread = moments[:, 1]
         gain = 1 / np.where(spread > 1e-7 * np.abs(centre) + 1e-30, spread, np.inf)
         return cls(
             columns,

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit
 
 from pdmopt.arrays import BoolArray, FloatArray, IntArray
-from pdmopt.features.completing import completed_lives
+from pdmopt.features.imputed_rul import imputed_lives
 from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.forecasts.forms import TOLERANCE, Probabilities
 from pdmopt.forecasts.task import Task
@@ -31,13 +31,13 @@ class Labels:
 
     @cached_property
     def _remaining(self) -> FloatArray:
-        line = self.timeline
+        timeline = self.timeline
         if self.task.revision < 2:
-            return line.remaining
-        following = np.append(line.time[1:], 0.0)
-        following[line.offsets[1:] - 1] = line.end_time
-        overdue = following - line.time - min(line.step, self.task.horizons[0])
-        return np.asarray(line.remaining - np.maximum(overdue, 0.0))
+            return timeline.remaining
+        following = np.append(timeline.time[1:], 0.0)
+        following[timeline.offsets[1:] - 1] = timeline.end_time
+        overdue = following - timeline.time - min(timeline.step, self.task.horizons[0])
+        return np.asarray(timeline.remaining - np.maximum(overdue, 0.0))
 
     @property
     def _failed(self) -> BoolArray:
@@ -62,7 +62,7 @@ def class_probabilities(shares: FloatArray, classes: IntArray, task: Task) -> Pr
 
 
 @dataclass(frozen=True)
-class Countdown:
+class LogRulTarget:
     """A regression target that resolves the RUL near failure and ignores it far away.
 
     Its rows say more than a class label does, and one fit serves every horizon.
@@ -78,12 +78,12 @@ class Countdown:
     focus: float
 
     @classmethod
-    def of(cls, task: Task, life: float) -> Countdown:
+    def of(cls, task: Task, life: float) -> LogRulTarget:
         stage = max(task.horizons[0], life / 20)
         near = max(4 * stage, 1.5 * task.horizons[-1])
         return cls(stage, near, near / 2)
 
-    def focused_on(self, horizon: float) -> Countdown:
+    def focused_on(self, horizon: float) -> LogRulTarget:
         """With weight enough on the rows at which a spare is ordered."""
         return replace(self, focus=max(self.focus, 1.5 * horizon))
 
@@ -105,18 +105,19 @@ class Countdown:
 
         Wear that grows exponentially is about linear in the sensors over the whole life.
         """
-        weights, wear = self.weights(rul), np.exp(-rul / (1.25 * self.near))
+        weights = self.weights(rul)
+        wear = np.exp(-rul / (1.25 * self.near))
         centred = features - weights @ features
         gram = (centred.T * weights) @ centred + ridge * np.eye(features.shape[1])
         return np.asarray(np.linalg.solve(gram, (centred.T * weights) @ wear))
 
     def remaining(self, fleet: Fleet, task: Task) -> FloatArray:
         """Each row's RUL to learn from: infinite if past the cap, NaN if it cannot be had."""
-        line = fleet.timeline
+        timeline = fleet.timeline
         if task.revision >= 2:
-            return completed_lives(fleet, 2 * self.stage, self.cap)
-        survivors = np.where(line.remaining >= self.cap, np.inf, np.nan)
-        return np.where(line.failed[line.unit_of_row], line.remaining, survivors)
+            return imputed_lives(fleet, 2 * self.stage, self.cap)
+        survivors = np.where(timeline.remaining >= self.cap, np.inf, np.nan)
+        return np.where(timeline.failed[timeline.unit_of_row], timeline.remaining, survivors)
 
     def examples(self, fleet: Fleet, task: Task, *, limit: int) -> tuple[IntArray, FloatArray]:
         """The rows to regress on, and their RULs."""
@@ -126,18 +127,19 @@ class Countdown:
 
     def sample(self, labels: Labels, *, limit: int) -> tuple[IntArray, FloatArray]:
         """The rows to classify, and the weights that undo their thinning."""
-        line, task = labels.timeline, labels.task
-        rul = np.where(line.failed[line.unit_of_row], line.remaining, np.inf)
+        timeline = labels.timeline
+        task = labels.task
+        rul = np.where(timeline.failed[timeline.unit_of_row], timeline.remaining, np.inf)
         rul[labels.fails_within(task.horizons[-1])] = 0.0
-        return self._thinned(line, rul, labels.known(task.horizons[-1]), limit, task.seed)
+        return self._thinned(timeline, rul, labels.known(task.horizons[-1]), limit, task.seed)
 
     def _thinned(
-        self, line: Timeline, rul: FloatArray, known: BoolArray, limit: int, seed: int
+        self, timeline: Timeline, rul: FloatArray, known: BoolArray, limit: int, seed: int
     ) -> tuple[IntArray, FloatArray]:
         """About `limit` of the `known` rows at most, fewer of them far from failure."""
         chance = np.fmax((self.near / np.maximum(rul, self.near)) ** 3, _FAR_SHARE)
         expected = max(float(chance[known].sum()), 1.0)
-        dense = max(_ROWS_PER_STAGE * line.step / self.stage, 3000 / expected)
+        dense = max(_ROWS_PER_STAGE * timeline.step / self.stage, 3000 / expected)
         kept = chance * min(1.0, dense, limit / expected)
         rows = np.flatnonzero(known & (np.random.default_rng(seed).random(len(rul)) < kept))
         return rows, 1 / chance[rows]

@@ -13,7 +13,7 @@ from pdmopt.features.directions import MAX_INDICES
 from pdmopt.features.filters import scatter, smooth
 from pdmopt.features.health import Health
 from pdmopt.features.space import Space
-from pdmopt.features.targets import Countdown
+from pdmopt.features.targets import LogRulTarget
 from pdmopt.fleet.fleet import Fleet
 
 # The filters' spans, as shares of a usual life.
@@ -55,15 +55,18 @@ class Trends:
         cls,
         params: Mapping[str, Any],
         fleet: Fleet,
-        countdown: Countdown,
+        countdown: LogRulTarget,
         rows: IntArray,
         rul: FloatArray | None = None,
     ) -> tuple[Trends, FloatArray]:
         """The fitted features, and their values at the training rows, whose RUL may be given."""
-        trends, line = cls(params, Health.of(fleet), np.empty(0)), fleet.timeline
+        trends = cls(params, Health.of(fleet), np.empty(0))
+        timeline = fleet.timeline
         levels = trends._levels(fleet, rows)
         if rul is None:
-            rul = np.where(line.failed[line.unit_of_row[rows]], line.remaining[rows], np.inf)
+            rul = np.where(
+                timeline.failed[timeline.unit_of_row[rows]], timeline.remaining[rows], np.inf
+            )
         trends._wear = countdown.wear_map(levels, rul, _WEAR_RIDGE)
         return trends, np.column_stack((levels @ trends._wear, levels))
 
@@ -73,14 +76,16 @@ class Trends:
         return np.column_stack((levels @ self._wear, levels))
 
     def _levels(self, fleet: Fleet, rows: IntArray | slice) -> FloatArray:
-        line, health, params = fleet.timeline, self.health, self._params
+        timeline = fleet.timeline
+        health = self.health
+        params = self._params
         indices = np.ascontiguousarray(health.indices(fleet)[:, : params["indices"]])
         spans = [span(health, level, params["smoothing"]) for level in range(len(_SPANS))]
-        fast, short, medium, slow = (smooth(indices, line, each, rows) for each in spans)
+        fast, short, medium, slow = (smooth(indices, timeline, each, rows) for each in spans)
         age = health.ages(fleet)[rows, None] / health.life
         columns = [fast, short, medium, slow, fast - medium, short - slow, age, np.log(age + 0.05)]
         # At the same level, a unit with noisier readings is less sure to be safe.
-        columns.append(scatter(indices[:, :1], line, spans[-1])[rows])
+        columns.append(scatter(indices[:, :1], timeline, spans[-1])[rows])
         if params["initial_level"] and health.knows_youth:
             start = health.initial_levels(fleet)[rows, : params["indices"]]
             columns += [start, short - start]

@@ -108,7 +108,8 @@ class Fleet:
 
     def sample(self, cells: int) -> Fleet:
         """Evenly spaced lives with about so many readings of sensors, but enough that failed."""
-        stride, failed = self.readings.size // cells + 1, self.timeline.failed
+        stride = self.readings.size // cells + 1
+        failed = self.timeline.failed
         if stride == 1:
             return self
         failures = np.flatnonzero(failed)
@@ -117,14 +118,14 @@ class Fleet:
 
     def before_failure(self) -> Fleet:
         """Without the readings at the time of a failure. A life that has no other gets a blank."""
-        line = self.timeline
-        if not line.at_failure.any():
+        timeline = self.timeline
+        if not timeline.at_failure.any():
             return self
-        kept = ~line.at_failure
-        kept[line.offsets[:-1]] = True
+        kept = ~timeline.at_failure
+        kept[timeline.offsets[:-1]] = True
         readings = self.readings[kept]
-        readings[line.at_failure[kept]] = np.nan
-        return Fleet(line.only_rows(kept), self.sensors, readings)
+        readings[timeline.at_failure[kept]] = np.nan
+        return Fleet(timeline.only_rows(kept), self.sensors, readings)
 
     def keep(self, sensors: Iterable[str]) -> Fleet:
         """The same fleet with only these sensors, in this order."""
@@ -137,13 +138,19 @@ class Fleet:
     @cached_property
     def digest(self) -> str:
         """A hash of the content, the same however the source file was laid out."""
-        line = self.timeline
-        names = [line.units, [sensor.casefold() for sensor in self.sensors]]
-        arrays = [line.offsets, line.time, line.end_time, line.failed, self.readings]
+        timeline = self.timeline
+        names = [timeline.units, [sensor.casefold() for sensor in self.sensors]]
+        arrays = [
+            timeline.offsets,
+            timeline.time,
+            timeline.end_time,
+            timeline.failed,
+            self.readings,
+        ]
         # Plain lives keep the hash that format version 1 stored.
-        if not line.is_plain:
-            names.append(line.machines)
-            arrays += [line.replaced, np.nan_to_num(line.entry, nan=-1.0)]
+        if not timeline.is_plain:
+            names.append(timeline.machines)
+            arrays += [timeline.replaced, np.nan_to_num(timeline.entry, nan=-1.0)]
         digest = hashlib.sha256(json.dumps(names).encode())
         for array in arrays:
             digest.update(np.ascontiguousarray(array).data)

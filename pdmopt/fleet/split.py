@@ -24,7 +24,8 @@ def too_few_machines(lives: Lives) -> bool:
 
 def random_holdout(lives: Lives, fraction: float, seed: int) -> BoolArray:
     """Flag the lives of `fraction` of the machines with a failure and of the others, at random."""
-    rng, failed = np.random.default_rng([seed, 1]), failing_machines(lives)
+    rng = np.random.default_rng([seed, 1])
+    failed = failing_machines(lives)
     held = np.zeros(len(failed), dtype=bool)
     for group in (np.flatnonzero(failed), np.flatnonzero(~failed)):
         held[rng.permutation(group)[: round(fraction * len(group))]] = True

@@ -9,7 +9,9 @@ from pdmopt.errors import InputError
 _SENSORS = ("vibration", "temperature", "pressure", "current", "flow", "noise")
 _PLANT_START = pd.Timestamp("2023-01-01")
 # In days. The schedule is late: about three parts in four fail before it.
-_PLANT_LIFE, _PLANT_SCATTER, _PLANT_SCHEDULE = 180, 0.3, 220
+_PLANT_LIFE = 180
+_PLANT_SCATTER = 0.3
+_PLANT_SCHEDULE = 220
 # The plant has run for so long before its readings begin that its parts are of all ages.
 _PLANT_PAST = 5 * _PLANT_LIFE
 
@@ -66,8 +68,10 @@ def synthetic_plant(
     """
     if n_machines < 1 or days < 1:
         raise InputError("A plant needs n_machines and days of at least 1.")
-    rng, day = np.random.default_rng(seed), np.arange(days)
-    readings, orders = [], []
+    rng = np.random.default_rng(seed)
+    day = np.arange(days)
+    readings = []
+    orders = []
     for number in range(1, n_machines + 1):
         machine = f"P{number:0{len(str(n_machines))}}"
         lives, changes, failed = _parts(rng, days)
@@ -93,7 +97,9 @@ def _damage(age: IntArray, life: IntArray, curvature: FloatArray) -> FloatArray:
 
 def _parts(rng: np.random.Generator, days: int) -> tuple[IntArray, IntArray, BoolArray]:
     """For one machine: each part's life, the day it went in, and whether the one before failed."""
-    lives, changes, failed = [], [-_PLANT_PAST - int(rng.integers(_PLANT_LIFE))], [False]
+    lives = []
+    changes = [-_PLANT_PAST - int(rng.integers(_PLANT_LIFE))]
+    failed = [False]
     while changes[-1] < days:
         lives.append(max(round(rng.lognormal(np.log(_PLANT_LIFE), _PLANT_SCATTER)), 2))
         changes.append(changes[-1] + min(lives[-1], _PLANT_SCHEDULE))

@@ -12,11 +12,12 @@ from pdmopt.arrays import FloatArray
 from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Timeline
 from pdmopt.forecasts.forms import TOLERANCE, Forecast, Lognormal, Point, Probabilities, Samples
+from pdmopt.notices import Notice
 from pdmopt.options.reading import ReadOptions
-from pdmopt.records import columns
-from pdmopt.records.outcomes import lives_of, read_life_units, read_outcomes
-from pdmopt.records.rows import merge_duplicates, per_unit, sort_rows
-from pdmopt.records.strict import Records
+from pdmopt.records.layouts import columns
+from pdmopt.records.layouts.rows import merge_duplicates, per_unit, sort_rows
+from pdmopt.records.results.outcomes import lives_of, read_life_units, read_outcomes
+from pdmopt.records.results.strict import Records
 from pdmopt.tables import Source, Table, read_table
 from pdmopt.tables.names import bare, listing
 from pdmopt.tables.numbers import tidy
@@ -51,7 +52,8 @@ def read_predictions(
     unwanted = {table.require(name, "--drop") for name in options.drop}
     table = replace(table, columns={n: c for n, c in table.columns.items() if n not in unwanted})
     failure = columns.needed_column(table, "failure_time", _EXPECTED)
-    unit, time = columns.unit_column(table), columns.time_column(table)
+    unit = columns.unit_column(table)
+    time = columns.time_column(table)
     if unit is None and table.file_of_row is None:
         raise columns.no_column(table, "unit")
     if time is None:
@@ -76,12 +78,14 @@ def _times(records: Records, time: str, failure: str) -> tuple[FloatArray, Float
             f"Column {time!r} of {table.name} holds dates. In predictions, give time and "
             "failure_time as the unit's age, on the same scale as the RUL."
         )
-    times, ends = tidy(records.finite(time)), tidy(records.finite(failure))
+    times = tidy(records.finite(time))
+    ends = tidy(records.finite(failure))
     end_time = per_unit(table, failure, ends, records.units)
     if table.options.time_origin == "first":
         first = np.full(len(end_time), np.inf)
         np.minimum.at(first, records.units.of_row, times)
-        times, end_time = tidy(times - first[records.units.of_row]), tidy(end_time - first)
+        times = tidy(times - first[records.units.of_row])
+        end_time = tidy(end_time - first)
         ends = end_time[records.units.of_row]
     records.refuse(failure, ends <= 0, "It must be above 0.")
     records.refuse(time, times < 0, "An age cannot be negative; see --time-origin first.")
@@ -114,9 +118,12 @@ def _read_form(records: Records, horizons: tuple[float, ...]) -> _Form:
         )
     richest, *others = forms
     if others:
-        table.warnings.append(
-            f"There are several forms of prediction in {table.name}. Using {richest}, and "
-            f"ignoring {' and '.join(others)}; leave a column out with --drop to use another."
+        table.notices.append(
+            Notice(
+                "todo",
+                f"There are several forms of prediction in {table.name}. Using {richest}, and "
+                f"ignoring {' and '.join(others)}; leave a column out with --drop to use another.",
+            )
         )
     return forms[richest]()
 
@@ -129,7 +136,8 @@ def _lognormal(records: Records) -> _Form:
 
 
 def _probabilities(records: Records, horizons: tuple[float, ...]) -> _Form:
-    near, far = horizons[0], horizons[-1]
+    near = horizons[0]
+    far = horizons[-1]
     wanted = {near: "p_fail"}
     if abs(far - near) > TOLERANCE * near:
         wanted[far] = "p_fail_lead"

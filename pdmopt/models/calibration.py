@@ -47,7 +47,9 @@ class Bins:
     def fit(self, x: FloatArray | None = None) -> tuple[FloatArray, float]:
         """Slope and intercept of a logistic fit on `x` (by default `odds`), and its log loss."""
         x = self.odds if x is None else x
-        design, count, target = np.column_stack((x, np.ones(len(x)))), self._count, self._target
+        design = np.column_stack((x, np.ones(len(x))))
+        count = self._count
+        target = self._target
 
         def loss(line: FloatArray, target: FloatArray = target) -> float:
             z = design @ line
@@ -57,7 +59,8 @@ class Bins:
         for _ in range(60):
             p = expit(design @ line)
             curvature = (design.T * (count * p * (1 - p))) @ design + 1e-6 * np.eye(2)
-            step, before = np.linalg.solve(curvature, design.T @ (count * p - target)), loss(line)
+            step = np.linalg.solve(curvature, design.T @ (count * p - target))
+            before = loss(line)
             while loss(line - step) > before and np.abs(step).max() > 1e-9:
                 step /= 2
             line = line - step

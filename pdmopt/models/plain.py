@@ -58,4 +58,5 @@ class PlainModel(Configured, ABC):
         return {"range": self.range, "lines": self._lines}
 
     def set_state(self, state: State) -> None:
-        self.range, self._lines = state["range"], state["lines"]
+        self.range = state["range"]
+        self._lines = state["lines"]

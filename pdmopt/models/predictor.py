@@ -44,9 +44,11 @@ def model_odds(
     """
     parts = []
     for batch in _batches(fleet):
-        rows, expected = batch.timeline.offsets[1:] - 1, batch.timeline.n_rows
+        rows = batch.timeline.offsets[1:] - 1
+        expected = batch.timeline.n_rows
         if latest and isinstance(model, RowWise):
-            forecast, expected = model.predict_rows(batch, rows), len(rows)
+            forecast = model.predict_rows(batch, rows)
+            expected = len(rows)
         else:
             forecast = model.predict(batch)
         if not isinstance(forecast, Forecast):

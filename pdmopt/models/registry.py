@@ -13,7 +13,7 @@ from typing import Any
 
 from pdmopt.errors import InputError, suggestion
 from pdmopt.models.base import Model
-from pdmopt.models.fingerprint import fingerprint, first_fingerprint, is_first_kind
+from pdmopt.models.custom.fingerprint import fingerprint, first_fingerprint, is_first_kind
 from pdmopt.models.libraries import load_library, loading
 
 # Imported on first use: torch takes seconds.
@@ -29,7 +29,9 @@ _BUILT_IN = {
     "lstm": ("lstm", "HistoryLstm"),
     "lstm-window": ("lstm", "WindowLstm"),
 }
-LEADING_MODEL, AGE_MODEL, ALARM_MODEL = "blend", "age", "alarm"
+LEADING_MODEL = "blend"
+AGE_MODEL = "age"
+ALARM_MODEL = "alarm"
 PLAIN_MODELS = (AGE_MODEL, ALARM_MODEL)
 SLOW_MODELS = {"lstm", "lstm-window"}
 # Default families that take long and rarely win. They are tried only within a budget that is given.
@@ -60,7 +62,7 @@ def _lacks_torch(name: str) -> bool:
 def _import_built_in(name: str) -> type[Model]:
     module, member = _BUILT_IN[name]
     with loading(name):
-        model: type[Model] = getattr(import_module(f"pdmopt.models.{module}"), member)
+        model: type[Model] = getattr(import_module(f"pdmopt.models.families.{module}"), member)
     return model
 
 
@@ -108,7 +110,7 @@ class Models:
             return False
         return name not in _LATER_NAMES or name not in self._installed
 
-    def can_travel(self, name: str) -> bool:
+    def can_run_in_pool(self, name: str) -> bool:
         """Whether a helper process may fit it. An LSTM has threads or a GPU of its own."""
         return self.is_built_in(name) and not needs_extra(name)
 

@@ -37,7 +37,7 @@ def best_age(ledger: Ledger) -> float:
     return float(ages[np.argmin([ledger.rate(age_replacement(ledger, age)) for age in ages])])
 
 
-def steady_age(ledger: Ledger) -> float:
+def smoothed_best_age(ledger: Ledger) -> float:
     """The best age if each is blurred, since the raw best lies just before a lucky gap."""
     interval = ledger.setting.interval
     last = min(float(ledger.end_time.max()), ledger.latest_age)
@@ -53,5 +53,5 @@ def steady_age(ledger: Ledger) -> float:
 
 def current_practice(ledger: Ledger) -> Ledger:
     """The same lives with their recorded replacements, whose cost is that of no rule at all."""
-    basis = replace(ledger.basis, on_condition=True)
-    return Ledger(ledger.lives, ledger.setting, basis, shifts=ledger.shifts)
+    estimand = replace(ledger.estimand, on_condition=True)
+    return Ledger(ledger.lives, ledger.setting, estimand, shifts=ledger.shifts)

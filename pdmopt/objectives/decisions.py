@@ -7,11 +7,12 @@ import numpy as np
 from pdmopt.arrays import FloatArray
 from pdmopt.errors import InputError
 from pdmopt.fleet.lives import Lives
+from pdmopt.notices import Notice
 from pdmopt.options.reading import ReadOptions
-from pdmopt.records import columns
-from pdmopt.records.outcomes import lives_of, read_life_units, read_outcomes
-from pdmopt.records.rows import Rows
-from pdmopt.records.strict import Records
+from pdmopt.records.layouts import columns
+from pdmopt.records.layouts.rows import Rows
+from pdmopt.records.results.outcomes import lives_of, read_life_units, read_outcomes
+from pdmopt.records.results.strict import Records
 from pdmopt.tables import Source, read_table
 from pdmopt.tables.numbers import tidy
 
@@ -74,5 +75,7 @@ def _times_or_never(records: Records, column: str) -> FloatArray:
     records.refuse(column, np.isnan(times) & ~never, "It must be a number, or empty for never.")
     records.refuse(column, times < 0, "It must not be negative; leave it empty for never.")
     if spelled := [text for text in texts if text.casefold() in _EMPTY_SPELLINGS]:
-        table.warnings.append(f"Column {column!r} has {spelled[0]!r}, which counts as never.")
+        table.notices.append(
+            Notice("todo", f"Column {column!r} has {spelled[0]!r}, which counts as never.")
+        )
     return np.where(never, np.inf, tidy(times))

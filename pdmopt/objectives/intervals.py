@@ -70,7 +70,8 @@ class Estimate:
 
     @classmethod
     def _of_cost(cls, ledger: Ledger, cycles: Cycles) -> Estimate:
-        setting, own = ledger.setting, ledger.per_machine(cycles)
+        setting = ledger.setting
+        own = ledger.per_machine(cycles)
         avoidable = np.maximum(own.failures - ledger.per_machine(ledger.perfect).failures, 0.0)
         share = float(min(avoidable.sum() / own.weight.sum(), 1.0))
         levelled = own.cost + setting.failure_surcharge * (share * own.weight - avoidable)
@@ -134,13 +135,15 @@ class Estimate:
         return self.value - down, self.value + up
 
     def interval_without_failures(self) -> tuple[float, float]:
-        centre, rest = self.value - self.share * self.per_share, _margin(self.influence)
+        centre = self.value - self.share * self.per_share
+        rest = _margin(self.influence)
         return centre - rest, centre + rest
 
     def units_to_halve(self) -> int:
         """How many more units would halve the distance to the interval's upper end."""
         target = (self.interval()[1] - self.value) / 2
-        low, high = 1.0, 8.0
+        low = 1.0
+        high = 8.0
         for _ in range(14):
             growth = (low + high) / 2
             too_wide = self.interval(growth)[1] - self.value > target

@@ -10,9 +10,9 @@ import numpy as np
 from pdmopt.arrays import BoolArray, FloatArray, IntArray
 from pdmopt.fleet.lives import Lives
 from pdmopt.forecasts.forms import TOLERANCE
-from pdmopt.objectives.basis import Basis
-from pdmopt.objectives.censoring import RiskSets
+from pdmopt.objectives.estimand import Estimand
 from pdmopt.objectives.setting import Setting
+from pdmopt.survival.risk_sets import RiskSets
 
 MAX_PHASES = 10
 # A rule that ends much more of the cycles before their lives were watched cannot be costed.
@@ -75,13 +75,15 @@ class Ledger:
         self,
         lives: Lives,
         setting: Setting,
-        basis: Basis | None = None,
+        estimand: Estimand | None = None,
         *,
         shifts: tuple[float, ...] = (0.0,),
     ) -> None:
-        self.lives, self.setting, self.shifts = lives, setting, shifts
-        self.basis = basis or Basis.of(lives)
-        self.metric = self.basis.metric
+        self.lives = lives
+        self.setting = setting
+        self.shifts = shifts
+        self.estimand = estimand or Estimand.of(lives)
+        self.metric = self.estimand.metric
         self.n_units = lives.n_units
         self.n_runs = self.n_units * len(shifts)
         self.end_time = np.tile(lives.end_time, len(shifts))
@@ -90,7 +92,7 @@ class Ledger:
         self.slack = TOLERANCE * max(setting.interval, 1e-3 * float(lives.end_time.max()))
         strict = self.failed & (setting.tie == "corrective")
         self._deadline = self.end_time + np.where(strict, -self.slack, self.slack)
-        self._ended = np.tile(self.basis.ended(lives), len(shifts))
+        self._ended = np.tile(self.estimand.ended(lives), len(shifts))
         self.start = self._start()
         whole = self._ended.all() and not self.start.any()
         self.is_weighted = self.metric != "cost_per_observed_time" and not whole
@@ -108,7 +110,8 @@ class Ledger:
         runs: IntArray | slice = slice(None),
     ) -> Cycles:
         """The cycles that these times give; infinity means never. By default one per run."""
-        setting, latest = self.setting, self.latest_age
+        setting = self.setting
+        latest = self.latest_age
         replace_time = np.minimum(replace_time, latest)
         preventive = self.in_time(replace_time, runs)
         failure = ~preventive & self.failed[runs]
@@ -161,7 +164,7 @@ class Ledger:
 
     def risk_sets(self, counts: FloatArray) -> list[RiskSets]:
         """One for each phase, with each life counted as often as a row of `counts` says."""
-        ended = self.basis.ended(self.lives)
+        ended = self.estimand.ended(self.lives)
         starts = self.start.reshape(-1, self.n_units)
         if (starts == starts[0]).all():
             return [RiskSets(starts[0], self.lives.end_time, ended, counts)] * len(starts)
@@ -185,7 +188,8 @@ class Ledger:
     @cached_property
     def _scale(self) -> float:
         """Makes the weight 1 at the age that is watched best, so that sums are like counts."""
-        risk_sets, ages = self._risk_sets[0], np.unique(self.end_time)
+        risk_sets = self._risk_sets[0]
+        ages = np.unique(self.end_time)
         return float((risk_sets.at_risk(ages) / np.maximum(risk_sets.survival(ages), 0.2)).max())
 
     def _decision_before(self, age: FloatArray) -> FloatArray:
@@ -196,14 +200,14 @@ class Ledger:
         entry = np.tile(self.lives.entry, len(self.shifts))
         if self.metric == "cost_per_observed_time":
             return np.nan_to_num(entry)
-        entry = np.maximum(np.where(np.isnan(entry), np.inf, entry), self.basis.first_age)
+        entry = np.maximum(np.where(np.isnan(entry), np.inf, entry), self.estimand.first_age)
         first_decision = self._decision_before(entry - self.slack) + self.setting.interval
         return np.where(entry > 0, first_decision, 0.0)
 
     def _latest_age(self) -> float:
         """The setting's, or the end of these records if some of their lives outlast them."""
         stated = self.setting.latest_age or np.inf
-        if not self.is_weighted or self.basis.drops_tail:
+        if not self.is_weighted or self.estimand.drops_tail:
             return stated
         if self._risk_sets[0].survival(np.array([np.inf]))[0, 0] <= 0:
             return stated

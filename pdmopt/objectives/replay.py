@@ -3,30 +3,30 @@
 from __future__ import annotations
 
 from pdmopt.fleet.fleet import Timeline
-from pdmopt.objectives.basis import Basis
+from pdmopt.objectives.decision_points import Actions, DecisionGrids, Signals
+from pdmopt.objectives.estimand import Estimand
 from pdmopt.objectives.ledger import Cycles, Ledger, phase_shifts
-from pdmopt.objectives.points import Actions, Grids, Signals
 from pdmopt.objectives.setting import Setting
 
 __all__ = ["Actions", "Replay", "Signals"]
 
 
-class Replay(Grids):
+class Replay(DecisionGrids):
     """The decisions of every run of a timeline, and the ledger that accounts for them."""
 
     def __init__(
         self,
         timeline: Timeline,
         setting: Setting,
-        basis: Basis | None = None,
+        estimand: Estimand | None = None,
         *,
         phase_averaged: bool = False,
         shifts: tuple[float, ...] = (0.0,),
     ) -> None:
         shifts = phase_shifts(setting.interval, timeline.step) if phase_averaged else shifts
         self.timeline = timeline
-        self.ledger = ledger = Ledger(timeline.as_read(), setting, basis, shifts=shifts)
-        credits = ledger.basis.credits_failure_row
+        self.ledger = ledger = Ledger(timeline.as_read(), setting, estimand, shifts=shifts)
+        credits = ledger.estimand.credits_failure_row
         super().__init__(timeline, setting, shifts, ledger.slack, credits_failure_row=credits)
 
     def cycles(self, signals: Signals) -> Cycles:

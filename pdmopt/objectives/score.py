@@ -1,18 +1,12 @@
 """Scores and paired comparisons, as users get them in Python and JSON."""
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
 
 from pdmopt.errors import InputError
-from pdmopt.objectives.basis import Metric
+from pdmopt.objectives.estimand import Metric
 from pdmopt.objectives.intervals import Estimate, paired_margins, rate_influence, standard_error
 from pdmopt.objectives.ledger import Cycles, Ledger
-
-
-class Result(BaseModel):
-    """The base of all results: attributes in Python, the same fields in JSON."""
-
-    model_config = ConfigDict(frozen=True)
+from pdmopt.results import Result
 
 
 class Score(Result):

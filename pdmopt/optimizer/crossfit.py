@@ -20,8 +20,8 @@ from pdmopt.models.calibration import calibrate, fit_calibration
 from pdmopt.models.libraries import is_loaded
 from pdmopt.models.plain import PlainModel
 from pdmopt.models.predictor import Predictor
-from pdmopt.optimizer.helpers import Helpers
-from pdmopt.optimizer.members import Member, Recipe, odds_of
+from pdmopt.optimizer.fold_model import FoldModel, FoldModelSpec, odds_of
+from pdmopt.parallel.pool import ProcessPool
 
 
 class Folds:
@@ -32,7 +32,8 @@ class Folds:
     """
 
     def __init__(self, fleet: Fleet, count: int, seed: int, share: float = 1.0) -> None:
-        self.fleet, self._arguments = fleet, (count, seed, share)
+        self.fleet = fleet
+        self._arguments = (count, seed, share)
         self._usable = random_holdout(fleet.timeline, share, seed)
         self.count = count
         self.of_unit = assign_folds(fleet.timeline, count, seed)
@@ -46,7 +47,8 @@ class Folds:
         if self.count == 1:
             return self.fleet, self.fleet
         if fold not in self._pairs:
-            own, select = self.of_unit == fold, self.fleet.select
+            own = self.of_unit == fold
+            select = self.fleet.select
             others = np.flatnonzero(~own & self._usable)
             self._pairs[fold] = select(others), select(np.flatnonzero(own))
         return self._pairs[fold]
@@ -55,7 +57,7 @@ class Folds:
         return np.flatnonzero(self.of_unit < fold)
 
 
-def _fit_fold(folds: Folds, fold: int, recipe: Recipe) -> tuple[Member, FloatArray]:
+def _fit_fold(folds: Folds, fold: int, recipe: FoldModelSpec) -> tuple[FoldModel, FloatArray]:
     train, test = folds.pair(fold)
     member = recipe.for_fold(fold).fit(train)
     return member, odds_of(test, member)
@@ -71,18 +73,21 @@ class CrossFit:
     """
 
     def __init__(
-        self, folds: Folds, recipe: Recipe, helpers: Helpers, *, early: bool = False
+        self, folds: Folds, recipe: FoldModelSpec, pool: ProcessPool, *, early: bool = False
     ) -> None:
-        self._folds, self.recipe, self._helpers, self._task = folds, recipe, helpers, recipe.task
+        self._folds = folds
+        self.recipe = recipe
+        self._pool = pool
+        self._task = recipe.task
         self._calibrated = folds.count > 1
-        self._members: list[Member] = []
-        line = folds.fleet.timeline
-        self._labels = Labels(line, self._task)
-        self._fold_of_row = folds.of_unit[line.unit_of_row]
-        self._odds: FloatArray = np.zeros((line.n_rows, len(self._task.horizons)))
+        self._members: list[FoldModel] = []
+        timeline = folds.fleet.timeline
+        self._labels = Labels(timeline, self._task)
+        self._fold_of_row = folds.of_unit[timeline.unit_of_row]
+        self._odds: FloatArray = np.zeros((timeline.n_rows, len(self._task.horizons)))
         reserved = early and not is_loaded(recipe.model.name)
         self._jobs = deque(
-            helpers.submit(_fit_fold, folds, fold, recipe, reserved=reserved)
+            pool.submit(_fit_fold, folds, fold, recipe, reserved=reserved)
             for fold in range(folds.count)
         )
 
@@ -119,7 +124,7 @@ class CrossFit:
     def begin_forecast(self, fleet: Fleet) -> Callable[[], Probabilities]:
         """Set the helpers to work on the predictor's forecast, and give what waits for it."""
         reserved = not is_loaded(self.recipe.model.name)
-        submit = self._helpers.submit
+        submit = self._pool.submit
         jobs = [submit(odds_of, fleet, each, reserved=reserved) for each in self._served]
         return lambda: self._without_members.calibrated(np.mean([j.result() for j in jobs], axis=0))
 
@@ -128,7 +133,7 @@ class CrossFit:
         return issubclass(self.recipe.model, PlainModel)
 
     @cached_property
-    def _served(self) -> list[Member]:
+    def _served(self) -> list[FoldModel]:
         whole = self.is_plain and len(self._members) > 1
         return [self.recipe.fit(self._folds.fleet)] if whole else self._members
 

@@ -19,18 +19,18 @@ from pdmopt.fleet.split import failing_machines
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.forecasts.task import REVISION, Task
 from pdmopt.models.registry import AGE_MODEL, Models
-from pdmopt.objectives.baselines import steady_age
-from pdmopt.objectives.basis import Basis
+from pdmopt.objectives.baselines import smoothed_best_age
+from pdmopt.objectives.estimand import Estimand
 from pdmopt.objectives.ledger import Ledger
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.setting import Setting
-from pdmopt.optimizer.allowance import Allowance
 from pdmopt.optimizer.crossfit import CrossFit, Folds
-from pdmopt.optimizer.helpers import Helpers
-from pdmopt.optimizer.members import Recipe
+from pdmopt.optimizer.fold_model import FoldModelSpec
 from pdmopt.optimizer.method import Method
-from pdmopt.optimizer.rules import FittedRule, fit_rule
-from pdmopt.optimizer.threads import ThreadLimit, shared_limit
+from pdmopt.optimizer.selection_penalty import SelectionPenalty
+from pdmopt.optimizer.thresholds.fitting import FittedRule, fit_rule
+from pdmopt.parallel.pool import ProcessPool
+from pdmopt.parallel.threads import ThreadLimit, shared_limit
 from pdmopt.policies.base import AGE, Policy, Rule
 from pdmopt.policies.by_age import AgePolicy
 
@@ -61,20 +61,27 @@ class Problem:
         setting: Setting,
         *,
         method: Method,
-        basis: Basis,
+        estimand: Estimand,
         models: Models,
         model_names: tuple[str, ...],
         policies: tuple[Policy, ...],
         seed: int,
         reserves: tuple[str, ...] = (),
         threads: ThreadLimit | None = None,
-        helpers: Helpers | None = None,
+        pool: ProcessPool | None = None,
         revision: int = REVISION,
     ) -> None:
-        self.fleet, self.setting, self.method, self.basis = fleet, setting, method, basis
-        self.models, self.model_names, self.policies = models, model_names, policies
-        self.seed, self.reserves, self.threads = seed, reserves, threads or ThreadLimit(1)
-        self._helpers = helpers or Helpers()
+        self.fleet = fleet
+        self.setting = setting
+        self.method = method
+        self.estimand = estimand
+        self.models = models
+        self.model_names = model_names
+        self.policies = policies
+        self.seed = seed
+        self.reserves = reserves
+        self.threads = threads or ThreadLimit(1)
+        self._pool = pool or ProcessPool()
         self.replay = self._replay_of(fleet)
         self.folds = Folds(fleet, method.folds, seed)
         self._needs_distribution = any(policy.needs_distribution for policy in policies)
@@ -91,8 +98,8 @@ class Problem:
         sampled = (p for p in self.policies if self.method.sample_thresholds or not p.solvable)
         return sorted({name for policy in sampled for name in policy.thresholds})
 
-    def has_helpers_for(self, model: str) -> bool:
-        return bool(self._helpers.count) and self.models.can_travel(model)
+    def uses_pool_for(self, model: str) -> bool:
+        return bool(self._pool.count) and self.models.can_run_in_pool(model)
 
     def expect(self, configuration: Configuration) -> None:
         """Let the helpers begin on a configuration that is yet to be evaluated."""
@@ -137,7 +144,8 @@ class Problem:
         """The same problem, but with models that train on only this share of the machines."""
         other = copy.copy(self)
         other.folds = Folds(self.fleet, self.folds.count, self.seed, share)
-        other._best_fits, other._expected = {}, {}
+        other._best_fits = {}
+        other._expected = {}
         return other
 
     def on(self, units: IntArray) -> Problem:
@@ -148,14 +156,14 @@ class Problem:
             fleet,
             self.setting,
             method=replace(self.method, folds=folds),
-            basis=self.basis,
+            estimand=self.estimand,
             models=self.models,
             model_names=self.model_names,
             policies=self.policies,
             seed=self.seed,
             reserves=self.reserves,
             threads=self.threads,
-            helpers=self._helpers,
+            pool=self._pool,
             revision=self.task.revision,
         )
 
@@ -168,15 +176,15 @@ class Problem:
         return Rule(found, found.fit(forecast, self.replay) | chosen)
 
     def _new_fit(self, configuration: Configuration, *, early: bool = False) -> CrossFit:
-        shared = self.has_helpers_for(configuration.model)
-        recipe = Recipe(
+        shared = self.uses_pool_for(configuration.model)
+        recipe = FoldModelSpec(
             self.models.find(configuration.model),
             configuration.params,
             self.task,
             count_samples=self.method.folds == 1 and not self._needs_distribution,
             threads=shared_limit(1) if shared else self.threads,
         )
-        return CrossFit(self.folds, recipe, self._helpers if shared else Helpers(), early=early)
+        return CrossFit(self.folds, recipe, self._pool if shared else ProcessPool(), early=early)
 
     def _best_rule(
         self,
@@ -204,11 +212,12 @@ class Problem:
         by_age = tried.model == AGE_MODEL and self.models.is_built_in(AGE_MODEL)
         if not by_age or self.method.max_failure_share is not None:
             return fitted
-        lives, folds = self.fleet.timeline.as_read(), self.folds.of_unit
+        lives = self.fleet.timeline.as_read()
+        folds = self.folds.of_unit
 
         def at_best_age(each: FittedRule, left_out: int) -> FittedRule:
             others = lives.select(np.flatnonzero(folds != left_out))
-            age = steady_age(Ledger(others, self.setting, self.basis))
+            age = smoothed_best_age(Ledger(others, self.setting, self.estimand))
             # An age that hardly any unit reached only spares the last of them by hindsight.
             shown = (others.end_time >= age).sum() >= _LIVES_FOR_AN_AGE
             return replace(each, rule=Rule(AgePolicy(), {AGE: age if shown else 0.0}))
@@ -219,12 +228,12 @@ class Problem:
     def _with_allowance(self, fitted: FittedRule, tried: Configuration) -> FittedRule:
         if not self.method.allowance:
             return fitted
-        allowance = Allowance(self.replay.ledger, self.models, self.model_names)
+        allowance = SelectionPenalty(self.replay.ledger, self.models, self.model_names)
         return allowance.charged(fitted, tried.model, tried.params)
 
     def _replay_of(self, fleet: Fleet) -> Replay:
         averaged = self.method.phase_averaged
-        return Replay(fleet.timeline, self.setting, self.basis, phase_averaged=averaged)
+        return Replay(fleet.timeline, self.setting, self.estimand, phase_averaged=averaged)
 
     def _partial_replay(self, count: int) -> Replay:
         if count not in self._partial_replays:

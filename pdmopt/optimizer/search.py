@@ -28,7 +28,8 @@ def search(problem: Problem, budget: int | None) -> list[FrozenTrial]:
         try:
             value = try_trial(problem, trial, defaults=trials.tries_defaults(study.trials[number]))
             study.tell(trial, value, TrialState.PRUNED if value is None else None)
-            done, errors = done + 1, 0
+            done = done + 1
+            errors = 0
         except Exception:  # a model may raise anything, and the search must go on
             study.tell(trial, state=TrialState.FAIL)
             errors += 1

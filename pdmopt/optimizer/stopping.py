@@ -8,7 +8,8 @@ from pdmopt.optimizer.trials import excess_of, ranked, tries_defaults
 
 # Sampled trials in a row that bring no clear gain: while defaults lead, and once searching has
 # been seen to pay.
-_PATIENCE, _PATIENCE_AFTER_A_GAIN = 5, 10
+_PATIENCE = 5
+_PATIENCE_AFTER_A_GAIN = 10
 _CLEAR_GAIN = 0.1
 _SPENT = (TrialState.COMPLETE, TrialState.PRUNED)
 
@@ -33,7 +34,8 @@ def is_exhausted(trials: Sequence[FrozenTrial]) -> bool:
 
 
 def _clearly_beats(trial: FrozenTrial, leader: FrozenTrial) -> bool:
-    ours, theirs = trial.value or 0.0, leader.value or 0.0
+    ours = trial.value or 0.0
+    theirs = leader.value or 0.0
     return (excess_of(trial), ours) < (excess_of(leader), theirs - _CLEAR_GAIN * abs(theirs))
 
 

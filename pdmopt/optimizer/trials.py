@@ -17,9 +17,9 @@ from optuna.distributions import (
 from optuna.trial import BaseTrial, FixedTrial, FrozenTrial, TrialState
 
 from pdmopt.models.registry import PLAIN_MODELS, SLOW_MODELS
-from pdmopt.optimizer.internals import queued_trial, set_param
+from pdmopt.optimizer.optuna_internals import queued_trial, set_param
 from pdmopt.optimizer.problem import Configuration, Problem
-from pdmopt.optimizer.rules import FittedRule
+from pdmopt.optimizer.thresholds.fitting import FittedRule
 from pdmopt.policies.base import AGE
 
 _SAMPLED_RANGE = (1e-4, 1.0)
@@ -38,7 +38,9 @@ class _FamilySpace:
         self, trial: BaseTrial, model: str, defaults: Mapping[str, Any], revision: int
     ) -> None:
         self.revision = revision
-        self._trial, self._prefix, self._defaults = trial, f"{model}.", defaults
+        self._trial = trial
+        self._prefix = f"{model}."
+        self._defaults = defaults
 
     def suggest_float(
         self, name: str, low: float, high: float, *, step: float | None = None, log: bool = False
@@ -164,7 +166,8 @@ def tries_defaults(trial: FrozenTrial) -> bool:
 def draw(problem: Problem, trial: BaseTrial, *, defaults: bool = False) -> Configuration:
     """The trial's configuration. Drawing again from the same trial gives the same one."""
     name = trial.suggest_categorical("model", problem.model_names)
-    model, known = problem.models.find(name), problem.models.defaults(name) if defaults else {}
+    model = problem.models.find(name)
+    known = problem.models.defaults(name) if defaults else {}
     params = model.suggest(_FamilySpace(trial, name, known, problem.task.revision))
     thresholds = {
         key: trial.suggest_float(key, *_SAMPLED_RANGE, log=True)

@@ -52,6 +52,7 @@ def is_due(
     for _ in range(_BISECTIONS):
         middle = np.sqrt(low * high)
         after = turned(part, rows, middle)
-        low, high = np.where(after, low, middle), np.where(after, middle, high)
+        low = np.where(after, low, middle)
+        high = np.where(after, middle, high)
     due[rows] = (slope(part, rows, high) >= 0) & (objective(part, rows, high) <= never[rows])
     return due

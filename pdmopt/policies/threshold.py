@@ -12,7 +12,7 @@ from pdmopt.objectives.setting import Setting, time_in_words
 from pdmopt.policies.base import Policy
 
 # In words; or True if it always holds, and False if it never does.
-Condition = Callable[[float, float], str | bool]
+WearIndex = Callable[[float, float], str | bool]
 STOP = "p_stop"
 # On real fleets, units that waited for their spare failed less often than forecast.
 _STOP_MARGIN = 1.5
@@ -30,7 +30,7 @@ class ThresholdRule(Policy):
     solvable = True
 
     @abstractmethod
-    def sentence(self, setting: Setting, values: Mapping[str, float], condition: Condition) -> str:
+    def sentence(self, setting: Setting, values: Mapping[str, float], condition: WearIndex) -> str:
         """The rule, with `condition(horizon, threshold)` for each risk reaching its threshold."""
 
     def describe(self, setting: Setting, values: Mapping[str, float], unit: str = "") -> str:
@@ -58,7 +58,7 @@ class ThresholdPolicy(ThresholdRule):
     ) -> Signals:
         return Signals(forecast.probability(setting.interval) >= values["p_thres"])
 
-    def sentence(self, setting: Setting, values: Mapping[str, float], condition: Condition) -> str:
+    def sentence(self, setting: Setting, values: Mapping[str, float], condition: WearIndex) -> str:
         return f"replace a unit {_when(condition(setting.interval, values['p_thres']))}"
 
 
@@ -78,7 +78,7 @@ class OrderPolicy(ThresholdRule):
             waits_for_spare=self.waits_for_spare,
         )
 
-    def sentence(self, setting: Setting, values: Mapping[str, float], condition: Condition) -> str:
+    def sentence(self, setting: Setting, values: Mapping[str, float], condition: WearIndex) -> str:
         arrived = "once the spare has arrived, " if self.waits_for_spare else ""
         ordering = _when(condition(setting.order_horizon, values["p_order"]))
         replacing = _when(condition(setting.interval, values["p_rep"]))
@@ -119,7 +119,7 @@ class OrderStopPolicy(OrderWaitPolicy):
         urgent = self.urgent(forecast, setting, values)
         return Signals(replace | urgent, order, waits_for_spare=~urgent)
 
-    def sentence(self, setting: Setting, values: Mapping[str, float], condition: Condition) -> str:
+    def sentence(self, setting: Setting, values: Mapping[str, float], condition: WearIndex) -> str:
         waiting = super().sentence(setting, values, condition)
         stop = condition(setting.interval, values[STOP])
         return f"{waiting}; stop it, spare or not, {_when(stop)}" if stop else waiting

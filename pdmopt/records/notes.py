@@ -4,14 +4,15 @@ import numpy as np
 
 from pdmopt.arrays import BoolArray, IntArray
 from pdmopt.fleet.lives import Lives
-from pdmopt.records.endings import LOGS, Endings
-from pdmopt.records.histories import Histories
-from pdmopt.records.pairing import Slack
+from pdmopt.notices import Notice
+from pdmopt.records.events.endings import LOGS, Endings
+from pdmopt.records.events.pairing import Slack
+from pdmopt.records.events.vocabulary import FAILED, REPAIR, typed
+from pdmopt.records.layouts.histories import Histories
+from pdmopt.records.layouts.readings_table import ReadingsTable
+from pdmopt.records.layouts.times import Clock
+from pdmopt.records.lives.intervals import before_the_readings
 from pdmopt.records.schema import Schema
-from pdmopt.records.sheet import Sheet
-from pdmopt.records.spans import before_the_readings
-from pdmopt.records.times import Clock
-from pdmopt.records.words import FAILED, REPAIR, typed
 from pdmopt.tables.names import bare, listing
 
 _MOST_NAMED = 3
@@ -77,10 +78,12 @@ def installation_hint(schema: Schema, lives: Lives, dropped: dict[str, str]) -> 
 
 
 def log_notes(histories: Histories, endings: Endings, n_repeats: int, slack: Slack) -> list[str]:
-    options, logged = histories.table.options, (endings.told_by & LOGS) > 0
+    options = histories.table.options
+    logged = (endings.told_by & LOGS) > 0
     if not (options.failures or options.replacements):
         return []
-    failed, scale = logged & (endings.kind == FAILED), histories.times.scale
+    failed = logged & (endings.kind == FAILED)
+    scale = histories.times.scale
     whose = f" of {listing(options.component)}" if options.component else ""
     notes = [f"Logs: {failed.sum()} failures and {(logged & ~failed).sum()} replacements{whose}."]
     if both := int(((endings.told_by & LOGS) == LOGS).sum()):
@@ -109,9 +112,12 @@ def tell_of_late_entries(
             f"life ({_named(histories, endings, late)})."
         )
     if (beyond := beyond & logged).any():
-        histories.table.warnings.append(
-            f"{beyond.sum()} log entries lie after their machine's readings and are left out: "
-            f"{_named(histories, endings, beyond)}. To use them, export the readings up to then."
+        histories.table.notices.append(
+            Notice(
+                "todo",
+                f"{beyond.sum()} log entries lie after their machine's readings and are left out: "
+                f"{_named(histories, endings, beyond)}. To use them, export the readings up to then.",
+            )
         )
 
 
@@ -128,7 +134,9 @@ def _named(histories: Histories, endings: Endings, chosen: BoolArray) -> str:
     return ", ".join(named) + more
 
 
-def tell_of_repairs(sheet: Sheet, endings: Endings, notes: list[str], *, marked: bool) -> None:
+def tell_of_repairs(
+    sheet: ReadingsTable, endings: Endings, notes: list[str], *, marked: bool
+) -> None:
     """Rows under repair are usual. Others after a failure may mean that the marks come early."""
     histories = sheet.histories
     marks = sheet.events.marks if sheet.events else np.zeros(len(histories.time), dtype=np.int8)
@@ -143,10 +151,13 @@ def tell_of_repairs(sheet: Sheet, endings: Endings, notes: list[str], *, marked:
         )
     extra = (endings.resume - endings.cut - within) * (endings.kind == FAILED)
     if extra.any():
-        histories.table.warnings.append(
-            f"Left out {extra.sum()} reading(s) after the failure of unit(s) "
-            f"{listing(histories.names(endings.track[extra > 0]))}, first "
-            f"{histories.where(endings.cut[(extra > 0).argmax()])}."
-            + " A run of marks is one failure, at its first row: mark the failure itself, not the "
-            "time before it." * marked
+        histories.table.notices.append(
+            Notice(
+                "todo",
+                f"Left out {extra.sum()} reading(s) after the failure of unit(s) "
+                f"{listing(histories.names(endings.track[extra > 0]))}, first "
+                f"{histories.where(endings.cut[(extra > 0).argmax()])}."
+                + " A run of marks is one failure, at its first row: mark the failure itself, not the "
+                "time before it." * marked,
+            )
         )

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict
 if TYPE_CHECKING:
     from pdmopt.arrays import BoolArray, FloatArray
     from pdmopt.fleet.lives import Lives
-    from pdmopt.records.reader import Reading
+    from pdmopt.records.reader import LoadedFleet
 
 # A gap is a wait of more than this many usual steps; a short history has fewer readings.
 GAP_STEPS = 1.5
@@ -77,38 +77,39 @@ class FleetSummary(BaseModel):
     warnings: tuple[str, ...]
 
 
-def summarize(reading: Reading, leaks: dict[str, str]) -> FleetSummary:
+def summarize(reading: LoadedFleet, leaks: dict[str, str]) -> FleetSummary:
     """`sensors` in the result are those that a model may use: all but the leaks."""
-    fleet, line = reading.fleet, reading.fleet.timeline
-    waits = np.diff(line.time)
-    gaps = (np.diff(line.unit_of_row) == 0) & (waits > GAP_STEPS * line.step)
+    fleet = reading.fleet
+    timeline = reading.fleet.timeline
+    waits = np.diff(timeline.time)
+    gaps = (np.diff(timeline.unit_of_row) == 0) & (waits > GAP_STEPS * timeline.step)
     missing = np.isnan(fleet.readings).mean(axis=0)
     varies = np.fmax.reduce(fleet.readings) > np.fmin.reduce(fleet.readings)
-    short = np.flatnonzero(np.diff(line.offsets) < SHORT_HISTORY)
+    short = np.flatnonzero(np.diff(timeline.offsets) < SHORT_HISTORY)
     return FleetSummary(
-        n_units=line.n_units,
-        n_rows=line.n_rows,
-        n_failed=int(line.failed.sum()),
-        n_surviving=int((~line.failed).sum()),
-        n_machines=line.n_machines,
-        n_replaced=int(line.replaced.sum()),
-        n_running=int(line.running.sum()),
-        n_from_new=int((line.entry == 0).sum()),
-        n_late=int((line.entry > 0).sum()),
-        n_unknown_age=int((~line.age_known).sum()),
+        n_units=timeline.n_units,
+        n_rows=timeline.n_rows,
+        n_failed=int(timeline.failed.sum()),
+        n_surviving=int((~timeline.failed).sum()),
+        n_machines=timeline.n_machines,
+        n_replaced=int(timeline.replaced.sum()),
+        n_running=int(timeline.running.sum()),
+        n_from_new=int((timeline.entry == 0).sum()),
+        n_late=int((timeline.entry > 0).sum()),
+        n_unknown_age=int((~timeline.age_known).sum()),
         **reading.schema.model_dump(
             include={"unit_col", "time_col", "event_col", "time_kind", "time_origin"}
         ),
         sensors=tuple(name for name in fleet.sensors if name not in leaks),
-        lifetime=_end_ages(line, line.failed),
-        surviving_age=_end_ages(line, ~line.failed),
-        entry_age=_spread(line.entry[line.entry > 0]),
-        step=line.step if np.isfinite(line.step) else None,
+        lifetime=_end_ages(timeline, timeline.failed),
+        surviving_age=_end_ages(timeline, ~timeline.failed),
+        entry_age=_spread(timeline.entry[timeline.entry > 0]),
+        step=timeline.step if np.isfinite(timeline.step) else None,
         n_gaps=int(gaps.sum()),
-        n_units_with_gaps=len(np.unique(line.unit_of_row[1:][gaps])),
+        n_units_with_gaps=len(np.unique(timeline.unit_of_row[1:][gaps])),
         longest_gap=float(waits[gaps].max()) if gaps.any() else None,
         missing={fleet.sensors[i]: float(missing[i]) for i in np.flatnonzero(missing)},
-        short_units=tuple(line.units[unit] for unit in short),
+        short_units=tuple(timeline.units[unit] for unit in short),
         constant_sensors=tuple(fleet.sensors[i] for i in np.flatnonzero(~varies)),
         dropped=reading.dropped,
         leaks=leaks,

@@ -77,5 +77,6 @@ def _is_cross_origin(environ: WSGIEnvironment) -> bool:
     """Browsers send one of these headers with every change; scripts send neither."""
     if (site := environ.get("HTTP_SEC_FETCH_SITE")) is not None:
         return site not in ("same-origin", "none")
-    origin, host = environ.get("HTTP_ORIGIN"), environ.get("HTTP_HOST", "").lower()
+    origin = environ.get("HTTP_ORIGIN")
+    host = environ.get("HTTP_HOST", "").lower()
     return origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}")

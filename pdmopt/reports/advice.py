@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from pdmopt.deciding.advice import Advice
 from pdmopt.deciding.bundle import Bundle
 from pdmopt.deciding.notes import duration
-from pdmopt.deciding.outlook import Count
 from pdmopt.deciding.provenance import Provenance
+from pdmopt.deciding.rul.demand import Count
 from pdmopt.deciding.worklist import Worklist
 
 STATUS_WORDS = {"ok": "ok", "stale": "stale", "too_little_history": "too little history"}
@@ -77,7 +77,8 @@ def outlook_rows(advice: Advice) -> list[list[str]]:
     """A header, and then a row for each period; nothing if there is no outlook."""
     if not advice.outlook:
         return []
-    ordering, unit = advice.bundle.setting.ordering, advice.bundle.layout.time_unit
+    ordering = advice.bundle.setting.ordering
+    unit = advice.bundle.layout.time_unit
     rows = [["within", "replacements", "spares to order"]]
     for period in advice.outlook:
         until = f", by {period.until}" if period.until else ""

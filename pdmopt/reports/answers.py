@@ -10,10 +10,10 @@ from pdmopt.models.registry import ALARM_MODEL
 from pdmopt.reports.wording import amount, metric_name, percent, rounded, span
 
 if TYPE_CHECKING:
-    from pdmopt.objectives.basis import Metric
-    from pdmopt.objectives.verdict import Verdict
-    from pdmopt.optimizer.outcome import Candidate
-    from pdmopt.optimizer.outlook import Outlook, WhatIf
+    from pdmopt.objectives.estimand import Metric
+    from pdmopt.validation.outcome import Candidate
+    from pdmopt.validation.verdict import Verdict
+    from pdmopt.validation.what_if import WhatIf, WhatIfAnalysis
 
 # Doubling the units gained less than this, so doubling them again is unlikely to gain more.
 _FLAT = 0.02
@@ -85,7 +85,7 @@ def alike_text(families: Mapping[str, Candidate]) -> str:
     return " ".join(f"{', '.join(names)}: {kind}." for kind, names in sorted(groups.items()))
 
 
-def outlook_facts(outlook: Outlook, time_unit: str) -> list[tuple[str, str]]:
+def outlook_facts(outlook: WhatIfAnalysis, time_unit: str) -> list[tuple[str, str]]:
     def changes(rows: Sequence[WhatIf], words: str) -> str:
         parts = (f"{100 * row.change:+.1f} % {words.format(f'{row.value:g}')}" for row in rows)
         return f"The cost changes by {'; '.join(parts)}." if rows else ""
@@ -105,7 +105,7 @@ def outlook_facts(outlook: Outlook, time_unit: str) -> list[tuple[str, str]]:
     return [(label, text) for label, text in facts if text]
 
 
-def _wins_text(outlook: Outlook) -> str:
+def _wins_text(outlook: WhatIfAnalysis) -> str:
     if outlook.wins_for_cc is None:
         return ""
     text = "This same rule wins if a failure costs {:,.10g} to {:,.10g}".format(

@@ -16,9 +16,9 @@ import waitress
 from pdmopt.errors import InputError
 from pdmopt.reports.access import PASSWORD_VARIABLE, guarded, is_loopback, plain_response
 from pdmopt.reports.text import printable
-from pdmopt.service.address import Address
-from pdmopt.service.backends.sqlite import is_writable
-from pdmopt.service.database import Database
+from pdmopt.service.storage.address import Address
+from pdmopt.service.storage.backends.sqlite import is_writable
+from pdmopt.service.storage.database import Database
 
 _log = logging.getLogger(__name__)
 

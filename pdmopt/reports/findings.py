@@ -5,14 +5,14 @@ from typing import Literal
 
 from pdmopt.fleet.fleet import Timeline
 from pdmopt.forecasts.forms import Probabilities
-from pdmopt.objectives.judging import RIVALS
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.score import Comparison, Score, score_cycles
 from pdmopt.objectives.setting import time_in_words
-from pdmopt.optimizer.outcome import Candidate
 from pdmopt.options.search import DEMO_SOURCE
 from pdmopt.reports.wording import baseline_names
-from pdmopt.studies.results import Evidence
+from pdmopt.studies.results import FinishedStudy
+from pdmopt.validation.comparison import BASELINE_NAMES
+from pdmopt.validation.outcome import Candidate
 
 Tone = Literal["good", "unsure", "bad"]
 
@@ -53,21 +53,24 @@ class Findings:
         baselines: By the outcome's keys.
     """
 
-    def __init__(self, evidence: Evidence) -> None:
-        self.evidence, self.plan, self.outcome = evidence, evidence.plan, evidence.outcome
+    def __init__(self, evidence: FinishedStudy) -> None:
+        self.evidence = evidence
+        self.plan = evidence.plan
+        self.outcome = evidence.outcome
         self.held_out = evidence.judged is not None
         self.units_name = "held-out units" if self.held_out else "training units"
         self.is_demo = self.plan.source == DEMO_SOURCE
         self.timeline: Timeline
         self.forecast: Probabilities
         self.timeline, self.forecast = evidence.judged or evidence.train
-        self.replay = Replay(self.timeline, self.plan.setting, self.plan.basis)
+        self.replay = Replay(self.timeline, self.plan.setting, self.plan.estimand)
         self.score = self.outcome.best.holdout or score_cycles(
             self.replay.ledger, evidence.rule.cycles(self.forecast, self.replay)
         )
         assert self.outcome.verdict is not None
-        self.verdict, found = self.outcome.verdict, self.outcome.baselines
-        self.rival = RIVALS[self.verdict.against]
+        self.verdict = self.outcome.verdict
+        found = self.outcome.baselines
+        self.rival = BASELINE_NAMES[self.verdict.against]
         self.baselines = {
             key: Alternative(name, found[key].judged, found[key].best_versus)
             for key, name in baseline_names(found, self.plan.layout.time_unit).items()
@@ -98,7 +101,8 @@ class Findings:
     @property
     def headline(self) -> Headline:
         verdict = self.verdict
-        detail, size = verdict.summary, f"{100 * (verdict.saving or 0.0):.0f} %"
+        detail = verdict.summary
+        size = f"{100 * (verdict.saving or 0.0):.0f} %"
         if verdict.claim == "unsupported":
             title, _, reason = detail.partition(". ")
             return Headline("unsure", title.rstrip("."), reason)

@@ -6,7 +6,7 @@ from functools import partial
 
 import optuna
 
-from pdmopt.optimizer.internals import show_in_dashboard
+from pdmopt.optimizer.optuna_internals import show_in_dashboard
 from pdmopt.reports.answers import alarm_text, cost_text, yearly_text
 from pdmopt.reports.figures.comparison import comparison_figure
 from pdmopt.reports.figures.figure import Figure
@@ -14,7 +14,7 @@ from pdmopt.reports.figures.timeline import Fates, timeline_figure
 from pdmopt.reports.findings import Findings, candidate_name, capitalized
 from pdmopt.reports.text import printable
 from pdmopt.reports.wording import amount, metric_name, percent, span
-from pdmopt.studies.results import Evidence
+from pdmopt.studies.results import FinishedStudy
 
 # The dashboard gives each plot a box 450 pixels high.
 _PLOT_HEIGHT = 450
@@ -25,7 +25,7 @@ _AUTOLINK = re.compile(r":(?=//)|(?<=www)\.|@", re.IGNORECASE)
 _WORD_JOINER = "\u2060"
 
 
-def dashboard_content(evidence: Evidence) -> Callable[[optuna.Study], None]:
+def dashboard_content(evidence: FinishedStudy) -> Callable[[optuna.Study], None]:
     """Prepare the content, and give the function that stores it on the study."""
     findings = Findings(evidence)
     plots = {name: figure.to_json() for name, figure in _figures(findings).items()}
@@ -46,7 +46,8 @@ def _figures(findings: Findings) -> dict[str, Figure]:
         box = {"title": heading, "height": _PLOT_HEIGHT, "margin": margin}
         return Figure(figure.data, figure.layout | box)
 
-    units, total = findings.units_name, findings.timeline.n_units
+    units = findings.units_name
+    total = findings.timeline.n_units
     families = [each for each in findings.rivals if each in findings.outcome.families.values()]
     shown = f"{_MAX_UNITS} of {total}" if total > _MAX_UNITS else "the"
     return {
@@ -72,8 +73,11 @@ def _list(facts: Iterable[tuple[str, str]]) -> str:
 
 
 def _note(findings: Findings) -> str:
-    metric, score, headline = findings.plan.metric, findings.score, findings.headline
-    name, where = metric_name(metric), "Held-out" if findings.held_out else "Training"
+    metric = findings.plan.metric
+    score = findings.score
+    headline = findings.headline
+    name = metric_name(metric)
+    where = "Held-out" if findings.held_out else "Training"
     value = f"{amount(score.value, metric)} (95 % interval {span(score.interval, metric)})"
     verdict = findings.verdict
     found = [

@@ -30,7 +30,8 @@ def life_facts(found: Inspection) -> Facts:
 
 
 def survival_facts(found: Inspection) -> Facts:
-    curve, unit = found.survival, found.time_unit
+    curve = found.survival
+    unit = found.time_unit
     if curve is None:
         return [("Survival", "Unknown: no life of known age was watched.")]
     if not curve.ages:
@@ -59,7 +60,9 @@ def reading_facts(found: Inspection) -> Facts:
         left_out.append(("", "If such a column is known while a unit runs, use it with --keep."))
     if not found.sensors and found.n_rows == found.n_units:
         return left_out
-    unit, gaps, short = found.time_unit, "none", len(found.short_units)
+    unit = found.time_unit
+    gaps = "none"
+    short = len(found.short_units)
     if found.n_gaps:
         longest = f"the longest {found.longest_gap:g}{unit}"
         gaps = f"{found.n_gaps} in {found.n_units_with_gaps} unit(s), {longest}"

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from pdmopt.objectives.basis import Metric
-from pdmopt.optimizer.outcome import Baseline
+from pdmopt.objectives.estimand import Metric
+from pdmopt.validation.outcome import Baseline
 
 
 def metric_name(metric: Metric) -> str:
@@ -52,7 +52,8 @@ def thresholds_text(thresholds: dict[str, float]) -> str:
 
 def baseline_names(baselines: Mapping[str, Baseline], time_unit: str) -> dict[str, str]:
     """The baselines worth showing. Where the records end early, none truly runs to failure."""
-    to_failure, age = baselines["run_to_failure"].train, baselines["age_replacement"].params["age"]
+    to_failure = baselines["run_to_failure"].train
+    age = baselines["age_replacement"].params["age"]
     threshold = next(iter(baselines["untuned_threshold"].params.values()))
     names = {
         "run_to_failure": "run to failure",

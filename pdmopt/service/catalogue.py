@@ -11,20 +11,32 @@ from optuna.trial import TrialState
 
 from pdmopt.errors import InputError, suggestion
 from pdmopt.fleet.fleet import Fleet
-from pdmopt.fleet.packing import pack_fleet, unpack_fleet
+from pdmopt.fleet.serialization import pack_fleet, unpack_fleet
 from pdmopt.optimizer.trials import first_trial
 from pdmopt.options.commands import StudyOptions
 from pdmopt.options.search import DEFAULT_TOP, DEFAULT_TRIALS
-from pdmopt.service import blobs
-from pdmopt.service.database import Database
-from pdmopt.service.records import MAY_STOP, RECORDS, Record, locked, may_stop, trial_counts, update
-from pdmopt.service.serving import require_servable, require_unchanged, warn_of_unchecked
-from pdmopt.service.tables import leases, studies
+from pdmopt.service.storage import blobs
+from pdmopt.service.storage.database import Database
+from pdmopt.service.storage.tables import leases, studies
+from pdmopt.service.study_rows import (
+    MAY_STOP,
+    RECORDS,
+    StudyRow,
+    locked,
+    may_stop,
+    trial_counts,
+    update,
+)
+from pdmopt.service.workers.eligibility import (
+    require_servable,
+    require_unchanged,
+    warn_of_unchecked,
+)
 from pdmopt.studies.plan import Plan
 from pdmopt.studies.submission import Submission
 
 # Sees a study as a request would leave it, and may refuse the request by raising.
-Check = Callable[[Record], None]
+Check = Callable[[StudyRow], None]
 
 _METRIC_NAMES = {"m": "M", "cost_rate": "cost rate"}
 # Studies that got these by default are still resumed by the command that made them.
@@ -35,30 +47,30 @@ class Catalogue:
     def __init__(self, database: Database) -> None:
         self.database = database
 
-    def all(self) -> list[Record]:
+    def all(self) -> list[StudyRow]:
         with self.database.transaction(write=False) as connection:
             rows = connection.execute(RECORDS.order_by(studies.c.created_at))
-            return [Record(*row) for row in rows]
+            return [StudyRow(*row) for row in rows]
 
-    def find(self, name: str) -> Record | None:
+    def find(self, name: str) -> StudyRow | None:
         with self.database.transaction(write=False) as connection:
             row = connection.execute(RECORDS.where(studies.c.name == name)).first()
         # MySQL overlooks spaces at the end.
-        return Record(*row) if row is not None and row.name == name else None
+        return StudyRow(*row) if row is not None and row.name == name else None
 
-    def get(self, name: str) -> Record:
+    def get(self, name: str) -> StudyRow:
         if record := self.find(name):
             return record
         names = [record.name for record in self.all()]
         hint = suggestion(name, names) if names else "It holds none: check --storage."
         raise InputError(f"There is no study {name!r} in {self.database.address}. {hint}")
 
-    def fleet(self, record: Record) -> Fleet:
+    def fleet(self, record: StudyRow) -> Fleet:
         with self.database.transaction(write=False) as connection:
             data = blobs.get(connection, record.data)
         return unpack_fleet(data, record.data, record.plan.sensors)
 
-    def blob(self, record: Record, kind: str) -> bytes:
+    def blob(self, record: StudyRow, kind: str) -> bytes:
         """Part of a finished study's result."""
         if record.verdict is None:
             raise InputError(
@@ -68,11 +80,13 @@ class Catalogue:
         with self.database.transaction(write=False) as connection:
             return blobs.get(connection, record.blob_key(kind))
 
-    def store(self, submission: Submission, *, to_run_here: bool = False) -> Record:
+    def store(self, submission: Submission, *, to_run_here: bool = False) -> StudyRow:
         """Create, resume or extend the study. A request that is refused changes nothing."""
-        options, plan, models = submission.options, submission.plan, submission.models
+        options = submission.options
+        plan = submission.plan
+        models = submission.models
 
-        def check(record: Record) -> None:
+        def check(record: StudyRow) -> None:
             runs = to_run_here and record.state == "open"
             (require_servable if runs else require_unchanged)(record, models)
 
@@ -94,7 +108,7 @@ class Catalogue:
 
     def _submit(
         self, name: str, plan: Plan, fleet: Fleet, options: StudyOptions, check: Check
-    ) -> Record:
+    ) -> StudyRow:
         """Create the study, or resume it if it is the same one."""
         with self.database.transaction(write=False) as connection:
             stored = blobs.exists(connection, plan.digest)
@@ -140,7 +154,7 @@ class Catalogue:
             )
         )
 
-    def _resume(self, name: str, options: StudyOptions, check: Check) -> Record:
+    def _resume(self, name: str, options: StudyOptions, check: Check) -> StudyRow:
         """Apply the options' budget, and open the study unless its result already meets it."""
         with self.database.transaction() as connection:
             record = self._lock(connection, name)
@@ -149,10 +163,13 @@ class Catalogue:
                     f"The trials of the study {name!r} were deleted. Give its data and options "
                     "again to start it anew."
                 )
-            budget, timeout = options.trials, options.timeout
-            given, is_new = (budget, timeout) != (None, None), record.budget == 0
+            budget = options.trials
+            timeout = options.timeout
+            given = (budget, timeout) != (None, None)
+            is_new = record.budget == 0
             if not given:
-                budget, timeout = DEFAULT_TRIALS if is_new else record.budget, record.timeout
+                budget = DEFAULT_TRIALS if is_new else record.budget
+                timeout = record.timeout
             if given or is_new:
                 # The paper's protocol and sampled thresholds need their trials.
                 free = not given and record.plan.method.allowance
@@ -181,13 +198,14 @@ class Catalogue:
             check(record)
             return record
 
-    def _lock(self, connection: sql.Connection, name: str) -> Record:
+    def _lock(self, connection: sql.Connection, name: str) -> StudyRow:
         # It may be deleted between finding and locking, and then `get` says so.
         return locked(connection, self.get(name).id) or self._lock(connection, name)
 
-    def _queue_defaults(self, record: Record, budget: int | None) -> None:
+    def _queue_defaults(self, record: StudyRow, budget: int | None) -> None:
         """One trial per family with its defaults, as far as the budget reaches."""
-        key, database = "pdmopt:defaults_queued", self.database
+        key = "pdmopt:defaults_queued"
+        database = self.database
         queued = database.get_study_system_attrs(record.optuna_id).get(key, 0)
         held_back = record.plan.reserves if may_stop(database, record) else ()
         names = [name for name in record.plan.models[queued:budget] if name not in held_back]
@@ -222,7 +240,7 @@ class Catalogue:
                 blobs.remove(connection, record.data)
 
 
-def _require_same(record: Record, plan: Plan, options: StudyOptions) -> None:
+def _require_same(record: StudyRow, plan: Plan, options: StudyOptions) -> None:
     # The defaults depend on what is installed, which may have changed. The hashes are left to
     # `require_unchanged`, which also knows the older kind.
     models = plan.models if options.model or plan.model_versions else record.plan.models

@@ -9,32 +9,33 @@ from optuna.trial import FrozenTrial, TrialState
 from pdmopt.archive import unpack
 from pdmopt.errors import InputError
 from pdmopt.forecasts.forms import Probabilities
-from pdmopt.optimizer.internals import queued_params
-from pdmopt.optimizer.outcome import Candidate
+from pdmopt.optimizer.optuna_internals import queued_params
 from pdmopt.optimizer.trials import ranked
 from pdmopt.options.search import DEFAULT_TRIALS
 from pdmopt.policies.base import Rule
 from pdmopt.service.catalogue import Catalogue
-from pdmopt.service.database import Database
-from pdmopt.service.records import Record, may_stop, trial_counts
-from pdmopt.service.serving import present, why_queued
+from pdmopt.service.storage.database import Database
+from pdmopt.service.study_rows import StudyRow, may_stop, trial_counts
+from pdmopt.service.workers.eligibility import present, why_queued
 from pdmopt.studies.results import (
-    Evidence,
+    FinishedStudy,
     LiveWorker,
     Overview,
     Progress,
     StudyResult,
     TrialCounts,
 )
+from pdmopt.validation.outcome import Candidate
 
 
 def live_workers(database: Database) -> list[LiveWorker]:
     return [LiveWorker(host=w.host, pid=w.pid, study=w.study) for w in present(database)]
 
 
-def progress(database: Database, record: Record) -> Progress:
+def progress(database: Database, record: StudyRow) -> Progress:
     with database.transaction(write=False) as connection:
-        counts, live = trial_counts(connection, record), present(database)
+        counts = trial_counts(connection, record)
+        live = present(database)
         complete = counts[TrialState.COMPLETE]
         best_value = database.get_best_trial(record.optuna_id).value if complete else None
     serving = sum(worker.study == record.name for worker in live)
@@ -43,7 +44,9 @@ def progress(database: Database, record: Record) -> Progress:
         metric = record.plan.metric
         reason = why_queued(record, live) if state == "queued" else record.reason
     except InputError as error:  # one study that cannot be read must not hide the others
-        metric, reason, best_value = "m", str(error), None
+        metric = "m"
+        reason = str(error)
+        best_value = None
     return Progress(
         study=record.name,
         state=state,
@@ -68,12 +71,14 @@ def overview(database: Database) -> Overview:
     )
 
 
-def _trials(database: Database, record: Record) -> list[FrozenTrial]:
+def _trials(database: Database, record: StudyRow) -> list[FrozenTrial]:
     return database.get_all_trials(record.optuna_id, deepcopy=False) if record.intact else []
 
 
-def study_result(database: Database, record: Record) -> StudyResult:
-    plan, standing, trials = record.plan, progress(database, record), _trials(database, record)
+def study_result(database: Database, record: StudyRow) -> StudyResult:
+    plan = record.plan
+    standing = progress(database, record)
+    trials = _trials(database, record)
     found: dict[str, Any]
     if record.verdict is None:
         top = [Candidate.of(t, plan.metric, plan.policies[0]) for t in ranked(trials)[: record.top]]
@@ -119,13 +124,14 @@ def _left_waiting(standing: Progress, trials: list[FrozenTrial]) -> list[str]:
     ]
 
 
-def evidence(database: Database, record: Record) -> Evidence:
-    catalogue, plan = Catalogue(database), record.plan
+def evidence(database: Database, record: StudyRow) -> FinishedStudy:
+    catalogue = Catalogue(database)
+    plan = record.plan
     stored = unpack("forecasts", catalogue.blob(record, "forecasts"), "The study's stored result")
     outcome = record.outcome
     train, holdout = plan.split(catalogue.fleet(record))
     horizons = tuple(stored["horizons"])
-    return Evidence(
+    return FinishedStudy(
         name=record.name,
         plan=plan,
         outcome=outcome,

@@ -12,8 +12,11 @@ from optuna.exceptions import ExperimentalWarning
 
 @contextmanager
 def _settings() -> Iterator[None]:
-    logger, pool = logging.getLogger("optuna"), logging.getLogger("sqlalchemy.pool")
-    level, pool_level, before = logger.level, pool.level, list(warnings.filters)
+    logger = logging.getLogger("optuna")
+    pool = logging.getLogger("sqlalchemy.pool")
+    level = logger.level
+    pool_level = pool.level
+    before = list(warnings.filters)
     # The pool prints a traceback for a connection that breaks as it is handed back, and goes on.
     pool.setLevel(logging.CRITICAL)
     optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -35,7 +38,9 @@ class _Quiet:
     """The first thread to come makes the settings, and the last to leave undoes them."""
 
     def __init__(self) -> None:
-        self._lock, self._threads, self._undo = threading.Lock(), 0, ExitStack()
+        self._lock = threading.Lock()
+        self._threads = 0
+        self._undo = ExitStack()
 
     def __enter__(self) -> None:
         with self._lock:

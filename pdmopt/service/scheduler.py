@@ -10,17 +10,17 @@ import optuna
 import sqlalchemy as sql
 from optuna.trial import TrialState
 
-from pdmopt.optimizer import internals, trials
+from pdmopt.optimizer import optuna_internals, trials
 from pdmopt.optimizer.problem import Problem
-from pdmopt.optimizer.rules import FittedRule
 from pdmopt.optimizer.stopping import is_exhausted, spent
-from pdmopt.service import blobs
-from pdmopt.service.database import Database
-from pdmopt.service.heartbeat import GRACE, Heartbeat
-from pdmopt.service.migrations import known_version
-from pdmopt.service.records import (
+from pdmopt.optimizer.thresholds.fitting import FittedRule
+from pdmopt.service.storage import blobs
+from pdmopt.service.storage.database import Database
+from pdmopt.service.storage.migrations import known_version
+from pdmopt.service.storage.tables import RESCORING, leases, studies, workers
+from pdmopt.service.study_rows import (
     RECORDS,
-    Record,
+    StudyRow,
     is_running,
     locked,
     may_stop,
@@ -28,7 +28,7 @@ from pdmopt.service.records import (
     trial_ids,
     update,
 )
-from pdmopt.service.tables import RESCORING, leases, studies, workers
+from pdmopt.service.workers.heartbeat import GRACE, Heartbeat
 
 MAX_RETRIES = 2
 _MAX_CRASHES = 3
@@ -42,16 +42,17 @@ _DIED = "its worker died or lost the database"
 class Lease:
     """The right to run a trial of a study, or its re-scoring."""
 
-    record: Record
+    record: StudyRow
     task: int
 
 
 class Scheduler:
     def __init__(self, database: Database, heartbeat: Heartbeat) -> None:
-        self._database, self._heartbeat = database, heartbeat
+        self._database = database
+        self._heartbeat = heartbeat
         self._worker_id = heartbeat.worker_id
 
-    def open_studies(self, name: str | None) -> list[Record]:
+    def open_studies(self, name: str | None) -> list[StudyRow]:
         """Those with the fewest workers first, and of them the one that has waited longest."""
         busy = sql.select(sql.func.count()).where(leases.c.study_id == studies.c.id)
         query = RECORDS.where(studies.c.state == "open")
@@ -60,7 +61,7 @@ class Scheduler:
         with self._database.transaction(write=False) as connection:
             known_version(connection, self._database.backend)
             rows = connection.execute(query.order_by(busy.scalar_subquery(), studies.c.served_at))
-            return [Record(*row) for row in rows]
+            return [StudyRow(*row) for row in rows]
 
     def claim(self, study_id: str) -> Lease | None:
         """A trial if the budget allows one more, or else the re-scoring once all have ended."""
@@ -126,7 +127,8 @@ class Scheduler:
                 update(connection, record, state="failed", reason=f"Re-scoring failed: {reason}")
                 return
             self._fail_trial(lease.task, reason)
-            errors, counts = record.errors + 1, trial_counts(connection, record)
+            errors = record.errors + 1
+            counts = trial_counts(connection, record)
             update(connection, record, errors=errors)
             at_first = max(_MAX_ERRORS_AT_FIRST, len(record.plan.models))
             # While a trial is still running, it may yet show that the study can work.
@@ -178,7 +180,7 @@ class Scheduler:
             return True
 
     @contextmanager
-    def _settling(self, lease: Lease) -> Iterator[tuple[sql.Connection, Record | None]]:
+    def _settling(self, lease: Lease) -> Iterator[tuple[sql.Connection, StudyRow | None]]:
         """Give the lease up. The record is None if it was no longer ours to settle."""
         with self._database.transaction() as connection:
             record = locked(connection, lease.record.id)
@@ -193,7 +195,7 @@ class Scheduler:
                 held = is_running(connection, lease.task)
             yield connection, record if held else None
 
-    def _next_task(self, connection: sql.Connection, record: Record, now: float) -> int | None:
+    def _next_task(self, connection: sql.Connection, record: StudyRow, now: float) -> int | None:
         counts = trial_counts(connection, record)
         done = counts[TrialState.COMPLETE] + counts[TrialState.PRUNED]
         running = counts[TrialState.RUNNING]
@@ -210,7 +212,7 @@ class Scheduler:
                     return trial_id
         return self._database.create_new_trial(record.optuna_id)
 
-    def _ended_early(self, connection: sql.Connection, record: Record) -> Record:
+    def _ended_early(self, connection: sql.Connection, record: StudyRow) -> StudyRow:
         """With its budget cut to the trials so far, if more are unlikely to help."""
         if not may_stop(self._database, record) or record.budget is None:
             return record
@@ -221,7 +223,7 @@ class Scheduler:
         update(connection, record, budget=begun)
         return replace(record, budget=begun)
 
-    def _recover(self, connection: sql.Connection, record: Record) -> bool:
+    def _recover(self, connection: sql.Connection, record: StudyRow) -> bool:
         """Take back what dead workers hold. True if the study's row may have changed."""
         running = set(trial_ids(connection, record, TrialState.RUNNING))
         heard = sql.select(workers.c.id).where(workers.c.seen_at > self._database.now - GRACE)
@@ -258,7 +260,7 @@ class Scheduler:
             update(connection, record, state="failed", reason=why)
         return True
 
-    def _retry(self, record: Record, trial_id: int) -> bool:
+    def _retry(self, record: StudyRow, trial_id: int) -> bool:
         """Fail a dead worker's trial and queue its parameters again, a bounded number of times."""
         dead = self._database.get_trial(trial_id)
         self._fail_trial(trial_id, _DIED)
@@ -266,8 +268,8 @@ class Scheduler:
         if attempt > MAX_RETRIES:
             return False
         inherited = {k: v for k, v in dead.system_attrs.items() if k.startswith("pdmopt:")}
-        params = internals.queued_params(dead) | dead.params
-        again = internals.queued_trial(params, inherited | {_ATTEMPT: attempt})
+        params = optuna_internals.queued_params(dead) | dead.params
+        again = optuna_internals.queued_trial(params, inherited | {_ATTEMPT: attempt})
         self._database.create_new_trial(record.optuna_id, again)
         return True
 
@@ -280,13 +282,13 @@ class Scheduler:
             self._database.set_trial_state_values(task, TrialState.WAITING)
 
     @staticmethod
-    def _lease(connection: sql.Connection, record: Record, task: int, worker_id: str) -> None:
+    def _lease(connection: sql.Connection, record: StudyRow, task: int, worker_id: str) -> None:
         connection.execute(
             leases.insert().values(study_id=record.id, task=task, worker_id=worker_id)
         )
 
     @staticmethod
-    def _drop(connection: sql.Connection, record: Record, task: int) -> None:
+    def _drop(connection: sql.Connection, record: StudyRow, task: int) -> None:
         connection.execute(
             leases.delete().where(leases.c.study_id == record.id, leases.c.task == task)
         )

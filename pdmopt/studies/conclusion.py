@@ -6,21 +6,21 @@ from optuna.trial import FrozenTrial
 
 from pdmopt.archive import pack
 from pdmopt.deciding.bundle import Origin, measure_profile, pack_bundle
-from pdmopt.deciding.profile import Profile
+from pdmopt.deciding.profile import TrainingProfile
 from pdmopt.fleet.fleet import Fleet
-from pdmopt.optimizer.outcome import Outcome
 from pdmopt.optimizer.problem import Problem
-from pdmopt.optimizer.rescoring import Winner, rescore
 from pdmopt.optimizer.trials import configuration_of, ranked
 from pdmopt.studies.plan import Plan
-from pdmopt.studies.results import Evidence
+from pdmopt.studies.results import FinishedStudy
+from pdmopt.validation.holdout import Winner, rescore
+from pdmopt.validation.outcome import Outcome
 
 
 @dataclass(frozen=True)
 class Conclusion:
     """`parts` are the archives to store with the result, by kind."""
 
-    evidence: Evidence
+    evidence: FinishedStudy
     parts: dict[str, bytes]
 
 
@@ -33,17 +33,17 @@ def conclude(
     *,
     top: int,
 ) -> Conclusion:
-    profiles: list[Profile | None] = []
+    profiles: list[TrainingProfile | None] = []
 
     def measure(winner: Winner) -> None:
-        kept = plan.basis.on_condition
+        kept = plan.estimand.on_condition
         profiles.append(measure_profile(winner, plan.setting, problem.fleet, keeps_practice=kept))
 
     outcome, winner = rescore(
         problem,
         trials,
         holdout,
-        plan.footing,
+        plan.assessment,
         top=top,
         unit=plan.layout.time_unit,
         nested=plan.nested,
@@ -63,7 +63,7 @@ def conclude(
     train = (problem.fleet.timeline, winner.train_forecast)
     held = (holdout.timeline, winner.judged_forecast) if holdout else None
     return Conclusion(
-        Evidence(
+        FinishedStudy(
             name, plan, outcome, winner.rule, train, held, trials, problem.fleet, parts["bundle"]
         ),
         parts,
@@ -71,7 +71,7 @@ def conclude(
 
 
 def origin_of(name: str, plan: Plan, outcome: Outcome) -> Origin:
-    footing = plan.footing
+    assessment = plan.assessment
     return Origin(
         study=name,
         layout=plan.layout,
@@ -79,8 +79,8 @@ def origin_of(name: str, plan: Plan, outcome: Outcome) -> Origin:
         revision=plan.revision,
         verdict=outcome.verdict,
         warnings=(*plan.warnings, *outcome.warnings),
-        assumed_new=footing.assumed_new if footing else plan.layout.time_origin == "first",
-        keeps_practice=plan.basis.on_condition,
+        assumed_new=assessment.assumed_new if assessment else plan.layout.time_origin == "first",
+        keeps_practice=plan.estimand.on_condition,
     )
 
 

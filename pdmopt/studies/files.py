@@ -27,7 +27,8 @@ def read_study_file(path: Path) -> tuple[Path | None, dict[str, Any]]:
         raise InputError(f"{path} is not UTF-8 text, as TOML must be. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}. Correct that place.") from None
-    version, data = keys.pop("version", STUDY_FILE_VERSION), keys.pop("data", None)
+    version = keys.pop("version", STUDY_FILE_VERSION)
+    data = keys.pop("data", None)
     if not isinstance(version, int) or not isinstance(data, str | None):
         raise InputError(f"In {path}, make 'version' a whole number and 'data' a path in quotes.")
     require_version(version, STUDY_FILE_VERSION, str(path))

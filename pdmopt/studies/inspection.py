@@ -8,19 +8,19 @@ from typing import Literal
 
 import numpy as np
 
+from pdmopt.diagnostics.data_quality import DataQualityIssue, check_data_quality
+from pdmopt.diagnostics.leaks import find_leaks
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.lives import Lives
 from pdmopt.fleet.split import random_holdout, too_few_machines
-from pdmopt.objectives.basis import MIN_FAILURES, Metric
-from pdmopt.objectives.footing import Footing
+from pdmopt.objectives.estimand import MIN_FAILURES, Metric
 from pdmopt.objectives.setting import Setting
 from pdmopt.options.search import DEFAULT_HOLDOUT
-from pdmopt.records.leaks import find_leaks
-from pdmopt.records.oddities import Oddity, find_oddities
-from pdmopt.records.reader import Reading
+from pdmopt.records.reader import LoadedFleet
 from pdmopt.records.summary import FleetSummary, summarize
-from pdmopt.studies.curve import Curve, curve_of
-from pdmopt.studies.footing import Assessment
+from pdmopt.studies.assessor import Assessor
+from pdmopt.survival.curve import Curve, curve_of
+from pdmopt.validation.assessment import DataAssessment
 
 Readiness = Literal["yes", "doubtful", "no"]
 
@@ -43,7 +43,7 @@ class Inspection(FleetSummary):
     metric: Metric
     advice: str
     ready: Readiness
-    oddities: tuple[Oddity, ...]
+    oddities: tuple[DataQualityIssue, ...]
     doubts: tuple[str, ...]
     assumptions: tuple[str, ...]
     obstacle: str | None
@@ -56,28 +56,29 @@ class Inspection(FleetSummary):
         return " days" if self.time_kind == "date" else ""
 
 
-def examine(reading: Reading, keep: Sequence[str]) -> Inspection:
+def examine(reading: LoadedFleet, keep: Sequence[str]) -> Inspection:
     leaks = find_leaks(reading.fleet, keep, reading.schema.level_col)
-    summary, time_unit = summarize(reading, leaks), reading.schema.time_unit
+    summary = summarize(reading, leaks)
+    time_unit = reading.schema.time_unit
     fleet = reading.fleet.keep(summary.sensors)
-    oddities = find_oddities(fleet, time_unit)
-    assessment = Assessment(fleet, time_unit=time_unit)
-    footing = assessment.footing()[0]
-    ready, advice = _answer(fleet, oddities, footing)
+    oddities = check_data_quality(fleet, time_unit)
+    assessor = Assessor(fleet, time_unit=time_unit)
+    assessment = assessor.assessment()[0]
+    ready, advice = _answer(fleet, oddities, assessment)
     doubted = sum(oddity.n_doubted for oddity in oddities)
     return Inspection(
         **dict(summary),
         enough_failures=summary.n_failed - doubted >= MIN_FAILURES,
-        metric=assessment.footing(_usual_setting(fleet.timeline))[0].metric,
+        metric=assessor.assessment(_usual_setting(fleet.timeline))[0].metric,
         advice=advice,
         ready=ready,
         oddities=tuple(oddities),
-        doubts=footing.doubts,
-        assumptions=footing.assumptions,
-        obstacle=footing.obstacle,
-        needs=footing.needs,
-        on_condition=footing.basis.on_condition,
-        survival=curve_of(assessment.settled(fleet).timeline),
+        doubts=assessment.doubts,
+        assumptions=assessment.assumptions,
+        obstacle=assessment.obstacle,
+        needs=assessment.needs,
+        on_condition=assessment.estimand.on_condition,
+        survival=curve_of(assessor.settled(fleet).timeline),
     )
 
 
@@ -87,7 +88,9 @@ def _usual_setting(lives: Lives) -> Setting:
     return Setting(preventive_cost=1.0, corrective_cost=10.0, interval=interval)
 
 
-def _answer(fleet: Fleet, oddities: list[Oddity], footing: Footing) -> tuple[Readiness, str]:
+def _answer(
+    fleet: Fleet, oddities: list[DataQualityIssue], assessment: DataAssessment
+) -> tuple[Readiness, str]:
     failures = int(fleet.timeline.failed.sum())
     if failures < MIN_FAILURES:
         return (
@@ -101,17 +104,21 @@ def _answer(fleet: Fleet, oddities: list[Oddity], footing: Footing) -> tuple[Rea
         return "no", "No: most of these failures do not look like failures. See what looks wrong."
     if any(oddity.misleads for oddity in oddities):
         return "no", "Not to claim a saving, until what looks wrong is mended."
-    if footing.obstacle:
-        return "no", f"Not to claim a saving. {footing.obstacle} {footing.needs or ''}".strip()
+    if assessment.obstacle:
+        return (
+            "no",
+            f"Not to claim a saving. {assessment.obstacle} {assessment.needs or ''}".strip(),
+        )
     ready, advice = _by_count(fleet.timeline, failures)
-    if footing.doubts:
-        ready, advice = "doubtful", f"{advice} Check first what looks wrong."
-    if footing.tail > _MOSTLY_UNSEEN:
+    if assessment.doubts:
+        ready = "doubtful"
+        advice = f"{advice} Check first what looks wrong."
+    if assessment.tail > _MOSTLY_UNSEEN:
         advice += " But most units outlive the records, so tune may be unable to claim a saving."
         return "doubtful", advice
-    if footing.basis.on_condition:
+    if assessment.estimand.on_condition:
         advice += " A rule can be judged only beside today's replacements, by its cost rate."
-    elif footing.metric != "m":
+    elif assessment.metric != "m":
         advice += " Many units outlive the records, so tune will give the cost rate in place of M."
     return ready, advice
 

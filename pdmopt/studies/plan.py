@@ -13,20 +13,20 @@ from pydantic import BaseModel, ConfigDict, Field
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.task import REVISION
 from pdmopt.models.registry import Models
-from pdmopt.objectives.basis import Basis, Metric
-from pdmopt.objectives.footing import Footing
+from pdmopt.objectives.estimand import Estimand, Metric
 from pdmopt.objectives.setting import Setting
-from pdmopt.optimizer.helpers import Helpers
 from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.problem import Problem
-from pdmopt.optimizer.threads import ThreadLimit
 from pdmopt.options.costs import RateOption
 from pdmopt.options.declaration import flag
 from pdmopt.options.reading import ReadOptions
 from pdmopt.options.search import Objective, Thresholds
+from pdmopt.parallel.pool import ProcessPool
+from pdmopt.parallel.threads import ThreadLimit
 from pdmopt.policies.base import Policy
 from pdmopt.policies.registry import stored_policy
 from pdmopt.records.schema import Schema
+from pdmopt.validation.assessment import DataAssessment
 
 
 class Plan(BaseModel):
@@ -42,7 +42,9 @@ class Plan(BaseModel):
         revision: Of the built-in models, their search spaces and the objective.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", validate_by_name=True, serialize_by_alias=True
+    )
 
     source: str
     digest: str
@@ -65,16 +67,18 @@ class Plan(BaseModel):
     max_failure_share: float | None
     seed: int
     versions: dict[str, str]
-    footing: Footing | None = None
+    assessment: DataAssessment | None = Field(
+        default=None, validation_alias="footing", serialization_alias="footing"
+    )
     nested: bool = False
     reserves: tuple[str, ...] = ()
     revision: int = Field(default=1, le=REVISION)
 
     @property
-    def basis(self) -> Basis:
-        if self.footing is None:
-            return Basis(metric=self.metric, credits_failure_row=True, drops_tail=True)
-        return replace(self.footing.basis, credits_failure_row=self.objective == "in-sample")
+    def estimand(self) -> Estimand:
+        if self.assessment is None:
+            return Estimand(metric=self.metric, credits_failure_row=True, drops_tail=True)
+        return replace(self.assessment.estimand, credits_failure_row=self.objective == "in-sample")
 
     @property
     def warnings(self) -> list[str]:
@@ -82,7 +86,7 @@ class Plan(BaseModel):
             f"Left out the column {name!r}: {reason}. --keep overrules this."
             for name, reason in self.leaks.items()
         ]
-        found += self.footing.doubts if self.footing else ()
+        found += self.assessment.doubts if self.assessment else ()
         if self.metric == "cost_per_observed_time":
             found.append(
                 "The records give no long-run cost, so there is no M. The study minimizes the cost "
@@ -109,25 +113,25 @@ class Plan(BaseModel):
     def split(self, fleet: Fleet) -> tuple[Fleet, Fleet | None]:
         """The training and the held-out units, with the plan's sensors."""
         held = np.isin(fleet.timeline.machines, self.holdout_units)
-        fleet = fleet if self.basis.credits_failure_row else fleet.before_failure()
+        fleet = fleet if self.estimand.credits_failure_row else fleet.before_failure()
         train = fleet.select(np.flatnonzero(~held)).keep(self.sensors)
         return train, fleet.select(np.flatnonzero(held)).keep(self.sensors) if held.any() else None
 
     def problem(
-        self, train: Fleet, models: Models, threads: int, helpers: Helpers | None = None
+        self, train: Fleet, models: Models, threads: int, pool: ProcessPool | None = None
     ) -> Problem:
         return Problem(
             train,
             self.setting,
             method=self.method,
-            basis=self.basis,
+            estimand=self.estimand,
             models=models,
             model_names=self.models,
             policies=tuple(map(self.policy, self.policies)),
             seed=self.seed,
             reserves=self.reserves,
             threads=ThreadLimit(threads),
-            helpers=helpers,
+            pool=pool,
             revision=self.revision,
         )
 
@@ -161,7 +165,8 @@ class Plan(BaseModel):
             found = ["other columns are used (--keep)"]
         else:
             found = []
-        then, now = self.options(), other.options()
+        then = self.options()
+        now = other.options()
         if then.pop("holdout_units") != now.pop("holdout_units") and not found:
             found.append("other units are held out (--holdout, --holdout-units, --seed)")
         if then.pop("nested", False) != now.pop("nested", False):

@@ -10,55 +10,58 @@ from importlib.metadata import PackageNotFoundError, version
 import numpy as np
 
 from pdmopt.arrays import BoolArray
+from pdmopt.diagnostics.data_quality import DataQualityIssue, check_data_quality
+from pdmopt.diagnostics.leaks import find_leaks
 from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.lives import Lives
 from pdmopt.fleet.split import failing_machines, named_holdout, random_holdout, too_few_machines
 from pdmopt.forecasts.task import REVISION
 from pdmopt.models.registry import AGE_MODEL, RESERVE_MODELS, Models
-from pdmopt.objectives.basis import MIN_FAILURES
-from pdmopt.objectives.footing import Footing
+from pdmopt.objectives.estimand import MIN_FAILURES
 from pdmopt.objectives.setting import Setting
 from pdmopt.options.commands import StudyOptions
 from pdmopt.options.search import DEFAULT_FOLDS, DEFAULT_HOLDOUT
 from pdmopt.policies.registry import find_policy
-from pdmopt.records.leaks import find_leaks
-from pdmopt.records.oddities import Oddity, find_oddities
-from pdmopt.records.reader import Reading
+from pdmopt.records.reader import LoadedFleet
+from pdmopt.studies.assessor import Assessor
 from pdmopt.studies.costs import setting_of
-from pdmopt.studies.footing import Assessment
 from pdmopt.studies.plan import Plan
+from pdmopt.validation.assessment import DataAssessment
 
 _LIBRARIES = ("pdmopt", "optuna", "numpy", "scipy", "pandas", "scikit-learn", "lightgbm")
 
 
 def make_plan(
-    reading: Reading, options: StudyOptions, models: Models, source: str
+    reading: LoadedFleet, options: StudyOptions, models: Models, source: str
 ) -> tuple[Plan, Fleet]:
     """The plan, and the fleet with the ages and endings that it takes the lives to have."""
-    fleet, line = reading.fleet, reading.fleet.timeline
+    fleet = reading.fleet
+    timeline = reading.fleet.timeline
     setting = setting_of(options, dated=reading.schema.time_kind == "date")
     if options.nested and options.objective == "in-sample":
         raise InputError("--nested needs folds. Leave out --nested or --objective in-sample.")
-    few_machines = too_few_machines(line)
+    few_machines = too_few_machines(timeline)
     if few_machines:
-        fleet = replace(fleet, timeline=replace(line, machines=line.units))
-    held = _held_out(line if options.holdout_units else fleet.timeline, options)
+        fleet = replace(fleet, timeline=replace(timeline, machines=timeline.units))
+    held = _held_out(timeline if options.holdout_units else fleet.timeline, options)
     train = fleet.select(np.flatnonzero(~held))
-    _require_enough(line, train.timeline, setting)
+    _require_enough(timeline, train.timeline, setting)
     sensors, leaks = _usable_sensors(train, options, reading.schema.level_col)
-    assessment = Assessment(train.keep(sensors), time_unit=reading.schema.time_unit)
-    line = assessment.settled(fleet.keep(sensors)).timeline
-    fleet = replace(fleet, timeline=line)
-    footing, latest_age = assessment.footing(setting, line)
-    footing = _with_oddities(footing, find_oddities(train.keep(sensors), reading.schema.time_unit))
+    assessor = Assessor(train.keep(sensors), time_unit=reading.schema.time_unit)
+    timeline = assessor.settled(fleet.keep(sensors)).timeline
+    fleet = replace(fleet, timeline=timeline)
+    assessment, latest_age = assessor.assessment(setting, timeline)
+    assessment = _with_oddities(
+        assessment, check_data_quality(train.keep(sensors), reading.schema.time_unit)
+    )
     if few_machines:
         alone = "There are too few machines to tell them apart, so each life counts as a sample."
-        footing = footing.model_copy(update={"assumptions": (*footing.assumptions, alone)})
+        assessment = assessment.model_copy(update={"assumptions": (*assessment.assumptions, alone)})
     setting = replace(setting, latest_age=latest_age)
     folds = min(options.folds or DEFAULT_FOLDS, int(failing_machines(train.timeline).sum()))
     chosen = tuple(dict.fromkeys(options.model or models.own))
-    names = chosen or _default_models(line.select(np.flatnonzero(~held)))
+    names = chosen or _default_models(timeline.select(np.flatnonzero(~held)))
     for name in names:
         models.check(name)
     default_policies = ("order", "order-wait", "order-stop") if setting.ordering else ("threshold",)
@@ -72,11 +75,13 @@ def make_plan(
         reading=options.stored_reading,
         sensors=sensors,
         leaks=leaks,
-        n_units=line.n_units,
-        n_rows=line.n_rows,
-        holdout_units=tuple(dict.fromkeys(line.machines[unit] for unit in np.flatnonzero(held))),
+        n_units=timeline.n_units,
+        n_rows=timeline.n_rows,
+        holdout_units=tuple(
+            dict.fromkeys(timeline.machines[unit] for unit in np.flatnonzero(held))
+        ),
         setting=setting,
-        metric=footing.metric,
+        metric=assessment.metric,
         models=names,
         model_versions=models.versions(names),
         policies=policies,
@@ -87,7 +92,7 @@ def make_plan(
         max_failure_share=options.max_failure_share,
         seed=options.seed,
         versions=_library_versions(names),
-        footing=footing,
+        assessment=assessment,
         nested=options.nested,
         reserves=() if chosen else tuple(name for name in names if name in RESERVE_MODELS),
         revision=REVISION,
@@ -100,12 +105,16 @@ def _default_models(train: Lives) -> tuple[str, ...]:
     return tuple(name for name in Models.default_names() if aged or name != AGE_MODEL)
 
 
-def _with_oddities(footing: Footing, oddities: list[Oddity]) -> Footing:
+def _with_oddities(assessment: DataAssessment, oddities: list[DataQualityIssue]) -> DataAssessment:
     """Lifetimes that cannot be believed support no claim."""
-    changes: dict[str, object] = {"doubts": (*footing.doubts, *(each.message for each in oddities))}
-    if not footing.obstacle and (odd := next((each for each in oddities if each.misleads), None)):
+    changes: dict[str, object] = {
+        "doubts": (*assessment.doubts, *(each.message for each in oddities))
+    }
+    if not assessment.obstacle and (
+        odd := next((each for each in oddities if each.misleads), None)
+    ):
         changes |= {"obstacle": odd.message, "needs": None}
-    return footing.model_copy(update=changes)
+    return assessment.model_copy(update=changes)
 
 
 def _require_enough(lives: Lives, train: Lives, setting: Setting) -> None:
@@ -150,19 +159,21 @@ def _library_versions(models: tuple[str, ...]) -> dict[str, str]:
     return found
 
 
-def _held_out(line: Lives, options: StudyOptions) -> BoolArray:
+def _held_out(timeline: Lives, options: StudyOptions) -> BoolArray:
     if options.holdout_units is not None and options.holdout is not None:
         raise InputError("--holdout and --holdout-units both choose the held-out units. Give one.")
     if options.holdout == 0:
-        return np.zeros(line.n_units, dtype=bool)
+        return np.zeros(timeline.n_units, dtype=bool)
     if options.holdout_units is not None:
-        held = named_holdout(line, options.holdout_units)
+        held = named_holdout(timeline, options.holdout_units)
     else:
-        held = random_holdout(line, options.holdout or DEFAULT_HOLDOUT, options.seed)
-    if line.failed.sum() >= MIN_FAILURES and (held.sum() < 2 or not line.failed[held].any()):
+        held = random_holdout(timeline, options.holdout or DEFAULT_HOLDOUT, options.seed)
+    if timeline.failed.sum() >= MIN_FAILURES and (
+        held.sum() < 2 or not timeline.failed[held].any()
+    ):
         raise InputError(
-            f"Too few units are held out to judge by: {held.sum()} of {line.n_units}, of which "
-            f"{line.failed[held].sum()} failed. Hold out at least two, one of them failed, or "
+            f"Too few units are held out to judge by: {held.sum()} of {timeline.n_units}, of which "
+            f"{timeline.failed[held].sum()} failed. Hold out at least two, one of them failed, or "
             "none (--holdout 0)."
         )
     return held

@@ -6,13 +6,13 @@ from pdmopt.deciding.bundle import measure_profile, pack_bundle
 from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.models.registry import Models
-from pdmopt.optimizer.cores import fair_threads
-from pdmopt.optimizer.rescoring import Winner
+from pdmopt.parallel.cores import fair_threads
 from pdmopt.studies.conclusion import origin_of
-from pdmopt.studies.results import Evidence
+from pdmopt.studies.results import FinishedStudy
+from pdmopt.validation.holdout import Winner
 
 
-def refit_bundle(evidence: Evidence, fleet: Fleet, models: Models) -> bytes:
+def refit_bundle(evidence: FinishedStudy, fleet: Fleet, models: Models) -> bytes:
     """The winner's model, hyperparameters and policy, with its thresholds solved anew."""
     best = evidence.outcome.best
     policies = (best.policy,) if best.policy in evidence.plan.policies else evidence.plan.policies
@@ -30,6 +30,7 @@ def refit_bundle(evidence: Evidence, fleet: Fleet, models: Models) -> bytes:
     fit = problem.fitted(configuration)
     winner = Winner(fitted.rule, fit.forecast(), fit.forecast(), fit)
     origin = origin_of(evidence.name, evidence.plan, evidence.outcome)
-    origin, setting = replace(origin, refitted=True), plan.setting
+    origin = replace(origin, refitted=True)
+    setting = plan.setting
     profile = measure_profile(winner, setting, everything, keeps_practice=origin.keeps_practice)
     return pack_bundle(origin, setting, configuration, winner, everything, profile=profile)

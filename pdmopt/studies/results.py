@@ -6,15 +6,17 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from optuna.trial import FrozenTrial
+from pydantic import Field
 
 from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.forecasts.forms import Probabilities
-from pdmopt.objectives.basis import Metric
-from pdmopt.objectives.score import Result
-from pdmopt.objectives.verdict import Verdict
-from pdmopt.optimizer.outcome import Baseline, Candidate, Outcome
+from pdmopt.notices import Notice
+from pdmopt.objectives.estimand import Metric
 from pdmopt.policies.base import Rule
+from pdmopt.results import Result
 from pdmopt.studies.plan import Plan
+from pdmopt.validation.outcome import Baseline, Candidate, Outcome
+from pdmopt.validation.verdict import Verdict
 
 
 class TrialCounts(Result):
@@ -84,10 +86,11 @@ class StudyResult(Progress):
     families: dict[str, Candidate]
     baselines: dict[str, Baseline]
     warnings: list[str]
+    notices: list[Notice] = Field(default_factory=list)
 
 
 @dataclass(frozen=True)
-class Evidence:
+class FinishedStudy:
     """A study's result with the winner's forecasts, from which reports and sweeps are made.
 
     Attributes:

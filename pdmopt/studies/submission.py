@@ -18,7 +18,7 @@ from pdmopt.models.registry import Models, load_plugin
 from pdmopt.options.commands import StudyOptions
 from pdmopt.options.declaration import flag
 from pdmopt.options.search import DEMO_SOURCE
-from pdmopt.records.reader import Reading, Source, read_fleet
+from pdmopt.records.reader import LoadedFleet, Source, read_fleet
 from pdmopt.studies.costs import require_costs
 from pdmopt.studies.files import read_study_file
 from pdmopt.studies.plan import Plan
@@ -35,7 +35,7 @@ class Submission:
 
     options: StudyOptions
     models: Models
-    reading: Reading | None = None
+    reading: LoadedFleet | None = None
     fleet: Fleet | None = None
     plan: Plan | None = None
 

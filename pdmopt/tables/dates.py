@@ -139,7 +139,9 @@ def _parse_day(text: str, order: str | None) -> float:
     if match := _YEAR_MONTH.fullmatch(text):
         return _day(int(match[1]), int(match[2]), 1)
     if match := _YEAR_LAST.fullmatch(text):
-        first, second, year = int(match[1]), int(match[3]), int(match[4])
+        first = int(match[1])
+        second = int(match[3])
+        year = int(match[4])
         if year < 100:
             year += 2000 if year < 69 else 1900
         return _day(year, first, second) if order == "mdy" else _day(year, second, first)
@@ -158,7 +160,9 @@ def _parse_clock(text: str) -> float:
     match = _CLOCK.fullmatch(text) if len(text) < LONGEST_VALUE else None
     if match is None:
         return np.nan
-    hour, minute, second = int(match[1]), int(match[2]), float((match[3] or "0").replace(",", "."))
+    hour = int(match[1])
+    minute = int(match[2])
+    second = float((match[3] or "0").replace(",", "."))
     if hour > 24 or minute > 59 or second > 60:
         return np.nan
     if match[4]:

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pdmopt.errors import InputError
+from pdmopt.notices import Notice
 from pdmopt.options.reading import ReadOptions
 from pdmopt.tables import limits
 from pdmopt.tables.layout import build_table
@@ -150,12 +151,12 @@ def _in_calendar(cells: pa.ChunkedArray) -> pa.ChunkedArray:
 def _typed_table(
     name: str, titles: list[str] | None, columns: list[pa.ChunkedArray], options: ReadOptions
 ) -> Table:
-    warnings = [
-        f"Column {title!r} holds time spans, which are read as days."
+    notices = [
+        Notice("todo", f"Column {title!r} holds time spans, which are read as days.")
         for title, cells in zip(titles or (), columns, strict=False)
         if pa.types.is_duration(cells.type)
     ]
     labels = titles or [str(index) for index in range(len(columns))]
     columns = [_checked(name, title, cells) for title, cells in zip(labels, columns, strict=True)]
     rows = np.arange(1, len(columns[0]) + 1 if columns else 1)
-    return build_table(name, titles, columns, rows, options, line_word="row", warnings=warnings)
+    return build_table(name, titles, columns, rows, options, line_word="row", notices=notices)

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from pdmopt.arrays import BoolArray, IntArray
 from pdmopt.errors import InputError
+from pdmopt.notices import Notice
 from pdmopt.options.reading import ReadOptions
 from pdmopt.tables import dates, limits
 from pdmopt.tables.names import TIME_NAMES, UNIT_NAMES, bare, clean, folded
@@ -97,8 +98,11 @@ def find_layout(head: Sequence[Sequence[str]], options: ReadOptions) -> Layout:
     return Layout(header, below[0] if below else len(head))
 
 
-def skipped_warnings(name: str, word: str, numbers: Sequence[int]) -> list[str]:
-    return [f"Skipped {word} {n} of {name}: it has no number, so it is no data." for n in numbers]
+def skipped_warnings(name: str, word: str, numbers: Sequence[int]) -> list[Notice]:
+    return [
+        Notice("todo", f"Skipped {word} {n} of {name}: it has no number, so it is no data.")
+        for n in numbers
+    ]
 
 
 def build_table(
@@ -109,7 +113,7 @@ def build_table(
     options: ReadOptions,
     *,
     line_word: str,
-    warnings: list[str],
+    notices: list[Notice],
 ) -> Table:
     """Name the columns, and leave out the rows and columns that hold no data."""
     limits.check_shape(name, len(lines), len(columns))
@@ -124,7 +128,7 @@ def build_table(
         names = [titles[i] or f"column_{i + 1}" for i in used]
     named = _without_repeats(name, names, [columns[i] for i in used])
     unnamed = [names[k] for k, i in enumerate(used) if header is not None and not titles[i]]
-    table = Table(name, named, lines, options, line_word, unnamed=tuple(unnamed), warnings=warnings)
+    table = Table(name, named, lines, options, line_word, unnamed=tuple(unnamed), notices=notices)
     keep = _data_rows(table)
     return table if keep.all() else table.take(np.flatnonzero(keep))
 
@@ -182,5 +186,7 @@ def _data_rows(table: Table) -> BoolArray:
         if not note and not _TOTAL.fullmatch(text):
             break
         keep[row] = False
-        table.warnings.append(f"Skipped {table.where(row)} ({text[:40]!r}): a total or a note.")
+        table.notices.append(
+            Notice("todo", f"Skipped {table.where(row)} ({text[:40]!r}): a total or a note.")
+        )
     return keep

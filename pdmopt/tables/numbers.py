@@ -44,15 +44,19 @@ def readings_of(text: str) -> dict[str, float]:
     if len(text) > LONGEST_VALUE:
         return {}
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").strip()
-    sign, divisor = 1.0, 1.0
+    sign = 1.0
+    divisor = 1.0
     if text.endswith("%"):
-        text, divisor = text[:-1].rstrip(), 100.0
+        text = text[:-1].rstrip()
+        divisor = 100.0
     if text.startswith("(") and text.endswith(")"):
-        text, sign = text[1:-1], -1.0
+        text = text[1:-1]
+        sign = -1.0
     elif text.startswith(("-", "+", "\u2013")):
         text, sign = text[1:], 1.0 if text[0] == "+" else -1.0
     elif text.endswith("-"):
-        text, sign = text[:-1], -1.0
+        text = text[:-1]
+        sign = -1.0
     if text.casefold() in _WORDS:
         return dict.fromkeys(".,", sign * _WORDS[text.casefold()])
     return {
@@ -93,7 +97,8 @@ def parse_numbers(cells: pa.ChunkedArray, mark: str | None) -> Numbers:
     rows = np.flatnonzero(~plain.fill_null(True).to_numpy())
     if len(rows):
         rest = cells.take(rows).combine_chunks().dictionary_encode()
-        spellings, codes = rest.dictionary.to_pylist(), rest.indices.to_numpy()
+        spellings = rest.dictionary.to_pylist()
+        codes = rest.indices.to_numpy()
         mark = mark or decimal_mark(spellings)
         parsed = [
             np.nan if text.casefold() in MISSING_MARKS else parse_number(text, mark)

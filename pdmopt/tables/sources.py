@@ -8,16 +8,18 @@ import numpy as np
 import pandas as pd
 
 from pdmopt.errors import InputError, suggestion
+from pdmopt.notices import Notice
 from pdmopt.options.reading import ReadOptions
-from pdmopt.tables import compression, limits
-from pdmopt.tables.contents import list_folder
-from pdmopt.tables.delimited import read_delimited
-from pdmopt.tables.encoding import to_utf8
-from pdmopt.tables.folders import read_files
+from pdmopt.tables import limits
+from pdmopt.tables.files import compression
+from pdmopt.tables.files.folders import read_files
+from pdmopt.tables.files.listing import list_folder
+from pdmopt.tables.files.partitions import partition_keys
 from pdmopt.tables.frames import read_frame, read_parquet
 from pdmopt.tables.names import NameTest
-from pdmopt.tables.partitions import partition_keys
 from pdmopt.tables.table import Table
+from pdmopt.tables.text.delimited import read_delimited
+from pdmopt.tables.text.encoding import to_utf8
 
 Source = str | os.PathLike[str] | pd.DataFrame
 
@@ -66,7 +68,7 @@ class _Loader:
         try:
             if not path.is_dir():
                 return self._read_file(name, path, nested=False)
-            skipped: list[str] = []
+            skipped: list[Notice] = []
             return read_files(
                 name,
                 list_folder(name, path, skipped),
@@ -113,17 +115,17 @@ class _Loader:
             )
         if data[257:262] == b"ustar":
             raise InputError(f"{name} is a tar archive. Unpack it, and give the file or folder.")
-        warnings: list[str] = []
-        data = to_utf8(name, data, self.options.encoding, warnings)
+        notices: list[Notice] = []
+        data = to_utf8(name, data, self.options.encoding, notices)
         # Files that are joined must agree in their types.
         may_round = None if nested else self.may_round
-        return read_delimited(name, data, self.options, warnings, may_round)
+        return read_delimited(name, data, self.options, notices, may_round)
 
     def _read_archive(self, name: str, data: bytes, *, nested: bool, depth: int) -> Table:
         archive = compression.open_archive(name, data)
         members = compression.file_members(name, archive)
         if "xl/workbook.xml" in members:
-            from pdmopt.tables.sheets import read_workbook
+            from pdmopt.tables.excel.workbook import read_workbook
 
             self._count(sum(member.file_size for member in archive.infolist()))
             return read_workbook(name, archive, self.options)

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.errors import InputError, suggestion
+from pdmopt.notices import Notice
 from pdmopt.options.reading import ReadOptions
 from pdmopt.tables import dates
 from pdmopt.tables.names import bare, clean, folded
@@ -55,7 +56,7 @@ class Table:
         parts: For a table that came in parts, the number of lines before each, and its file.
             `lines` then runs on from one part to the next.
         unnamed: Columns that had no header, under the names that they were given.
-        warnings: What was skipped or guessed so far. Later steps add to it.
+        notices: What was skipped or guessed so far. Later steps add to it.
     """
 
     name: str
@@ -66,7 +67,7 @@ class Table:
     files: tuple[str, ...] = ()
     file_of_row: IntArray | None = None
     unnamed: tuple[str, ...] = ()
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     file_units: tuple[str, ...] = ()
     parts: tuple[tuple[int, str], ...] = ()
 

@@ -12,18 +12,18 @@ import numpy as np
 
 import pdmopt
 from pdmopt.forecasts.simulator import simulate_forecasts
-from pdmopt.objectives.basis import Basis
+from pdmopt.objectives.estimand import Estimand
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.setting import Setting
 from pdmopt.optimizer.method import Method
-from pdmopt.optimizer.sweep import Sweep, sweep_costs
-from pdmopt.optimizer.thresholds import ThresholdSearch
+from pdmopt.optimizer.thresholds.search import ThresholdSearch
 from pdmopt.policies.registry import find_policy
-from pdmopt.service.address import Address
 from pdmopt.service.catalogue import Catalogue
-from pdmopt.service.database import Database
 from pdmopt.service.queries import evidence
-from pdmopt.studies.results import Evidence
+from pdmopt.service.storage.address import Address
+from pdmopt.service.storage.database import Database
+from pdmopt.studies.results import FinishedStudy
+from pdmopt.validation.sweep import Sweep, sweep_costs
 
 HERE = Path(__file__).resolve().parent
 IMAGES, RESULTS = HERE.parents[1] / "docs" / "images", HERE.parents[1] / "results"
@@ -33,17 +33,17 @@ CORRECTIVE_COSTS = (120, 200, 350, 500, 1000, 2000, 3500, 5000)
 RATIO_LABEL = "$c_p / c_c$"
 
 
-def fitted(study_file: str, model: str) -> Evidence:
+def fitted(study_file: str, model: str) -> FinishedStudy:
     name, storage = f"{study_file}-{model}", str(RESULTS / "paper.db")
     pdmopt.tune(HERE / f"{study_file}.toml", model=model, trials=1, study=name, storage=storage)
     with Database(Address(storage)) as database:
         return evidence(database, Catalogue(database).get(name))
 
 
-def swept(found: Evidence, ratios: tuple[float, ...] = RATIOS) -> Sweep:
+def swept(found: FinishedStudy, ratios: tuple[float, ...] = RATIOS) -> Sweep:
     plan, policy = found.plan, found.rule.policy
     return sweep_costs(
-        "", found.train, found.holdout, plan.setting, plan.basis, policy, plan.method, ratios
+        "", found.train, found.holdout, plan.setting, plan.estimand, policy, plan.method, ratios
     )
 
 
@@ -90,13 +90,13 @@ def save(name: str) -> None:
 def simulator() -> None:
     *row, last = panels("Simulator, sigma 0.4", "Simulator, sigma 0.15", "")
     setting = Setting(preventive_cost=100, corrective_cost=1000, interval=10)
-    basis = Basis(metric="m", credits_failure_row=True)
+    estimand = Estimand(metric="m", credits_failure_row=True)
     raw, optimized = Method(phase_averaged=False, smoothed=False), {}
     for axes, sigma in zip(row, (0.4, 0.15), strict=True):
         forecasts = simulate_forecasts(2000, sigma=sigma, seed=0)
         first, second, third = (
             sweep_costs(
-                "", forecasts, None, setting, basis, find_policy(name, setting), raw, RATIOS
+                "", forecasts, None, setting, estimand, find_policy(name, setting), raw, RATIOS
             )
             for name in ("threshold", "renewal", "opportunity")
         )
@@ -133,7 +133,7 @@ def threshold_risk() -> None:
     row = panels(f"{RATIO_LABEL} = 0.01", f"{RATIO_LABEL} = 0.5")
     for axes, ratio in zip(row, (0.01, 0.5), strict=True):
         replay = Replay(
-            line, replace(found.plan.setting, corrective_cost=100 / ratio), found.plan.basis
+            line, replace(found.plan.setting, corrective_cost=100 / ratio), found.plan.estimand
         )
         totals = ThresholdSearch(found.rule.policy, forecast, replay).totals([thresholds])
         m = 100 * (totals.cost / totals.length / replay.ledger.perfect.cost_rate - 1)

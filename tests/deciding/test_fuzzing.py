@@ -11,7 +11,7 @@ import pytest
 from pdmopt import InputError
 from pdmopt.api.deciding import Advisor
 from pdmopt.archive import pack, unpack
-from pdmopt.deciding.bundle import sensor_reliance, unpack_bundle
+from pdmopt.deciding.bundle import sensor_importance, unpack_bundle
 from pdmopt.models.registry import Models
 from tests.deciding.fleets import last, named
 
@@ -53,7 +53,7 @@ def spoilt(content, rng):
 
 def gives_a_list(data):
     with contextlib.suppress(InputError):
-        sensor_reliance(data)
+        sensor_importance(data)
     try:
         plan = Advisor(unpack_bundle(data, Models(()), "it")).plan(TODAY)
     except InputError:

@@ -11,9 +11,9 @@ from pdmopt.features.scaling import Scaling
 from pdmopt.features.targets import Labels
 from pdmopt.forecasts.task import Task
 from pdmopt.models.calibration import Bins
-from pdmopt.models.particle_filter import degradation, filter_units, fit_curve
+from pdmopt.models.families.particle_filter import degradation, filter_units, fit_curve
 from pdmopt.models.registry import Models
-from pdmopt.optimizer.threads import ThreadLimit
+from pdmopt.parallel.threads import ThreadLimit
 from tests.support import fleet_of, small_frame, timeline
 
 NAMES = ["blend", "alarm", "kernel", "lightgbm", "lstm", "lstm-window", "gnb", "tree", "exp"]

@@ -7,11 +7,11 @@ from scipy import stats
 
 import pdmopt
 from pdmopt.fleet.split import assign_folds, named_holdout, random_holdout
-from pdmopt.fleet.survival import Survival
-from pdmopt.objectives.basis import Basis, Coverage
+from pdmopt.objectives.estimand import Coverage, Estimand
 from pdmopt.objectives.ledger import Ledger
-from pdmopt.objectives.resampling import Resamples, interval
 from pdmopt.objectives.score import score_cycles
+from pdmopt.survival.kaplan_meier import KaplanMeier
+from pdmopt.validation.bootstrap import BayesianBootstrap, interval
 from tests.support import COSTS, lives, setting
 
 NEVER = np.inf
@@ -80,7 +80,7 @@ def test_the_latest_age_has_its_spare_in_time():
 def test_a_replacement_on_condition_ends_the_cycle_under_any_rule():
     replaced = np.array([False, True, True])
     seen = lives([95, 120, 150], [True, False, False], replaced=replaced)
-    ledger = Ledger(seen, setting(), Basis(metric="cost_rate", on_condition=True))
+    ledger = Ledger(seen, setting(), Estimand(metric="cost_rate", on_condition=True))
     assert ledger.account(np.full(3, NEVER)).cost_rate == pytest.approx(1200 / 365)
     assert ledger.account(np.array([90, 130, 140.0])).cost_rate == pytest.approx(300 / 350)
 
@@ -105,7 +105,7 @@ def test_records_without_young_units_support_no_cost_if_units_fail_from_their_st
 
 def test_the_survival_curve_by_hand():
     # At 4 two are at risk, at 6 two again (the late one has joined), at 9 one.
-    curve = Survival.of(lives([4, 6, 9], entry=np.array([0, 0, 5.0])))
+    curve = KaplanMeier.of(lives([4, 6, 9], entry=np.array([0, 0, 5.0])))
     assert curve.at(np.array([3, 4, 6, 9])) == pytest.approx([1, 1 / 2, 1 / 4, 0])
     assert curve.mean_until(9) == pytest.approx(4 + 2 / 2 + 3 / 4)
 
@@ -117,7 +117,7 @@ def test_resampling_a_share_of_failures_gives_the_exact_binomial_interval(failur
     cycles = ledger.account(np.where(np.arange(50) < failures, NEVER, 100))
     ends = []
     for seed in range(10):
-        rates = Resamples(seen, seed).rates(ledger, cycles)
+        rates = BayesianBootstrap(seen, seed).rates(ledger, cycles)
         ends.append(interval(failures / 5000, rates.failures, rates.most_failures))
     exact = stats.binomtest(failures, 50).proportion_ci()
     assert 100 * np.mean(ends, axis=0) == pytest.approx(exact, rel=0.06)
@@ -128,7 +128,7 @@ def test_resampling_counts_copies_of_a_life_in_one_machine_once():
 
     def highest(seen):
         ledger = Ledger(seen, setting())
-        rates = Resamples(seen, 0).rates(ledger, ledger.account(seen.end_time // 10 * 10))
+        rates = BayesianBootstrap(seen, 0).rates(ledger, ledger.account(seen.end_time // 10 * 10))
         return np.quantile(rates.most_cost, 0.975)
 
     copies = lives(np.repeat(ends, 4), machines=tuple(map(str, np.repeat(np.arange(30), 4))))

@@ -12,9 +12,9 @@ from pdmopt.forecasts.simulator import simulate_forecasts
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
 from pdmopt.optimizer.method import Method
-from pdmopt.optimizer.risk import Risk
-from pdmopt.optimizer.rules import fit_rule
-from pdmopt.optimizer.thresholds import ThresholdSearch
+from pdmopt.optimizer.thresholds.expected_failures import ExpectedFailures
+from pdmopt.optimizer.thresholds.fitting import fit_rule
+from pdmopt.optimizer.thresholds.search import ThresholdSearch
 from pdmopt.policies.base import Rule
 from pdmopt.policies.threshold import OrderPolicy, OrderStopPolicy, OrderWaitPolicy, ThresholdPolicy
 from tests.support import setting, timeline, walk
@@ -143,7 +143,7 @@ def test_expected_failures_match_a_known_hazard():
     steps = (rng.random((40_000, 7)) < np.append(hazard[:-1], 1)).argmax(axis=1) + 1
     line = timeline([10.0 * np.arange(1, n + 1) for n in steps], 10.0 * steps + 5)
     replay = Replay(line, setting())
-    risk = Risk(replay, hazard[(line.time // 10 - 1).astype(int)][replay.row])
+    risk = ExpectedFailures(replay, hazard[(line.time // 10 - 1).astype(int)][replay.row])
     points = np.where(steps >= 3, replay.offsets[:-1] + 2, -1)
     counted = replay.ledger.account(replay.time_of(points))
     expected = risk.expected(points, slice(None))
@@ -159,5 +159,5 @@ def test_the_count_outweighs_the_forecast_where_many_failures_are_expected(
 ):
     replay = Replay(timeline([[10, 20]], ends=[25]), setting())
     totals = Cycles(*np.array([[900.0 * counted], [1], [counted], [1]]))
-    cost = Risk(replay, np.array([0.1, 0.9])).priced(totals, np.array([expected])).cost
+    cost = ExpectedFailures(replay, np.array([0.1, 0.9])).priced(totals, np.array([expected])).cost
     assert cost == pytest.approx([900 * priced], rel=1e-3)

@@ -8,7 +8,7 @@ from pdmopt.forecasts.forms import Lognormal, Probabilities, Samples
 from pdmopt.forecasts.simulator import simulate_forecasts
 from pdmopt.objectives.replay import Replay
 from pdmopt.optimizer.method import Method
-from pdmopt.optimizer.rules import fit_rule
+from pdmopt.optimizer.thresholds.fitting import fit_rule
 from pdmopt.policies.base import Rule
 from pdmopt.policies.registry import find_policy
 from tests.support import setting, timeline

@@ -6,11 +6,11 @@ from functools import cache
 import pandas as pd
 
 import pdmopt
-from pdmopt.models.kernel import KernelRidge
-from pdmopt.service.address import Address
+from pdmopt.models.families.kernel import KernelRidge
 from pdmopt.service.catalogue import Catalogue
-from pdmopt.service.database import Database
 from pdmopt.service.queries import evidence
+from pdmopt.service.storage.address import Address
+from pdmopt.service.storage.database import Database
 from tests.support import COSTS, ORDERING, small_frame
 
 MARKUP = "<b>x</b></script><img src=x onerror=alert(1)> {{7*7}} %{x} &lt; 'q' \"$(a)\""

@@ -12,8 +12,8 @@ import pytest
 
 from pdmopt.reports.access import PASSWORD_VARIABLE, guarded
 from pdmopt.reports.dashboard import dashboard_app
-from pdmopt.service.address import Address
-from pdmopt.service.database import Database
+from pdmopt.service.storage.address import Address
+from pdmopt.service.storage.database import Database
 
 PASSWORD = "pä:ss word"
 NEW_STUDY = json.dumps({"study_name": "new", "directions": ["minimize"]}).encode()

@@ -14,7 +14,6 @@ from optuna_dashboard._custom_plot_data import get_plotly_graph_objects
 from scipy.special import expit
 
 from pdmopt.forecasts.forms import Probabilities
-from pdmopt.objectives.judging import claim_of
 from pdmopt.objectives.replay import Replay
 from pdmopt.policies.base import Rule
 from pdmopt.reports.figures.calibration import reliability
@@ -26,6 +25,7 @@ from pdmopt.reports.findings import Findings
 from pdmopt.reports.html.repeating import repeat_command
 from pdmopt.reports.publishing import dashboard_content
 from pdmopt.reports.wording import amount, percent
+from pdmopt.validation.comparison import claim_of
 from tests.reports import studies as study_module
 from tests.reports.studies import evidence_of
 from tests.support import timeline

@@ -15,8 +15,8 @@ import pytest
 
 from pdmopt.reports.access import PASSWORD_VARIABLE
 from pdmopt.reports.wording import percent
-from pdmopt.service.address import Address
-from pdmopt.service.database import Database
+from pdmopt.service.storage.address import Address
+from pdmopt.service.storage.database import Database
 from tests.reports.studies import MARKED_UP_COLUMN, MARKED_UP_FILE, MARKED_UP_MODEL
 from tests.service.postgres import Postgres, free_port
 from tests.support import PDMOPT

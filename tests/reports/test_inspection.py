@@ -10,7 +10,7 @@ import pytest
 
 from pdmopt.fleet.lives import Lives
 from pdmopt.reports.figures.approach import Approach
-from pdmopt.studies.curve import curve_of
+from pdmopt.survival.curve import curve_of
 from tests.support import fleet_of, small_frame
 
 MARKUP = "<img src=x onerror=alert(1)>"

@@ -8,11 +8,11 @@ import optuna
 import pytest
 
 import pdmopt
-from pdmopt.service.address import Address
 from pdmopt.service.catalogue import Catalogue
-from pdmopt.service.database import Database
 from pdmopt.service.queries import study_result
 from pdmopt.service.quiet import quiet_optuna
+from pdmopt.service.storage.address import Address
+from pdmopt.service.storage.database import Database
 from pdmopt.studies.submission import prepare
 from tests.service.gated import Gated
 from tests.service.postgres import Postgres

@@ -17,11 +17,11 @@ import sqlalchemy as sql
 
 import pdmopt
 from pdmopt.reports.dashboard import open_as_found
-from pdmopt.service import blobs, tables
-from pdmopt.service.address import Address
 from pdmopt.service.catalogue import Catalogue
-from pdmopt.service.database import Database
 from pdmopt.service.quiet import quiet_optuna
+from pdmopt.service.storage import blobs, tables
+from pdmopt.service.storage.address import Address
+from pdmopt.service.storage.database import Database
 from tests.service.gated import Gated
 from tests.service.servers import on
 from tests.support import COST_FLAGS, COSTS, PDMOPT, small_frame

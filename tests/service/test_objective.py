@@ -9,8 +9,8 @@ import pytest
 from sklearn.linear_model import Ridge
 
 import pdmopt
-from pdmopt.service.address import Address
 from pdmopt.service.catalogue import Catalogue
+from pdmopt.service.storage.address import Address
 from tests.service.gated import Gated
 from tests.service.servers import on
 

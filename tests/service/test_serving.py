@@ -19,15 +19,16 @@ from optuna.trial import TrialState
 
 import pdmopt
 from pdmopt.models import registry
-from pdmopt.models.fingerprint import first_fingerprint
+from pdmopt.models.custom.fingerprint import first_fingerprint
 from pdmopt.models.registry import Models
-from pdmopt.optimizer.threads import ThreadLimit
-from pdmopt.service import heartbeat, pool, tables
+from pdmopt.parallel.threads import ThreadLimit
 from pdmopt.service.catalogue import Catalogue
-from pdmopt.service.presence import Offer
 from pdmopt.service.queries import overview
 from pdmopt.service.quiet import quiet_optuna
-from pdmopt.service.worker import Worker
+from pdmopt.service.storage import tables
+from pdmopt.service.workers import heartbeat, local
+from pdmopt.service.workers.presence import Offer
+from pdmopt.service.workers.worker import Worker
 from tests.service.gated import Gated
 from tests.service.servers import on
 from tests.support import COST_FLAGS, COSTS, small_frame
@@ -127,15 +128,15 @@ def test_submitted_defaults_suit_workers_without_torch_and_local_ones_keep_it(se
             heartbeat.Heartbeat(database, Offer(models=dict.fromkeys(models))).beat()
 
     small_frame(12).to_csv("fleet.csv", index=False)
-    local = list(service.prepare(own=()).plan.models)
-    plain = [name for name in local if name != "lstm"]
+    here = list(service.prepare(own=()).plan.models)
+    plain = [name for name in here if name != "lstm"]
     join(plain)
     result, said = submit("defaults")
-    assert "lstm" in local and "Left out the model lstm" in said
+    assert "lstm" in here and "Left out the model lstm" in said
     assert (result["options"]["model"], result["reason"]) == (plain, None)
     assert "Install torch there" in submit("chosen", "--model=lstm")[1]
-    join(local)
-    assert submit("later")[0]["options"]["model"] == local
+    join(here)
+    assert submit("later")[0]["options"]["model"] == here
     assert submit("defaults")[0]["options"]["model"] == plain
 
 
@@ -181,13 +182,13 @@ def test_the_stand_in_reaches_a_server(service, monkeypatch):
 
 @on("sqlite")
 def test_local_workers_hand_back_their_trials_where_terminate_would_kill(service, monkeypatch):
-    monkeypatch.setattr(pool, "_TERMINATE_IS_GENTLE", False)
-    monkeypatch.setattr("subprocess.Popen.terminate", pool.subprocess.Popen.kill)
+    monkeypatch.setattr(local, "_TERMINATE_IS_GENTLE", False)
+    monkeypatch.setattr("subprocess.Popen.terminate", local.subprocess.Popen.kill)
     monkeypatch.chdir(service.folder)
     service.submit(trials=1)
     service.hold("fit")
-    address, plugin = pool.Address(service.url), service.plugin.removeprefix("--plugin=")
-    with pool.local_workers(1, address, "s", threads=1, plugins=[plugin]):
+    address, plugin = local.Address(service.url), service.plugin.removeprefix("--plugin=")
+    with local.local_workers(1, address, "s", threads=1, plugins=[plugin]):
         service.until(lambda: list(service.folder.glob("waiting-*")))
     assert [trial.state for trial in service.trials()] == [TrialState.WAITING]
 
@@ -234,7 +235,7 @@ def test_on_macos_lightgbm_is_tried_first_and_runs_one_thread_beside_torch(monke
     limit = ThreadLimit(2)
     with limit.applied():
         pass
-    monkeypatch.setattr("pdmopt.optimizer.threads.sys", on_macos := SimpleNamespace(**vars(sys)))
+    monkeypatch.setattr("pdmopt.parallel.threads.sys", on_macos := SimpleNamespace(**vars(sys)))
     on_macos.platform = "darwin"
     with limit.applied():
         openmp = threadpoolctl.ThreadpoolController().select(user_api="openmp").info()

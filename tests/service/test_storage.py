@@ -10,15 +10,15 @@ from optuna.trial import TrialState
 
 import pdmopt
 from pdmopt.models.registry import Models
-from pdmopt.service import tables
-from pdmopt.service.address import Address
-from pdmopt.service.backends.base import Backend
 from pdmopt.service.catalogue import Catalogue
-from pdmopt.service.heartbeat import Heartbeat
 from pdmopt.service.quiet import quiet_optuna
-from pdmopt.service.records import optuna_trials
 from pdmopt.service.scheduler import MAX_RETRIES, Scheduler
-from pdmopt.service.worker import Worker
+from pdmopt.service.storage import tables
+from pdmopt.service.storage.address import Address
+from pdmopt.service.storage.backends.base import Backend
+from pdmopt.service.study_rows import optuna_trials
+from pdmopt.service.workers.heartbeat import Heartbeat
+from pdmopt.service.workers.worker import Worker
 from tests.service.gated import Gated
 
 

@@ -18,9 +18,10 @@ import sqlalchemy as sql
 from optuna.trial import TrialState
 
 import pdmopt
-from pdmopt.service import heartbeat, tables
-from pdmopt.service.address import Address
 from pdmopt.service.scheduler import Scheduler
+from pdmopt.service.storage import tables
+from pdmopt.service.storage.address import Address
+from pdmopt.service.workers import heartbeat
 from tests.formats.test_stored import still_holds
 from tests.service.servers import on
 

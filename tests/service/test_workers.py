@@ -8,7 +8,7 @@ import pytest
 import sqlalchemy as sql
 from optuna.trial import TrialState
 
-from pdmopt.service import tables
+from pdmopt.service.storage import tables
 from tests.service.servers import on
 from tests.support import COST_FLAGS, run, small_frame
 

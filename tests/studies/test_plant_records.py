@@ -25,7 +25,7 @@ def outcome_of(given, **options):
 
 
 def footing_of(given, **options):
-    return prepare(given.pop("data"), given | COSTS | options).plan.footing
+    return prepare(given.pop("data"), given | COSTS | options).plan.assessment
 
 
 def dated(frame):
@@ -78,7 +78,7 @@ def test_under_a_schedule_the_rule_has_a_latest_age():
 @pytest.mark.parametrize("recording", [Recording(200, young=True), Recording(150, schedule=True)])
 def test_endings_that_ignore_health_are_not_taken_for_an_alarm(recording):
     found = [footing_of(records(recording, seed=seed)) for seed in range(10)]
-    assert sum(each.basis.on_condition for each in found) <= 1
+    assert sum(each.estimand.on_condition for each in found) <= 1
 
 
 def test_a_wreck_on_the_failure_row_gains_nothing():
@@ -112,9 +112,9 @@ def test_old_units_with_dates_alone_support_no_claim_until_their_ages_are_given(
 
 @pytest.mark.parametrize("wear", honesty.WEARS)
 def test_new_units_with_dates_alone_count_as_new_and_say_so(wear):
-    footing = footing_of({"data": dated(records(Recording(100), wear)["data"])}, interval="3d")
-    assert (footing.obstacle, footing.assumed_new, footing.metric) == (None, True, "m")
-    assert "was new at its first reading" in footing.assumptions[0]
+    assessment = footing_of({"data": dated(records(Recording(100), wear)["data"])}, interval="3d")
+    assert (assessment.obstacle, assessment.assumed_new, assessment.metric) == (None, True, "m")
+    assert "was new at its first reading" in assessment.assumptions[0]
 
 
 def test_records_that_end_before_any_wear_out_support_no_claim():

@@ -13,7 +13,8 @@ from pdmopt.reports.figures.figure import BLUE, PALE, RED, Figure, Spec, axis, t
 from pdmopt.reports.figures.machines import evenly
 from pdmopt.reports.figures.survival import BAND
 
-_MOST_LIVES, _MOST_VALUES = 1000, 20_000_000
+_MOST_LIVES = 1000
+_MOST_VALUES = 20_000_000
 # A warning may come in the last readings, or build up over much of a life.
 _HORIZONS = (0.0, 0.05, 0.25)
 # How often a fleet of pure noise may be said to have a telling sensor.
@@ -42,26 +43,29 @@ class Approach:
     """
 
     def __init__(self, fleet: Fleet) -> None:
-        failed, lengths = np.flatnonzero(fleet.timeline.failed), np.diff(fleet.timeline.offsets)
+        failed = np.flatnonzero(fleet.timeline.failed)
+        lengths = np.diff(fleet.timeline.offsets)
         affordable = (
             _MOST_VALUES * len(failed) // max(lengths[failed].sum() * len(fleet.sensors), 1)
         )
         sample = fleet.select(evenly(failed, min(_MOST_LIVES, max(affordable, 20))))
         self.fleet, self.regimes = _within_regimes(sample)
-        self.line = line = self.fleet.timeline
-        spans = line.remaining[line.offsets[:-1]]
+        self.line = timeline = self.fleet.timeline
+        spans = timeline.remaining[timeline.offsets[:-1]]
         self.span = float(np.quantile(spans, 0.6)) if len(spans) else 0.0
 
     def signals(self) -> list[Signal]:
         """Strongest first. The reading at the failure itself does not count."""
-        line = self.line
-        rows = np.flatnonzero(~line.at_failure)
-        if line.n_units < _FEWEST_LIVES or not len(rows):
+        timeline = self.line
+        rows = np.flatnonzero(~timeline.at_failure)
+        if timeline.n_units < _FEWEST_LIVES or not len(rows):
             return []
-        remaining, life = line.remaining[rows], line.unit_of_row[rows]
+        remaining = timeline.remaining[rows]
+        life = timeline.unit_of_row[rows]
         is_last = np.diff(life, append=-1) != 0
         windows = [is_last | (remaining <= share * self.span) for share in _HORIZONS]
-        n_tests, found = len(windows) * len(self.fleet.sensors), []
+        n_tests = len(windows) * len(self.fleet.sensors)
+        found = []
         for index, sensor in enumerate(self.fleet.sensors):
             values = self.fleet.readings[rows, index]
             known = ~np.isnan(values)
@@ -73,10 +77,10 @@ class Approach:
         return sorted(found, key=lambda signal: (not signal.is_clear, -signal.strength))
 
     def figure(self, sensor: str, time_unit: str) -> Figure:
-        line = self.line
+        timeline = self.line
         values = self.fleet.readings[:, self.fleet.sensors.index(sensor)].astype(np.float64)
         known = ~np.isnan(values)
-        left, by_life = self._latest(values, np.flatnonzero(known & ~line.at_failure))
+        left, by_life = self._latest(values, np.flatnonzero(known & ~timeline.at_failure))
         low, middle, high = np.nanquantile(by_life, (0.1, 0.5, 0.9), axis=0)
         # Of events that are rare, the median shows nothing.
         use_mean = len(np.unique(middle)) <= 2
@@ -92,7 +96,7 @@ class Approach:
             trace(name, left, usual, hover, mode="lines", line={"color": BLUE, "width": 2.5}),
         ]
         levels = [*low, *high, *usual]
-        if len(final := values[known & line.at_failure]):
+        if len(final := values[known & timeline.at_failure]):
             levels.append(final.mean() if use_mean else np.median(final))
             marker = {"symbol": "x", "color": RED, "size": 9}
             text = [f"{name} {levels[-1]:.4g} at failure"]

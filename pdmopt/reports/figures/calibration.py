@@ -9,17 +9,17 @@ from pdmopt.forecasts.forms import Forecast
 from pdmopt.forecasts.task import Task
 from pdmopt.reports.figures.figure import BLUE, GREY, PALE, Figure, axis, numbers, trace
 from pdmopt.reports.figures.scales import chance
-from pdmopt.studies.results import Evidence
+from pdmopt.studies.results import FinishedStudy
 
 _BIN_EDGES = (0.001, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.9)
 _TICKS = np.array([0, 1, 5, 10, 25, 50, 75, 100])
 
 
 def reliability(
-    line: Timeline, forecast: Forecast, horizon: float
+    timeline: Timeline, forecast: Forecast, horizon: float
 ) -> tuple[FloatArray, FloatArray, IntArray]:
     """Per bin of forecasts: their mean, the share that a failure followed, and their number."""
-    labels = Labels(line, Task((horizon,)))
+    labels = Labels(timeline, Task((horizon,)))
     known = labels.known(horizon)
     followed = labels.fails_within(horizon)[known]
     stated = forecast.probability(horizon)[known]
@@ -29,7 +29,7 @@ def reliability(
     return np.bincount(bins, stated) / counts, np.bincount(bins, followed) / counts, counts
 
 
-def calibration_figure(evidence: Evidence) -> Figure:
+def calibration_figure(evidence: FinishedStudy) -> Figure:
     diagonal = {"color": PALE, "dash": "dash", "width": 1.5}
     data = [trace("ideal", [0, 1], [0, 1], None, mode="lines", line=diagonal)]
     for name, part, color in (

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pdmopt.optimizer.outcome import Candidate
 from pdmopt.reports.figures.figure import (
     BLUE,
     GREY,
@@ -19,17 +18,20 @@ from pdmopt.reports.figures.figure import (
 from pdmopt.reports.figures.scales import CostScale
 from pdmopt.reports.findings import Findings, candidate_name, capitalized
 from pdmopt.reports.wording import amount, span
+from pdmopt.validation.outcome import Candidate
 
 _ROW_HEIGHT = 42
 
 
 def comparison_figure(findings: Findings, rivals: Sequence[Candidate]) -> Figure:
-    metric, best = findings.plan.metric, findings.outcome.best
+    metric = findings.plan.metric
+    best = findings.outcome.best
     rows = [(f"The rule ({candidate_name(best)})", findings.score, BLUE)]
     rows += [(capitalized(each.name), each.score, ORANGE) for each in findings.baselines.values()]
     rows += [(candidate_name(each), each.holdout, GREY) for each in rivals if each.holdout]
     names, scores, colors = zip(*rows, strict=True)
-    values, at = [score.value for score in scores], np.arange(len(rows))
+    values = [score.value for score in scores]
+    at = np.arange(len(rows))
     unknown = [np.nan, np.nan]
     wide = np.array([score.interval or unknown for score in scores])
     # Where units did fail, an interval that supposes none would lie away from the estimate.

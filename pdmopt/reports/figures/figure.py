@@ -69,7 +69,8 @@ def trace(name: str, x: ArrayLike, y: ArrayLike, hover: list[str] | None, **styl
 def segments(name: str, starts: ArrayLike, ends: ArrayLike, rows: ArrayLike, line: Spec) -> Spec:
     """A horizontal line on each row."""
     gaps = np.full(np.shape(rows), np.nan)
-    x, y = np.column_stack((starts, ends, gaps)), np.column_stack((rows, rows, gaps))
+    x = np.column_stack((starts, ends, gaps))
+    y = np.column_stack((rows, rows, gaps))
     return trace(name, x, y, None, mode="lines", line=line)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from optuna.trial import FrozenTrial
 
-from pdmopt.objectives.basis import Metric
+from pdmopt.objectives.estimand import Metric
 from pdmopt.optimizer.trials import ranked
 from pdmopt.reports.figures.figure import PALE, SERIES, Figure, Spec, axis, label, trace
 from pdmopt.reports.figures.scales import CostScale
@@ -20,7 +20,8 @@ def history_figure(trials: list[FrozenTrial], metric: Metric) -> Figure | None:
     in_order = sorted(values)
     # The leader goes by rank, not by value, since a cap on failures comes first.
     leaders = np.minimum.accumulate(np.argsort(list(values)))
-    steps, line = scale.place(list(values.values()))[leaders], {"color": PALE, "shape": "hv"}
+    steps = scale.place(list(values.values()))[leaders]
+    line = {"color": PALE, "shape": "hv"}
     data: list[Spec] = [trace("best so far", in_order, steps, None, mode="lines", line=line)]
     for index, model in enumerate(dict.fromkeys(trial.params["model"] for trial in ranking)):
         own = [t.number for t in ranking if t.params["model"] == model and t.number in values]

@@ -4,12 +4,13 @@ import numpy as np
 
 from pdmopt.arrays import BoolArray, FloatArray, IntArray
 from pdmopt.fleet.split import failing_machines
-from pdmopt.records.reader import Reading
+from pdmopt.records.reader import LoadedFleet
 from pdmopt.reports.figures.figure import BLUE, GREY, PALE, RED, Figure, Spec, axis, label
 from pdmopt.tables.dates import DAY
 
 # More rows or marks than these merge into a blot.
-_MOST_MACHINES, _MOST_LIVES = 120, 2500
+_MOST_MACHINES = 120
+_MOST_LIVES = 2500
 _ROOMY_ROWS = 40
 _PERIODS = 50
 
@@ -21,21 +22,21 @@ class Service:
         shown: The machines that get a row, from the top.
     """
 
-    def __init__(self, reading: Reading) -> None:
-        self.line = line = reading.fleet.timeline
+    def __init__(self, reading: LoadedFleet) -> None:
+        self.line = timeline = reading.fleet.timeline
         self.time_unit = reading.schema.time_unit
         self.dated = bool(reading.clock and reading.clock.dated)
         scale = DAY if self.dated else 1.0
-        origins = reading.clock.origins if reading.clock else np.zeros(line.n_units)
-        self.first_lives = np.flatnonzero(np.diff(line.machine_of, prepend=-1))
-        if len(self.first_lives) < line.n_units and not origins.any():
+        origins = reading.clock.origins if reading.clock else np.zeros(timeline.n_units)
+        self.first_lives = np.flatnonzero(np.diff(timeline.machine_of, prepend=-1))
+        if len(self.first_lives) < timeline.n_units and not origins.any():
             # Where time begins again with each life, the lives are laid end to end.
-            before = np.cumsum(line.end_time) - line.end_time
-            origins = before - before[self.first_lives][line.machine_of]
+            before = np.cumsum(timeline.end_time) - timeline.end_time
+            origins = before - before[self.first_lives][timeline.machine_of]
         self.title = "Date" if self.dated else "Time" if origins.any() else "Age"
-        self.start = origins + scale * np.fmin(line.time[line.offsets[:-1]], self._entry())
-        self.end = origins + scale * line.end_time
-        self.failing = failing_machines(line)
+        self.start = origins + scale * np.fmin(timeline.time[timeline.offsets[:-1]], self._entry())
+        self.end = origins + scale * timeline.end_time
+        self.failing = failing_machines(timeline)
         self.shown = self._chosen()
 
     def _entry(self) -> FloatArray:
@@ -51,7 +52,8 @@ class Service:
             return np.arange(n_machines)
         last_end = np.maximum.reduceat(self.end, self.first_lives)
         order = np.lexsort((last_end, self.start[self.first_lives]))
-        failing, others = order[self.failing[order]], order[~self.failing[order]]
+        failing = order[self.failing[order]]
+        others = order[~self.failing[order]]
         failing = evenly(failing, max(limit // 2, limit - len(others)))
         return np.concatenate((failing, evenly(others, limit - len(failing))))
 
@@ -75,19 +77,20 @@ def evenly(items: IntArray, limit: int) -> IntArray:
 
 
 def machines_figure(service: Service) -> Figure:
-    line, n_rows = service.line, len(service.shown)
-    row_of_machine = np.full(line.n_machines, -1)
+    timeline = service.line
+    n_rows = len(service.shown)
+    row_of_machine = np.full(timeline.n_machines, -1)
     row_of_machine[service.shown] = np.arange(n_rows)
-    rows = row_of_machine[line.machine_of]
+    rows = row_of_machine[timeline.machine_of]
     pitch, size = (18, 9) if n_rows <= _ROOMY_ROWS else (7, 6)
 
     def endings(name: str, which: BoolArray, marker: Spec) -> Spec:
         lives = np.flatnonzero(which & (rows >= 0))
         places = service.places(service.end[lives])
         hover = [
-            f"{label(line.machines[life])}: {name}{f' {place}' * service.dated}<br>"
-            f"{'at the age of' if line.age_known[life] else 'watched for'} "
-            f"{line.end_time[life]:.5g}{service.time_unit}"
+            f"{label(timeline.machines[life])}: {name}{f' {place}' * service.dated}<br>"
+            f"{'at the age of' if timeline.age_known[life] else 'watched for'} "
+            f"{timeline.end_time[life]:.5g}{service.time_unit}"
             for life, place in zip(lives, places, strict=True)
         ]
         points = {"x": places, "y": rows[lives].tolist(), "hovertext": hover, "hoverinfo": "text"}
@@ -106,13 +109,13 @@ def machines_figure(service: Service) -> Figure:
     }
     marks = [
         endings(
-            "running", line.running, {"symbol": "circle-open", "color": GREY, "size": size - 2}
+            "running", timeline.running, {"symbol": "circle-open", "color": GREY, "size": size - 2}
         ),
-        endings("replaced", line.replaced, {"color": BLUE, "size": size - 1}),
-        endings("failed", line.failed, {"symbol": "x", "color": RED, "size": size}),
+        endings("replaced", timeline.replaced, {"color": BLUE, "size": size - 1}),
+        endings("failed", timeline.failed, {"symbol": "x", "color": RED, "size": size}),
     ]
     named = range(0, n_rows, 1 if n_rows <= _ROOMY_ROWS else 5)
-    names = [label(line.machines[service.first_lives[service.shown[row]]], 12) for row in named]
+    names = [label(timeline.machines[service.first_lives[service.shown[row]]], 12) for row in named]
     ticks = {"tickvals": list(named), "ticktext": names, "tickfont": {"size": 11}}
     layout = {
         "height": 130 + pitch * n_rows,
@@ -126,7 +129,9 @@ def machines_figure(service: Service) -> Figure:
 
 def totals_figure(service: Service) -> Figure | None:
     """All machines at once: how many were watched, and how many lives ended, in each period."""
-    line, first, last = service.line, service.start.min(), service.end.max()
+    timeline = service.line
+    first = service.start.min()
+    last = service.end.max()
     if last <= first:
         return None
     edges = np.linspace(first, last, _PERIODS + 1)
@@ -142,7 +147,10 @@ def totals_figure(service: Service) -> Figure | None:
             "marker": {"color": color},
             "hoverinfo": "y+name",
         }
-        for name, which, color in (("failed", line.failed, RED), ("replaced", line.replaced, BLUE))
+        for name, which, color in (
+            ("failed", timeline.failed, RED),
+            ("replaced", timeline.replaced, BLUE),
+        )
         if which.any()
     ]
     watched = {"type": "scatter", "name": "watched", "x": x, "y": (begun - ended).tolist()}

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import logit
 
 from pdmopt.arrays import FloatArray
-from pdmopt.objectives.basis import Metric
+from pdmopt.objectives.estimand import Metric
 from pdmopt.reports.figures.figure import Spec, axis, numbers
 from pdmopt.reports.wording import metric_name
 

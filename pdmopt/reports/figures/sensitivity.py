@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from pdmopt.optimizer.sweep import Sweep
 from pdmopt.reports.figures.figure import (
     BLUE,
     GREY,
@@ -19,6 +18,7 @@ from pdmopt.reports.figures.figure import (
 )
 from pdmopt.reports.figures.scales import MANY_MARKS, CostScale, chance, odds_axis, odds_of
 from pdmopt.reports.wording import amount, span
+from pdmopt.validation.sweep import Sweep
 
 _MAX_TICKS = 9
 
@@ -30,7 +30,8 @@ def _ratio_axis(sweep: Sweep) -> Spec:
 
 
 def sweep_figure(sweep: Sweep, own_ratio: float | None = None) -> Figure:
-    ratios, metric = [row.ratio for row in sweep.rows], sweep.metric
+    ratios = [row.ratio for row in sweep.rows]
+    metric = sweep.metric
     series = (
         ("best age", [row.age_replacement for row in sweep.rows], ORANGE, "solid"),
         ("untuned threshold", [row.untuned for row in sweep.rows], GREY, "dash"),
@@ -47,7 +48,8 @@ def sweep_figure(sweep: Sweep, own_ratio: float | None = None) -> Figure:
             f"{name} at {ratio:.3g}<br>{amount(s.value, metric)} ({span(s.interval, metric)})"
             for ratio, s in zip(ratios, scores, strict=True)
         ]
-        placed, line = scale.place([s.value for s in scores]), {"color": color, "dash": dash}
+        placed = scale.place([s.value for s in scores])
+        line = {"color": color, "dash": dash}
         data.append(trace(name, ratios, placed, hover, mode="lines+markers", line=line))
     layout = {
         "height": 400,

@@ -5,7 +5,7 @@ import numpy as np
 from pdmopt.reports.figures.figure import BLUE, GREY, GRID, Figure, axis, trace
 from pdmopt.reports.figures.machines import evenly
 from pdmopt.reports.wording import percent, span
-from pdmopt.studies.curve import Curve
+from pdmopt.survival.curve import Curve
 
 BAND = "rgba(23, 100, 171, 0.15)"
 

@@ -5,7 +5,7 @@ from scipy.special import expit
 
 from pdmopt.arrays import FloatArray
 from pdmopt.objectives.replay import Replay
-from pdmopt.optimizer.thresholds import ThresholdSearch
+from pdmopt.optimizer.thresholds.search import ThresholdSearch
 from pdmopt.policies.base import Policy
 from pdmopt.policies.registry import paper_policy
 from pdmopt.reports.figures.figure import (
@@ -22,19 +22,19 @@ from pdmopt.reports.figures.figure import (
 )
 from pdmopt.reports.figures.scales import FEW_MARKS, CostScale, chance, odds_axis, odds_of
 from pdmopt.reports.wording import amount, metric_name, percent
-from pdmopt.studies.results import Evidence
+from pdmopt.studies.results import FinishedStudy
 
 _USUAL_ODDS = 10.0
 _HEAT = [[0, "#f7fbff"], [0.25, "#a9cfe8"], [0.55, "#5d7fbd"], [0.8, "#7b3f8f"], [1, "#5c0f2e"]]
 
 
-def searchable_policy(evidence: Evidence) -> Policy:
+def searchable_policy(evidence: FinishedStudy) -> Policy:
     """The winning policy if its thresholds can be searched, or else the paper's, for reference."""
     policy = evidence.rule.policy
     return policy if policy.solvable else paper_policy(evidence.plan.setting)
 
 
-def threshold_figure(evidence: Evidence) -> Figure:
+def threshold_figure(evidence: FinishedStudy) -> Figure:
     costs = _Costs(evidence)
     return _heat_map(costs) if evidence.plan.setting.ordering else _curve(costs)
 
@@ -42,12 +42,16 @@ def threshold_figure(evidence: Evidence) -> Figure:
 class _Costs:
     """The unsmoothed objective, replayed as the study's trials replay it."""
 
-    def __init__(self, evidence: Evidence) -> None:
-        plan, (line, forecast), rule = evidence.plan, evidence.train, evidence.rule
-        self.metric, policy = plan.metric, searchable_policy(evidence)
+    def __init__(self, evidence: FinishedStudy) -> None:
+        plan = evidence.plan
+        (line, forecast) = evidence.train
+        rule = evidence.rule
+        self.metric = plan.metric
+        policy = searchable_policy(evidence)
         averaged = plan.method.phase_averaged
-        replay = Replay(line, plan.setting, plan.basis, phase_averaged=averaged)
-        self._ledger, self._search = replay.ledger, ThresholdSearch(policy, forecast, replay)
+        replay = Replay(line, plan.setting, plan.estimand, phase_averaged=averaged)
+        self._ledger = replay.ledger
+        self._search = ThresholdSearch(policy, forecast, replay)
         self.marks = {"untuned": [plan.setting.cost_ratio] * len(policy.thresholds)}
         if policy is rule.policy:
             self.marks["chosen"] = list(rule.thresholds.values())
@@ -55,7 +59,8 @@ class _Costs:
     def odds(self, step: float) -> FloatArray:
         """An even grid of log-odds that reaches beyond the marked thresholds."""
         marked = odds_of(list(self.marks.values()))
-        low, high = min(-_USUAL_ODDS, marked.min() - 1), max(_USUAL_ODDS, marked.max() + 1)
+        low = min(-_USUAL_ODDS, marked.min() - 1)
+        high = max(_USUAL_ODDS, marked.max() + 1)
         return np.arange(np.floor(low), np.ceil(high) + step / 2, step)
 
     def on(self, axes: list[FloatArray]) -> tuple[FloatArray, FloatArray]:

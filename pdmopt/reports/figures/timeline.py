@@ -26,7 +26,8 @@ class Fates:
     """Each judged unit's life under the rule, on the real decision grid."""
 
     def __init__(self, findings: Findings) -> None:
-        self.line, replay = findings.timeline, findings.replay
+        self.line = findings.timeline
+        replay = findings.replay
         self.time_unit = findings.plan.layout.time_unit
         actions = findings.evidence.rule.actions(findings.forecast, replay)
         replace_time = np.minimum(actions.replace_time, replay.ledger.latest_age)
@@ -51,35 +52,47 @@ def _thinned(units: IntArray, limit: int) -> IntArray:
 
 
 def timeline_figure(lives: Fates, limit: int) -> Figure:
-    line, units = lives.line, lives.listed(limit)
-    rows, named = np.arange(len(units)), len(units) <= _MAX_NAMED
+    timeline = lives.line
+    units = lives.listed(limit)
+    rows = np.arange(len(units))
+    named = len(units) <= _MAX_NAMED
     pitch = 20.0 if named else max(560 / len(units), 1.5)
     size, width = (9, 3.0) if named else (6, min(pitch / 2, 3.0))
 
     def events(name: str, which: BoolArray, ages: FloatArray, symbol: str, color: str) -> Spec:
         shown = units[which[units]]
-        hover = [f"{label(line.units[u])}: {name} at {ages[u]:g}{lives.time_unit}" for u in shown]
+        hover = [
+            f"{label(timeline.units[u])}: {name} at {ages[u]:g}{lives.time_unit}" for u in shown
+        ]
         marker = {"symbol": symbol, "color": color, "size": size}
         return trace(name, ages[shown], rows[which[units]], hover, mode="markers", marker=marker)
 
-    length, end, cut = lives.length[units], line.end_time[units], lives.replaced[units]
-    entry = np.minimum(np.nan_to_num(line.entry[units]), length)
+    length = lives.length[units]
+    end = timeline.end_time[units]
+    cut = lives.replaced[units]
+    entry = np.minimum(np.nan_to_num(timeline.entry[units]), length)
     served = segments("in service", entry, length, rows, {"color": PALE, "width": width})
     unused = segments("unused", length[cut], end[cut], rows[cut], {"color": INK, "width": 0.7})
     marks = [
-        events("record ends", line.running, line.end_time, "circle-open", GREY),
-        events("replaced in the records", line.replaced, line.end_time, "square-open", GREY),
+        events("record ends", timeline.running, timeline.end_time, "circle-open", GREY),
         events(
-            "would have failed", lives.replaced & line.failed, line.end_time, "x-thin-open", INK
+            "replaced in the records", timeline.replaced, timeline.end_time, "square-open", GREY
+        ),
+        events(
+            "would have failed",
+            lives.replaced & timeline.failed,
+            timeline.end_time,
+            "x-thin-open",
+            INK,
         ),
         events("spare ordered", lives.ordered, lives.order_time, "diamond", ORANGE),
         events("replaced", lives.replaced, lives.length, "circle", BLUE),
-        events("failed in service", lives.failed, line.end_time, "x", RED),
+        events("failed in service", lives.failed, timeline.end_time, "x", RED),
     ]
     for small in marks[:3]:
         small["marker"]["size"] = 6 if named else 3
     data = [each | {"showlegend": False} for each in (served, unused)]
-    names = [label(line.units[unit], 14) for unit in units] if named else []
+    names = [label(timeline.units[unit], 14) for unit in units] if named else []
     ticks = {"tickvals": list(range(len(names))), "ticktext": names, "showticklabels": named}
     edge = max(0.7, 6 / pitch)
     layout = {

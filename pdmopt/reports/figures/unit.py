@@ -3,9 +3,9 @@
 import numpy as np
 
 from pdmopt.arrays import FloatArray, IntArray
-from pdmopt.deciding.crops import evenly
 from pdmopt.deciding.decision import Decision
-from pdmopt.deciding.reasons import Driver, in_last_regime
+from pdmopt.deciding.reasons.drivers import Driver, in_last_regime
+from pdmopt.fleet.windows import evenly
 from pdmopt.policies.threshold import STOP
 from pdmopt.reports.figures.figure import (
     BLUE,
@@ -29,21 +29,23 @@ _NORMAL_BAND = "rgba(29, 128, 96, 0.14)"
 
 class UnitPlots:
     def __init__(self, decision: Decision, unit: int) -> None:
-        self._decision, line = decision, decision.line
-        own = np.arange(*line.offsets[unit : unit + 2])
+        self._decision = decision
+        timeline = decision.line
+        own = np.arange(*timeline.offsets[unit : unit + 2])
         self._rows: IntArray = evenly(own[::-1], _MAX_POINTS)[::-1]
         self._within = self._rows - own[0]
         self._unit = np.array([unit])
         self._fleet = decision.today.fleet.select(self._unit)
         clock = decision.today.clock
-        self._labels = clock.labels(line.time[self._rows], np.full(len(self._rows), unit))
+        self._labels = clock.labels(timeline.time[self._rows], np.full(len(self._rows), unit))
         self._x = self._labels if clock.dated else list(map(float, self._labels))
 
     def risk(self) -> Figure:
         """A policy without a threshold shows only at which readings its signal is on."""
         bundle = self._decision.bundle
         forecast, signals = bundle.apply(self._decision.standing.fleet.select(self._unit))
-        setting, limits = bundle.setting, bundle.rule.values
+        setting = bundle.setting
+        limits = bundle.rule.values
         replacing = limits.get("p_thres", limits.get("p_rep"))
         curves = [("replace", setting.interval, replacing, signals.replace, RED)]
         if signals.order is not None:
@@ -52,7 +54,9 @@ class UnitPlots:
                 curves.append(("stop", setting.interval, limits[STOP], signals.urgent, INK))
             ordering = limits.get("p_order")
             curves.append(("order", setting.horizons[-1], ordering, signals.order, ORANGE))
-        data, shapes, notes = [], [], []
+        data = []
+        shapes = []
+        notes = []
         for action, horizon, limit, signal, color in curves:
             risk = forecast.probability(horizon)[self._within]
             hover = [f"{chance(each)} within {horizon:g}" for each in risk]

@@ -1,6 +1,6 @@
 """The page of `pdmopt inspect --html`."""
 
-from pdmopt.records.reader import Reading
+from pdmopt.records.reader import LoadedFleet
 from pdmopt.reports import records
 from pdmopt.reports.figures.approach import Approach
 from pdmopt.reports.figures.machines import Service, machines_figure, totals_figure
@@ -8,12 +8,14 @@ from pdmopt.reports.figures.survival import survival_figure
 from pdmopt.reports.html.page import render_page
 from pdmopt.studies.inspection import Inspection
 
-_MOST_SENSORS, _MOST_UNCLEAR = 6, 2
+_MOST_SENSORS = 6
+_MOST_UNCLEAR = 2
 
 
-def render_inspection(name: str, found: Inspection, reading: Reading) -> str:
+def render_inspection(name: str, found: Inspection, reading: LoadedFleet) -> str:
     """The records as one HTML page that works offline."""
-    service, curve = Service(reading), found.survival
+    service = Service(reading)
+    curve = found.survival
     approach = Approach(reading.fleet.keep(found.sensors))
     signals = approach.signals()
     signals = [each for each in signals if each.is_clear][:_MOST_SENSORS] or signals[:_MOST_UNCLEAR]

@@ -10,7 +10,7 @@ import jinja2
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from pdmopt.objectives.basis import Metric
+from pdmopt.objectives.estimand import Metric
 from pdmopt.reports import wording
 from pdmopt.reports.figures.figure import Figure
 from pdmopt.reports.figures.scales import chance

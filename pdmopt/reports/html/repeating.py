@@ -9,13 +9,13 @@ from pdmopt.options.declaration import flag
 from pdmopt.options.search import DEFAULT_HOLDOUT, DEMO_SOURCE
 from pdmopt.records.durations import parse_duration
 from pdmopt.studies.plan import Plan
-from pdmopt.studies.results import Evidence
+from pdmopt.studies.results import FinishedStudy
 
 _FRAME_SOURCE = "DataFrame"
 _PER_DAY = {"d": 1, "h": 24, "min": 1440, "s": 86400}
 
 
-def repeat_command(evidence: Evidence) -> str:
+def repeat_command(evidence: FinishedStudy) -> str:
     """A POSIX shell command that makes the same plan, in a database of its own."""
     plan = evidence.plan
     options = plan.options()
@@ -72,18 +72,21 @@ def _duration(days: float) -> str:
     return f"{days!r}d"
 
 
-def _holdout_options(evidence: Evidence) -> dict[str, object]:
+def _holdout_options(evidence: FinishedStudy) -> dict[str, object]:
     if evidence.holdout is None:
         return {"holdout_units": None, "holdout": 0}
-    held, train = evidence.holdout[0], evidence.train[0]
+    held = evidence.holdout[0]
+    train = evidence.train[0]
     if not any("," in unit for unit in held.machines):
         return {"holdout_units": ",".join(evidence.plan.holdout_units)}
     # An id with a comma cannot be named, so the seed drew these units. It draws them again with
     # any fraction that rounds to as many failed and as many surviving units.
-    low, high = 0.0, 1.0
+    low = 0.0
+    high = 1.0
     for failed in (True, False):
         drawn = int((failing_machines(held) == failed).sum())
         if size := drawn + int((failing_machines(train) == failed).sum()):
-            low, high = max(low, (drawn - 0.5) / size), min(high, (drawn + 0.5) / size)
+            low = max(low, (drawn - 0.5) / size)
+            high = min(high, (drawn + 0.5) / size)
     fraction = DEFAULT_HOLDOUT if low <= DEFAULT_HOLDOUT <= high else (low + high) / 2
     return {"holdout_units": None, "holdout": fraction}

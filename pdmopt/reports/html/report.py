@@ -3,35 +3,37 @@
 import math
 from collections import Counter
 
-from pdmopt.deciding.bundle import sensor_reliance
+from pdmopt.deciding.bundle import sensor_importance
 from pdmopt.errors import InputError
-from pdmopt.optimizer.sweep import DEFAULT_RATIOS, Sweep, sweep_costs
 from pdmopt.reports.answers import alarm_text, alike_text, outlook_facts
 from pdmopt.reports.figures.calibration import calibration_figure
 from pdmopt.reports.figures.comparison import comparison_figure
 from pdmopt.reports.figures.history import history_figure
-from pdmopt.reports.figures.reliance import reliance_figure
+from pdmopt.reports.figures.importance import importance_figure
 from pdmopt.reports.figures.sensitivity import sweep_figure
 from pdmopt.reports.figures.thresholds import searchable_policy, threshold_figure
 from pdmopt.reports.figures.timeline import Fates, timeline_figure
 from pdmopt.reports.findings import Findings
 from pdmopt.reports.html.page import render_page
 from pdmopt.reports.html.repeating import repeat_command, repeat_notes
-from pdmopt.studies.outlook import outlook_of
-from pdmopt.studies.results import Evidence
+from pdmopt.studies.results import FinishedStudy
+from pdmopt.studies.what_if import what_if_analysis
+from pdmopt.validation.sweep import DEFAULT_RATIOS, Sweep, sweep_costs
 
 _MAX_PLOTTED_RIVALS = 8
 _MAX_PLOTTED_UNITS = 500
 
 
-def render_report(evidence: Evidence) -> str:
+def render_report(evidence: FinishedStudy) -> str:
     """The report as one HTML page that works offline."""
-    findings, plan = Findings(evidence), evidence.plan
-    lives, sweep = Fates(findings), _sweep(evidence)
-    outlook = outlook_of(evidence)
+    findings = Findings(evidence)
+    plan = evidence.plan
+    lives = Fates(findings)
+    sweep = _sweep(evidence)
+    outlook = what_if_analysis(evidence)
     figures = {
         "comparison": comparison_figure(findings, findings.rivals[:_MAX_PLOTTED_RIVALS]),
-        "reliance": reliance_figure(sensor_reliance(evidence.bundle)),
+        "reliance": importance_figure(sensor_importance(evidence.bundle)),
         "thresholds": threshold_figure(evidence),
         "timeline": timeline_figure(lives, _MAX_PLOTTED_UNITS),
         "calibration": calibration_figure(evidence),
@@ -62,9 +64,10 @@ def render_report(evidence: Evidence) -> str:
     return render_page("report.html", plan.metric, figures, content)
 
 
-def _sweep(evidence: Evidence) -> Sweep | None:
+def _sweep(evidence: FinishedStudy) -> Sweep | None:
     """None if, at some ratio, no life-cycle is seen to end, so that there is no cost rate."""
-    plan, policy = evidence.plan, evidence.rule.policy
+    plan = evidence.plan
+    policy = evidence.rule.policy
     own = plan.setting.cost_ratio
     ratios = [own, *(r for r in DEFAULT_RATIOS if not math.isclose(r, own, rel_tol=0.15))]
     swept = searchable_policy(evidence) if policy.thresholds else policy
@@ -74,7 +77,7 @@ def _sweep(evidence: Evidence) -> Sweep | None:
             evidence.train,
             evidence.judged,
             plan.setting,
-            plan.basis,
+            plan.estimand,
             swept,
             plan.method,
             ratios,

@@ -1,9 +1,9 @@
 """The page of `pdmopt sweep --plot`."""
 
-from pdmopt.optimizer.sweep import Sweep
 from pdmopt.reports.answers import outlook_facts
 from pdmopt.reports.figures.sensitivity import sweep_figure, sweep_thresholds_figure
 from pdmopt.reports.html.page import render_page
+from pdmopt.validation.sweep import Sweep
 
 
 def render_sweep(sweep: Sweep) -> str:

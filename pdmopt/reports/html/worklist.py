@@ -6,7 +6,7 @@ from pdmopt.deciding.advice import Advice
 from pdmopt.deciding.worklist import Worklist
 from pdmopt.reports import advice as words
 from pdmopt.reports.figures.figure import Figure
-from pdmopt.reports.figures.reliance import reliance_figure
+from pdmopt.reports.figures.importance import importance_figure
 from pdmopt.reports.figures.unit import UnitPlots
 from pdmopt.reports.html.page import render_page
 
@@ -40,8 +40,9 @@ def render_worklist(worklist: Worklist) -> str:
         figures |= {panel.key: drawn[panel.title] for panel in panels}
         cards.append(Card(index, lines[index], panels))
     for index, advice in enumerate(worklist.parts):
-        profile, sensors = advice.bundle.profile, advice.bundle.sensors
-        figures[f"reliance-{index}"] = reliance_figure(
+        profile = advice.bundle.profile
+        sensors = advice.bundle.sensors
+        figures[f"reliance-{index}"] = importance_figure(
             profile.sensor_shares(sensors) if profile else {}
         )
     content = {

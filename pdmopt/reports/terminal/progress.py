@@ -15,7 +15,8 @@ def _done(progress: Progress) -> int:
 
 
 def _line(progress: Progress) -> str:
-    done, metric = _done(progress), progress.metric
+    done = _done(progress)
+    metric = progress.metric
     parts = [f"{done}/{progress.budget} trials" if progress.budget else f"{done} trials"]
     if progress.trials.failed:
         parts.append(f"{progress.trials.failed} failed")
@@ -31,7 +32,8 @@ def progress_display() -> Iterator[Callable[[Progress], None]]:
     console = Console(stderr=True, markup=False, highlight=False)
     columns = (bars.BarColumn(24), bars.TimeElapsedColumn(), bars.TextColumn("{task.description}"))
     bar = bars.Progress(*columns, console=console, transient=True)
-    task, last = bar.add_task("starting", total=None), ""
+    task = bar.add_task("starting", total=None)
+    last = ""
 
     def show(progress: Progress) -> None:
         nonlocal last

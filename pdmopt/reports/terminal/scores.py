@@ -20,8 +20,8 @@ from pdmopt.reports.wording import (
 
 if TYPE_CHECKING:
     from pdmopt.objectives.score import Score
-    from pdmopt.optimizer.evaluation import Evaluation, Evaluations
-    from pdmopt.optimizer.sweep import Sweep
+    from pdmopt.validation.evaluation import Evaluation, Evaluations
+    from pdmopt.validation.sweep import Sweep
 
 
 _MEANING_OF_M = "M is the extra cost over perfect foresight"

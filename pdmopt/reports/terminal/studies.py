@@ -30,10 +30,12 @@ def trials_text(progress: Progress) -> str:
 def show_study(result: StudyResult) -> None:
     """The verdict, the rule and what to do next."""
     say(f"Study {result.study}: {result.state}", "bold")
-    best, verdict = result.best, result.verdict
+    best = result.best
+    verdict = result.verdict
     facts = _standing(result) if verdict is None else []
     if best and verdict:
-        unit, score = _unit(result), best.holdout
+        unit = _unit(result)
+        score = best.holdout
         every = time_in_words(result.options["interval"], unit)
         count = result.trials.complete + result.trials.pruned
         ending = "; more were unlikely to help" if result.stopped_early else ""
@@ -80,7 +82,8 @@ def _unit(result: StudyResult) -> str:
 
 
 def _standing(result: StudyResult) -> list[tuple[str, str]]:
-    held, metric = len(result.options["holdout_units"]), result.metric
+    held = len(result.options["holdout_units"])
+    metric = result.metric
     facts = [
         ("Data", f"{result.data}: {result.n_units} lives, and {held} machines held out"),
         ("Trials", trials_text(result)),
@@ -102,9 +105,11 @@ def _held_out(score: Score) -> tuple[str, str]:
 
 
 def _show_baselines(result: StudyResult) -> None:
-    metric, rows = result.metric, []
+    metric = result.metric
+    rows = []
     for key, name in baseline_names(result.baselines, _unit(result)).items():
-        score, versus = result.baselines[key].judged, result.baselines[key].best_versus
+        score = result.baselines[key].judged
+        versus = result.baselines[key].best_versus
         saving = "-" if versus.saving is None else percent(versus.saving)
         rows.append(
             (name, amount(score.value, metric), score.n_failures, saving, span(versus.saving_ci))

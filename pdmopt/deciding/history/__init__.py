@@ -1,0 +1,1 @@
+"""Whether a unit's history is long enough to decide on."""

@@ -1,0 +1,1 @@
+"""Which sensors explain a risk."""

@@ -1,0 +1,1 @@
+"""Each unit's remaining useful life, and the fleet's demand for parts."""

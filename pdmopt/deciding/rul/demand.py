@@ -1,0 +1,225 @@
+"""When each unit's life will end and its replacement fall due, and what that adds up to."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from pdmopt.arrays import FloatArray, IntArray
+from pdmopt.deciding.decision import Decision
+from pdmopt.deciding.profile import TrainingProfile
+from pdmopt.deciding.rul.distribution import NORMAL_SCORES, Quantiles
+from pdmopt.deciding.training import risk_score
+from pdmopt.fleet.windows import last_rows
+from pdmopt.forecasts.forms import Probabilities
+from pdmopt.results import Result
+
+COVERAGE = 0.8
+_MIDDLE = len(NORMAL_SCORES) // 2
+_DRAWS = 2000
+_FEWEST_DRAWS = 200
+_MOST_OUTCOMES = 2_000_000
+# The quantiles rest on n lives, so all units share an error of this over sqrt(n) normal scores.
+# That of a median is 1.25; the cells' errors partly cancel.
+_SHARED_ERROR = 1.0
+# The outlook ends where more than this share of the units are beyond what the records followed.
+_MAX_UNFOLLOWED = 0.05
+
+
+class Count(Result):
+    """`chance` is that of the range, which is as near to 80 % as whole numbers allow."""
+
+    expected: float
+    low: int
+    high: int
+    chance: float
+
+
+class Period(Result):
+    """What to expect from this decision until `periods` intervals later.
+
+    Attributes:
+        replacements: By the rule or after a failure, today's included.
+        spares: Those to order; without a lead time, one for each replacement.
+    """
+
+    periods: int
+    within: float
+    until: str | None
+    replacements: Count
+    spares: Count
+
+
+class DemandForecast:
+    """The outcomes of the units that can be judged, at each level of the quantiles.
+
+    A unit's failure, order and replacement are taken to come early or late together.
+    """
+
+    def __init__(self, decision: Decision, profile: TrainingProfile) -> None:
+        self._decision = decision
+        self._prospects = profile.prospects
+        self._setting = decision.bundle.setting
+        self._lead = round(self._setting.wait / self._setting.interval)
+        self.units = units = np.flatnonzero(decision.ok)
+        rows = last_rows(decision.line)[units]
+        cells = self._prospects.cells
+        age = np.where(decision.standing.age_known[units], decision.line.time[rows], np.nan)
+        self._cell = cells.of(risk_score(decision.forecast.take(units)), age)
+        new = Probabilities(decision.forecast.horizons, profile.new_forecast[None])
+        self._new_cell = cells.of(risk_score(new), np.zeros(1))
+        self._silence = np.maximum(decision.today.age[units] - decision.line.time[rows], 0.0)
+
+    def remaining_life(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The median and the range. Beyond the records the lower end is their reach, others NaN."""
+        # A sample's quantiles lie half a rank inside those that hold for a further unit.
+        tail = max((1 - COVERAGE) / 2 - 0.5 / max(self._prospects.n_lives, 1), 0.01)
+        median, low, high = (
+            self._prospects.remaining_life(self._cell, self._silence, share)
+            for share in (0.5, tail, 1 - tail)
+        )
+        reach = np.maximum(self._prospects.life.reach[self._cell] - self._silence, 0.0)
+        left = ~self._decision.today.past_level[self.units]
+        low = np.where(np.isinf(low), reach, low)
+        return _known(np.where(left, median, 0)), low * left, _known(np.where(left, high, 0))
+
+    def due_in(self) -> FloatArray:
+        """The median time to the decision at or after which it is replaced; NaN if unknown."""
+        due = self._outcomes[0][:, _MIDDLE]
+        known = self._followed
+        return np.where(due <= known, due * self._setting.interval, np.nan)
+
+    def outlook(self, periods: int) -> list[Period]:
+        if not len(self.units):
+            return []
+        followed = np.sort(self._followed)[int(_MAX_UNFOLLOWED * len(self.units))]
+        periods = int(min(periods, followed + 1))
+        interval = self._setting.interval
+        replacements, spares = self._simulate(periods)
+        return [
+            Period(
+                periods=index + 1,
+                within=(index + 1) * interval,
+                until=self._decision.today.label((index + 1) * interval),
+                replacements=_count(replacements[:, index]),
+                spares=_count(spares[:, index]),
+            )
+            for index in range(periods)
+        ]
+
+    @cached_property
+    def _latest(self) -> FloatArray:
+        return self._decision.points.periods_left[self.units]
+
+    @cached_property
+    def _followed(self) -> FloatArray:
+        """The last period of which the records tell, for each unit."""
+        table = self._prospects.replace
+        reach = np.where(np.isinf(table.values[:, -1]), table.reach, np.inf)[self._cell]
+        settled = self._decision.wants_replacement[self.units] | (self._latest <= reach + 1)
+        return np.where(settled, np.inf, reach)
+
+    @cached_property
+    def _outcomes(self) -> tuple[FloatArray, FloatArray]:
+        """The periods of each unit's replacement and of its order, shape (units, levels)."""
+        decision = self._decision
+        units = self.units
+        prospects = self._prospects
+        replace_now, order_now = (each[units, None] for each in decision.actions)
+        signal = decision.signals.replace[units, None]
+        replace = np.where(signal, 0.0, prospects.replace.values[self._cell])
+        order = replace
+        if prospects.order is not None:
+            order = np.where(order_now, 0.0, prospects.order.values[self._cell])
+        has_spare = decision.has_spare[units, None]
+        if decision.signals.may_wait:
+            arrival = decision.ordered + (self._setting.lead_time or 0.0) - decision.today.age
+            pending = decision.points.periods_until(arrival)[units, None]
+            wanted = np.where(decision.asked[units, None], pending, np.maximum(pending, order))
+            ready = np.where(has_spare, wanted, order + self._lead)
+            failure = self._failure(prospects.life.values[self._cell] - self._silence[:, None])
+            replace = np.maximum(replace, np.minimum(ready, failure))
+        replace, order = self._capped(np.where(replace_now, 0.0, replace), order, self._latest)
+        return replace, np.where(has_spare, np.inf, order)
+
+    @cached_property
+    def _successors(self) -> tuple[FloatArray, FloatArray]:
+        """The same for a new part, counted from the period in which it is fitted."""
+        prospects = self._prospects
+        setting = self._setting
+
+        def of_new(table: Quantiles) -> FloatArray:
+            return np.maximum(table.values[self._new_cell], 1.0)
+
+        replace = of_new(prospects.replace)
+        order = of_new(prospects.order or prospects.replace)
+        if self._decision.signals.may_wait:
+            failure = np.maximum(self._failure(prospects.life.values[self._new_cell]), 1.0)
+            arrived = order + self._lead
+            # A replace signal that is always on leaves its table empty, and so all 1.
+            replace = np.maximum(replace, np.minimum(arrived, failure))
+        latest = max(np.floor((setting.latest_age or np.inf) / setting.interval), 1.0)
+        replace, order = self._capped(replace, order, np.array([latest]))
+        return replace[0], order[0]
+
+    def _failure(self, remaining: FloatArray) -> FloatArray:
+        return np.maximum(self._decision.points.periods_until(remaining) - 1, 0.0)
+
+    def _capped(
+        self, replace: FloatArray, order: FloatArray, latest: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        replace = np.minimum(replace, latest[:, None])
+        by_age = np.maximum(latest - self._lead, 0.0)[:, None]
+        return replace, np.minimum(np.minimum(order, by_age), replace)
+
+    def _simulate(self, periods: int) -> tuple[IntArray, IntArray]:
+        """The running totals of replacements and of orders, shape (draws, periods)."""
+        rng = np.random.default_rng(0)
+        n_units = len(self.units)
+        draws = int(np.clip(_MOST_OUTCOMES // n_units, _FEWEST_DRAWS, _DRAWS))
+        shared = rng.normal(0, _SHARED_ERROR / np.sqrt(max(self._prospects.n_lives, 1)), draws)
+        totals = np.zeros((2, draws * periods), dtype=np.int64)
+
+        def levels(draw: IntArray) -> IntArray:
+            scores = rng.standard_normal(len(draw)) + shared[draw]
+            steps = np.rint(scores / (NORMAL_SCORES[1] - NORMAL_SCORES[0])).astype(np.int64)
+            return np.asarray(np.clip(steps + _MIDDLE, 0, len(NORMAL_SCORES) - 1))
+
+        possible = np.flatnonzero(np.minimum(*self._outcomes).min(axis=1) < periods)
+        draw = np.repeat(np.arange(draws), len(possible))
+        unit = np.tile(possible, draws)
+        level = levels(draw)
+        times = [each[unit, level] for each in self._outcomes]
+        while len(draw):
+            for total, time in zip(totals, times, strict=True):
+                inside = time < periods
+                slots = draw[inside] * periods + time[inside].astype(np.int64)
+                total += np.bincount(slots, minlength=len(total))
+            renewed = times[0] < periods
+            draw = draw[renewed]
+            fitted = times[0][renewed]
+            level = levels(draw)
+            times = [fitted + each[level] for each in self._successors]
+        replacements, orders = totals.reshape(2, draws, periods).cumsum(axis=2)
+        return replacements, orders
+
+
+def _known(values: FloatArray) -> FloatArray:
+    return np.where(np.isinf(values), np.nan, values)
+
+
+def _count(totals: IntArray) -> Count:
+    """Each end of the range is the whole number that leaves nearest to a tenth outside."""
+    values, counts = np.unique(totals, return_counts=True)
+    through = np.cumsum(counts) / len(totals)
+    below = through - counts / len(totals)
+    tail = (1 - COVERAGE) / 2
+    low = np.abs(below - tail).argmin()
+    high = np.abs(1 - through - tail).argmin()
+    return Count(
+        expected=round(float(totals.mean()), 2),
+        low=int(values[low]),
+        high=int(values[high]),
+        chance=round(float(through[high] - below[low]), 2),
+    )

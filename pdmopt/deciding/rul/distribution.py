@@ -1,0 +1,192 @@
+"""What followed in the training units from a like risk and age.
+
+Models give only the chance of failure within an interval or two. So the training rows are put
+into cells by their out-of-fold risk and their age, and each cell keeps the Kaplan-Meier quantiles
+of what came next. That needs nothing of the model, and lives may enter late or end unseen.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from pdmopt.arrays import BoolArray, FloatArray, IntArray, offsets_of
+from pdmopt.deciding.training import TrainingSet
+from pdmopt.forecasts.forms import TOLERANCE
+from pdmopt.objectives.decision_points import DecisionGrids, DecisionPoints
+from pdmopt.objectives.ledger import phase_shifts
+
+# Even steps of the normal quantile, which resolve the rare outcomes that add up over a fleet.
+NORMAL_SCORES = np.linspace(-3.5, 3.5, 141)
+LEVELS = ndtr(NORMAL_SCORES)
+
+_MAX_ROWS = 40_000
+_MIN_ROWS = 40
+# From the highest risk down, each band holds this much more than the one before, up to a share.
+_GROWTH = 1.2
+_WIDEST = 0.12
+AGE_GROUPS = 4
+# An age group of fewer lives would give ranges that are too narrow.
+_MIN_LIVES = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Bands of risk. Each is a cell, and may also be split into `AGE_GROUPS` further cells.
+
+    Attributes:
+        age_cuts: Shape (bands, AGE_GROUPS - 1); NaN for a band that is not split.
+    """
+
+    edges: FloatArray
+    age_cuts: FloatArray
+
+    @classmethod
+    def fit(cls, score: FloatArray, age: FloatArray, life: IntArray) -> Cells:
+        edges = _band_edges(score, len(np.unique(life)))
+        band = np.searchsorted(edges, score, side="right")
+        cuts = np.full((len(edges) + 1, AGE_GROUPS - 1), np.nan)
+        for index in range(len(cuts)):
+            rows = np.flatnonzero((band == index) & ~np.isnan(age))
+            rows = rows[np.argsort(age[rows])]
+            groups = np.array_split(rows, AGE_GROUPS)
+            if all(len(set(life[group].tolist())) >= _MIN_LIVES for group in groups):
+                cuts[index] = [age[group[0]] for group in groups[1:]]
+        return cls(edges, cuts)
+
+    @property
+    def count(self) -> int:
+        return len(self.age_cuts) * (AGE_GROUPS + 1)
+
+    def of(self, score: FloatArray, age: FloatArray) -> IntArray:
+        """An age of NaN gives the whole band's cell."""
+        band = np.searchsorted(self.edges, score, side="right")
+        cuts = self.age_cuts[band]
+        group = 1 + (age[:, None] >= cuts).sum(axis=1)
+        return band * (AGE_GROUPS + 1) + np.where(np.isnan(age + cuts[:, 0]), 0, group)
+
+
+@dataclass(frozen=True, eq=False)
+class Quantiles:
+    """The distribution of a waiting time in each cell.
+
+    Attributes:
+        values: Shape (cells, levels); infinite where the records do not reach that level.
+        reach: The longest time that any of a cell's rows was followed.
+    """
+
+    values: FloatArray
+    reach: FloatArray
+
+    @classmethod
+    def fit(cls, cell: IntArray, time: FloatArray, ended: BoolArray, count: int) -> Quantiles:
+        """A row also counts in its band's cell. An empty cell is as its band, or else all 1."""
+        bands = np.arange(count) - np.arange(count) % (AGE_GROUPS + 1)
+        split = np.flatnonzero(cell != bands[cell])
+        rows = np.concatenate((np.arange(len(cell)), split))
+        cell = np.concatenate((bands[cell], cell[split]))
+        order = np.lexsort((~ended[rows], time[rows], cell))
+        cell = cell[order]
+        time = time[rows[order]]
+        ended = ended[rows[order]]
+
+        sizes = np.bincount(cell, minlength=count)
+        offsets = offsets_of(sizes)
+        at_risk = offsets[cell + 1] - np.arange(len(cell))
+        logs = np.append(0.0, np.cumsum(np.log(np.maximum(1 - ended / at_risk, 1e-9))))
+        share_ended = -np.expm1(logs[1:] - logs[offsets[cell]])
+        # With the cell added, one rising key serves all cells in one search.
+        found = np.searchsorted(2 * cell + share_ended, 2 * np.arange(count)[:, None] + LEVELS)
+        padded = np.append(time, 1.0)
+        values = np.where(found < offsets[1:, None], padded[found], np.inf)
+        reach = padded[offsets[1:] - 1]
+        values[sizes == 0] = 1.0
+        reach[sizes == 0] = 1.0
+        source = np.where(sizes > 0, np.arange(count), bands)
+        return cls(values[source], reach[source])
+
+
+@dataclass(frozen=True, eq=False)
+class RulDistribution:
+    """Waiting times by cell.
+
+    Attributes:
+        life: The time from a reading to the end of the life.
+        replace, order: Given no such signal now, the intervals until one, or until the life ends.
+        n_lives: How many lives were seen to end, which says how sure all this is.
+    """
+
+    cells: Cells
+    life: Quantiles
+    replace: Quantiles
+    order: Quantiles | None
+    n_lives: int
+
+    @classmethod
+    def measure(cls, training: TrainingSet) -> RulDistribution:
+        timeline = training.line
+        setting = training.setting
+        signals = training.signals
+        age = np.where(timeline.age_known[timeline.unit_of_row], timeline.time, np.nan)
+        rows = _sample(~timeline.at_failure)
+        lives = timeline.unit_of_row[rows]
+        cells = Cells.fit(training.score[rows], age[rows], lives)
+        cell = cells.of(training.score, age)
+        life = Quantiles.fit(
+            cell[rows], timeline.remaining[rows], training.ended[lives], cells.count
+        )
+
+        shifts = phase_shifts(setting.interval, timeline.step)
+        points = DecisionGrids(timeline, setting, shifts, TOLERANCE * setting.interval)
+
+        def until(signal: BoolArray) -> Quantiles:
+            used = _sample(~signal[points.row])
+            periods, seen = _periods_until(signal, points, training)
+            return Quantiles.fit(cell[points.row[used]], periods[used], seen[used], cells.count)
+
+        order = None if signals.order is None else until(signals.order)
+        return cls(cells, life, until(signals.replace), order, int(training.ended.sum()))
+
+    def remaining_life(self, cell: IntArray, silence: FloatArray, share: float) -> FloatArray:
+        """A quantile for units that still work `silence` after their reading; perhaps infinite."""
+        values = self.life.values[cell]
+        outlived = np.append(0.0, LEVELS)[(values < silence[:, None]).sum(axis=1)]
+        level = outlived + share * (1 - outlived)
+        index = np.searchsorted((LEVELS[1:] + LEVELS[:-1]) / 2, level)
+        return np.asarray(np.maximum(values[np.arange(len(cell)), index] - silence, 0.0))
+
+
+def _sample(flags: BoolArray) -> IntArray:
+    rows = np.flatnonzero(flags)
+    return rows if len(rows) <= _MAX_ROWS else np.random.default_rng(0).choice(rows, _MAX_ROWS)
+
+
+def _band_edges(score: FloatArray, n_lives: int) -> FloatArray:
+    """Narrow bands where the risk is high, and none that is empty."""
+    falling = np.sort(score)[::-1]
+    edges = []
+    size = float(np.clip(n_lives, _MIN_ROWS, max(len(score) / 100, _MIN_ROWS)))
+    taken = size
+    while taken + size <= len(score):
+        edges.append(falling[int(taken) - 1])
+        size = max(min(size * _GROWTH, _WIDEST * len(score)), _MIN_ROWS)
+        taken += size
+    found = np.unique(edges)
+    return np.asarray(found[found > score.min(initial=np.inf)], dtype=np.float64)
+
+
+def _periods_until(
+    signal: BoolArray, points: DecisionPoints, training: TrainingSet
+) -> tuple[FloatArray, BoolArray]:
+    """From each point: the period of the next signal or of the ending, and whether one was seen."""
+    life = training.line.unit_of_row[points.row]
+    interval = points.setting.interval
+    hits = np.append(np.flatnonzero(signal[points.row]), len(life))
+    following = hits[np.searchsorted(hits, np.arange(len(life)))]
+    signalled = following < points.offsets[points.run + 1]
+    to_signal = np.round((np.append(points.time, 0.0)[following] - points.time) / interval)
+    left = training.line.end_time[life] - points.time
+    to_end = np.maximum(points.periods_until(left) - 1, 0.0)
+    return np.where(signalled, to_signal, to_end), signalled | training.ended[life]

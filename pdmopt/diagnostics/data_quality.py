@@ -1,0 +1,204 @@
+"""Signs that the records do not mean what they were read as, each with what to do about it."""
+
+import shlex
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import bdtrc
+
+from pdmopt.arrays import FloatArray, IntArray
+from pdmopt.diagnostics.resets import find_resets
+from pdmopt.fleet.fleet import Fleet, Timeline
+from pdmopt.tables.names import listing
+
+# Fewer failures than this are alike by chance too often.
+_FEWEST_FAILURES = 4
+
+# Lifetimes count as equal within these shares of their length: a test ends on the hour, and a
+# schedule is kept to within days.
+_TOLERANCES = (0.0, 0.02, 0.06)
+# A test or a schedule leaves a pile of lifetimes that few outlive, and that stands this many times
+# higher than the lifetimes just below it.
+_OUTLIVING = 0.05
+_LEAST_PILE = 0.1
+_PILE_HEIGHT = 4
+_SPANS_BELOW = 4
+# Wear alone may put a third of the lifetimes of those five spans into the last one.
+_NATURAL_SHARE = 1 / 3
+_PILE_CHANCE = 1e-4
+# A drift is steady if its mean is this share of its root mean square.
+_STEADY = 0.8
+
+# A failure may be written down a few readings after the machine stopped.
+_LATEST_MARK = 3
+_CHANGES_COMPARED = 6
+# A step is this many times what nine in ten earlier changes stay under, and this many times the
+# change just before it, which wear that speeds up does not reach.
+_ABOVE_NOISE = 2.5
+_ABOVE_TREND = 5
+# A fall below this share of the level is a stop. Another step may be a true, sudden warning.
+_STOPPED = 0.2
+
+
+@dataclass(frozen=True)
+class DataQualityIssue:
+    """Something that looks wrong.
+
+    Attributes:
+        misleads: A study of these records would be wrong, so it may claim nothing.
+        n_doubted: This many of the failures may be none.
+    """
+
+    kind: Literal["equal_lifetimes", "failure_row", "stopped_early", "resets"]
+    message: str
+    misleads: bool = True
+    n_doubted: int = 0
+
+
+def check_data_quality(fleet: Fleet, time_unit: str = "") -> list[DataQualityIssue]:
+    """`fleet` should be without its leaks. `time_unit` follows each age in the messages."""
+    found = (
+        _equal_lifetimes(fleet, time_unit),
+        *(_step_at_failure(fleet, lag) for lag in range(_LATEST_MARK + 1)),
+        _resets(fleet, time_unit),
+    )
+    return list({oddity.kind: oddity for oddity in found if oddity}.values())
+
+
+def _equal_lifetimes(fleet: Fleet, time_unit: str) -> DataQualityIssue | None:
+    timeline = fleet.timeline
+    watched = timeline.end_time - np.nan_to_num(timeline.entry)
+    for lengths, words in (
+        (timeline.end_time, "at the age of"),
+        (watched, "after being watched for"),
+    ):
+        if pile := _pile(
+            lengths[timeline.failed], timeline.step if np.isfinite(timeline.step) else 0.0
+        ):
+            count, length = pile
+            return DataQualityIssue(
+                "equal_lifetimes",
+                f"{count} of the {timeline.failed.sum()} failures come {words} about "
+                f"{length:g}{time_unit}. Equal lifetimes look like the end of a test or of the "
+                "records, or like a schedule, and not like failures. Mark the real failures in a "
+                "column (--event-col), or give their log (--failures). If a unit has failed once "
+                f"a reading passes a level, give --fails-at {_level_example(fleet)}.",
+                n_doubted=count,
+            )
+    return None
+
+
+def _pile(lengths: FloatArray, step: float) -> tuple[int, float] | None:
+    """How many of the longest `lengths` are alike beyond chance, and their length."""
+    if len(lengths) < _FEWEST_FAILURES:
+        return None
+    if np.ptp(lengths) == 0:
+        return (len(lengths), float(lengths[0])) if lengths[0] > 0 else None
+    top = np.quantile(lengths, 1 - _OUTLIVING, method="higher")
+    for tolerance in _TOLERANCES:
+        width = max(tolerance * top, step, 1e-6 * top, 1e-300)
+        spans = np.floor((top - lengths[lengths <= top]) / width + 1e-6)
+        pile = (spans == 0).sum()
+        next_below = (spans == 1).sum()
+        chance = bdtrc(pile - 1, (spans <= _SPANS_BELOW).sum(), _NATURAL_SHARE)
+        if pile >= max(_LEAST_PILE * len(lengths), _PILE_HEIGHT * next_below) and (
+            chance < _PILE_CHANCE
+        ):
+            alike = lengths[np.abs(lengths - top) < width * (1 - 1e-6)]
+            return len(alike), float(np.quantile(alike, 0.5, method="higher"))
+    return None
+
+
+def _level_example(fleet: Fleet) -> str:
+    """A condition on the sensor that drifts the same way in most lives."""
+    offsets = fleet.timeline.offsets
+    drift = fleet.readings[offsets[1:] - 1] - fleet.readings[offsets[:-1]].astype(np.float64)
+    drift = np.nan_to_num(drift)
+    steadiness = drift.sum(axis=0) / np.maximum(np.sqrt((drift**2).sum(axis=0)), 1e-300)
+    # A copy of the time is the steadiest of all, and tells nothing.
+    steadiness[np.ptp(drift, axis=0) == 0] = 0
+    if np.abs(steadiness).max(initial=0) < _STEADY * np.sqrt(len(drift)):
+        return "'COLUMN>=LEVEL'"
+    best = np.abs(steadiness).argmax()
+    return shlex.quote(f"{fleet.sensors[best]}{'>=' if steadiness[best] > 0 else '<='}LEVEL")
+
+
+def _step_at_failure(fleet: Fleet, lag: int) -> DataQualityIssue | None:
+    """A step that most failures show `lag` readings before they are marked."""
+    rows = _last_rows(fleet.timeline, lag)
+    if len(rows) < _FEWEST_FAILURES:
+        return None
+    steps = {
+        sensor: levels
+        for index, sensor in enumerate(fleet.sensors)
+        if (levels := _step(fleet.readings[rows, index].astype(np.float64), lag))
+    }
+    if not steps:
+        return None
+    (sensor, (before, after)), *others = steps.items()
+    what = f"{sensor!r} steps from about {before:.4g} to {after:.4g}"
+    what += f" (and {listing(name for name, _ in others)} with it)" if others else ""
+    if lag == 0:
+        return DataQualityIssue(
+            "failure_row",
+            f"On the row of the failure, {what}. That reading shows the failure and gives no "
+            "warning of it, so no rule gets credit for it. There is nothing to mend.",
+            misleads=False,
+        )
+    return DataQualityIssue(
+        "stopped_early",
+        f"Just {lag} reading(s) before most failures, {what}. If the unit had already stopped "
+        "then, a rule would get credit for warnings that come too late: mark each failure on the "
+        "row of that step, in the event column or the --failures log.",
+        misleads=any(abs(new) < _STOPPED * abs(old) for old, new in steps.values()),
+    )
+
+
+def _last_rows(timeline: Timeline, lag: int) -> IntArray:
+    """For lives that were read as they failed, the last rows; shape (lives, rows)."""
+    last = timeline.offsets[1:] - 1
+    back = np.arange(_CHANGES_COMPARED + 1 + lag, -1, -1)
+    at_failure = timeline.failed & np.isclose(
+        timeline.time[last], timeline.end_time, rtol=1e-9, atol=0
+    )
+    return np.asarray(last[at_failure & (np.diff(timeline.offsets) > back[0])][:, None] - back)
+
+
+def _step(values: FloatArray, lag: int) -> tuple[float, float] | None:
+    """The usual levels before and after the change `lag` rows from the end, if it is a step."""
+    values = values[~np.isnan(values).any(axis=1)]
+    if len(values) < _FEWEST_FAILURES:
+        return None
+    values, later = np.split(values, [values.shape[1] - lag], axis=1)
+    changes = np.diff(values)
+    last = changes[:, -1]
+    earlier = changes[:, :-1]
+    least = max(
+        _ABOVE_NOISE * np.quantile(np.abs(earlier), 0.9),
+        _ABOVE_TREND * abs(np.median(earlier[:, -1])),
+    )
+    stepped = max(last > least, last < -least, key=np.count_nonzero)
+    # A machine that has stopped stays so. A value that comes back was a warning.
+    stepped &= (np.abs(later - values[:, -1:]) < np.abs(last[:, None]) / 2).all(axis=1)
+    if stepped.sum() < max(len(values) / 2, _FEWEST_FAILURES):
+        return None
+    before, after = np.median(values[stepped, -2:], axis=0)
+    return float(before), float(after)
+
+
+def _resets(fleet: Fleet, time_unit: str) -> DataQualityIssue | None:
+    resets = find_resets(fleet)
+    if resets is None:
+        return None
+    timeline = fleet.timeline
+    row = resets.first_row
+    unit = timeline.units[timeline.unit_of_row[row]]
+    return DataQualityIssue(
+        "resets",
+        f"In {resets.n_lives} of {resets.n_checked} lives checked, {resets.sensor!r} drifts and "
+        f"then jumps back, as if a part were changed: first in {unit!r}, near the age of "
+        f"{timeline.time[row]:g}{time_unit}. If parts were changed, give the logs of that "
+        "work with --failures and --replacements, so that each starts a new life. If the sensor "
+        f"belongs to another part, use --drop {shlex.quote(resets.sensor)}.",
+    )

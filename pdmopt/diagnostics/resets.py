@@ -1,0 +1,102 @@
+"""Finding a sensor that wears and then jumps back within a life, as when a part is changed.
+
+A change of load moves a sensor as abruptly one way as the other. Only wear and renewal make a
+sawtooth: slowly away, and suddenly back.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from pdmopt.arrays import FloatArray, IntArray, offsets_of
+from pdmopt.fleet.fleet import Fleet
+from pdmopt.tables.names import bare
+
+_MOST_VALUES = 3_000_000
+_MOST_LIVES = 200
+# Long lives are averaged down to about this many points, which takes most of their noise out.
+_POINTS_PER_LIFE = 1000
+# A running median of this many points passes over spikes and keeps the edge of a jump.
+_SMOOTHING = 5
+# A jump may take two points, as when a reading falls in the middle of the work.
+_JUMP_POINTS = 2
+# A machine that starts up may overshoot and settle within these first points.
+_START_UP = 10
+# A jump covers this share of the life's whole range, and this many times the noise.
+_OF_RANGE = 0.5
+_OF_NOISE = 5
+_FEWEST_RESETS = 4
+_LEAST_SHARE_OF_LIVES = 0.15
+# Resets outnumber the jumps the other way by this much.
+_ONE_SIDED = 5
+# These reset by the calendar.
+_CALENDAR_PARTS = frozenset(
+    {"minute", "hour", "hourofday", "day", "weekday", "dayofweek", "dayofmonth", "dayofyear"}
+    | {"week", "weekofyear", "month", "quarter", "shift"}
+)
+
+
+@dataclass(frozen=True)
+class Resets:
+    sensor: str
+    n_lives: int
+    n_checked: int
+    first_row: int
+
+
+def find_resets(fleet: Fleet) -> Resets | None:
+    """The sensor that resets in most lives, if any does."""
+    timeline = fleet.timeline
+    lives = np.flatnonzero(np.diff(timeline.offsets) >= 3 * _SMOOTHING)
+    n_values = np.diff(timeline.offsets)[lives].sum() * len(fleet.sensors)
+    lives = lives[:: max(n_values // _MOST_VALUES, len(lives) // _MOST_LIVES) + 1]
+    if not len(lives):
+        return None
+    rows = timeline.rows_of(lives)
+    found = []
+    for index, sensor in enumerate(fleet.sensors):
+        known = rows[~np.isnan(fleet.readings[rows, index])]
+        if bare(sensor) in _CALENDAR_PARTS or len(known) < 3 * _SMOOTHING:
+            continue
+        starts = _block_starts(timeline.unit_of_row[known])
+        sums = np.add.reduceat(fleet.readings[known, index].astype(np.float64), starts)
+        life = timeline.unit_of_row[known[starts]]
+        points = _reset_points(sums / np.diff(starts, append=len(known)), life)
+        n_lives = len(np.unique(life[points]))
+        if len(points) >= _FEWEST_RESETS and n_lives >= _LEAST_SHARE_OF_LIVES * len(lives):
+            found.append(Resets(sensor, n_lives, len(lives), int(known[starts[points[0]]])))
+    return max(found, key=lambda resets: resets.n_lives, default=None)
+
+
+def _block_starts(life: IntArray) -> IntArray:
+    """Where each run of readings that is averaged to one point begins."""
+    counts = np.unique(life, return_counts=True)[1]
+    size = int(np.median(counts)) // _POINTS_PER_LIFE + 1
+    within = np.arange(len(life)) - np.repeat(offsets_of(counts)[:-1], counts)
+    return np.flatnonzero(within % size == 0)
+
+
+def _reset_points(values: FloatArray, life: IntArray) -> IntArray:
+    """The points at which a sawtooth jumps back; none if the jumps go both ways."""
+    level = median_filter(values, _SMOOTHING, mode="nearest")
+    _, first, life = np.unique(life, return_index=True, return_inverse=True)
+    reach = np.maximum.reduceat(level, first) - np.minimum.reduceat(level, first)
+    noise = np.quantile(np.abs(np.diff(values)), 0.68) / np.sqrt(2)
+    least = np.maximum(_OF_RANGE * reach, _OF_NOISE * noise)[life]
+    falls, rises = (_falls(sign * level, life, least) for sign in (1, -1))
+    points, others, sign = (falls, rises, 1) if len(falls) > len(rises) else (rises, falls, -1)
+    # Lifting each life above those after it makes one running minimum start afresh in each.
+    lifted = sign * level - life * 2 * np.ptp(level)
+    had_drifted = (lifted - np.minimum.accumulate(lifted))[points] > least[points] / 2
+    points = points[had_drifted & (points - first[life[points]] >= _START_UP)]
+    return np.asarray(points + _JUMP_POINTS if len(points) >= _ONE_SIDED * len(others) else [], int)
+
+
+def _falls(level: FloatArray, life: IntArray, least: FloatArray) -> IntArray:
+    """The last point before each fall. The ends of a life, which its neighbours blur, have none."""
+    margin = _SMOOTHING // 2
+    points = np.arange(margin, len(level) - _JUMP_POINTS - margin)
+    inside = life[points - margin] == life[points + _JUMP_POINTS + margin]
+    points = points[inside & (level[points] - level[points + _JUMP_POINTS] > least[points])]
+    return np.asarray(points[np.diff(points, prepend=-_SMOOTHING) >= _SMOOTHING])

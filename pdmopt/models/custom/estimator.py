@@ -1,0 +1,115 @@
+"""Any scikit-learn classifier or regressor as a pdmopt model."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
+from sklearn.base import clone, is_classifier, is_regressor
+
+from pdmopt.archive import State
+from pdmopt.errors import InputError
+from pdmopt.features.health import Health
+from pdmopt.features.targets import Labels, LogRulTarget, class_probabilities
+from pdmopt.features.trends import TREND_DEFAULTS, Trends
+from pdmopt.fleet.fleet import Fleet
+from pdmopt.forecasts.forms import Forecast
+from pdmopt.models.base import Configured, Model
+
+SearchSpace = Callable[[Any], Mapping[str, Any]] | Mapping[str, BaseDistribution]
+
+_MAX_ROWS = 60_000
+_FEATURES = TREND_DEFAULTS | {"sensors": True}
+
+
+class EstimatorModel(Configured):
+    """Classifiers learn the RUL classes and regressors the countdown, on trend features."""
+
+    name: ClassVar[str]
+    estimator: ClassVar[Any]
+    space: ClassVar[Any]
+
+    @classmethod
+    def suggest(cls, space: Any) -> dict[str, Any]:
+        if callable(cls.space):
+            return dict(cls.space(space))
+        return {name: _draw(space, name, values) for name, values in cls.space.items()}
+
+    def fit(self, fleet: Fleet) -> None:
+        countdown = LogRulTarget.of(self.task, Health.of(fleet).life)
+        model = self._unfitted()
+        unseeded = (k for k, v in model.get_params().items() if "random_state" in k and v is None)
+        model.set_params(**dict.fromkeys(unseeded, self.task.seed))
+        self._spread = 1.0
+        if is_classifier(model):
+            labels = Labels(fleet.timeline, self.task)
+            rows, _ = countdown.sample(labels, limit=_MAX_ROWS)
+            self._trends, features = Trends.fit(_FEATURES, fleet, countdown, rows)
+            self._model = model.fit(features, labels.classes()[rows])
+        else:
+            rows, rul = countdown.examples(fleet, self.task, limit=_MAX_ROWS)
+            self._trends, features = Trends.fit(_FEATURES, fleet, countdown, rows, rul)
+            self._model = model.fit(features, countdown.target(rul))
+            self._spread = countdown.spread(model.predict(features).ravel(), rul)
+
+    def predict(self, fleet: Fleet) -> Forecast:
+        features = self._trends.transform(fleet)
+        model = self._model
+        if is_classifier(model):
+            return class_probabilities(model.predict_proba(features), model.classes_, self.task)
+        countdown = LogRulTarget.of(self.task, self._trends.health.life)
+        return countdown.probabilities(model.predict(features).ravel(), self._spread, self.task)
+
+    def get_state(self) -> State:
+        from pdmopt.models.custom.saving import save_estimator
+
+        saved = np.frombuffer(save_estimator(self._model, self._unfitted()), dtype=np.uint8)
+        return {"trends": self._trends.get_state(), "skops": saved, "spread": self._spread}
+
+    def _unfitted(self) -> Any:
+        return clone(self.estimator).set_params(**self.params)
+
+    def set_state(self, state: State) -> None:
+        from pdmopt.models.custom.saving import load_estimator
+
+        self._model = load_estimator(state["skops"].tobytes(), self._unfitted())
+        self._trends = Trends.from_state(_FEATURES, state["trends"])
+        self._spread = state["spread"]
+
+
+def _draw(space: Any, name: str, values: BaseDistribution) -> Any:
+    if isinstance(values, CategoricalDistribution):
+        return space.suggest_categorical(name, values.choices)
+    if isinstance(values, IntDistribution | FloatDistribution):
+        suggest = space.suggest_int if isinstance(values, IntDistribution) else space.suggest_float
+        return suggest(name, values.low, values.high, step=values.step, log=values.log)
+    raise InputError(f"The search space of {name!r} is {values!r}. Give an Optuna distribution.")
+
+
+def sklearn_model(
+    estimator: Any, space: SearchSpace | None = None, *, name: str | None = None
+) -> type[Model]:
+    """Make a model for `pdmopt.tune` from a scikit-learn classifier or regressor.
+
+    Args:
+        estimator: Unfitted; a pipeline will do. A classifier needs `predict_proba`.
+        space: Optuna distributions by parameter name, or a function from a trial to parameters.
+        name: The model's name in the study; by default that of the estimator's class.
+
+    >>> from sklearn.linear_model import Ridge
+    >>> sklearn_model(Ridge(), {"alpha": FloatDistribution(0.01, 10, log=True)}).name
+    'Ridge'
+    """
+    title = type(estimator).__name__
+    if not hasattr(estimator, "predict_proba") and not is_regressor(estimator):
+        raise InputError(
+            f"{title} is neither a regressor nor a classifier with predict_proba. "
+            "Wrap a classifier without it in CalibratedClassifierCV."
+        )
+    members = {"name": name or title, "estimator": estimator, "space": space or {}}
+    return type(title, (EstimatorModel,), members)

@@ -1,0 +1,1 @@
+"""Choosing a policy's thresholds for a given forecast."""

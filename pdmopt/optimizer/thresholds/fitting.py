@@ -1,0 +1,126 @@
+"""Fitting a policy's rule to a forecast of the training units."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit, logit
+
+from pdmopt.arrays import IntArray
+from pdmopt.forecasts.forms import Forecast, Probabilities
+from pdmopt.objectives.ledger import Cycles
+from pdmopt.objectives.replay import Replay
+from pdmopt.optimizer.method import Method
+from pdmopt.optimizer.thresholds.expected_failures import ExpectedFailures
+from pdmopt.optimizer.thresholds.fold_sums import FoldSums
+from pdmopt.optimizer.thresholds.search import BANDWIDTH, Choice, ThresholdSearch
+from pdmopt.policies.base import Policy, Rule
+
+# Three-point Gauss-Hermite quadrature of the standard normal.
+_CENTRE_WEIGHT = 2 / 3
+_SIDE_WEIGHT = 1 / 6
+_SIDE_NODES = (-np.sqrt(3), np.sqrt(3))
+
+
+@dataclass(frozen=True)
+class FittedRule:
+    """A rule and what it achieves on the units that it was fitted on.
+
+    Attributes:
+        value: M, or the cost per observed time; from the smoothed curve if that was asked for.
+        excess: By how much the failure share is above the cap; 0 within it.
+        without_fold: For each fold, the rule that all other folds would have been given.
+        allowance: For luck, as a cost rate. The `value` includes it.
+    """
+
+    rule: Rule
+    value: float
+    cost_rate: float
+    failure_share: float
+    excess: float
+    exact: bool = True
+    without_fold: tuple[FittedRule, ...] = ()
+    allowance: float = 0.0
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Lower is better, and keeping within the cap comes first."""
+        return self.excess, self.cost_rate + self.allowance
+
+    @property
+    def fold_choices(self) -> list[dict[str, object]]:
+        """`without_fold` as JSON, for a trial to store."""
+        return [
+            {
+                "policy": each.rule.policy.name,
+                "thresholds": each.rule.thresholds,
+                "rank": [each.excess, min(each.rank[1], 1e300)],
+            }
+            for each in self.without_fold
+        ]
+
+
+def fit_rule(
+    policy: Policy,
+    forecast: Forecast,
+    replay: Replay,
+    method: Method,
+    *,
+    given: Mapping[str, float] | None = None,
+    fold_of_unit: IntArray | None = None,
+) -> FittedRule:
+    """Search the policy's thresholds, unless all of them are `given`."""
+    p_fail = forecast.probability(replay.setting.interval)
+    smoothed = method.smoothed
+    risk = None
+    if smoothed and method.model_risk:
+        risk = ExpectedFailures(replay, p_fail[replay.row], heavy_tail=method.heavy_tail)
+    summing = FoldSums(replay.ledger, risk, fold_of_unit)
+    cap = 1.0 if method.max_failure_share is None else method.max_failure_share
+    values = policy.fit(forecast, replay)
+    given = given or {}
+    if all(name in given for name in policy.thresholds):
+        rule = Rule(policy, values | {name: given[name] for name in policy.thresholds})
+        choices = _as_given(rule, forecast, replay, summing, smoothed=smoothed)
+    else:
+        search = ThresholdSearch(policy, forecast, replay)
+        choices = search.smoothed(summing, cap) if smoothed else [search.minimum(cap)]
+
+    def fitted(choice: Choice) -> FittedRule:
+        rule = Rule(policy, values | dict(zip(policy.thresholds, choice.thresholds, strict=True)))
+        rate = float(choice.cost_rate)
+        share = float(choice.failure_share)
+        excess = share - cap if share > cap + 1e-9 else 0.0
+        return FittedRule(rule, replay.ledger.objective(rate), rate, share, excess, choice.exact)
+
+    whole, *parts = map(fitted, choices)
+    return replace(whole, without_fold=tuple(parts))
+
+
+def _as_given(
+    rule: Rule, forecast: Forecast, replay: Replay, summing: FoldSums, *, smoothed: bool
+) -> list[Choice]:
+    """The blur of the smoothed search is put on the forecast, so that all rules compare fairly."""
+    runs = np.arange(replay.ledger.n_runs)
+
+    def totals(seen: Forecast) -> np.ndarray:
+        actions = replay.actions(rule.signals(seen, replay.timeline.time, replay.setting))
+        cycles = replay.ledger.account(actions.replace_time, actions.order_time)
+        fields = summing.fields(cycles, actions.replace_point, runs)
+        return np.array(summing.totals(summing.by_fold(fields, runs, 0, 1)))
+
+    raw = blurred = totals(forecast)
+    if smoothed and isinstance(forecast, Probabilities):
+        odds = logit(forecast.values)
+        blurred = _CENTRE_WEIGHT * raw + sum(
+            _SIDE_WEIGHT * totals(replace(forecast, values=expit(odds + BANDWIDTH * node)))
+            for node in _SIDE_NODES
+        )
+    seen = Cycles(*raw[0]).weight.sum() >= replay.ledger.least_weight
+    thresholds = tuple(rule.thresholds.values())
+    return [
+        Choice(thresholds, Cycles(*b).cost_rate if seen else np.inf, Cycles(*r).failure_share)
+        for b, r in zip(blurred, raw, strict=True)
+    ]

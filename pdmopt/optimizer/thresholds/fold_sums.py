@@ -1,0 +1,49 @@
+"""Summing cycles over all runs, and at little more cost over all runs but those of each fold."""
+
+import numpy as np
+
+from pdmopt.arrays import FloatArray, IntArray
+from pdmopt.objectives.ledger import Cycles, Ledger
+from pdmopt.optimizer.thresholds.expected_failures import ExpectedFailures
+
+
+class FoldSums:
+    """With a `risk`, the sums price failures by it.
+
+    Attributes:
+        shape: How many fields are summed, and in how many folds.
+    """
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        risk: ExpectedFailures | None = None,
+        fold_of_unit: IntArray | None = None,
+    ) -> None:
+        folds = np.zeros(ledger.n_units, np.int64) if fold_of_unit is None else fold_of_unit
+        self._risk = risk
+        self._fold_of_run = np.tile(folds, len(ledger.shifts))
+        self.shape = (len(Cycles._fields) + bool(risk), int(folds.max()) + 1)
+
+    def fields(self, cycles: Cycles, points: IntArray, runs: IntArray) -> list[FloatArray]:
+        """What is summed: the cycles and, with a risk, their expected failures."""
+        return [*cycles, self._risk.expected(points, runs)] if self._risk else list(cycles)
+
+    def by_fold(
+        self, fields: list[FloatArray], runs: IntArray, cell: IntArray | int, n_cells: int
+    ) -> FloatArray:
+        """Each field's sums, shape (fields, folds, cells)."""
+        index = self._fold_of_run[runs] * n_cells + cell
+        size = self.shape[1] * n_cells
+        sums = np.array([np.bincount(index, field, size) for field in fields], dtype=np.float64)
+        return sums.reshape(*self.shape, n_cells)
+
+    def totals(self, sums: FloatArray) -> list[Cycles]:
+        """From sums by fold: those of all folds and then, if there are several, without each."""
+        whole = sums.sum(axis=1)
+        parts = [whole - sums[:, fold] for fold in range(self.shape[1]) if self.shape[1] > 1]
+        risk = self._risk
+        return [
+            risk.priced(Cycles(*each[:-1]), each[-1]) if risk else Cycles(*each)
+            for each in (whole, *parts)
+        ]

@@ -1,0 +1,1 @@
+"""Using this machine's cores: a process pool and thread limits."""

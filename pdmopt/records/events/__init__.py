@@ -1,0 +1,1 @@
+"""Failures and replacements, from logs, event columns and failure levels."""

@@ -1,0 +1,116 @@
+"""The event column: what each row says of its machine."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdmopt.arrays import IntArray, segment_of
+from pdmopt.errors import InputError, suggestion
+from pdmopt.notices import Notice
+from pdmopt.records.events.vocabulary import (
+    EMPTY,
+    FAILED,
+    REPLACED,
+    WORKING,
+    given_words,
+    marks_of,
+    spelling,
+    typed,
+)
+from pdmopt.records.layouts.rows import Rows
+from pdmopt.tables import Table
+from pdmopt.tables.names import SURVIVAL_NAMES, bare, listing
+
+Marks = NDArray[np.int8]
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """The marks of an event column.
+
+    Attributes:
+        marks: One of those in `words` for each row.
+        marks_survival: The column marks the units that did not fail, as `censored` does.
+        is_state: Its word for a failure names a state that lasts, as BROKEN does.
+        words: Its distinct cells, of which the `other_words` have no meaning and count as working.
+    """
+
+    marks: Marks
+    marks_survival: bool = False
+    is_state: bool = False
+    words: tuple[str, ...] = ()
+    other_words: tuple[str, ...] = ()
+
+    def merged(self, rows: Rows) -> Events:
+        """One mark for each distinct unit and time. A mark is never lost."""
+        marks = self.marks[rows.order]
+        merged = np.maximum.reduceat(marks, rows.starts)
+        if self.marks_survival:
+            merged[np.logical_or.reduceat(marks == WORKING, rows.starts)] = WORKING
+        return replace(self, marks=merged)
+
+    def held(self, offsets: IntArray) -> Events:
+        """Each mark lasts until its unit's next one."""
+        latest = _latest_filled(self.marks)
+        own = latest >= offsets[segment_of(offsets)]
+        return replace(self, marks=np.where(own, self.marks[latest], EMPTY).astype(np.int8))
+
+    def outcomes(self, offsets: IntArray) -> Marks:
+        """FAILED, REPLACED or WORKING for each stretch of rows that is one life."""
+        if self.marks_survival:
+            last = self.held(offsets).marks[offsets[1:] - 1]
+            marks = np.where(last == EMPTY, FAILED, last)
+        else:
+            marks = np.maximum.reduceat(self.marks, offsets[:-1])
+        return np.where(marks < REPLACED, WORKING, marks).astype(np.int8)
+
+
+def _latest_filled(marks: Marks) -> IntArray:
+    return np.maximum.accumulate(np.where(marks == EMPTY, -1, np.arange(len(marks))))
+
+
+def marks_survival(column: str) -> bool:
+    name = bare(column)
+    negated = any(word in name for word in ("uncensor", "notcensor"))
+    return name in SURVIVAL_NAMES or ("censor" in name and not negated)
+
+
+def is_understood(table: Table, column: str) -> bool:
+    return None not in marks_of(table.labels(column)[0], table.options, survival=False)
+
+
+def read_events(table: Table, column: str) -> Events:
+    texts, codes = table.labels(column)
+    survival = marks_survival(column)
+    marks = marks_of(texts, table.options, survival=survival)
+    unknown = [text for text, mark in zip(texts, marks, strict=True) if mark is None]
+    if unknown and not (table.options.failure_value or table.options.replaced_value):
+        row = int(np.argmax(codes == texts.index(unknown[0])))
+        raise InputError(
+            f"The event column {column!r} has {table.shown(column, row)} on {table.where(row)}. "
+            "It takes 0/1, yes/no, and words such as failed and replaced. Of its words "
+            f"{listing(filter(None, texts), 8)}, name those that end a life with --failure-value "
+            "and --replaced-value; the others then count as working. Or choose another column "
+            f"with --event-col, or leave it out with --drop {typed(column)}."
+        )
+    known = np.array([WORKING if mark is None else mark for mark in marks], dtype=np.int8)
+    failures = {bare(text) for text, mark in zip(texts, marks, strict=True) if mark == FAILED}
+    is_state = bool(failures & {"broken", "down"})
+    return Events(known[codes], survival, is_state, tuple(texts), tuple(unknown))
+
+
+def require_given_words(table: Table, seen: set[str], where: str) -> None:
+    """A misspelt word would leave its failures unseen."""
+    spelt = {spelling(text) for text in seen}
+    options = table.options
+    for word in given_words(options):
+        if word not in spelt:
+            kind = ("repair", "replaced", "failure")[given_words(options)[word] - 1]
+            hint = suggestion(word, sorted(spelt - {""})) if spelt else "Leave it out."
+            message = f"--{kind}-value {typed(word)}: there is no such word in {where}. {hint}"
+            if spelt.isdisjoint(given_words(options)):
+                raise InputError(message)
+            table.notices.append(Notice("todo", message))

@@ -1,0 +1,262 @@
+"""--join: more columns, for each machine or as of each reading's time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from pdmopt.arrays import Float32Array, FloatArray, IntArray
+from pdmopt.errors import InputError
+from pdmopt.notices import Notice
+from pdmopt.options.reading import ReadOptions, source_names
+from pdmopt.records.events.vocabulary import typed
+from pdmopt.records.layouts import auxiliary
+from pdmopt.records.layouts.channels import Channel, Wanted
+from pdmopt.records.layouts.histories import Histories
+from pdmopt.records.layouts.long_table import Tags, split_tags
+from pdmopt.records.layouts.readings_table import ANY_TIME, ReadingsTable, read_readings_table
+from pdmopt.records.layouts.roles import Roles
+from pdmopt.records.layouts.rows import pairs
+from pdmopt.records.layouts.times import read_like_times
+from pdmopt.records.lives.intervals import LifeIntervals
+from pdmopt.records.lives.resampling import Grid
+from pdmopt.records.schema import Joined, Schema
+from pdmopt.tables import Table
+from pdmopt.tables.names import EVENT_NAMES, FAILURE_TIME_NAMES, TIME_NAMES, bare, folded, listing
+
+
+@dataclass(frozen=True, eq=False)
+class AuxiliaryTable:
+    """A table of --join as it was opened, and what a model needs of it."""
+
+    name: str
+    table: Table
+    tags: Tags | None
+    wanted: Wanted | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        return [*self.table.columns, *(self.tags.names if self.tags else ())]
+
+
+@dataclass(frozen=True, eq=False)
+class Join:
+    """A joined table, read.
+
+    Attributes:
+        own_track: For each track of the readings, the track here; -1 if there is none.
+    """
+
+    sheet: ReadingsTable
+    layout: Joined
+    own_track: IntArray
+
+    def at(self, name: str, track: IntArray, time: FloatArray) -> Float32Array:
+        """A sensor's latest value at or before each time."""
+        channel = self.sheet.readings.channel(name)
+        return self._latest(channel.rows, channel.values, track, time).astype(np.float32)
+
+    def gather(self, name: str, grid: Grid, spans: LifeIntervals) -> Float32Array:
+        channel = self.sheet.readings.channel(name)
+        track = spans.track[grid.life]
+        if not channel.counted:
+            return self.at(name, track, grid.time)
+        own = self.sheet.histories
+        keys = pairs(own.track[channel.rows], own.time[channel.rows])
+        is_first = np.diff(grid.life, prepend=-1) != 0
+        after = np.where(is_first, spans.since[grid.life], np.roll(grid.time, 1))
+        before, until = (
+            np.searchsorted(keys, pairs(self.own_track[track], time), "right")
+            for time in (after, grid.time)
+        )
+        return (until - before).astype(np.float32)
+
+    def installed(self, histories: Histories) -> FloatArray | None:
+        """The date of installation at each row of the readings, if this table has it."""
+        column = self.sheet.roles.installed
+        own = self.sheet.histories
+        if column is None:
+            return None
+        fix = "choose another column with --installed-col"
+        values = own.rows.highest(read_like_times(own.table, column, histories.times, fix))
+        rows = np.flatnonzero(~np.isnan(values))
+        return self._latest(rows, values[rows], histories.track, histories.time)
+
+    def _latest(
+        self, rows: IntArray, values: np.ndarray, track: IntArray, time: FloatArray
+    ) -> FloatArray:
+        own = self.sheet.histories
+        track = self.own_track[track]
+        time = time if self.layout.time_col else np.full(len(time), np.inf)
+        keys = pairs(own.track[rows], own.time[rows])
+        latest = np.searchsorted(keys, pairs(track, time), "right") - 1
+        found = (latest >= 0) & (np.append(own.track[rows], -1)[latest] == track)
+        return np.where(found, np.append(values, np.nan)[latest], np.nan)
+
+
+def open_joins(options: ReadOptions) -> list[AuxiliaryTable]:
+    opened = []
+    for name, source in zip(source_names("join", options.join), options.join, strict=True):
+        table = auxiliary.open_auxiliary(source, "join", options)
+        opened.append(AuxiliaryTable(name, *split_tags(table, None)))
+    return opened
+
+
+def assign_joins(
+    opened: list[AuxiliaryTable], main: Table, schema: Schema, sensors: Sequence[str]
+) -> list[AuxiliaryTable]:
+    """Today's table for each that the study joined, unless the `main` one has its columns."""
+    chosen: dict[int, AuxiliaryTable] = {}
+    for stored in schema.joins:
+        wanted = Wanted([name for name in sensors if name in stored.sensors], stored)
+        needed = set(map(folded, wanted.by_column()))
+        holders = [i for i, side in enumerate(opened) if needed <= set(map(folded, side.columns))]
+        if not needed or (not holders and needed <= set(map(folded, main.columns))):
+            continue
+        if not holders:
+            raise InputError(
+                f"The model needs {listing(wanted.by_column(), 10)}, which the study took from "
+                f"{stored.name}. Give today's table with --join {typed(stored.name)}."
+            )
+        free = next((index for index in holders if index not in chosen), None)
+        index = len(opened) + len(chosen) if free is None else free
+        chosen[index] = replace(opened[holders[0] if free is None else free], wanted=wanted)
+    installed = main.options.installed_col
+    for index, side in enumerate(opened):
+        if index not in chosen and installed and side.table.find(installed):
+            chosen[index] = replace(side, wanted=Wanted([], Joined(name=side.name, sensors=())))
+        elif index not in chosen:
+            side.table.notices.append(
+                Notice("todo", f"The model uses no column of {side.table.name}.")
+            )
+    return list(chosen.values())
+
+
+def read_join(side: AuxiliaryTable, main: ReadingsTable, taken: set[str]) -> Join:
+    """Read a table beside the `main` one, and add its sensors to those that are `taken`."""
+    table = side.table
+    histories = main.histories
+    options = histories.table.options
+    installed = table.find(options.installed_col) if options.installed_col else None
+    unit = auxiliary.machine_column(table, main, None, "a column named as that of the readings")
+    time = _time_column(side, main, unit, installed)
+    if unit is None and table.file_of_row is None and not (time and histories.times.dated):
+        fix = f"Call that column {main.roles.unit or 'unit'!r}."
+        raise auxiliary.no_machine_column(table, histories, fix)
+    own: dict[str, Any] = {}
+    if time is None:
+        always = pa.chunked_array([np.zeros(table.n_rows)])
+        table = replace(table, columns=table.columns | {ANY_TIME: always})
+    else:
+        fix = f"call the right column {main.roles.time!r}"
+        times = read_like_times(table, time, histories.times, fix)
+        kind = pa.timestamp("ms") if histories.times.dated else pa.float64()
+        cells = pa.array(times, from_pandas=True)
+        cells = cells.cast(pa.int64(), safe=False).cast(kind) if histories.times.dated else cells
+        table = replace(table, columns=table.columns | {time: pa.chunked_array([cells])})
+        own = {
+            "resample": options.resample,
+            "time_origin": None if histories.times.dated else "zero",
+        }
+    table = replace(table, options=replace(table.options, **own))
+    wanted = side.wanted
+    if wanted:
+        like = {"time_kind": histories.times.kind if time else "number", "unit_col": unit}
+        wanted = replace(wanted, stored=wanted.stored.model_copy(update=like))
+    roles = Roles(unit, time or ANY_TIME, installed=installed)
+    sheet = read_readings_table(table, roles, side.tags, wanted, joined=True)
+    sensors = _new_sensors(sheet, taken)
+    layout: dict[str, Any] = sheet.layout.model_dump() | {"time_col": time}
+    joined = Joined(**layout, name=side.name, sensors=tuple(sensors))
+    return Join(sheet, joined, _own_tracks(sheet, histories))
+
+
+def _time_column(
+    side: AuxiliaryTable, main: ReadingsTable, unit: str | None, installed: str | None
+) -> str | None:
+    """With one row for each machine, a number such as `age` only describes it."""
+    table = side.table
+    times = main.histories.times
+    others = [name for name in table.columns if name not in (unit, installed)]
+    repeats = unit is None or side.tags or len(table.labels(unit)[0]) < table.n_rows
+    same = [name for name in others if name == table.find(main.roles.time or "")]
+    dated = [name for name in others if table.holds_dates(name)]
+    usual = [name for name in others if bare(name) in TIME_NAMES]
+    fitting = [name for name in usual if (name in dated) == times.dated]
+    if repeats:
+        found = same or fitting or (dated if times.dated else [n for n in usual if n in dated])
+    else:
+        found = same or [name for name in usual if name in dated]
+    if len(found) > 1:
+        raise InputError(
+            f"Each of {listing(found)} may be the time column of {table.name}. Call the right "
+            f"one {main.roles.time!r}, as in the readings."
+        )
+    if found and (main.histories.restarts or times.kind == "row"):
+        raise InputError(
+            f"{table.name} cannot be matched to readings whose time is a row number or starts "
+            "again with each life. Choose a date or the machine's running hours with --time-col."
+        )
+    return next(iter(found), None)
+
+
+def _new_sensors(sheet: ReadingsTable, taken: set[str]) -> list[str]:
+    table = sheet.histories.table
+    if endings := table.named((EVENT_NAMES - {"event"}) | FAILURE_TIME_NAMES):
+        table.notices.append(
+            Notice(
+                "todo",
+                f"Column {endings[0]!r} of {table.name} is left out: a joined table ends no life. "
+                "Give a table of failures with --failures.",
+            )
+        )
+    if known := [name for name in sheet.readings.sensors if folded(name) in taken]:
+        table.notices.append(
+            Notice(
+                "todo",
+                f"Left out {listing(known)} of {table.name}: there is such a sensor already. To use "
+                "both, rename one.",
+            )
+        )
+    sensors = [name for name in sheet.readings.sensors if name not in known]
+    taken.update(map(folded, sensors))
+    return sensors
+
+
+def _own_tracks(sheet: ReadingsTable, histories: Histories) -> IntArray:
+    """A table with times and no machines, such as the weather, holds for all."""
+    table = sheet.histories.table
+    own = sheet.histories.machines
+    if sheet.roles.unit is None and table.file_of_row is None:
+        return np.zeros(len(histories.machines), dtype=np.int64)
+    tracks = auxiliary.tracks_of(histories.machines, own)
+    if (tracks < 0).all():
+        raise InputError(
+            f"No row of {table.name} matches a machine: it has {listing(own, 3)}, and the readings "
+            f"have {listing(histories.machines, 3)}. Write the ids alike."
+        )
+    if (tracks < 0).any() and not sheet.readings.counted:
+        absent = histories.names(np.flatnonzero(tracks < 0))
+        table.notices.append(
+            Notice(
+                "todo",
+                f"{table.name} has no row for {len(absent)} machine(s): {listing(absent)}. Its columns "
+                "count as missing for them.",
+            )
+        )
+    return tracks
+
+
+def joined_channel(joins: list[Join], name: str, histories: Histories) -> Channel | None:
+    """A joined sensor at the rows of the readings."""
+    for join in joins:
+        for sensor in join.layout.sensors:
+            if folded(sensor) == folded(name):
+                values = join.at(sensor, histories.track, histories.time)
+                rows = np.flatnonzero(~np.isnan(values))
+                return Channel(rows, values[rows])
+    return None

@@ -1,0 +1,166 @@
+"""One table of readings, wide, long or of periods, read and sorted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pdmopt.arrays import FloatArray
+from pdmopt.errors import InputError
+from pdmopt.records.events.event_column import Events, read_events
+from pdmopt.records.events.vocabulary import EMPTY, FAILED, REPLACED, WORKING
+from pdmopt.records.layouts import columns
+from pdmopt.records.layouts.channels import Readings, Wanted, add_codes, add_tags, read_columns
+from pdmopt.records.layouts.columns import Units
+from pdmopt.records.layouts.histories import Histories, tracks_if_ages_restart
+from pdmopt.records.layouts.long_table import Tags, advice_if_long
+from pdmopt.records.layouts.roles import Roles
+from pdmopt.records.layouts.rows import Rows, merge_duplicates, sort_rows
+from pdmopt.records.layouts.times import (
+    Times,
+    in_any_date_order,
+    read_like_times,
+    read_reading_times,
+)
+from pdmopt.records.schema import Columns
+from pdmopt.tables import Table
+from pdmopt.tables.numbers import tidy
+
+# Stands in for the time of a joined table that has none.
+ANY_TIME = "(any time)"
+
+
+@dataclass(frozen=True, eq=False)
+class ReadingsTable:
+    roles: Roles
+    histories: Histories
+    readings: Readings
+    events: Events | None
+    layout: Columns
+
+
+def read_readings_table(
+    table: Table, roles: Roles, tags: Tags | None, wanted: Wanted | None, *, joined: bool = False
+) -> ReadingsTable:
+    """Read all usable sensors, or exactly those that are `wanted`."""
+    stored = wanted.stored if wanted else None
+    readings = read_columns(table, roles, tags, wanted, joined=joined)
+    units = columns.read_units(table, roles.unit)
+    times = _times(table, roles, units, stored)
+    events = _events(table, roles)
+    rows = sort_rows(units, times.values)
+    unnamed = not (roles.unit or joined) and table.file_of_row is None
+    if unnamed and rows.n_duplicates and not tags and (stored is None or stored.unit_col):
+        # Times that repeat mean several units, which must not be merged into one.
+        raise columns.no_column(table, "unit")
+    if not (times.dated or tags or joined or table.options.duplicates):
+        expected = getattr(stored, "restarts", False)
+        tracks = tracks_if_ages_restart(
+            units, times.values, rows, readings.matrix, events, expected=expected
+        )
+        # Where a column names the sensor, the time starts again with each of those.
+        if tracks and not _advice_if_long(table, roles, rows):
+            units = tracks
+            rows = sort_rows(tracks, times.values)
+
+    def describe(row: int) -> str:
+        when = "" if roles.time == ANY_TIME else f" at {table.shown(roles.time or '', row)}"
+        return f"unit {units.id_at(row)!r}{when}"
+
+    def advise() -> str | None:
+        if roles.time == ANY_TIME:
+            return "Keep one row for each machine, or add a time column named as in the readings."
+        return _advice_if_long(table, roles, rows) or _advice_if_events(readings, times)
+
+    averages = table.options.resample is not None
+    if averages and not (tags or readings.counted or table.options.duplicates):
+        _refuse_if_long(table, roles, rows)
+    readings.matrix = merge_duplicates(
+        table,
+        rows,
+        readings.matrix,
+        readings.names,
+        describe,
+        default="mean" if tags or averages or not readings.names else None,
+        advise=advise,
+    )
+    add_codes(readings, table, rows)
+    if tags:
+        add_tags(readings, table, tags, rows, wanted, describe)
+    if events:
+        events = events.merged(rows)
+        if tags and roles.event in tags.lifted and (events.marks == WORKING).any():
+            events = events.held(rows.offsets)
+    layout = Columns(
+        unit_col=roles.unit,
+        time_col=roles.time,
+        time_kind=times.kind,
+        date_order=times.date_order,
+        categories=readings.categories,
+        counted=readings.counted,
+        stop_col=roles.stop,
+        tag_col=tags.tag_col if tags else None,
+        value_col=tags.value_col if tags else None,
+    )
+    histories = Histories.of(table, units, rows, times, _stops(table, roles, times))
+    return ReadingsTable(roles, histories, readings, events, layout)
+
+
+def _times(table: Table, roles: Roles, units: Units, stored: Columns | None) -> Times:
+    was_dated = stored is not None and stored.time_kind == "date"
+    times = in_any_date_order(
+        lambda each: read_reading_times(each, roles.time, units.of_row, expect_dates=was_dated),
+        table,
+        stored.date_order if stored else None,
+    )
+    if stored is not None and was_dated != times.dated:
+        had, has = ("dates", "numbers") if was_dated else ("numbers", "dates")
+        raise InputError(
+            f"The model was tuned with {had} as time, but column {roles.time!r} of {table.name} "
+            f"holds {has}. Choose a column of {had} with --time-col."
+        )
+    return replace(times, values=tidy(times.values)) if times.kind == "number" else times
+
+
+def _stops(table: Table, roles: Roles, times: Times) -> FloatArray | None:
+    """A period without an end is still going on."""
+    if roles.stop is None:
+        return None
+    stop = read_like_times(table, roles.stop, times, "choose another column with --stop-col")
+    if (early := stop < times.values).any():
+        raise InputError(
+            f"The period on {table.where(int(early.argmax()))} ends before it starts "
+            f"({early.sum()} such row(s)). Correct {roles.time!r} or {roles.stop!r} there."
+        )
+    return np.fmax(stop, times.values)
+
+
+def _events(table: Table, roles: Roles) -> Events | None:
+    events = read_events(table, roles.event) if roles.event else None
+    if roles.replaced is None or (events and events.marks_survival):
+        return events
+    said_yes = read_events(table, roles.replaced).marks >= REPLACED
+    events = events or Events(np.full(table.n_rows, EMPTY, dtype=np.int8))
+    marks = np.where(said_yes & (events.marks != FAILED), REPLACED, events.marks)
+    return replace(events, marks=marks.astype(np.int8))
+
+
+def _advice_if_long(table: Table, roles: Roles, rows: Rows) -> str | None:
+    unwanted = roles.taken | set(map(table.find, table.options.drop))
+    return advice_if_long(table, rows, [name for name in table.columns if name not in unwanted])
+
+
+def _refuse_if_long(table: Table, roles: Roles, rows: Rows) -> None:
+    """Averaging a period would mix the sensors of a long table that has unusual names."""
+    if advice := _advice_if_long(table, roles, rows):
+        raise InputError(
+            f"{rows.n_duplicates} rows of {table.name} repeat a unit and a time. {advice} To "
+            "average them all the same, give --duplicates mean."
+        )
+
+
+def _advice_if_events(readings: Readings, times: Times) -> str | None:
+    if not all("=" in name for name in readings.names):
+        return None
+    return f"If each row is an event, count them with --resample {'1d' if times.dated else 'STEP'}."

@@ -1,0 +1,195 @@
+"""Columns become sensors: numbers as they are, and text of few values as 0/1 indicators."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pdmopt.arrays import Float32Array, IntArray
+from pdmopt.errors import InputError, suggestion
+from pdmopt.notices import Notice
+from pdmopt.tables import Table, dates, limits
+from pdmopt.tables.names import folded, listing, natural_key
+from pdmopt.tables.numbers import MISSING_MARKS, Numbers, readings_of
+from pdmopt.tables.table import is_text
+
+MAX_CATEGORIES = 20
+
+# In a text column, "none" is a value like any other.
+_NO_CATEGORY = MISSING_MARKS - {"none"}
+_LONGEST_CATEGORY = 60
+_BLOCK_CELLS = 100_000
+_LARGEST_READING = float(np.finfo(np.float32).max)
+
+
+@dataclass(eq=False)
+class Sensors:
+    """Each sensor's readings in the table's row order, and the columns that gave none.
+
+    A column of plain numbers stays the table's own, so that it is copied only once.
+    """
+
+    values: dict[str, Float32Array | pa.ChunkedArray] = field(default_factory=dict)
+    categories: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    dropped: dict[str, str] = field(default_factory=dict)
+
+    def pop_matrix(self, n_rows: int) -> Float32Array:
+        """All readings, shape (rows, sensors). The columns are let go, to save memory."""
+        columns = list(self.values.values())
+        self.values.clear()
+        matrix = np.empty((n_rows, len(columns)), dtype=np.float32)
+        # Block by block, the transposition stays in the processor's cache.
+        length = max(_BLOCK_CELLS // max(len(columns), 1), 1024)
+        for start in range(0, n_rows if columns else 0, length):
+            rows = slice(start, start + length)
+            block = np.array([np.asarray(column[rows]) for column in columns], dtype=np.float32)
+            # One bit pattern for NaN and one for zero, so that equal data has an equal digest.
+            block[np.isnan(block)] = np.nan
+            block += np.float32(0.0)
+            matrix[rows] = block.T
+        return matrix
+
+
+def find_sensors(table: Table, columns: Iterable[str]) -> Sensors:
+    """Every usable column, in an order that depends on neither column order nor letter case."""
+    sensors = Sensors()
+    for column in columns:
+        if reason := _add_column(sensors, table, column):
+            sensors.dropped[column] = reason
+        limits.check_shape(table.name, table.n_rows, len(sensors.values))
+    names = sorted(sensors.values, key=lambda name: natural_key(name.casefold()))
+    sensors.values = {name: sensors.values[name] for name in names}
+    return sensors
+
+
+def match_sensors(
+    table: Table, names: Sequence[str], categories: dict[str, tuple[str, ...]]
+) -> Sensors:
+    """Exactly the sensors `names`, made as they were for the fleet that had `categories`."""
+    source = {f"{col}={value}": col for col, values in categories.items() for value in values}
+    needed = {name: source.get(name, name) for name in names}
+    found = {wanted: table.find(wanted, loosely=False) for wanted in needed.values()}
+    if missing := [wanted for wanted, column in found.items() if column is None]:
+        hint = suggestion(missing[0], set(table.columns) - set(found.values()))
+        raise InputError(
+            f"The model needs the column(s) {listing(missing, 10)}, which {table.name} lacks. "
+            + (hint if hint.startswith("Did") else "Export the same columns as for tuning.")
+        )
+    made: dict[str, Float32Array | pa.ChunkedArray] = {}
+    for wanted, column in found.items():
+        assert column is not None
+        if wanted in categories:
+            texts, codes = category_labels(table, column)
+            if unseen := sorted(set(texts) - {"", *categories[wanted]}):
+                table.notices.append(
+                    Notice(
+                        "todo",
+                        f"Column {column!r} has {listing(unseen)}, which the model has never seen.",
+                    )
+                )
+            made |= _indicators(wanted, categories[wanted], texts, codes)
+        else:
+            made[wanted] = _known_numbers(table, column)
+    return Sensors({name: made[name] for name in names}, categories)
+
+
+def _is_plain(cells: pa.ChunkedArray) -> bool:
+    """Floats, of which at least one is known and none is too large."""
+    if not pa.types.is_floating(cells.type):
+        return False
+    ends = pc.min_max(cells).as_py().values()
+    return all(end is not None and abs(end) <= _LARGEST_READING for end in ends)
+
+
+def _known_numbers(table: Table, column: str) -> Float32Array | pa.ChunkedArray:
+    if _is_plain(table.columns[column]):
+        return table.columns[column]
+    if pa.types.is_nested(table.columns[column].type):
+        raise InputError(f"Column {column!r} holds lists, but the model needs one number a row.")
+    readings = _readings(table, column, table.numbers(column))
+    if np.isnan(readings).all():
+        table.notices.append(
+            Notice("todo", f"Column {column!r} has no number at all, and the model uses it.")
+        )
+    return readings
+
+
+def _add_column(sensors: Sensors, table: Table, column: str) -> str | None:
+    """Add a column's sensors, or say why it has none."""
+    cells = table.columns[column]
+    if pa.types.is_nested(cells.type):
+        return "holds lists"
+    if _is_plain(cells):
+        sensors.values[column] = cells
+        return None
+    sample = table.sample(column)
+    if table.holds_dates(column) or (sample and all(map(dates.is_clock, sample))):
+        return "holds dates or times of day"
+    wordy = len(set(sample)) > 2 * MAX_CATEGORIES and not any(map(readings_of, sample))
+    if not wordy:
+        numbers = table.numbers(column)
+        if np.isnan(numbers.values).all() and not numbers.stray.any():
+            return "empty"
+        if _is_numeric(cells, numbers):
+            sensors.values[column] = _readings(table, column, numbers)
+            return None
+        texts, codes = category_labels(table, column)
+        values = tuple(sorted(set(texts) - {""}, key=natural_key))
+        if len(values) == 1:
+            return "always the same text"
+        if len(values) <= MAX_CATEGORIES and all(len(v) <= _LONGEST_CATEGORY for v in values):
+            sensors.categories[column] = values
+            sensors.values |= _indicators(column, values, texts, codes)
+            return None
+    if 2 * sum(text.lstrip("+-")[:1].isdigit() for text in sample) > len(sample):
+        table.notices.append(
+            Notice(
+                "todo",
+                f"Column {column!r} is left out, since cells such as {sample[0][:40]!r} are text. "
+                "If it is a sensor, keep only the numbers in it.",
+            )
+        )
+    return f"free text (long, or more than {MAX_CATEGORIES} different values)"
+
+
+def _is_numeric(cells: pa.ChunkedArray, numbers: Numbers) -> bool:
+    """Mostly numbers; or many different numbers, and a few words such as a historian's "Bad"."""
+    known = numbers.values[~np.isnan(numbers.values)] if is_text(cells) else numbers.values
+    if len(known) >= numbers.stray.sum():
+        return True
+    n_words = pc.count_distinct(cells.filter(numbers.stray)).as_py()
+    return bool(n_words <= 5 and len(np.unique(known)) > 2 * n_words)
+
+
+def _readings(table: Table, column: str, numbers: Numbers) -> Float32Array:
+    with np.errstate(over="ignore"):
+        readings = numbers.values.astype(np.float32)
+    if (bad := numbers.stray | np.isinf(readings)).any():
+        row = int(bad.argmax())
+        table.notices.append(
+            Notice(
+                "todo",
+                f"Column {column!r} has {bad.sum()} cell(s) with no usable number, such as "
+                f"{table.shown(column, row)} on {table.where(row)}. They count as missing.",
+            )
+        )
+    readings[np.isinf(readings)] = np.nan
+    return readings
+
+
+def category_labels(table: Table, column: str) -> tuple[list[str], IntArray]:
+    texts, codes = table.labels(column)
+    return ["" if folded(text) in _NO_CATEGORY else folded(text) for text in texts], codes
+
+
+def _indicators(
+    column: str, values: Sequence[str], texts: list[str], codes: IntArray
+) -> dict[str, Float32Array]:
+    return {
+        f"{column}={value}": np.array(
+            [text == value if text else np.nan for text in texts], dtype=np.float32
+        )[codes]
+        for value in values
+    }

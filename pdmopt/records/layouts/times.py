@@ -1,0 +1,256 @@
+"""A table's times, and how they map to each unit's age."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pdmopt.arrays import FloatArray, IntArray
+from pdmopt.errors import InputError
+from pdmopt.notices import Notice
+from pdmopt.tables import Table, dates
+from pdmopt.tables.names import CALENDAR_NAMES, bare, clean
+from pdmopt.tables.numbers import (
+    MISSING_MARKS,
+    AmbiguousNumberError,
+    parse_number,
+    tidy,
+)
+from pdmopt.tables.table import as_text
+
+TimeKind = Literal["number", "date", "row"]
+TimeOrigin = Literal["zero", "first"]
+
+# Spreadsheet day numbers from 1954 to 2119, and Unix time since 1973.
+_SERIAL_RANGE = (20_000, 80_000)
+_SMALLEST_EPOCH = 1e8
+# Far beyond Unix time in nanoseconds, and far from an overflow.
+_LARGEST_TIME = 1e30
+_OTHER_COLUMN = "choose another column with --time-col"
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """A column of times: numbers, or for dates milliseconds since 1970. NaN if empty.
+
+    Attributes:
+        zoned: The dates named a time zone, and are now in UTC.
+        date_order: How the column writes a date such as 01/02/2024, if it tells.
+    """
+
+    values: FloatArray
+    kind: TimeKind
+    zoned: bool = False
+    date_order: str | None = None
+
+    @property
+    def dated(self) -> bool:
+        return self.kind == "date"
+
+    @property
+    def scale(self) -> float:
+        """One unit of age, which for dates is a day."""
+        return dates.DAY if self.dated else 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """Turns a user's times into ages and back. `origins` is each unit's time at age 0."""
+
+    origins: FloatArray
+    dated: bool = False
+    zoned: bool = False
+    date_order: str | None = None
+
+    def ages(self, times: FloatArray, units: IntArray) -> FloatArray:
+        elapsed = times - self.origins[units]
+        return elapsed / dates.DAY if self.dated else tidy(elapsed)
+
+    def labels(self, ages: FloatArray, units: IntArray) -> list[str]:
+        if not self.dated:
+            return [f"{time:.15g}" for time in tidy(ages + self.origins[units]).tolist()]
+        moments = np.round(ages * dates.DAY + self.origins[units])
+        unit: Literal["D", "s", "ms"] = "ms" if (moments % 1000).any() else "s"
+        if not self.zoned and not (np.append(moments, self.origins) % dates.DAY).any():
+            unit = "D"
+        stamps = moments.astype(np.int64).astype("datetime64[ms]")
+        zone: Literal["UTC", "naive"] = "UTC" if self.zoned else "naive"
+        return list(np.datetime_as_string(stamps, unit=unit, timezone=zone).tolist())
+
+    def age_of(self, unit: int, text: str) -> float:
+        text = clean(text)
+        if self.dated:
+            cells = pa.chunked_array([[text]], pa.string())
+            time = float(dates.parse_dates(cells, self.date_order, "The time given")[0])
+        else:
+            try:
+                number = parse_number(text, None)
+            except AmbiguousNumberError:
+                number = None
+            time = np.nan if number is None else number
+        if not np.isfinite(time):
+            example = "a date such as 2024-01-31" if self.dated else "a number such as 1250.5"
+            raise InputError(f"{text!r} is not a time like those in the data. Give {example}.")
+        return float(self.ages(np.array([time]), np.array([unit]))[0])
+
+
+def read_times(
+    table: Table, column: str, *, expect_dates: bool = False, fix: str = _OTHER_COLUMN
+) -> Times:
+    """Read numbers or dates. A filled cell that is neither is an error, which ends in `fix`."""
+    if table.holds_dates(column):
+        return _read_dates(table, column, fix)
+    sample = table.sample(column)
+    if sample and all(map(dates.is_clock, sample)):
+        return _read_dates(_with_day(table, column), column, fix)
+    numbers = table.exact_numbers(column)
+    if (bad := numbers.stray | (np.abs(numbers.values) > _LARGEST_TIME)).any():
+        raise _not_a_time(table, column, int(bad.argmax()), "a number or a date", fix)
+    values = numbers.values
+    if table.options.time_origin != "zero" and not np.isnan(values).all():
+        if (moments := dates.from_compact(values)) is not None:
+            return Times(moments, "date")
+        serial = _SERIAL_RANGE[0] < np.nanmin(values) and np.nanmax(values) < _SERIAL_RANGE[1]
+        if serial and (expect_dates or bare(column) in CALENDAR_NAMES):
+            table.notices.append(
+                Notice(
+                    "todo",
+                    f"Column {column!r} holds numbers such as {np.nanmin(values):g}, which were read "
+                    "as a spreadsheet's dates. If they are ages, give --time-origin zero.",
+                )
+            )
+            return Times(dates.from_serials(values), "date")
+    return Times(values, "number")
+
+
+def read_reading_times(
+    table: Table, column: str | None, units: IntArray, *, expect_dates: bool = False
+) -> Times:
+    """Every row's time: by `column`, or without one the row's number within its unit."""
+    if column is None:
+        order = np.argsort(units, kind="stable")
+        numbers = np.empty(len(units))
+        numbers[order] = np.arange(1, len(units) + 1) - np.searchsorted(units[order], units[order])
+        return Times(numbers, "row")
+    times = read_times(table, column, expect_dates=expect_dates)
+    if (missing := np.isnan(times.values)).any():
+        raise InputError(
+            f"Column {column!r} has no time on {table.where(int(missing.argmax()))} "
+            f"({missing.sum()} such row(s)). Give every row its time, or remove the row."
+        )
+    return times
+
+
+def in_any_date_order(read: Callable[[Table], Times], table: Table, usual: str | None) -> Times:
+    """A few dates may not tell whether the day comes first. They then follow the `usual` order."""
+    try:
+        times = read(table)
+    except InputError:
+        if table.options.date_order or not usual:
+            raise
+        order: dict[str, Any] = {"date_order": usual}
+        table = replace(table, options=replace(table.options, **order))
+        times = read(table)
+    return replace(times, date_order=table.options.date_order or times.date_order)
+
+
+def read_like_times(table: Table, column: str, like: Times, fix: str) -> FloatArray:
+    """Another column of times, which must be on the scale of the readings' times."""
+    dated = like.kind == "date"
+    if not dated:
+        table = replace(table, options=replace(table.options, time_origin="zero"))
+    times = in_any_date_order(
+        lambda each: read_times(each, column, expect_dates=dated, fix=fix), table, like.date_order
+    )
+    if np.isnan(times.values).all():
+        return times.values
+    if dated != (times.kind == "date"):
+        raise InputError(
+            f"Column {column!r} of {table.name} must hold {'dates' if dated else 'numbers'}, as "
+            f"the time of the readings does. Convert it, or {fix}."
+        )
+    if times.zoned != like.zoned:
+        table.notices.append(
+            Notice(
+                "todo",
+                f"Of the readings' times and column {column!r} of {table.name}, only one names a time "
+                "zone. The other counts as UTC; add its zone if that is wrong.",
+            )
+        )
+    return times.values if dated else tidy(times.values)
+
+
+def choose_origin(
+    table: Table, times: Times, first: FloatArray, last: FloatArray, stored: TimeOrigin | None
+) -> TimeOrigin:
+    """Whether ages count from time 0 or from each unit's `first` time."""
+    given = table.options.time_origin
+    if times.kind == "date":
+        if given == "zero":
+            raise InputError(
+                "--time-origin zero needs ages, but the times are dates. Leave it out to count "
+                "from each unit's first reading, or choose a column of ages with --time-col."
+            )
+        return "first"
+    origin = given or stored
+    if origin == "first":
+        return origin
+    fix = "Give --time-origin first to count from each unit's first reading"
+    if first.min() < 0:
+        raise InputError(f"Times such as {first.min():g} are negative, so they are no ages. {fix}.")
+    if origin == "zero":
+        return origin
+    span = last - first
+    fix += ", or --time-origin zero if they are ages."
+    if first.min() > max(_SMALLEST_EPOCH, 2 * span.max()) or first.min() > 100 * span.max() > 0:
+        raise InputError(f"Times such as {first.min():.15g} look like timestamps, not ages. {fix}")
+    return "zero"
+
+
+def may_be_a_shared_clock(first: FloatArray, last: FloatArray) -> bool:
+    usual = np.median(last - first)
+    staggered = np.median(first) > usual / 4 and np.ptp(first) > usual / 2
+    return bool(usual > 0 and (staggered or first.min() > (last - first).max()))
+
+
+def _read_dates(table: Table, column: str, fix: str) -> Times:
+    moments = table.moments(column)
+    cells = table.columns[column]
+    if pa.types.is_timestamp(cells.type):
+        return Times(moments, "date", cells.type.tz is not None)
+    for row in np.flatnonzero(np.isnan(moments) & cells.is_valid().to_numpy()):
+        if cells[int(row)].as_py().casefold() not in MISSING_MARKS:
+            order = table.options.date_order
+            expected = f"a date in {order} order" if order else "a date"
+            raise _not_a_time(table, column, int(row), expected, fix)
+    sample = table.sample(column)
+    try:
+        order_found = dates.find_order(sample, column)
+    except InputError:
+        order_found = None
+    return Times(moments, "date", any(map(dates.has_zone, sample)), order_found)
+
+
+def _with_day(table: Table, column: str) -> Table:
+    """Join a column of times of day to the date column beside it."""
+    days = [name for name in table.named(CALENDAR_NAMES | {"day"}) if table.holds_dates(name)]
+    if len(days) != 1:
+        raise InputError(
+            f"Column {column!r} holds times of day, such as {table.sample(column)[0]}, and no "
+            "column 'date' goes with it. Add one, or choose ages or dates with --time-col."
+        )
+    day = table.columns[days[0]]
+    if pa.types.is_timestamp(day.type):
+        day = pc.cast(day, pa.date32())
+    joined = pc.binary_join_element_wise(as_text(day), table.columns[column], " ")
+    return replace(table, columns={column: joined})
+
+
+def _not_a_time(table: Table, column: str, row: int, expected: str, fix: str) -> InputError:
+    return InputError(
+        f"Column {column!r} has {table.shown(column, row)} on {table.where(row)}, which is not "
+        f"{expected}. Correct it, or {fix}."
+    )

@@ -1,0 +1,1 @@
+"""Cutting each machine's history into lives."""

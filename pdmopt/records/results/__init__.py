@@ -1,0 +1,1 @@
+"""Tables that hold results of other tools, and open spare orders."""

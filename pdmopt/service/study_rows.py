@@ -1,0 +1,122 @@
+"""A study's row, and what Optuna's tables say of its trials."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import sqlalchemy as sql
+from optuna.storages import BaseStorage
+from optuna.trial import TrialState
+from pydantic import ValidationError
+
+from pdmopt.errors import InputError
+from pdmopt.optimizer.optuna_internals import STUDIES_TABLE, TRIALS_TABLE
+from pdmopt.service.storage.tables import studies
+from pdmopt.studies.plan import Plan
+from pdmopt.validation.outcome import Outcome
+
+MAY_STOP = "pdmopt:may_stop"
+
+# Optuna's tables are only read here; all writing goes through its storage.
+optuna_studies, optuna_trials = (
+    sql.table(name, *map(sql.column, columns)) for name, *columns in (STUDIES_TABLE, TRIALS_TABLE)
+)
+
+
+@dataclass(frozen=True)
+class StudyRow:
+    """A row of the studies table.
+
+    Attributes:
+        intact: False if the Optuna study was deleted from outside, as the dashboard can.
+    """
+
+    id: str
+    name: str
+    optuna_id: int
+    plan_json: str
+    data: str
+    state: str
+    reason: str | None
+    budget: int | None
+    timeout: float | None
+    deadline: float | None
+    top: int
+    errors: int
+    crashes: int
+    verdict: str | None
+    verdict_trials: int | None
+    intact: bool
+
+    @cached_property
+    def plan(self) -> Plan:
+        try:
+            return Plan.model_validate_json(self.plan_json)
+        except ValidationError as error:
+            raise self._unreadable("plan", error) from None
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        try:
+            return Outcome.model_validate_json(self.verdict or "")
+        except ValidationError as error:
+            raise self._unreadable("result", error) from None
+
+    def _unreadable(self, part: str, error: ValidationError) -> InputError:
+        first = error.errors()[0]
+        detail = ": ".join([*map(str, first["loc"]), first["msg"]])
+        return InputError(
+            f"The {part} of the study {self.name!r} is from a newer pdmopt, or is damaged "
+            f"({detail}). Upgrade pdmopt, or restore the database from a backup."
+        )
+
+    def blob_key(self, kind: str) -> str:
+        return f"{self.id}:{kind}"
+
+
+_INTACT = sql.exists().where(
+    optuna_studies.c.study_id == studies.c.optuna_id, optuna_studies.c.study_name == studies.c.name
+)
+RECORDS: sql.Select[*tuple[Any, ...]] = sql.select(
+    *(studies.c[field.name.removesuffix("_json")] for field in fields(StudyRow)[:-1]), _INTACT
+)
+
+
+def may_stop(storage: BaseStorage, record: StudyRow) -> bool:
+    """Whether the study was given no budget, and so ends when more trials are unlikely to help."""
+    return record.intact and bool(storage.get_study_system_attrs(record.optuna_id).get(MAY_STOP))
+
+
+def trial_counts(connection: sql.Connection, record: StudyRow) -> Counter[TrialState]:
+    if not record.intact:
+        return Counter()
+    query = sql.select(optuna_trials.c.state, sql.func.count()).group_by(optuna_trials.c.state)
+    rows = connection.execute(query.where(optuna_trials.c.study_id == record.optuna_id))
+    return Counter({TrialState[state]: count for state, count in rows})
+
+
+def locked(connection: sql.Connection, study_id: str) -> StudyRow | None:
+    """The study's row, which no one else can change until the transaction ends."""
+    query = RECORDS.where(studies.c.id == study_id).with_for_update(of=studies)
+    row = connection.execute(query).first()
+    return None if row is None else StudyRow(*row)
+
+
+def update(connection: sql.Connection, record: StudyRow, **values: object) -> None:
+    connection.execute(studies.update().where(studies.c.id == record.id).values(values))
+
+
+def trial_ids(connection: sql.Connection, record: StudyRow, state: TrialState) -> list[int]:
+    query = sql.select(optuna_trials.c.trial_id).where(
+        optuna_trials.c.study_id == record.optuna_id,
+        sql.cast(optuna_trials.c.state, sql.String) == state.name,
+    )
+    return sorted(connection.scalars(query))
+
+
+def is_running(connection: sql.Connection, trial_id: int) -> bool:
+    query = sql.select(optuna_trials.c.state).where(optuna_trials.c.trial_id == trial_id)
+    return bool(connection.scalar(query) == TrialState.RUNNING.name)

@@ -1,0 +1,257 @@
+"""The worker: takes tasks from the open studies in turn, and needs only the database's URL."""
+
+from __future__ import annotations
+
+import gc
+import logging
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import optuna
+import tenacity
+from optuna.trial import TrialState
+
+from pdmopt.errors import InputError
+from pdmopt.fleet.fleet import Fleet
+from pdmopt.models.registry import Models
+from pdmopt.optimizer import optuna_internals, trials
+from pdmopt.optimizer.problem import Problem
+from pdmopt.parallel.cores import fair_threads
+from pdmopt.parallel.pool import ProcessPool
+from pdmopt.service.catalogue import Catalogue
+from pdmopt.service.scheduler import Lease, Scheduler
+from pdmopt.service.storage.backends.base import Fault
+from pdmopt.service.storage.database import DATABASE_ERRORS, Database, StorageError
+from pdmopt.service.storage.tables import RESCORING
+from pdmopt.service.study_rows import StudyRow
+from pdmopt.service.workers.eligibility import require_servable
+from pdmopt.service.workers.heartbeat import Heartbeat
+from pdmopt.service.workers.interrupts import Interrupts
+from pdmopt.service.workers.presence import Offer
+from pdmopt.studies.conclusion import conclude
+from pdmopt.studies.results import FinishedStudy
+
+T = TypeVar("T")
+# Prepares what the dashboard shows of a result, and gives the function that stores it.
+Publisher = Callable[[FinishedStudy], Callable[[optuna.Study], None]]
+
+_log = logging.getLogger("pdmopt.worker")
+_IDLE_WAITS = (0.1, 2.0)
+_LOADED_STUDIES = 4
+_TRIES_WHEN_LEAVING = 4
+
+
+@dataclass(frozen=True)
+class _Loaded:
+    problem: Problem
+    holdout: Fleet | None
+    storage: optuna.storages.BaseStorage
+
+
+class Worker:
+    def __init__(
+        self,
+        database: Database,
+        models: Models,
+        *,
+        publisher: Publisher,
+        threads: int | None = None,
+        pool: ProcessPool | None = None,
+    ) -> None:
+        self._database = database
+        self._models = models
+        self._publisher = publisher
+        self._threads = threads
+        self._pool = pool
+        self._heartbeat = Heartbeat(database)
+        self._scheduler = Scheduler(database, self._heartbeat)
+        self._interrupts = Interrupts()
+        self._loaded: dict[str, _Loaded] = {}
+        self._accepted: set[str] = set()
+
+    def adopt(self, record: StudyRow, problem: Problem, holdout: Fleet | None) -> None:
+        """Work on the study with these, and not with its stored data."""
+        self._loaded[record.id] = _Loaded(problem, holdout, optuna_internals.cached(self._database))
+
+    def run(
+        self,
+        *,
+        study: str | None = None,
+        exit_when_done: bool = False,
+        on_step: Callable[[], None] = lambda: None,
+    ) -> None:
+        """Serve until nothing is left (if so asked), or until a signal raises KeyboardInterrupt."""
+        with self._interrupts.deferred(), self._models.running():
+            models = dict.fromkeys(self._models.names()) | self._models.versions(self._models.own)
+            self._heartbeat.offer = Offer(only=study, models=models)
+            try:
+                self._patiently(self._heartbeat.beat)
+                with self._heartbeat.beating():
+                    self._serve(study, exit_when_done, on_step)
+            finally:
+                self._heartbeat.sign_off()
+
+    def _serve(self, study: str | None, exit_when_done: bool, on_step: Callable[[], None]) -> None:
+        idle = _IDLE_WAITS[0]
+        while not self._interrupts.received:
+            lease, any_open = self._patiently(lambda: self._claim(study))
+            if lease is not None:
+                self._perform(lease)
+                idle = _IDLE_WAITS[0]
+            elif exit_when_done and not any_open:
+                return
+            else:
+                with self._interrupts.allowed():
+                    time.sleep(idle)
+                idle = min(idle * 1.3, _IDLE_WAITS[1])
+            self._patiently(on_step)
+        raise KeyboardInterrupt
+
+    def _claim(self, study: str | None) -> tuple[Lease | None, bool]:
+        records = list(filter(self._can_serve, self._scheduler.open_studies(study)))
+        leases = (self._scheduler.claim(record.id) for record in records)
+        return next(filter(None, leases), None), bool(records)
+
+    def _can_serve(self, record: StudyRow) -> bool:
+        offer = self._heartbeat.offer
+        if record.id not in self._accepted and record.id not in offer.declined:
+            try:
+                require_servable(record, self._models)
+                self._accepted.add(record.id)
+            except Exception as error:  # importing an installed model may raise anything
+                reason = str(error) if isinstance(error, InputError) else trials.reason_of(error)
+                _log.warning("Leaving the study %r to other workers. %s", record.name, reason)
+                declined = {**offer.declined, record.id: reason}
+                self._heartbeat.announce(replace(offer, declined=declined))
+        return record.id in self._accepted
+
+    def _perform(self, lease: Lease) -> None:
+        scheduler = self._scheduler
+        try:
+            try:
+                loaded = self._load(lease.record)
+            except StorageError:
+                raise
+            except InputError as error:
+                reason = str(error)
+                self._patiently(lambda: scheduler.abandon(lease, reason))
+                return
+            settle = self._rescore if lease.task == RESCORING else self._run_trial
+            settle(lease, loaded)
+        except KeyboardInterrupt:
+            self._interrupts.received = True
+            self._patiently(lambda: scheduler.release(lease))
+            raise
+        except StorageError:
+            with suppress(*DATABASE_ERRORS):
+                scheduler.release(lease)
+            raise
+        except Exception as error:  # a model may raise anything, and the study must go on
+            reason = trials.reason_of(error)
+            _log.info("%r: a task failed with %s", lease.record.name, reason)
+            self._patiently(lambda: scheduler.fail(lease, reason))
+
+    def _load(self, record: StudyRow) -> _Loaded:
+        loaded = self._loaded.pop(record.id, None)
+        if loaded is None:
+            if len(self._loaded) == _LOADED_STUDIES:
+                del self._loaded[next(iter(self._loaded))]
+                gc.collect()  # Optuna's objects form cycles, which may hold on to its data
+            fleet = self._patiently(lambda: Catalogue(self._database).fleet(record))
+            train, holdout = record.plan.split(fleet)
+            threads = self._threads or fair_threads(record.plan.n_rows)
+            problem = record.plan.problem(train, self._models, threads, self._pool)
+            loaded = _Loaded(problem, holdout, optuna_internals.cached(self._database))
+        self._loaded[record.id] = loaded
+        return loaded
+
+    def _run_trial(self, lease: Lease, loaded: _Loaded) -> None:
+        problem = loaded.problem
+
+        def begin() -> tuple[optuna.Trial, bool]:
+            # This also brings Optuna's cache up to date, which must know the trial.
+            known = loaded.storage.get_all_trials(lease.record.optuna_id, deepcopy=False)
+            frozen = next(
+                each for each in reversed(known) if optuna_internals.trial_id(each) == lease.task
+            )
+            study = optuna.load_study(
+                study_name=lease.record.name,
+                storage=loaded.storage,
+                sampler=trials.make_sampler(problem, frozen.number),
+                pruner=trials.make_pruner(),
+            )
+            return optuna_internals.running_trial(study, lease.task), trials.tries_defaults(frozen)
+
+        trial, defaults = self._patiently(begin)
+        configuration = self._patiently(lambda: trials.draw(problem, trial, defaults=defaults))
+
+        def give_up(folds: int, value: float) -> bool:
+            try:
+                trial.report(value, folds)
+                return not defaults and trial.should_prune()
+            except DATABASE_ERRORS:
+                return False  # pruning only saves time, and is not worth waiting for
+
+        with self._interrupts.allowed():
+            fitted = problem.evaluate(configuration, give_up)
+        if fitted is not None and not math.isfinite(fitted.value):
+            raise ValueError("no life-cycle is seen to end under its decisions")
+        stored = self._patiently(lambda: self._scheduler.complete(lease, problem, trial, fitted))
+        outcome = "was pruned" if fitted is None else f"gave {fitted.value:.4g}"
+        outcome = outcome if stored else "had already been settled"
+        _log.info(
+            "%r: trial %d (%s) %s", lease.record.name, trial.number, configuration.model, outcome
+        )
+
+    def _rescore(self, lease: Lease, loaded: _Loaded) -> None:
+        record = lease.record
+        problem = loaded.problem
+        holdout = loaded.holdout
+        every = self._patiently(lambda: loaded.storage.get_all_trials(record.optuna_id, False))
+        _log.info("%r: re-scoring the best trials", record.name)
+        with self._interrupts.allowed():
+            found = conclude(record.name, record.plan, problem, holdout, every, top=record.top)
+            publish = self._prepare_note(found.evidence)
+        complete = sum(trial.state == TrialState.COMPLETE for trial in every)
+        text = found.evidence.outcome.model_dump_json()
+        parts = found.parts
+        if self._patiently(lambda: self._scheduler.finish(lease, text, complete, parts, publish)):
+            _log.info("%r: result stored", record.name)
+
+    def _prepare_note(self, found: FinishedStudy) -> Callable[[optuna.Study], None]:
+        try:
+            return self._publisher(found)
+        except Exception as error:  # the dashboard's extras are not worth a study's result
+            _log.warning("%r gets no dashboard note: %r", found.name, error)
+            return lambda study: None
+
+    def _patiently(self, action: Callable[[], T]) -> T:
+        """Try again for as long as the database is away; after a signal, only briefly."""
+
+        def announce(state: tenacity.RetryCallState) -> None:
+            error = state.outcome.exception() if state.outcome else None
+            if error and state.attempt_number % 30 == 1:
+                _log.warning("Waiting for the database: %s", self._database.address.describe(error))
+
+        def leave(state: tenacity.RetryCallState) -> bool:
+            if self._interrupts.received and state.attempt_number >= _TRIES_WHEN_LEAVING:
+                raise KeyboardInterrupt
+            return False
+
+        retrying = tenacity.Retrying(
+            retry=tenacity.retry_if_exception(self._database.is_outage),
+            wait=tenacity.wait_random(0.5, 1.5),
+            before_sleep=announce,
+            stop=leave,
+        )
+        try:
+            return retrying(action)
+        except DATABASE_ERRORS as error:
+            # Any other may come from what a trial tried to store, and then fails only that.
+            if self._database.fault(error) in (Fault.FULL, Fault.DAMAGED, Fault.DENIED):
+                raise self._database.explained(error) from None
+            raise

@@ -1,0 +1,50 @@
+"""Setting helpers to work on a new study's first trials while its database is being opened."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from pdmopt.fleet.fleet import Fleet
+from pdmopt.optimizer.problem import Configuration, Problem
+from pdmopt.parallel.cores import fair_threads, start_pool, useful_pool_size
+from pdmopt.parallel.pool import ProcessPool
+from pdmopt.studies.plan import Plan
+from pdmopt.studies.submission import Submission
+
+
+@dataclass(frozen=True)
+class Prefetch:
+    plan: Plan
+    problem: Problem
+    holdout: Fleet | None
+
+
+def prefetch(submission: Submission, pool: ProcessPool) -> Prefetch | None:
+    """None if the request brings no data, or is to have no helpers."""
+    plan = submission.plan
+    options = submission.options
+    if plan is None or submission.fleet is None:
+        return None
+    provide_pool(pool, plan, submission)
+    if not pool.count:
+        return None
+    train, holdout = plan.split(submission.fleet)
+    problem = plan.problem(train, submission.models, threads_of(plan, submission), pool)
+    budgeted = options.trials or options.timeout
+    names = [name for name in plan.models if budgeted or name not in plan.reserves]
+    for name in filter(problem.uses_pool_for, names[: options.trials]):
+        problem.expect(Configuration(name, submission.models.defaults(name)))
+    return Prefetch(plan, problem, holdout)
+
+
+def provide_pool(pool: ProcessPool, plan: Plan, submission: Submission) -> None:
+    """Several workers share the cores among themselves, and get none."""
+    options = submission.options
+    models = list(filter(submission.models.can_run_in_pool, plan.models))
+    most = useful_pool_size(plan.n_rows, len(plan.sensors), options.trials)
+    most *= bool(models) and options.workers == 1
+    start_pool(pool, most, cores=options.threads, folds=plan.folds, models=models)
+
+
+def threads_of(plan: Plan, submission: Submission) -> int:
+    return submission.options.threads or fair_threads(plan.n_rows, submission.options.workers)

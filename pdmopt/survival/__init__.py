@@ -1,0 +1,1 @@
+"""Survival analysis: Kaplan-Meier curves, risk sets, censoring weights and follow-up."""

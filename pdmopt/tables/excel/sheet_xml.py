@@ -1,0 +1,90 @@
+"""What a worksheet's XML says that calamine does not pass on, or cannot be given."""
+
+import re
+from collections.abc import Iterator
+
+# 31 December 9999, the last day that a spreadsheet can show.
+_LAST_DAY = 2_958_465
+
+_ROW_OR_CELL = re.compile(rb"<(?:\w+:)?(row|c)(\s[^<>]*)?(?<!/)>")
+_PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)""")
+_FORMULA = rb"(?:<f\b[^<>]*/>|<f\b[^<>]*>[^<]*</f>)"
+_ERROR_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^<>]* t="e"[^<>]*>%b?<v>([^<]*)' % _FORMULA)
+_FORMULA_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"([^<>]*)>\s*%b\s*(?:<v>([^<]*))?' % _FORMULA)
+_STYLED_LARGE_NUMBER = re.compile(
+    rb'(<c\b[^<>]*?)\ss="\d+"([^<>]*>\s*%b?\s*<v>([-+]?(?:\d{7}|[\d.]+e\+?\d|inf|nan)[^<]*))'
+    % _FORMULA,
+    re.IGNORECASE,
+)
+
+Place = tuple[int, int]
+
+
+def extent(xml: bytes) -> Place:
+    """The last row and column with a filled cell. One without a place follows the one before."""
+    row = column = n_rows = n_columns = 0
+    numbers: dict[bytes, int] = {}
+    for tag in _ROW_OR_CELL.finditer(xml):
+        place = _PLACE.search(tag[2] or b"")
+        if tag[1] == b"row":
+            row = _row_number(place[2]) if place else row + 1
+            column = 0
+            continue
+        if place and place[1] not in numbers:
+            numbers[place[1]] = _column_number(place[1])
+        column = numbers[place[1]] if place else column + 1
+        n_rows = max(n_rows, _row_number(place[2]) if place else row)
+        n_columns = max(n_columns, column)
+    return n_rows, n_columns
+
+
+def errors(xml: bytes) -> Iterator[tuple[Place, str]]:
+    """The cells such as #DIV/0!."""
+    for column, row, error in _ERROR_CELL.findall(xml) if b't="e"' in xml else ():
+        yield (_row_number(row), _column_number(column)), error.decode(errors="replace")
+
+
+def uncomputed(xml: bytes, *, asks_to_compute: bool) -> list[Place]:
+    """The formulas that were saved by a program that cannot compute them.
+
+    Args:
+        asks_to_compute: The workbook wants all formulas computed when it is opened. Some such
+            programs store 0 for each.
+    """
+    formulas = _FORMULA_CELL.findall(xml) if b"<f" in xml else []
+    stand_ins = asks_to_compute and all(value == b"0" for *_, value in formulas)
+    return [
+        (_row_number(row), _column_number(column))
+        for column, row, attributes, value in formulas
+        if stand_ins or not (value or b't="str"' in attributes)
+    ]
+
+
+def without_impossible_dates(xml: bytes) -> bytes:
+    """A number beyond the calendar loses its format. As a date, it would crash calamine."""
+
+    def plain(cell: re.Match[bytes]) -> bytes:
+        try:
+            return cell[0] if abs(float(cell[3])) <= _LAST_DAY else cell[1] + cell[2]
+        except ValueError:
+            return cell[0]
+
+    return _STYLED_LARGE_NUMBER.sub(plain, xml)
+
+
+def address(place: Place) -> str:
+    """Row 3 of column 28 is AB3."""
+    row, column = place
+    letters = ""
+    while column:
+        column, letter = divmod(column - 1, 26)
+        letters = chr(ord("A") + letter) + letters
+    return f"{letters}{row}"
+
+
+def _row_number(digits: bytes) -> int:
+    return int(digits.lstrip(b"0")[:18] or 0)
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**power for power, letter in enumerate(letters.upper()[:9][::-1]))

@@ -1,0 +1,192 @@
+"""Excel workbooks."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date, datetime, time
+from xml.etree import ElementTree
+
+import numpy as np
+from python_calamine import CalamineError, CalamineWorkbook
+
+from pdmopt.errors import InputError, suggestion
+from pdmopt.notices import Notice
+from pdmopt.options.reading import ReadOptions
+from pdmopt.tables import limits
+from pdmopt.tables.excel import sheet_xml
+from pdmopt.tables.files.compression import read_member
+from pdmopt.tables.frames import from_cells, plain_type
+from pdmopt.tables.layout import (
+    HEAD_ROWS,
+    build_table,
+    find_layout,
+    known_names,
+    skipped_warnings,
+)
+from pdmopt.tables.names import bare, folded, listing
+from pdmopt.tables.table import Table
+
+# Stands for a formula without a value, as the spreadsheet's own marks do for other faults.
+_UNCOMPUTED = "#UNCOMPUTED!"
+
+_Rows = list[list[object]]
+
+
+def read_workbook(name: str, archive: zipfile.ZipFile, options: ReadOptions) -> Table:
+    if sum(member.file_size for member in archive.infolist()) > limits.MAX_WORKBOOK_BYTES:
+        raise InputError(
+            f"{name} unpacks to more than the limit of "
+            f"{limits.MAX_WORKBOOK_BYTES // limits.MEGABYTE} MB. Save it as CSV or Parquet."
+        )
+    with _refusing_damage(name):
+        content = {member: read_member(name, archive, member) for member in archive.namelist()}
+        parts = _sheet_parts(name, content, options.sheet)
+        for title, part in parts.items():
+            _check_extent(name, title, content[part])
+            content[part] = sheet_xml.without_impossible_dates(content[part])
+        book = CalamineWorkbook.from_filelike(_repacked(content))
+        sheets = {
+            title: rows
+            for title, part in parts.items()
+            if (rows := _read_sheet(book, title, content[part]))
+        }
+    title = _choose(name, sheets, options)
+    rows = sheets[title]
+    asks_to_compute = bool(re.search(rb'fullCalcOnLoad="(1|true)"', content["xl/workbook.xml"]))
+    formulas = sheet_xml.uncomputed(content[parts[title]], asks_to_compute=asks_to_compute)
+    notices = _mark_uncomputed(name, rows, formulas)
+    del content
+    head = _head(rows)
+    layout = find_layout(head, options)
+    body = rows[layout.start :]
+    return build_table(
+        name,
+        None if layout.header is None else head[layout.header],
+        [plain_type(from_cells([_value(row[i]) for row in body])) for i in range(len(rows[0]))],
+        np.arange(layout.start, len(rows)) + 1,
+        options,
+        line_word="row",
+        notices=notices + skipped_warnings(name, "row", [row + 1 for row in layout.skipped]),
+    )
+
+
+@contextmanager
+def _refusing_damage(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except BaseException as error:
+        faults = (CalamineError, ElementTree.ParseError, LookupError, OverflowError, ValueError)
+        # Rust's panics are no Exception, and their class cannot be imported.
+        if not isinstance(error, faults) and type(error).__name__ != "PanicException":
+            raise
+        raise InputError(
+            f"{name} is a damaged workbook ({str(error)[:200]}). Save it again, or as CSV."
+        ) from None
+
+
+def _repacked(content: dict[str, bytes]) -> io.BytesIO:
+    """Calamine gets just what was checked here: it does not hold a part to its stated size."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for member, data in content.items():
+            archive.writestr(member, data)
+    packed.seek(0)
+    return packed
+
+
+def _sheet_parts(name: str, content: dict[str, bytes], wanted: str | None) -> dict[str, str]:
+    """The file in the archive of the wanted sheet, or else of each visible one."""
+    links = ElementTree.fromstring(content["xl/_rels/workbook.xml.rels"])
+    targets = {link.attrib["Id"]: link.attrib["Target"] for link in links}
+    book = ElementTree.fromstring(content["xl/workbook.xml"])
+    parts = {}
+    for sheet in book.iterfind(".//{*}sheet"):
+        target = targets["".join(v for key, v in sheet.attrib.items() if key.endswith("}id"))]
+        if "chartsheets" not in target and (wanted or sheet.get("state", "visible") == "visible"):
+            parts[sheet.attrib["name"]] = target[1:] if target.startswith("/") else f"xl/{target}"
+    if wanted is None:
+        return parts
+    if chosen := {title: part for title, part in parts.items() if folded(title) == folded(wanted)}:
+        return chosen
+    raise InputError(f"--sheet {wanted}: {name} has no such sheet. {suggestion(wanted, parts)}")
+
+
+def _check_extent(name: str, title: str, xml: bytes) -> None:
+    """One stray cell in a far corner would make calamine fill memory with the cells between."""
+    n_rows, n_columns = sheet_xml.extent(xml)
+    if n_rows * n_columns > limits.MAX_SHEET_CELLS:
+        raise InputError(
+            f"Sheet {title!r} of {name} spans {n_rows:,} rows and {n_columns:,} columns; the limit "
+            f"is {limits.MAX_SHEET_CELLS:,} cells. Clear stray cells, or save it as CSV."
+        )
+
+
+def _read_sheet(book: CalamineWorkbook, title: str, xml: bytes) -> _Rows:
+    rows: _Rows = [list(r) for r in book.get_sheet_by_name(title).to_python(skip_empty_area=False)]
+    # Calamine gives #DIV/0! as an empty cell, which in a decisions file would mean "never".
+    for place, error in sheet_xml.errors(xml):
+        _put(rows, place, error)
+    return rows
+
+
+def _put(rows: _Rows, place: sheet_xml.Place, text: str) -> None:
+    row, column = place
+    if 0 < row <= len(rows) and column <= len(rows[0]):
+        rows[row - 1][column - 1] = text
+
+
+def _mark_uncomputed(name: str, rows: _Rows, formulas: list[sheet_xml.Place]) -> list[Notice]:
+    """Neither an empty cell nor 0 may pass for a formula's value. A row of them alone is empty."""
+    if not formulas:
+        return []
+    for place in formulas:
+        _put(rows, place, "")
+    filled = {number for number, row in enumerate(rows, 1) if any(cell != "" for cell in row)}
+    for place in formulas:
+        if place[0] in filled:
+            _put(rows, place, _UNCOMPUTED)
+    return [
+        Notice(
+            "todo",
+            f"{len(formulas)} formula(s) in {name} were saved without their values, first in cell "
+            f"{sheet_xml.address(formulas[0])}, and count as missing. Open the workbook in a spreadsheet "
+            "program, have it recalculated, and save it.",
+        )
+    ]
+
+
+def _choose(name: str, sheets: dict[str, _Rows], options: ReadOptions) -> str:
+    if not sheets:
+        raise InputError(f"{name} has no data. Export it again, or choose another --sheet.")
+    likely = [title for title, rows in sheets.items() if _has_header(rows, options)]
+    if len(sheets) == 1 or len(likely) == 1:
+        return (likely or list(sheets))[0]
+    raise InputError(f"{name} has the sheets {listing(sheets, 20)}. Choose one with --sheet.")
+
+
+def _has_header(rows: _Rows, options: ReadOptions) -> bool:
+    """Whether a sheet may be the data, unlike a cover page or notes."""
+    head = _head(rows)
+    header = find_layout(head, options).header
+    if header is None:
+        return len(rows) > 20
+    names = {bare(cell) for cell in head[header] if cell}
+    return len(names) > 1 and bool(names & known_names(options))
+
+
+def _head(rows: Sequence[Sequence[object]]) -> list[list[str]]:
+    first = next((i for i, row in enumerate(rows) if any(cell != "" for cell in row)), 0)
+    return [
+        [f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip() for cell in row]
+        for row in rows[: first + HEAD_ROWS]
+    ]
+
+
+def _value(cell: object) -> object:
+    if type(cell) is date:
+        return datetime.combine(cell, time())
+    return None if cell == "" else cell

@@ -1,0 +1,191 @@
+"""A folder or zip archive of files with the same columns becomes one table."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import takewhile
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pdmopt.notices import Notice
+from pdmopt.options.reading import ReadOptions
+from pdmopt.tables import dates, limits
+from pdmopt.tables.files import partitions
+from pdmopt.tables.files.listing import data_files, unit_of_file
+from pdmopt.tables.frames import plain_type
+from pdmopt.tables.names import UNIT_NAMES, bare, clean, folded, listing
+from pdmopt.tables.table import Table, as_text
+
+__all__ = ["read_files", "unit_of_file"]
+
+# With `--unit-col folder`, the files of each subfolder are one unit's.
+_FOLDER_COLUMN = "folder"
+_MOST_WARNINGS = 5
+
+
+def read_files(
+    name: str,
+    files: Sequence[str],
+    read: Callable[[str], Table],
+    options: ReadOptions,
+    skipped: Sequence[Notice] = (),
+) -> Table:
+    """Each file is a unit, unless the files are the parts of a table.
+
+    Args:
+        files: Their paths within the folder, with forward slashes.
+        skipped: Warnings about what is not among them.
+    """
+    notes = list(skipped)
+    in_parts = partitions.is_written_in_parts(files)
+    tables = _read_each(name, data_files(name, files, notes), read, options)
+    notices = [warning for table in tables.values() for warning in table.notices]
+    if len(notices) > _MOST_WARNINGS:
+        notices[_MOST_WARNINGS:] = [
+            Notice("todo", f"{len(notices) - _MOST_WARNINGS} more such warnings.")
+        ]
+    notices += notes
+    if not in_parts and (empty := [file for file, table in tables.items() if not table.n_rows]):
+        notices.append(Notice("todo", f"Skipped {listing(empty)} in {name}: no rows of data."))
+    tables = {file: table for file, table in tables.items() if table.n_rows} or tables
+    joined = _joined(name, list(tables.values()), options, notices)
+    keys = {folded(key) for file in tables for key in partitions.partition_keys(file)}
+    joined = partitions.with_one_calendar(joined, [c for c in joined.columns if folded(c) in keys])
+    if in_parts or _is_one_table(joined, list(tables)):
+        return _as_one_table(joined)
+    _warn_of_dated_files(joined, list(tables))
+    return replace(joined, file_units=_unit_ids(list(tables)))
+
+
+def _read_each(
+    name: str, files: list[str], read: Callable[[str], Table], options: ReadOptions
+) -> dict[str, Table]:
+    by_folder = folded(options.unit_col or "") == _FOLDER_COLUMN
+    tables = {}
+    n_rows = 0
+    for file, folder in zip(files, _folders(files), strict=True):
+        keys = partitions.partition_keys(file)
+        if by_folder:
+            keys = {_FOLDER_COLUMN: folder or unit_of_file(file)} | keys
+        tables[file] = table = partitions.with_keys(read(file), keys)
+        n_rows += table.n_rows
+        limits.check_shape(name, n_rows, len(table.columns))
+    return tables
+
+
+def _folders(files: list[str]) -> list[str]:
+    """Each file's folder, without the start that all of them share."""
+    steps = [file.split("/")[:-1] for file in files]
+    shared = list(takewhile(lambda level: len(set(level)) == 1, zip(*steps, strict=False)))
+    return [clean("/".join(each[len(shared) :])) for each in steps]
+
+
+def _unit_ids(files: list[str]) -> tuple[str, ...]:
+    """The files' names, or else their folders, or else both: whichever tells them apart."""
+    names = [unit_of_file(file) for file in files]
+    folders = _folders(files)
+    if len(set(names)) == len(files):
+        return tuple(names)
+    if len(set(names)) == 1 and len(set(folders) - {""}) == len(files):
+        return tuple(folders)
+    return tuple("/".join(filter(None, pair)) for pair in zip(folders, names, strict=True))
+
+
+def _is_one_table(table: Table, files: list[str]) -> bool:
+    columns = table.named(UNIT_NAMES)
+    if all(map(partitions.may_be_part, files)) and not all(bare(c) == "id" for c in columns):
+        return True
+    return len(files) == 1 and any(_tells_units_apart(table, column) for column in columns)
+
+
+def _tells_units_apart(table: Table, column: str) -> bool:
+    n_values = len(table.labels(column)[0])
+    numbers_the_rows = bare(column) == "id" and n_values == table.n_rows
+    return n_values > 1 and not numbers_the_rows
+
+
+def _as_one_table(table: Table) -> Table:
+    assert table.file_of_row is not None
+    last_lines = np.zeros(len(table.files), dtype=np.int64)
+    np.maximum.at(last_lines, table.file_of_row, table.lines)
+    before = np.cumsum(last_lines) - last_lines
+    return replace(
+        table,
+        lines=table.lines + before[table.file_of_row],
+        files=(),
+        file_of_row=None,
+        parts=tuple(zip(before.tolist(), table.files, strict=True)),
+    )
+
+
+def _warn_of_dated_files(table: Table, files: list[str]) -> None:
+    if table.options.unit_col or table.named(UNIT_NAMES) or len(set(_folders(files))) < 2:
+        return
+    if all(dates.is_date(unit_of_file(file)) for file in files):
+        table.notices.append(
+            Notice(
+                "todo",
+                f"Each file in {table.name} counts as one unit, though their names are dates. If each "
+                f"subfolder is a unit, give --unit-col {_FOLDER_COLUMN}.",
+            )
+        )
+
+
+def _joined(name: str, tables: list[Table], options: ReadOptions, notices: list[Notice]) -> Table:
+    titles: dict[str, str] = {}
+    for table in tables:
+        for title in table.columns:
+            titles.setdefault(folded(title), title)
+    lengths = [table.n_rows for table in tables]
+    limits.check_shape(name, sum(lengths), len(titles))
+    columns = {}
+    partial = {}
+    for title in titles.values():
+        parts = []
+        for table in tables:
+            if found := table.find(title, loosely=False):
+                parts.append(table.columns[found])
+            else:
+                parts.append(pa.chunked_array([pa.nulls(table.n_rows)]))
+                partial[title] = table.name
+        columns[title] = _concatenated(parts)
+    if partial:
+        notices.append(
+            Notice(
+                "todo",
+                f"Not every file has {listing(partial)} ({next(iter(partial.values()))} does not). "
+                "Those readings count as missing.",
+            )
+        )
+    return Table(
+        name,
+        columns,
+        np.concatenate([table.lines for table in tables]),
+        options,
+        tables[0].line_word,
+        files=tuple(table.name for table in tables),
+        file_of_row=np.repeat(np.arange(len(tables)), lengths),
+        unnamed=tuple({title: None for table in tables for title in table.unnamed}),
+        notices=notices,
+    )
+
+
+def _concatenated(parts: list[pa.ChunkedArray]) -> pa.ChunkedArray:
+    kinds = {part.type for part in parts if part.null_count < len(part)}
+    if len(kinds) == 1:
+        kind = kinds.pop()
+    else:
+        # An exponent keeps a decimal comma in another file from making 1.234 a thousand.
+        kind = pa.string()
+        parts = [_marked_text(part) for part in parts]
+    filled = [part.chunks if part.type == kind else [pa.nulls(len(part), kind)] for part in parts]
+    return pa.chunked_array([chunk for chunks in filled for chunk in chunks], kind)
+
+
+def _marked_text(part: pa.ChunkedArray) -> pa.ChunkedArray:
+    if pa.types.is_nested(part.type):
+        return plain_type(part)
+    if not pa.types.is_floating(part.type):
+        return as_text(part)
+    return pc.replace_substring_regex(as_text(part), r"^(-?\d{1,3}\.\d{3})$", r"\1e0")

@@ -1,0 +1,125 @@
+"""Which files of a folder or an archive hold data. What is passed over is named in a warning."""
+
+import re
+from collections import deque
+from collections.abc import Sequence
+from pathlib import Path, PurePath
+
+from pdmopt.errors import InputError
+from pdmopt.notices import Notice, texts
+from pdmopt.tables import limits
+from pdmopt.tables.files.partitions import is_bookkeeping, is_written_in_parts
+from pdmopt.tables.names import clean, listing, natural_key
+
+_ENDINGS = re.compile(
+    r"(\.(csv|tsv|tab|txt|dat|data|asc|log|xlsx|xlsm|xls|ods|parquet|pq))?(\.(gz|bz2|xz|zst|zip))?$",
+    re.IGNORECASE,
+)
+_NOT_DATA = re.compile(r"(readme|licen[cs]e)\b|.*\.[a-z][a-z0-9]{1,4}$", re.IGNORECASE)
+# What macOS and Office put beside a file, under its name.
+_SHADOWS = ("._", "~$")
+# These formats keep deleted and outdated rows in their files, and say elsewhere which count.
+_VERSIONED = re.compile(r"(^|/)(_delta_log/|\.hoodie/|metadata/[^/]*\.metadata\.json$)")
+
+
+def unit_of_file(file: str) -> str:
+    return clean(_ENDINGS.sub("", PurePath(file).name, count=1))
+
+
+def list_folder(name: str, root: Path, notices: list[Notice]) -> list[str]:
+    """The paths of the files below `root`. A hidden folder is not entered, and ends in a slash."""
+    files: list[str] = []
+    repeated = []
+    special = []
+    seen = set(root.resolve().parents)
+    folders = deque([root])
+    links = deque[Path]()
+    while folders or links:
+        # Links come last, so that a folder goes by its own name.
+        folder = (folders or links).popleft()
+        if folder.resolve() in seen:
+            repeated.append(folder.relative_to(root).as_posix())
+            continue
+        seen.add(folder.resolve())
+        for entry in sorted(folder.iterdir()):
+            path = entry.relative_to(root).as_posix()
+            if entry.is_file():
+                files.append(path)
+            elif not entry.is_dir():
+                special.append(path)
+            elif entry.name.startswith("."):
+                files.append(f"{path}/")
+            else:
+                (links if entry.is_symlink() else folders).append(entry)
+        _check_count(name, len(files))
+    if repeated:
+        notices.append(
+            Notice("todo", f"Skipped {listing(repeated)} in {name}: links that lead back.")
+        )
+    if special := [path for path in special if not PurePath(path).name.startswith(".")]:
+        notices.append(
+            Notice("todo", f"Skipped {listing(special)} in {name}: broken links, or not files.")
+        )
+    return files
+
+
+def data_files(name: str, files: Sequence[str], notices: list[Notice]) -> list[str]:
+    """The files to read, in natural order."""
+    _check_count(name, len(files))
+    if any(map(_VERSIONED.search, files)):
+        raise InputError(
+            f"{name} is or holds a Delta, Iceberg or Hudi table, whose files also keep deleted "
+            "rows. Write the table out as plain Parquet, and give that folder."
+        )
+    files = [file for file in files if not _is_shadow(file)]
+    hidden = {folder for file in files if (folder := _hidden_folder(file))}
+    files = [file for file in files if not _hidden_folder(file)]
+    hidden |= {file for file in files if _is_hidden(file) and _has_ending(file)}
+    files = [file for file in files if not _is_hidden(file)]
+    if is_written_in_parts(files):
+        # Spark passes over these too: `_temporary` holds the output of a job that did not finish.
+        hidden |= {found[0] for file in files if (found := re.match(r"(.*?/)??_[^=/]*/", file))}
+        files = [file for file in files if not is_bookkeeping(file)]
+    chosen = sorted(filter(_is_data, files), key=natural_key)
+    if others := sorted(set(files) - set(chosen)):
+        notices.append(Notice("todo", f"Skipped {listing(others)} in {name}: not data files."))
+    if hidden:
+        notices.append(
+            Notice("todo", f"Skipped {listing(sorted(hidden))} in {name}: hidden or temporary.")
+        )
+    if not chosen:
+        raise InputError(
+            f"{name} has no data files. Give a folder with one CSV, text, xlsx or Parquet file "
+            f"for each unit, or give one file. {' '.join(texts(notices))}".strip()
+        )
+    return chosen
+
+
+def _check_count(name: str, n_files: int) -> None:
+    if n_files > limits.MAX_FILES:
+        raise InputError(
+            f"{name} has more than the limit of {limits.MAX_FILES:,} files. "
+            "Put the units in one table with a unit column."
+        )
+
+
+def _is_shadow(file: str) -> bool:
+    return PurePath(file).name.startswith(_SHADOWS) or "__MACOSX" in file.split("/")
+
+
+def _is_hidden(file: str) -> bool:
+    return PurePath(file).name.startswith(".")
+
+
+def _hidden_folder(file: str) -> str | None:
+    found = re.match(r"(.*?/)??\.(?!\.?/)[^/]*/", file)
+    return found[0] if found else None
+
+
+def _has_ending(file: str) -> bool:
+    return clean(PurePath(file).name) != unit_of_file(file)
+
+
+def _is_data(file: str) -> bool:
+    name = PurePath(file).name
+    return not _NOT_DATA.match(name.split(".")[0] if _has_ending(name) else name)

@@ -1,0 +1,129 @@
+"""What the first lines of a text file tell: its separator, its header and its width."""
+
+import csv
+import io
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from pdmopt.errors import InputError
+from pdmopt.options.reading import ReadOptions
+from pdmopt.tables import limits
+from pdmopt.tables.layout import HEAD_ROWS, Layout, find_layout, is_value, known_names
+from pdmopt.tables.names import bare
+
+_SEPARATORS = "\t;|, "
+_NO_SEPARATOR = "\x1f"
+_OPEN_QUOTE = re.compile(r'(^|[\t;|, ])"(?:[^"]|"")*+$')
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str
+    rows: list[list[str]]
+    layout: Layout
+
+    @property
+    def header(self) -> list[str] | None:
+        return None if self.layout.header is None else self.rows[self.layout.header]
+
+    @property
+    def body(self) -> list[list[str]]:
+        return [row for row in self.rows[self.layout.start :] if any(row)]
+
+    @property
+    def usual_width(self) -> int:
+        widths = Counter(map(len, self.body or [self.header or []]))
+        return max(widths, key=lambda width: (widths[width], width))
+
+    @property
+    def width(self) -> int:
+        return max(self.usual_width, used_width(self.header or []))
+
+    @property
+    def header_fits(self) -> bool:
+        header = self.header or []
+        return self.usual_width > 1 and used_width(header) <= self.usual_width <= len(header)
+
+    @property
+    def n_values(self) -> int:
+        return sum(is_value(cell) for row in self.body for cell in row)
+
+
+def first_lines(name: str, data: bytes) -> list[str]:
+    """The first lines; fewer of them where they are very long."""
+    stream = io.BytesIO(data)
+    lines: list[str] = []
+    n_filled = 0
+    while n_filled < HEAD_ROWS and (n_filled < 10 or stream.tell() < limits.MEGABYTE // 8):
+        line = stream.readline(limits.MAX_LINE_BYTES + 1)
+        if not line or len(lines) > 100 * HEAD_ROWS:
+            break
+        if len(line) > limits.MAX_LINE_BYTES:
+            raise InputError(
+                f"Line {len(lines) + 1} of {name} is longer than the limit of "
+                f"{limits.MAX_LINE_BYTES:,} bytes. Give a table with one reading per line."
+            )
+        lines.append(line.decode().removesuffix("\n"))
+        n_filled += not line.isspace()
+    if re.match(rb'\s*(<[?!a-zA-Z]+[ >]|\{\s*"|\[\s*[{\[]|%PDF)', data[:200]):
+        raise InputError(f"{name} is JSON, XML, HTML or PDF. Save the table as CSV or xlsx.")
+    return lines
+
+
+def split_cells(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        cells = line.split(None if separator == " " else separator)
+    else:
+        line = " ".join(line.split()) if separator == " " else line
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+    return [cell.strip() for cell in cells]
+
+
+def used_width(cells: list[str]) -> int:
+    return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
+
+
+def find_dialect(head: list[str], options: ReadOptions) -> Dialect:
+    """The separator under which a header fits the data, or else the one that gives most values."""
+    # NumPy writes the header as a comment.
+    lines = [line.removeprefix("# ") for line in _whole_records(head)]
+    separators = _SEPARATORS
+    if lines and (declared := re.fullmatch(r'"?sep=([ -~\t])"?[,;\t]*', lines[0], re.IGNORECASE)):
+        separators = declared[1]
+        lines[0] = ""
+    known = known_names(options)
+    dialects = []
+    for separator in [mark for mark in separators if any(mark in line for line in lines)] or ",":
+        rows = [split_cells(line, separator) for line in lines]
+        dialect = Dialect(separator, rows, find_layout(rows, options))
+        # Split at spaces, a cell such as "Pump A" would pass for a header with one known name.
+        n_known = len(known.intersection(map(bare, dialect.header or ())))
+        if dialect.header_fits and n_known > (separator == " "):
+            return dialect
+        dialects.append(dialect)
+    # A single column may have spaces in its cells and commas in its numbers.
+    whole = [split_cells(line, _NO_SEPARATOR) for line in lines]
+    single = Dialect(_NO_SEPARATOR, whole, find_layout(whole, options))
+    title = "".join(single.header or ",")
+    numeric = single.n_values >= max(1, len(single.body) - 1)
+    if not set(title) & set("\t;|,") and (numeric or bare(title) in known):
+        return single
+    fitting = (dialect for dialect in dialects if dialect.header_fits and dialect.n_values)
+    return next(fitting, None) or max(dialects, key=lambda dialect: dialect.n_values)
+
+
+def _whole_records(lines: list[str]) -> list[str]:
+    """Move the rest of a quoted cell with line breaks up to its first line."""
+    records = list(lines)
+    for first in range(len(records)):
+        if records[first].count('"') % 2 and _OPEN_QUOTE.search(records[first]):
+            for last in range(first + 1, len(records)):
+                if records[last].count('"') % 2:
+                    joined = " ".join(records[first : last + 1])
+                    records[first : last + 1] = [joined] + [""] * (last - first)
+                    break
+    return records

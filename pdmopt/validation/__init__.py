@@ -1,0 +1,1 @@
+"""Held-out scores, outer cross-validation, the bootstrap and the verdict."""

@@ -1,0 +1,110 @@
+"""Rubin's Bayesian bootstrap over machines, with the survival curve estimated anew each time.
+
+Resampling cannot show failures that the records happen not to hold. So the end of an interval
+that such failures would move gets one sample's worth of them, as a Gamma(1) count. For a plain
+share of failures that gives the Clopper-Pearson interval.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pdmopt.arrays import FloatArray
+from pdmopt.fleet.lives import Lives
+from pdmopt.objectives.ledger import Cycles, Ledger
+
+_RESAMPLES = 1000
+# Large fleets get fewer, which bounds time and memory; their intervals are narrow anyway.
+_FEWEST_RESAMPLES = 100
+_MOST_CELLS = 3_000_000
+_TAIL = 0.025
+# The exported rule averages the folds' models, so its cost differs from that of the rules judged.
+# On simulated fleets of n units, the relative difference has about this spread over sqrt(n).
+_REFITTING = 0.35
+
+
+class Rates(NamedTuple):
+    """Costs and failures per unit time in each resample: as seen, and with unseen failures."""
+
+    cost: FloatArray
+    most_cost: FloatArray
+    failures: FloatArray
+    most_failures: FloatArray
+
+
+class BayesianBootstrap:
+    """One set of random weights, so that all rates drawn from it are paired."""
+
+    def __init__(self, lives: Lives, seed: int) -> None:
+        rng = np.random.default_rng([seed, 3])
+        count = int(np.clip(_MOST_CELLS // lives.n_units, _FEWEST_RESAMPLES, _RESAMPLES))
+        self._counts = rng.exponential(size=(count, lives.n_machines))[:, lives.machine_of]
+        self._unseen = rng.exponential(size=count)
+        self._refitting = rng.normal(size=count)
+
+    def rates(self, ledger: Ledger, cycles: Cycles, *, fitted: bool = False) -> Rates:
+        """With `fitted`, the rule in service is not the very one behind these cycles."""
+        weight = np.where(cycles.weight > 0, cycles.weight, np.inf)
+        cost, length, failures, total = self._totals(ledger, cycles, cycles.length / weight)
+        share = _share_of_a_sample(ledger, cycles)
+        unseen = self._unseen * share * total
+        cost = cost * np.exp(_REFITTING * np.sqrt(share) * self._refitting) if fitted else cost
+        longer = length * (1 + unseen / total)
+        dearer = cost + unseen * ledger.setting.worst_cost
+        return Rates(
+            cost / length, dearer / longer, failures / length, (failures + unseen) / longer
+        )
+
+    def perfect_rates(self, ledger: Ledger) -> tuple[FloatArray, FloatArray]:
+        """The cost rate of perfect foresight, and that of the unseen failures."""
+        cost, length, _, total = self._totals(ledger, ledger.perfect, ledger.watched_until)
+        unseen = self._unseen * _share_of_a_sample(ledger, ledger.perfect) * total
+        return cost / length, unseen * ledger.setting.worst_cost / length
+
+    def _totals(self, ledger: Ledger, cycles: Cycles, seen_at: FloatArray) -> FloatArray:
+        """The sums of the cycles, shape (fields, resamples)."""
+        totals = np.zeros((len(cycles), len(self._counts)))
+        risk_sets = ledger.risk_sets(self._counts) if ledger.is_weighted else []
+        for phase in range(len(ledger.shifts)):
+            own = slice(phase * ledger.n_units, (phase + 1) * ledger.n_units)
+            seen = np.flatnonzero(cycles.weight[own])
+            fields = np.array([field[own][seen] for field in cycles])
+            counts = self._counts[:, seen]
+            if risk_sets:
+                counts *= risk_sets[phase].share(ledger.just_before(seen_at[own][seen]))
+            totals += (fields / fields[-1]) @ counts.T
+        return totals
+
+
+def gain_by_averaging(ledger: Ledger, cycles: Cycles) -> float:
+    """The share by which the exported rule may well be cheaper than the rules that were judged.
+
+    Averaging removes the folds' models' own noise, which is a part of the cost above perfect
+    foresight that shrinks with the root of the sample.
+    """
+    avoidable = max(1 - ledger.perfect.cost_rate / cycles.cost_rate, 0.0)
+    return float(avoidable * np.sqrt(_share_of_a_sample(ledger, cycles)))
+
+
+def _share_of_a_sample(ledger: Ledger, cycles: Cycles) -> float:
+    """One over the effective number of samples, which lies between those of machines and of lives.
+
+    Kish's design effect, from how alike the cycles of one machine are in length, says where.
+    """
+    _, length, _, weight = (field.reshape(-1, ledger.n_units).mean(axis=0) for field in cycles)
+    machine_of = ledger.lives.machine_of
+    residual = length - weight * length.sum() / weight.sum()
+    by_life = (weight**2).sum()
+    by_machine = (np.bincount(machine_of, weight) ** 2).sum()
+    spread = (residual**2).sum()
+    effect = (np.bincount(machine_of, residual) ** 2).sum() / spread if spread > 1e-9 else np.inf
+    return float(min(max(effect, 1.0) * by_life, by_machine) / weight.sum() ** 2)
+
+
+def interval(value: float, for_low: FloatArray, for_high: FloatArray) -> list[float]:
+    """The 95 % interval, each end from its own resamples. It always holds the estimate."""
+    low = np.quantile(for_low, _TAIL)
+    high = np.quantile(for_high, 1 - _TAIL)
+    return [float(min(low, value)), float(max(high, value))]

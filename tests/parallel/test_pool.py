@@ -1,0 +1,87 @@
+"""Helper processes change how long a search takes, and nothing else."""
+
+import os
+import warnings
+
+import pytest
+
+import pdmopt
+from pdmopt.optimizer import crossfit, fold_model
+from pdmopt.parallel import cores
+from pdmopt.parallel.pool import ProcessPool
+from tests.parallel import jobs
+from tests.support import COSTS, ORDERING, small_frame
+
+MODELS = ["blend", "age", "alarm", "kernel", "lightgbm", "gnb", "tree", "exp"]
+
+
+@pytest.fixture
+def pool():
+    with ProcessPool() as started:
+        started.resize(1)
+        yield started
+
+
+def in_helper(pool, function, data):
+    return pool.submit(function, data, os.getpid(), reserved=True).result()
+
+
+def test_a_helper_works_until_its_owner_ends_it(pool):
+    helper = in_helper(pool, jobs.process_id, None)
+    assert helper != os.getpid()
+    assert [in_helper(pool, jobs.printed, each) for each in ("a", "a", "b")] == ["a", "a", "b"]
+    assert in_helper(pool, jobs.process_id, None) == helper
+    pool.resize(0)
+    with pytest.raises(ProcessLookupError):
+        os.kill(helper, 0)
+    assert in_helper(pool, jobs.process_id, None) == os.getpid()
+
+
+def test_the_caller_does_the_work_of_a_helper_that_died(pool):
+    submitted = [pool.submit(jobs.die, n, os.getpid(), reserved=True) for n in range(3)]
+    assert [job.result() for job in submitted] == [0, 1, 2]
+    assert pool.count == 0
+
+
+def test_an_error_reaches_the_caller_and_spares_the_helper(pool):
+    with pytest.raises(ValueError, match="no good"):
+        in_helper(pool, jobs.fail, "no good")
+    assert in_helper(pool, jobs.process_id, None) != os.getpid()
+
+
+def test_without_an_interpreter_there_are_no_helpers(monkeypatch, tmp_path):
+    monkeypatch.setattr("sys.executable", str(tmp_path / "gone"))
+    with ProcessPool() as pool:
+        pool.resize(2)
+        assert in_helper(pool, jobs.process_id, None) == os.getpid()
+
+
+@pytest.mark.parametrize(("quota", "count"), [("max", 8), (200_000, 2), (10_000, 1), (10**7, 8)])
+def test_a_container_has_the_cores_of_its_quota(monkeypatch, tmp_path, quota, count):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setattr(cores, "_CPU_QUOTA", path := tmp_path / "cpu.max")
+    path.write_text(f"{quota} 100000\n")
+    assert cores.available_cores() == count
+
+
+def test_a_study_is_the_same_with_helpers(monkeypatch, storage, tmp_path):
+    monkeypatch.setattr(cores, "_WORK_FOR_HELPERS", 0)
+    # So that each family's defaults wait for the helper, however slowly it starts.
+    monkeypatch.setattr(crossfit, "is_loaded", lambda model: False)
+    fleet, fits, fit = small_frame(), [], fold_model.FoldModelSpec.fit
+    monkeypatch.setattr(fold_model.FoldModelSpec, "fit", lambda *both: fits.append(1) or fit(*both))
+
+    def tuned(threads):
+        fits.clear()
+        options = COSTS | ORDERING | {"model": MODELS, "trials": 8, "folds": 3, "threads": threads}
+        with warnings.catch_warnings(action="ignore"):
+            result = pdmopt.tune(fleet, study=f"s{threads}", storage=storage, **options)
+            pdmopt.export(result.study, tmp_path / "s.pdm", storage=storage)
+            signals = pdmopt.load(tmp_path / "s.pdm").decide(fleet, all_rows=True)
+        found = result.model_dump(include={"best", "top", "families", "baselines", "verdict"})
+        return len(fits), (found, signals.to_dict("list"))
+
+    (alone, expected), (helped, found) = tuned(1), tuned(2)
+    # The plain families are fitted once more, on all units.
+    assert (alone, helped) == (8 * 3 + 2, 2)
+    assert found == expected
