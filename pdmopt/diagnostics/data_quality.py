@@ -10,6 +10,7 @@ from scipy.special import bdtrc
 from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.diagnostics.resets import find_resets
 from pdmopt.fleet.fleet import Fleet, Timeline
+from pdmopt.notices import Notice
 from pdmopt.tables.names import listing
 
 # Fewer failures than this are alike by chance too often.
@@ -54,6 +55,10 @@ class DataQualityIssue:
     message: str
     misleads: bool = True
     n_doubted: int = 0
+
+    @property
+    def notice(self) -> Notice:
+        return Notice(self.kind, self.message, severity="blocker" if self.misleads else "warning")
 
 
 def check_data_quality(fleet: Fleet, time_unit: str = "") -> list[DataQualityIssue]:
