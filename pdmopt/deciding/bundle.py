@@ -13,6 +13,7 @@ from pydantic import FiniteFloat, TypeAdapter
 
 from pdmopt.archive import State, damaged, pack, unpack
 from pdmopt.arrays import FloatArray, IntArray
+from pdmopt.compat.bundles import with_notices
 from pdmopt.compat.history_v1 import health_in
 from pdmopt.deciding.profile import TrainingProfile
 from pdmopt.deciding.provenance import Provenance
@@ -25,6 +26,7 @@ from pdmopt.forecasts.forms import Probabilities
 from pdmopt.forecasts.task import REVISION, Task
 from pdmopt.models.predictor import Predictor
 from pdmopt.models.registry import Models
+from pdmopt.notices import Notice
 from pdmopt.objectives.decision_points import Signals
 from pdmopt.objectives.setting import Setting
 from pdmopt.optimizer.problem import Configuration
@@ -51,6 +53,7 @@ class Origin:
     seed: int
     revision: int
     verdict: Verdict | None = None
+    notices: tuple[Notice, ...] = ()
     warnings: tuple[str, ...] = ()
     assumed_new: bool = False
     keeps_practice: bool = False
@@ -144,7 +147,7 @@ def pack_bundle(
         study=origin.study,
         date=date.today().isoformat(),
         verdict=origin.verdict,
-        warnings=origin.warnings,
+        notices=(*origin.notices, *(Notice("stored_warning", each) for each in origin.warnings)),
         assumed_new=origin.assumed_new,
         keeps_practice=origin.keeps_practice,
         refitted=origin.refitted,
@@ -226,7 +229,7 @@ def sensor_importance(data: bytes) -> dict[str, float]:
 def _opened(data: bytes, what: str) -> Iterator[State]:
     content = unpack("bundle", data, what)
     try:
-        yield content
+        yield with_notices(content)
     except InputError:
         raise
     except Exception as error:  # each model's library has its own errors for a state it rejects

@@ -1,13 +1,16 @@
-"""Where a rule comes from, and what its study said of it."""
+"""Which study a rule comes from, and what that study found."""
 
+from dataclasses import asdict
 from typing import Any
 
+from pdmopt.notices import Notice, texts
 from pdmopt.results import Result
 from pdmopt.validation.verdict import Verdict
 
-_PRACTICE = (
-    "This rule only adds to today's practice. Go on replacing units on their condition as before, "
-    "also where it says to keep running."
+_KEEP_PRACTICE = Notice(
+    "keep_current_practice",
+    "This rule only adds to today's practice.",
+    "Go on replacing units on their condition as before, also where it says to keep running.",
 )
 
 
@@ -16,12 +19,16 @@ class Provenance(Result):
 
     Attributes:
         date: The day on which the study ended.
+        notices: The study's warnings and assumptions.
+        assumed_new: No age was known, so each part counted as new at its first reading.
+        keeps_practice: The verdict holds only if today's replacements on condition continue.
+        refitted: The model was fitted again on all lives, after it was scored.
     """
 
     study: str
     date: str | None = None
     verdict: Verdict | None = None
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     assumed_new: bool = False
     keeps_practice: bool = False
     refitted: bool = False
@@ -31,22 +38,36 @@ class Provenance(Result):
         return f"{self.study}, {self.date}" if self.date else self.study
 
     @property
-    def assumptions(self) -> list[str]:
-        return self.verdict.assumptions if self.verdict else []
+    def assumptions(self) -> list[Notice]:
+        """The verdict's assumptions. Older bundles store no codes for them."""
+        coded = {each.text: each for each in self.notices if each.severity == "assumption"}
+        stated = dict.fromkeys(self.verdict.assumptions if self.verdict else coded)
+        return [coded.get(text) or Notice("assumption", text, "", "assumption") for text in stated]
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """What to read before acting on the rule."""
+        found = [each for each in self.notices if each.severity != "assumption"]
+        verdict = self.verdict
+        if verdict and verdict.claim != "saves":
+            values = {"claim": verdict.claim}
+            unproven = Notice(
+                "no_proven_saving", verdict.summary, verdict.needs or "", values=values
+            )
+            found.insert(0, unproven)
+        if self.keeps_practice:
+            found.append(_KEEP_PRACTICE)
+        return found
 
     @property
     def cautions(self) -> list[str]:
-        """What nobody should act on the rule without having read."""
-        found = list(self.warnings)
-        verdict = self.verdict
-        if verdict and verdict.claim != "saves":
-            found.insert(0, " ".join(filter(None, (verdict.summary, verdict.needs))))
-        if self.keeps_practice:
-            found.append(_PRACTICE)
-        return list(dict.fromkeys(found))
+        return texts(self.warnings)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, *more: Notice) -> dict[str, Any]:
+        """As JSON values, with any further warnings."""
+        warnings = [*self.warnings, *more]
         return self.model_dump(include={"study", "date", "verdict", "refitted"}) | {
-            "warnings": self.cautions,
-            "assumptions": self.assumptions,
+            "warnings": texts(warnings),
+            "assumptions": texts(self.assumptions),
+            "notices": [asdict(each) for each in (*warnings, *self.assumptions)],
         }

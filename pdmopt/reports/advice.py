@@ -60,7 +60,7 @@ def provenance_lines(origin: Provenance) -> list[str]:
     verdict = f" {origin.verdict.summary}" if origin.verdict else ""
     model = "refitted on all units since it was scored" if origin.refitted else "as scored"
     study = f"Study: {origin.title}; the model is {model}.{verdict}"
-    return [study, *(f"Assumes: {a}" for a in origin.assumptions)]
+    return [study, *(f"Assumes: {a.text}" for a in origin.assumptions)]
 
 
 def timing_line(advice: Advice) -> str:
