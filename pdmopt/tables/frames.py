@@ -152,7 +152,11 @@ def _typed_table(
     name: str, titles: list[str] | None, columns: list[pa.ChunkedArray], options: ReadOptions
 ) -> Table:
     notices = [
-        Notice("todo", f"Column {title!r} holds time spans, which are read as days.")
+        Notice(
+            "duration_column",
+            f"Column {title!r} holds durations, which are read as days.",
+            values={"column": title},
+        )
         for title, cells in zip(titles or (), columns, strict=False)
         if pa.types.is_duration(cells.type)
     ]

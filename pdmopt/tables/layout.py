@@ -100,7 +100,11 @@ def find_layout(head: Sequence[Sequence[str]], options: ReadOptions) -> Layout:
 
 def skipped_warnings(name: str, word: str, numbers: Sequence[int]) -> list[Notice]:
     return [
-        Notice("todo", f"Skipped {word} {n} of {name}: it has no number, so it is no data.")
+        Notice(
+            "subheader_row",
+            f"Skipped {word} {n} of {name}: it is below the header and has no number.",
+            values={"source": name, "line": n},
+        )
         for n in numbers
     ]
 
@@ -186,7 +190,6 @@ def _data_rows(table: Table) -> BoolArray:
         if not note and not _TOTAL.fullmatch(text):
             break
         keep[row] = False
-        table.notices.append(
-            Notice("todo", f"Skipped {table.where(row)} ({text[:40]!r}): a total or a note.")
-        )
+        message = f"Skipped {table.where(row)} ({text[:40]!r}): a total or a note."
+        table.add_notice("footer_row", message, line=int(table.lines[row]))
     return keep

@@ -79,6 +79,10 @@ class Table:
     def is_frame(self) -> bool:
         return self.name == FRAME_NAME
 
+    def add_notice(self, code: str, message: str, fix: str = "", **values: object) -> None:
+        """Record a warning about this table. Its values include the table's name as `source`."""
+        self.notices.append(Notice(code, message, fix, values={"source": self.name, **values}))
+
     def where(self, row: int) -> str:
         source = self.name if self.file_of_row is None else self.files[self.file_of_row[row]]
         line = int(self.lines[row])

@@ -7,7 +7,6 @@ import numpy as np
 
 from pdmopt.arrays import BoolArray, IntArray
 from pdmopt.errors import InputError
-from pdmopt.notices import Notice
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.layouts import columns
 from pdmopt.records.layouts.columns import Units
@@ -96,13 +95,12 @@ def match_machines(
             "choose another column with --log-unit-col."
         )
     if strangers.any():
-        log.notices.append(
-            Notice(
-                "todo",
-                f"{strangers.sum()} entries match no machine of the readings and are left out: "
-                f"{names}, first {log.where(int(strangers.argmax()))}."
-                + " To count a machine that had no event, give it a row with an empty code."
-                * histories.of_events,
-            )
+        fix = "To count a machine that had no event, give it a row with an empty code."
+        log.add_notice(
+            "unmatched_log_entries",
+            f"{strangers.sum()} entries match no machine of the readings and are left out: "
+            f"{names}, first {log.where(int(strangers.argmax()))}.",
+            fix if histories.of_events else "",
+            count=int(strangers.sum()),
         )
     return track

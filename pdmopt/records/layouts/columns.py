@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from pdmopt.arrays import IntArray
 from pdmopt.errors import InputError, suggestion
-from pdmopt.notices import Notice, notify
+from pdmopt.notices import notify
 from pdmopt.tables import Table
 from pdmopt.tables.files.folders import unit_of_file
 from pdmopt.tables.names import (
@@ -50,12 +50,12 @@ def unit_column(table: Table, stored: str | None = None) -> str | None:
         varying = [name for name in found if _varies_within_a_file(table, name)]
         found = [name for name in varying if folded(name) in ("unit", folded(stored or ""))]
         if varying and not found and not numbers_the_rows(table, varying[0]):
-            table.notices.append(
-                Notice(
-                    "todo",
-                    f"Each file counts as one unit, though column {varying[0]!r} changes within a "
-                    f"file. If it holds the units, give --unit-col {varying[0]}.",
-                )
+            table.add_notice(
+                "several_ids_in_file",
+                f"Each file counts as one machine, although column {varying[0]!r} changes "
+                "within a file.",
+                f"If that column names the machine, give --unit-col {varying[0]}.",
+                column=varying[0],
             )
     return only(table, found, "unit", "--unit-col")
 
@@ -119,12 +119,9 @@ def read_units(table: Table, column: str | None) -> Units:
     spellings: dict[str, str] = {}
     for unit in units.ids:
         if (other := spellings.setdefault(unit.casefold(), unit)) != unit:
-            table.notices.append(
-                Notice(
-                    "todo",
-                    f"The units {other!r} and {unit!r} differ only in letter case, and count as two.",
-                )
-            )
+            message = f"The ids {other!r} and {unit!r} differ only in case, but count as two."
+            fix = "If they are one machine, write them alike."
+            table.add_notice("ids_differ_in_case", message, fix, ids=[other, unit])
             break
     return units
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from pdmopt.arrays import IntArray
-from pdmopt.notices import Notice
-from pdmopt.records.layouts.sensors import MAX_CATEGORIES, category_labels
+from pdmopt.records.layouts.sensors import MAX_CATEGORIES, category_labels, warn_of_unseen
 from pdmopt.tables import Table
 from pdmopt.tables.names import bare, natural_key
 from pdmopt.tables.numbers import readings_of
@@ -61,7 +60,5 @@ def code_rows(
     named = np.array([text if text in known or not text else OTHER for text in texts])
     if OTHER in named and OTHER not in known:
         unseen = sorted(set(texts) - {"", *known})
-        table.notices.append(
-            Notice("todo", f"Column {column!r} has {unseen[0]!r}, which the model has never seen.")
-        )
+        warn_of_unseen(table, column, unseen)
     return {code: np.flatnonzero((named == code)[codes]) for code in known}

@@ -9,7 +9,6 @@ from typing import Literal
 import numpy as np
 
 from pdmopt.arrays import Float32Array, FloatArray, IntArray, segment_of
-from pdmopt.notices import Notice
 from pdmopt.records.events.event_column import Events
 from pdmopt.records.events.vocabulary import REPAIR
 from pdmopt.records.layouts.columns import Units
@@ -106,12 +105,11 @@ def _without_overlaps(table: Table, rows: Rows, start: FloatArray, stop: FloatAr
     following = np.append(start[1:], np.inf)
     following[rows.offsets[1:] - 1] = np.inf
     if (overlaps := stop > following).any():
-        table.notices.append(
-            Notice(
-                "todo",
-                f"{overlaps.sum()} period(s) overlap the unit's next one, and end where that starts, "
-                f"first {table.where(rows.kept[overlaps.argmax()])}.",
-            )
+        table.add_notice(
+            "overlapping_periods",
+            f"{overlaps.sum()} period(s) overlap the machine's next one, first "
+            f"{table.where(rows.kept[overlaps.argmax()])}. They are cut off where the next starts.",
+            count=int(overlaps.sum()),
         )
     return np.where(overlaps, following, stop)
 

@@ -11,7 +11,6 @@ import pyarrow as pa
 
 from pdmopt.arrays import Float32Array, FloatArray, IntArray
 from pdmopt.errors import InputError
-from pdmopt.notices import Notice
 from pdmopt.options.reading import ReadOptions, source_names
 from pdmopt.records.events.vocabulary import typed
 from pdmopt.records.layouts import auxiliary
@@ -130,9 +129,7 @@ def assign_joins(
         if index not in chosen and installed and side.table.find(installed):
             chosen[index] = replace(side, wanted=Wanted([], Joined(name=side.name, sensors=())))
         elif index not in chosen:
-            side.table.notices.append(
-                Notice("todo", f"The model uses no column of {side.table.name}.")
-            )
+            side.table.add_notice("unused_join", f"The model uses no column of {side.table.name}.")
     return list(chosen.values())
 
 
@@ -207,20 +204,18 @@ def _time_column(
 def _new_sensors(sheet: ReadingsTable, taken: set[str]) -> list[str]:
     table = sheet.histories.table
     if endings := table.named((EVENT_NAMES - {"event"}) | FAILURE_TIME_NAMES):
-        table.notices.append(
-            Notice(
-                "todo",
-                f"Column {endings[0]!r} of {table.name} is left out: a joined table ends no life. "
-                "Give a table of failures with --failures.",
-            )
+        table.add_notice(
+            "failures_in_join",
+            f"Column {endings[0]!r} of {table.name} is left out: --join does not read failures.",
+            "Give a table of failures with --failures.",
+            column=endings[0],
         )
     if known := [name for name in sheet.readings.sensors if folded(name) in taken]:
-        table.notices.append(
-            Notice(
-                "todo",
-                f"Left out {listing(known)} of {table.name}: there is such a sensor already. To use "
-                "both, rename one.",
-            )
+        table.add_notice(
+            "sensor_name_clash",
+            f"Left out {listing(known)} of {table.name}: another table has a sensor of that name.",
+            "To use both, rename one.",
+            columns=known,
         )
     sensors = [name for name in sheet.readings.sensors if name not in known]
     taken.update(map(folded, sensors))
@@ -241,12 +236,11 @@ def _own_tracks(sheet: ReadingsTable, histories: Histories) -> IntArray:
         )
     if (tracks < 0).any() and not sheet.readings.counted:
         absent = histories.names(np.flatnonzero(tracks < 0))
-        table.notices.append(
-            Notice(
-                "todo",
-                f"{table.name} has no row for {len(absent)} machine(s): {listing(absent)}. Its columns "
-                "count as missing for them.",
-            )
+        table.add_notice(
+            "machines_missing_in_join",
+            f"{table.name} has no row for {len(absent)} machine(s): {listing(absent)}. Its "
+            "columns count as missing for them.",
+            machines=absent,
         )
     return tracks
 

@@ -13,7 +13,6 @@ import pyarrow.compute as pc
 
 from pdmopt.arrays import IntArray
 from pdmopt.errors import InputError
-from pdmopt.notices import Notice
 from pdmopt.records.events.vocabulary import typed
 from pdmopt.records.layouts import columns
 from pdmopt.records.layouts.roles import REPLACED_NAMES, named_columns, sensor_test
@@ -209,12 +208,11 @@ def _trusted_values(table: Table, column: str, rest: dict[str, pa.ChunkedArray])
         bad = np.array([folded(text).startswith("bad") for text in texts])[codes]
         if bad.any():
             values = pc.if_else(bad, None, values)
-            table.notices.append(
-                Notice(
-                    "todo",
-                    f"{bad.sum()} reading(s) have a bad {quality}, first "
-                    f"{table.where(int(bad.argmax()))}. They count as missing.",
-                )
+            table.add_notice(
+                "bad_quality_readings",
+                f"Column {quality!r} marks {bad.sum()} reading(s) as bad, first "
+                f"{table.where(int(bad.argmax()))}. They count as missing.",
+                count=int(bad.sum()),
             )
         rest.pop(quality, None)
     return values

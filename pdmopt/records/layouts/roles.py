@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import astuple, dataclass, replace
 
 from pdmopt.errors import InputError
-from pdmopt.notices import Notice
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.events.event_column import is_understood
 from pdmopt.records.events.vocabulary import FAILED, given_words, mark_of_word, spelling, typed
@@ -120,12 +119,12 @@ def time_roles(table: Table, stored: Columns | None) -> tuple[str | None, str | 
     if pair is None or time not in (None, *pair):
         return time, None
     if time == pair[1]:
-        table.notices.append(
-            Notice(
-                "todo",
-                f"Each row is a period from {pair[0]!r} to {pair[1]!r}, so its readings count from "
-                f"its start. If they are known only at its end, add --drop {typed(pair[0])}.",
-            )
+        table.add_notice(
+            "period_rows",
+            f"Each row is a period from {pair[0]!r} to {pair[1]!r}. Its readings count as known at "
+            "its start.",
+            f"If they are known only at its end, add --drop {typed(pair[0])}.",
+            columns=list(pair),
         )
     return pair
 

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from pdmopt.arrays import BoolArray, FloatArray, IntArray, offsets_of, segment_of
 from pdmopt.errors import InputError
-from pdmopt.notices import Notice
 from pdmopt.records.layouts.columns import Units
 from pdmopt.tables import Table
 
@@ -151,12 +150,9 @@ def merge_duplicates(
                 f"{table.where(originals[pair])} and {table.where(copies[pair])} "
                 f"({differs.any(axis=1).sum()} such row(s)). {advise() or _CHOOSE}"
             )
-        table.notices.append(
-            Notice(
-                "todo",
-                f"Left out {len(copies)} row(s) that repeat another, first {table.where(copies.min())}.",
-            )
-        )
+        first = table.where(copies.min())
+        message = f"Left out {len(copies)} row(s) that repeat another, first {first}."
+        table.add_notice("duplicate_rows", message, count=len(copies))
     return merged
 
 

@@ -9,7 +9,6 @@ import pyarrow.compute as pc
 
 from pdmopt.arrays import Float32Array, IntArray
 from pdmopt.errors import InputError, suggestion
-from pdmopt.notices import Notice
 from pdmopt.tables import Table, dates, limits
 from pdmopt.tables.names import folded, listing, natural_key
 from pdmopt.tables.numbers import MISSING_MARKS, Numbers, readings_of
@@ -83,16 +82,16 @@ def match_sensors(
         if wanted in categories:
             texts, codes = category_labels(table, column)
             if unseen := sorted(set(texts) - {"", *categories[wanted]}):
-                table.notices.append(
-                    Notice(
-                        "todo",
-                        f"Column {column!r} has {listing(unseen)}, which the model has never seen.",
-                    )
-                )
+                warn_of_unseen(table, column, unseen)
             made |= _indicators(wanted, categories[wanted], texts, codes)
         else:
             made[wanted] = _known_numbers(table, column)
     return Sensors({name: made[name] for name in names}, categories)
+
+
+def warn_of_unseen(table: Table, column: str, unseen: list[str]) -> None:
+    message = f"Column {column!r} has {listing(unseen)}, which the model has never seen."
+    table.add_notice("unseen_categories", message, column=column, categories=unseen[:5])
 
 
 def _is_plain(cells: pa.ChunkedArray) -> bool:
@@ -110,9 +109,8 @@ def _known_numbers(table: Table, column: str) -> Float32Array | pa.ChunkedArray:
         raise InputError(f"Column {column!r} holds lists, but the model needs one number a row.")
     readings = _readings(table, column, table.numbers(column))
     if np.isnan(readings).all():
-        table.notices.append(
-            Notice("todo", f"Column {column!r} has no number at all, and the model uses it.")
-        )
+        message = f"Column {column!r} has no number at all, but the model needs it."
+        table.add_notice("empty_sensor", message, column=column)
     return readings
 
 
@@ -144,12 +142,11 @@ def _add_column(sensors: Sensors, table: Table, column: str) -> str | None:
             sensors.values |= _indicators(column, values, texts, codes)
             return None
     if 2 * sum(text.lstrip("+-")[:1].isdigit() for text in sample) > len(sample):
-        table.notices.append(
-            Notice(
-                "todo",
-                f"Column {column!r} is left out, since cells such as {sample[0][:40]!r} are text. "
-                "If it is a sensor, keep only the numbers in it.",
-            )
+        table.add_notice(
+            "numbers_with_text",
+            f"Column {column!r} is left out, since cells such as {sample[0][:40]!r} are text.",
+            "If it is a sensor, keep only the numbers in it.",
+            column=column,
         )
     return f"free text (long, or more than {MAX_CATEGORIES} different values)"
 
@@ -168,12 +165,12 @@ def _readings(table: Table, column: str, numbers: Numbers) -> Float32Array:
         readings = numbers.values.astype(np.float32)
     if (bad := numbers.stray | np.isinf(readings)).any():
         row = int(bad.argmax())
-        table.notices.append(
-            Notice(
-                "todo",
-                f"Column {column!r} has {bad.sum()} cell(s) with no usable number, such as "
-                f"{table.shown(column, row)} on {table.where(row)}. They count as missing.",
-            )
+        table.add_notice(
+            "unreadable_cells",
+            f"Column {column!r} has {bad.sum()} cell(s) with no usable number, such as "
+            f"{table.shown(column, row)} on {table.where(row)}. They count as missing.",
+            column=column,
+            count=int(bad.sum()),
         )
     readings[np.isinf(readings)] = np.nan
     return readings

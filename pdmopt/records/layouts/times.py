@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 
 from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.errors import InputError
-from pdmopt.notices import Notice
 from pdmopt.tables import Table, dates
 from pdmopt.tables.names import CALENDAR_NAMES, bare, clean
 from pdmopt.tables.numbers import (
@@ -115,12 +114,12 @@ def read_times(
             return Times(moments, "date")
         serial = _SERIAL_RANGE[0] < np.nanmin(values) and np.nanmax(values) < _SERIAL_RANGE[1]
         if serial and (expect_dates or bare(column) in CALENDAR_NAMES):
-            table.notices.append(
-                Notice(
-                    "todo",
-                    f"Column {column!r} holds numbers such as {np.nanmin(values):g}, which were read "
-                    "as a spreadsheet's dates. If they are ages, give --time-origin zero.",
-                )
+            table.add_notice(
+                "spreadsheet_dates",
+                f"Column {column!r} holds numbers such as {np.nanmin(values):g}, which were read "
+                "as spreadsheet dates (days since 1900).",
+                "If they are ages, give --time-origin zero.",
+                column=column,
             )
             return Times(dates.from_serials(values), "date")
     return Times(values, "number")
@@ -173,12 +172,12 @@ def read_like_times(table: Table, column: str, like: Times, fix: str) -> FloatAr
             f"the time of the readings does. Convert it, or {fix}."
         )
     if times.zoned != like.zoned:
-        table.notices.append(
-            Notice(
-                "todo",
-                f"Of the readings' times and column {column!r} of {table.name}, only one names a time "
-                "zone. The other counts as UTC; add its zone if that is wrong.",
-            )
+        table.add_notice(
+            "missing_time_zone",
+            f"Either the readings' times or column {column!r} of {table.name} names a time zone, "
+            "but not both. Times without a zone count as UTC.",
+            "If that is wrong, add the zone to them.",
+            column=column,
         )
     return times.values if dated else tidy(times.values)
 

@@ -149,14 +149,14 @@ def _mark_uncomputed(name: str, rows: _Rows, formulas: list[sheet_xml.Place]) ->
     for place in formulas:
         if place[0] in filled:
             _put(rows, place, _UNCOMPUTED)
-    return [
-        Notice(
-            "todo",
-            f"{len(formulas)} formula(s) in {name} were saved without their values, first in cell "
-            f"{sheet_xml.address(formulas[0])}, and count as missing. Open the workbook in a spreadsheet "
-            "program, have it recalculated, and save it.",
-        )
-    ]
+    cell = sheet_xml.address(formulas[0])
+    message = (
+        f"{len(formulas)} formula(s) in {name} were saved without their values, first in cell "
+        f"{cell}. They count as missing."
+    )
+    fix = "Open the workbook in a spreadsheet program, recalculate it, and save it."
+    values = {"source": name, "count": len(formulas), "cell": cell}
+    return [Notice("uncomputed_formulas", message, fix, values=values)]
 
 
 def _choose(name: str, sheets: dict[str, _Rows], options: ReadOptions) -> str:

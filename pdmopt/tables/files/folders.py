@@ -12,7 +12,7 @@ from pdmopt.notices import Notice
 from pdmopt.options.reading import ReadOptions
 from pdmopt.tables import dates, limits
 from pdmopt.tables.files import partitions
-from pdmopt.tables.files.listing import data_files, unit_of_file
+from pdmopt.tables.files.listing import data_files, skip_notice, unit_of_file
 from pdmopt.tables.frames import plain_type
 from pdmopt.tables.names import UNIT_NAMES, bare, clean, folded, listing
 from pdmopt.tables.table import Table, as_text
@@ -42,12 +42,12 @@ def read_files(
     tables = _read_each(name, data_files(name, files, notes), read, options)
     notices = [warning for table in tables.values() for warning in table.notices]
     if len(notices) > _MOST_WARNINGS:
-        notices[_MOST_WARNINGS:] = [
-            Notice("todo", f"{len(notices) - _MOST_WARNINGS} more such warnings.")
-        ]
+        n_more = len(notices) - _MOST_WARNINGS
+        message = f"The files in {name} gave {n_more} more warning(s), which are not shown."
+        notices[_MOST_WARNINGS:] = [Notice("more_file_warnings", message, values={"count": n_more})]
     notices += notes
     if not in_parts and (empty := [file for file, table in tables.items() if not table.n_rows]):
-        notices.append(Notice("todo", f"Skipped {listing(empty)} in {name}: no rows of data."))
+        notices.append(skip_notice("empty_files", name, empty, "no rows of data"))
     tables = {file: table for file, table in tables.items() if table.n_rows} or tables
     joined = _joined(name, list(tables.values()), options, notices)
     keys = {folded(key) for file in tables for key in partitions.partition_keys(file)}
@@ -123,12 +123,10 @@ def _warn_of_dated_files(table: Table, files: list[str]) -> None:
     if table.options.unit_col or table.named(UNIT_NAMES) or len(set(_folders(files))) < 2:
         return
     if all(dates.is_date(unit_of_file(file)) for file in files):
-        table.notices.append(
-            Notice(
-                "todo",
-                f"Each file in {table.name} counts as one unit, though their names are dates. If each "
-                f"subfolder is a unit, give --unit-col {_FOLDER_COLUMN}.",
-            )
+        table.add_notice(
+            "dated_file_names",
+            f"Each file in {table.name} counts as one machine, although the file names are dates.",
+            f"If each subfolder is a machine, give --unit-col {_FOLDER_COLUMN}.",
         )
 
 
@@ -151,13 +149,11 @@ def _joined(name: str, tables: list[Table], options: ReadOptions, notices: list[
                 partial[title] = table.name
         columns[title] = _concatenated(parts)
     if partial:
-        notices.append(
-            Notice(
-                "todo",
-                f"Not every file has {listing(partial)} ({next(iter(partial.values()))} does not). "
-                "Those readings count as missing.",
-            )
+        message = (
+            f"Not every file has {listing(partial)} ({next(iter(partial.values()))} does not). "
+            "Those readings count as missing."
         )
+        notices.append(Notice("columns_missing_in_files", message, values={"columns": [*partial]}))
     return Table(
         name,
         columns,

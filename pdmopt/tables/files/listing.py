@@ -26,6 +26,11 @@ def unit_of_file(file: str) -> str:
     return clean(_ENDINGS.sub("", PurePath(file).name, count=1))
 
 
+def skip_notice(code: str, name: str, files: list[str], reason: str) -> Notice:
+    message = f"Skipped {listing(files)} in {name}: {reason}."
+    return Notice(code, message, values={"source": name, "count": len(files), "files": files[:5]})
+
+
 def list_folder(name: str, root: Path, notices: list[Notice]) -> list[str]:
     """The paths of the files below `root`. A hidden folder is not entered, and ends in a slash."""
     files: list[str] = []
@@ -54,12 +59,10 @@ def list_folder(name: str, root: Path, notices: list[Notice]) -> list[str]:
         _check_count(name, len(files))
     if repeated:
         notices.append(
-            Notice("todo", f"Skipped {listing(repeated)} in {name}: links that lead back.")
+            skip_notice("circular_links", name, repeated, "links to folders already read")
         )
     if special := [path for path in special if not PurePath(path).name.startswith(".")]:
-        notices.append(
-            Notice("todo", f"Skipped {listing(special)} in {name}: broken links, or not files.")
-        )
+        notices.append(skip_notice("broken_links", name, special, "broken links, or not files"))
     return files
 
 
@@ -82,11 +85,9 @@ def data_files(name: str, files: Sequence[str], notices: list[Notice]) -> list[s
         files = [file for file in files if not is_bookkeeping(file)]
     chosen = sorted(filter(_is_data, files), key=natural_key)
     if others := sorted(set(files) - set(chosen)):
-        notices.append(Notice("todo", f"Skipped {listing(others)} in {name}: not data files."))
+        notices.append(skip_notice("non_data_files", name, others, "not data files"))
     if hidden:
-        notices.append(
-            Notice("todo", f"Skipped {listing(sorted(hidden))} in {name}: hidden or temporary.")
-        )
+        notices.append(skip_notice("hidden_files", name, sorted(hidden), "hidden or temporary"))
     if not chosen:
         raise InputError(
             f"{name} has no data files. Give a folder with one CSV, text, xlsx or Parquet file "

@@ -213,13 +213,13 @@ class _Parser:
                 short.append(line)
             rows.append([cell or None for cell in (row + [""] * width)[:width]])
         if short:
-            self.notices.append(
-                Notice(
-                    "todo",
-                    f"{len(short)} line(s) of {self.name} have too few cells, first line {short[0]}. "
-                    "Their last cells count as empty; check that the file is complete.",
-                )
+            message = (
+                f"{len(short)} line(s) of {self.name} have too few cells, first line {short[0]}. "
+                "Their last cells count as empty."
             )
+            values = {"source": self.name, "count": len(short), "line": short[0]}
+            fix = "Check that the file is complete."
+            self.notices.append(Notice("short_lines", message, fix, values=values))
         extra = pa.table([list(column) for column in zip(*rows, strict=True)], schema=cells.schema)
         is_extra = np.zeros(len(cells) + len(rows), dtype=bool)
         is_extra[list(texts)] = True

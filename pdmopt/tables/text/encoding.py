@@ -29,6 +29,7 @@ _COMMON_BYTES = {
 }
 _WESTERN = re.compile("[À-ÿŒœŠšŽž°µ²³±€£.·«»®™\xa0\u2013\u2014\u2018\u2019\u201c\u201d]{1,2}")
 _NAME_IT = "Name its encoding with --encoding, or save it as UTF-8."
+_CHECK_NAMES = "If names look wrong, use --encoding."
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
@@ -94,13 +95,8 @@ def _guess(name: str, data: bytes, notices: list[Notice]) -> bytes:
     as_utf8 = sample.decode(errors="surrogateescape")
     n_stray = len(_STRAY_BYTE.findall(as_utf8))
     if sum(not letter.isascii() for letter in as_utf8) >= 2 * n_stray:
-        notices.append(
-            Notice(
-                "todo",
-                f"{name} is UTF-8 with some bytes that are not; they were read as cp1252. "
-                "If names look wrong, use --encoding.",
-            )
-        )
+        message = f"{name} is mostly UTF-8. The bytes that are not were read as cp1252."
+        notices.append(Notice("mixed_encoding", message, _CHECK_NAMES, values={"source": name}))
         return _STRAY_BYTE.sub(
             lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", errors="replace"),
             data.decode(errors="surrogateescape"),
@@ -117,12 +113,9 @@ def _guess(name: str, data: bytes, notices: list[Notice]) -> bytes:
             f"{name} is not UTF-8, and has too few words to tell its encoding. Save it as UTF-8, "
             f"or name the encoding with --encoding{f': {choices}' if choices else ''}."
         )
-    notices.append(
-        Notice(
-            "todo",
-            f"{name} is not UTF-8 and was read as {encoding}. If names look wrong, use --encoding.",
-        )
-    )
+    message = f"{name} is not UTF-8 and was read as {encoding}."
+    values = {"source": name, "encoding": encoding}
+    notices.append(Notice("guessed_encoding", message, _CHECK_NAMES, values=values))
     return _recode(name, data, encoding)
 
 
