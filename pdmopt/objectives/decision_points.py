@@ -1,4 +1,4 @@
-"""From signals to actions. The scored replay and today's list both decide here."""
+"""When decisions fall, which reading each uses, and what a policy's signals lead to."""
 
 from __future__ import annotations
 
@@ -9,37 +9,13 @@ import numpy as np
 from pdmopt.arrays import BoolArray, FloatArray, IntArray, first_true, offsets_of, segment_of
 from pdmopt.fleet.fleet import Timeline
 from pdmopt.objectives.setting import Setting
+from pdmopt.objectives.spares import Signals, Spares
 
-
-class Signals(NamedTuple):
-    """What a policy would do at each row, had a decision fallen on it.
-
-    Attributes:
-        waits_for_spare: Whether a replacement is held until the spare has arrived; or the rows at
-            which it is.
-    """
-
-    replace: BoolArray
-    order: BoolArray | None = None
-    waits_for_spare: bool | BoolArray = False
-
-    @property
-    def may_wait(self) -> bool:
-        return self.may_stop or bool(self.waits_for_spare)
-
-    @property
-    def may_stop(self) -> bool:
-        """Whether it waits for the spare at some rows only."""
-        return np.ndim(self.waits_for_spare) > 0
-
-    @property
-    def urgent(self) -> BoolArray:
-        """The rows that call for a replacement whether or not the spare is there."""
-        return self.replace & np.logical_not(self.waits_for_spare)
+__all__ = ["Actions", "DecisionGrids", "DecisionPoints", "OneDecision", "Signals"]
 
 
 class Actions(NamedTuple):
-    """When each run replaces and orders; infinity means never, as does the point -1."""
+    """When each run replaces and orders. A time of infinity, or the point -1, means never."""
 
     replace_time: FloatArray
     order_time: FloatArray | None
@@ -47,16 +23,16 @@ class Actions(NamedTuple):
 
 
 class DecisionPoints:
-    """The decisions of some runs, each run being one life on one decision grid.
+    """The decisions of some runs. A run is one life on one grid of decision times.
 
     A decision uses the latest reading at or before its time. A point is a reading together with
-    the decisions that use it, which run from `time` to `last_time`; so there are never more points
-    than readings in a run, however short the interval.
+    the decisions that use it, from `time` to `last_time`. So a run never has more points than
+    readings, however short the interval.
 
     Attributes:
         offsets: Run r owns the points `offsets[r]:offsets[r + 1]`, perhaps none.
         row: Each point's row in the timeline.
-        slack: Times this close together are the same.
+        slack: Times this close together count as equal.
     """
 
     def __init__(
@@ -73,6 +49,7 @@ class DecisionPoints:
         self.slack = slack
         self.time, self.last_time = times
         self.run = segment_of(offsets)
+        self.spares = Spares.of(setting, slack)
 
     def time_of(self, points: IntArray) -> FloatArray:
         """The first decision time of each point; infinity for the index -1."""
@@ -80,45 +57,46 @@ class DecisionPoints:
         times[points >= 0] = self.time[points[points >= 0]]
         return times
 
+    def first_time(self, signal: BoolArray) -> FloatArray:
+        """Each run's first decision that sees the signal, which has one value per reading."""
+        return self.time_of(first_true(signal[self.row], self.offsets))
+
+    def in_stock(self, order_time: FloatArray) -> BoolArray:
+        """For each point, whether its run's spare is there by the point's last decision.
+
+        For order signals by reading, that is `in_stock(first_time(order))`.
+        """
+        return self.last_time >= self.spares.in_stock_from(order_time)[self.run]
+
     def actions(self, signals: Signals, ordered: FloatArray | float = np.inf) -> Actions:
-        """What the signals lead to, the latest age aside.
+        """What the signals lead to, without regard to the latest age.
 
         Args:
             ordered: When each run's spare was ordered, if that was before these decisions.
         """
         replace = signals.replace[self.row]
-        if signals.order is None:
+        order_time = None
+        if signals.order is not None:
+            order_time = np.minimum(self.first_time(signals.order), ordered)
+        if order_time is None or not signals.may_wait:
             points = first_true(replace, self.offsets)
-            return Actions(self.time_of(points), None, points)
-        signalled = self.time_of(first_true(signals.order[self.row], self.offsets))
-        order_time = np.minimum(signalled, ordered)
-        earliest = np.zeros(len(signalled))
-        if signals.may_wait:
-            earliest = order_time + (self.setting.lead_time or 0.0)
-            replace = replace & (self.last_time >= earliest[self.run] - self.slack)
-        points = first_true(replace, self.offsets)
-        time = self.time_of(points)
-        own = points >= 0
-        time[own] += self.periods_until(earliest[own] - time[own]) * self.setting.interval
-        if signals.may_wait:
-            stop = first_true(signals.urgent[self.row], self.offsets)
-            time, points = self.earlier(time, points, stop)
-        return Actions(time, order_time, points)
+            return Actions(self.time_of(points), order_time, points)
+        points = first_true(replace & self.in_stock(order_time), self.offsets)
+        stops = first_true(signals.urgent[self.row], self.offsets)
+        return self.after_waiting(points, order_time, stops)
 
-    def earlier(
-        self, time: FloatArray, points: IntArray, others: IntArray
-    ) -> tuple[FloatArray, IntArray]:
-        """The times and their points, or the other points where those come first."""
-        theirs = self.time_of(others)
-        return np.minimum(time, theirs), np.where(theirs < time, others, points)
+    def after_waiting(self, points: IntArray, order_time: FloatArray, stops: IntArray) -> Actions:
+        """Replace at `points` once the spare is there, or at the urgent `stops` if earlier."""
+        waited = self.spares.replace_time(self.time_of(points), order_time)
+        stop = self.time_of(stops)
+        return Actions(np.minimum(waited, stop), order_time, np.where(stop < waited, stops, points))
 
     def periods_until(self, delay: FloatArray) -> FloatArray:
-        """How many intervals pass until the first decision that is at least `delay` away."""
-        return np.maximum(np.ceil((delay - self.slack) / self.setting.interval), 0.0)
+        return self.spares.periods_until(delay)
 
 
 class DecisionGrids(DecisionPoints):
-    """Every decision. Run `phase * n_units + unit` takes them at k * dT - `shifts[phase]`."""
+    """All decisions of a timeline. Run `phase * n_units + life` decides at k dT - shifts[phase]."""
 
     def __init__(
         self,
@@ -135,7 +113,7 @@ class DecisionGrids(DecisionPoints):
             first = np.maximum(np.ceil((timeline.time + shift - slack) / interval), 1)
             final = np.floor((timeline.end_time + shift + slack) / interval)
             if not credits_failure_row:
-                # Such a reading tells of the failure and does not predict it.
+                # A reading at the time of failure reports the failure; it does not predict it.
                 first = np.where(timeline.at_failure, final[timeline.unit_of_row] + 1, first)
             last = np.append(first[1:] - 1, 0)
             last[timeline.offsets[1:] - 1] = final
@@ -152,11 +130,12 @@ class DecisionGrids(DecisionPoints):
 
 
 class OneDecision(DecisionPoints):
-    """A single decision for each run: on one of the `rows`, at one of the `ages`.
+    """A single decision for each run: on its entry of `rows`, at its entry of `ages`.
 
     Attributes:
         periods_left: How many more decisions come at or before the latest age; perhaps infinite.
-        too_old, nearly_too_old: The latest age calls for the replacement, and for its spare.
+        too_old: The latest age calls for the replacement now.
+        nearly_too_old: The latest age calls for ordering the spare now.
     """
 
     def __init__(self, rows: IntArray, ages: FloatArray, setting: Setting, slack: float) -> None:
@@ -164,8 +143,8 @@ class OneDecision(DecisionPoints):
         left = (setting.latest_age or np.inf) + slack - ages
         self.periods_left: FloatArray = np.maximum(np.floor(left / setting.interval), 0.0)
         self.too_old: BoolArray = self.periods_left == 0
-        spare_due = self.periods_left <= round(setting.wait / setting.interval)
-        self.nearly_too_old: BoolArray = spare_due & setting.ordering
+        order_in = self.spares.in_periods().order_for(self.periods_left)
+        self.nearly_too_old: BoolArray = (order_in == 0) & setting.ordering
 
     def due(self, signals: Signals, ordered: FloatArray) -> tuple[BoolArray, BoolArray]:
         """Whether to replace now, and whether to order now."""

@@ -12,6 +12,7 @@ from pdmopt.fleet.lives import Lives
 from pdmopt.forecasts.forms import TOLERANCE
 from pdmopt.objectives.estimand import Estimand
 from pdmopt.objectives.setting import Setting
+from pdmopt.objectives.spares import Spares
 from pdmopt.survival.risk_sets import RiskSets
 
 MAX_PHASES = 10
@@ -90,6 +91,7 @@ class Ledger:
         self.failed = np.tile(lives.failed, len(shifts))
         self.shift = np.repeat(shifts, self.n_units)
         self.slack = TOLERANCE * max(setting.interval, 1e-3 * float(lives.end_time.max()))
+        self.spares = Spares.of(setting, self.slack)
         strict = self.failed & (setting.tie == "corrective")
         self._deadline = self.end_time + np.where(strict, -self.slack, self.slack)
         self._ended = np.tile(self.estimand.ended(lives), len(shifts))
@@ -121,7 +123,7 @@ class Ledger:
         if setting.lead_time is not None:
             # A spare that was never ordered is ordered when the cycle ends.
             ordered = length if order_time is None else np.minimum(order_time, length)
-            arrival = np.minimum(ordered, max(latest - setting.wait, 0)) + setting.lead_time
+            arrival = np.minimum(ordered, self.spares.order_for(latest)) + setting.lead_time
             # A replacement in the records had its spare.
             cost += (preventive | failure) * delay_cost(length, arrival, setting)
             cost += holding_cost(length, arrival, setting)

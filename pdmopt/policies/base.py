@@ -14,6 +14,7 @@ from pdmopt.forecasts.forms import Forecast
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Actions, Replay, Signals
 from pdmopt.objectives.setting import Setting
+from pdmopt.objectives.spares import Spares
 from pdmopt.options.costs import RateOption
 
 AGE = "replace_at_age"
@@ -95,7 +96,7 @@ class Rule:
         if self.age is None:
             return actions
         at_age = np.full(len(actions.replace_time), self.age)
-        order_time = np.maximum(at_age - setting.wait, 0.0) if setting.ordering else None
+        order_time = Spares.of(setting).order_for(at_age) if setting.ordering else None
         return actions._replace(replace_time=at_age, order_time=order_time)
 
     def cycles(self, forecast: Forecast, replay: Replay, plan: Setting | None = None) -> Cycles:

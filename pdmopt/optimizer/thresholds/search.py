@@ -57,7 +57,7 @@ class ThresholdSearch:
         self._scores = [self._p_fail[replay.row]]
         if policy.ordering:
             self._scores.insert(0, forecast.probability(setting.order_horizon)[replay.row])
-        self._urgent = None
+        self._urgent = np.zeros(len(replay.row), dtype=bool)
         self._bandwidth = BANDWIDTH
         if isinstance(policy, OrderStopPolicy):
             values = policy.fit(forecast, replay)

@@ -115,7 +115,7 @@ def ordering_surface(
     replace_thresholds: FloatArray,
     *,
     waits_for_spare: bool,
-    urgent: BoolArray | None,
+    urgent: BoolArray,
     summing: FoldSums,
 ) -> list[Cycles]:
     """Summed cycles at each pair of thresholds, shape (order thresholds, replace thresholds).
@@ -123,24 +123,25 @@ def ordering_surface(
     Args:
         urgent: The points that replace at any thresholds.
     """
-    stops = None if urgent is None else first_true(urgent, replay.offsets)
+    stops = first_true(urgent, replay.offsets)
     # Values between the same two thresholds act alike, and merging them leaves fewer records.
     p_lead = _floor_to(p_lead, order_thresholds)
     p_fail = _floor_to(p_fail, replace_thresholds)
     orders = split_at_records(p_lead, replay.run, replay.ledger.n_runs)
     order_time = replay.time_of(orders.point)
-    earliest = order_time + replay.setting.wait if waits_for_spare else np.zeros(len(order_time))
+    earliest = replay.spares.in_stock_from(order_time) if waits_for_spare else None
     top, bottom = _cells(orders, order_thresholds)
 
     shape = (len(order_thresholds) + 1, len(replace_thresholds) + 1)
     corners = np.zeros((*summing.shape, shape[0] * shape[1]))
     for replacements in _replacements(replay, p_fail, orders.segment, earliest):
         order = replacements.segment
-        replace_time = np.maximum(replay.time_of(replacements.point), earliest[order])
         runs = orders.segment[order]
         points = replacements.point
-        if stops is not None:
-            replace_time, points = replay.earlier(replace_time, points, stops[runs])
+        if waits_for_spare:
+            replace_time, _, points = replay.after_waiting(points, order_time[order], stops[runs])
+        else:
+            replace_time = replay.time_of(points)
         cycles = replay.ledger.account(replace_time, order_time[order], runs)
         fields = summing.fields(cycles, points, runs)
         left, right = _cells(replacements, replace_thresholds)
@@ -161,18 +162,18 @@ def _floor_to(values: FloatArray, thresholds: FloatArray) -> FloatArray:
 
 
 def _replacements(
-    replay: Replay, p_fail: FloatArray, run: IntArray, earliest: FloatArray
+    replay: Replay, p_fail: FloatArray, run: IntArray, earliest: FloatArray | None
 ) -> Iterator[Pieces]:
     """The pieces of `p_fail` from each `earliest` time on, in batches that bound the memory."""
-    first = np.searchsorted(
-        replay.run + 1j * replay.last_time,
-        run + 1j * np.minimum(earliest - replay.ledger.slack, 1e300),
-    )
-    stop = replay.offsets[run + 1]
-    # Only a run's records matter if replacing is open from its start.
-    pool = np.arange(len(p_fail)) if earliest.any() else record_indices(p_fail, replay.run)
-    first = np.searchsorted(pool, first)
-    stop = np.searchsorted(pool, stop)
+    if earliest is None:
+        # Only a run's records matter if it may replace from its start.
+        pool = record_indices(p_fail, replay.run)
+        first = np.searchsorted(pool, replay.offsets[run])
+    else:
+        pool = np.arange(len(p_fail))
+        keys = replay.run + 1j * replay.last_time
+        first = np.searchsorted(keys, run + 1j * np.minimum(earliest, 1e300))
+    stop = np.searchsorted(pool, replay.offsets[run + 1])
     batch_of = np.cumsum(stop - first + 1) // _POINTS_PER_BATCH
     for batch in np.split(np.arange(len(run)), np.flatnonzero(np.diff(batch_of)) + 1):
         lengths = (stop - first)[batch]
