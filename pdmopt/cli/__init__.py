@@ -11,36 +11,51 @@ import typer
 
 import pdmopt
 from pdmopt.cli import deciding, inspecting, managing, scoring, serving, tuning
+from pdmopt.cli.flags import Command
+from pdmopt.cli.help import GroupedCommands, GroupedFlags
 from pdmopt.cli.output import notify
 from pdmopt.errors import InputError, PdmoptWarning, StudyError
 
+_RECORDS = "readings.csv --failures orders.csv"
+_COSTS = "--cp 100 --cc 1000 --interval"
+# For each task, its commands, each with the arguments of an example.
+_COMMANDS: dict[str, dict[Command, str]] = {
+    "From records to decisions, in this order": {
+        inspecting.inspect: f"{_RECORDS} --html records.html",
+        tuning.tune: f"{_RECORDS} {_COSTS} 7d --study pumps",
+        managing.report: "pumps --html report.html",
+        deciding.export: "pumps --out pumps.pdm",
+        deciding.decide: f"pumps.pdm {_RECORDS} --html today.html",
+    },
+    "Score and compare": {
+        scoring.score: f"decisions.csv {_COSTS} 10",
+        scoring.evaluate: f"predictions.csv {_COSTS} 10 --optimize",
+        scoring.sweep: "pumps --plot sweep.html",
+        scoring.simulate: "--units 500 --sigma 0.15 --out predictions.csv",
+    },
+    "Manage studies and workers": {
+        tuning.submit: f"{_RECORDS} {_COSTS} 7d --study pumps",
+        serving.worker: "--exit-when-done",
+        managing.status: "pumps",
+        managing.stop: "pumps --rescore",
+        managing.delete: "pumps",
+        serving.dashboard: "--port 8080",
+    },
+}
+
 app = typer.Typer(
+    cls=GroupedCommands,
     help="Tune prognostic models and maintenance policies for the lowest long-run cost.",
-    epilog="To see it work: pdmopt tune --demo",
+    epilog="To see it work: pdmopt tune --demo\n\nFor a command's flags: pdmopt COMMAND --help",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (
-    inspecting.inspect,
-    tuning.tune,
-    managing.report,
-    deciding.export,
-    deciding.decide,
-    scoring.score,
-    scoring.evaluate,
-    scoring.sweep,
-    scoring.simulate,
-    tuning.submit,
-    serving.worker,
-    managing.status,
-    managing.stop,
-    managing.delete,
-    serving.dashboard,
-):
-    app.command()(command)
+for task, examples in _COMMANDS.items():
+    for command, example in examples.items():
+        app.command(cls=GroupedFlags, epilog=example, rich_help_panel=task)(command)
 
 
 def _print_version(wanted: bool) -> None:

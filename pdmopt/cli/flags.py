@@ -12,9 +12,11 @@ import typer
 
 from pdmopt.options.declaration import Options, flag
 
-Data = Annotated[Path, typer.Argument(metavar="DATA", help="A file, or a folder of one per unit.")]
+Data = Annotated[
+    Path, typer.Argument(metavar="DATA", help="Sensor readings: a file, or a folder of files.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-Name = Annotated[str, typer.Argument(metavar="NAME", help="The study.")]
+Name = Annotated[str, typer.Argument(metavar="NAME", help="The study's name.")]
 Given = dict[str, Any]
 Command = Callable[..., None]
 
@@ -29,7 +31,8 @@ def with_flags(*groups: type[Options]) -> Callable[[Command], Command]:
             values = {name: arguments.pop(name) for name in options}
             command({k: v for k, v in values.items() if v is not None and v != []}, **arguments)
 
-        own = list(inspect.signature(command).parameters.values())[1:]
+        # Typer before 0.29.5 ignores annotations that are strings in a replaced signature.
+        own = list(inspect.signature(command, eval_str=True).parameters.values())[1:]
         parameters = [*own, *map(_parameter, options.values())]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {each.name: each.annotation for each in parameters}
@@ -39,7 +42,7 @@ def with_flags(*groups: type[Options]) -> Callable[[Command], Command]:
 
 
 def _parameter(option: Field[Any]) -> inspect.Parameter:
-    """Anything but a plain number or switch arrives as text, for `Options.check` to judge."""
+    """The option as a flag. All but plain numbers and switches stay text until `Options.check`."""
     is_union = get_origin(option.type) in (Union, UnionType)
     kinds = [k for k in get_args(option.type) if k is not NoneType] if is_union else [option.type]
     kind: Any = kinds[0] if kinds in ([int], [float], [bool]) else str

@@ -69,11 +69,11 @@ def report(
     given: Given,
     name: Name,
     html: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also write a self-contained page.")
+        Path | None, typer.Option(metavar="FILE", help="Also write the report as a web page.")
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Print a study's result, and write it as a web page."""
+    """Show a study's result with the scores behind it."""
     with existing_database(given) as database:
         if html is not None:
             from pdmopt.archive import write_atomically
@@ -93,13 +93,13 @@ def stop(
     given: Given,
     name: Name,
     rescore: Annotated[
-        bool, typer.Option("--rescore", help="Have workers finish it with the trials so far.")
+        bool, typer.Option("--rescore", help="Let workers make a result of the trials so far.")
     ] = False,
     as_json: Json = False,
 ) -> None:
     """Start no more trials of a study.
 
-    Running trials end and are kept. tune or submit with --study NAME resumes it.
+    Running trials finish and are kept. To resume, run tune or submit with --study NAME.
     """
     from pdmopt.service.catalogue import Catalogue
 

@@ -25,7 +25,7 @@ def score(
     ],
     as_json: Json = False,
 ) -> None:
-    """Score decisions that were already made."""
+    """Compute the cost and M of decisions that were already made."""
     from pdmopt.api.scoring import score_decisions
     from pdmopt.reports.terminal.scores import show_score
 
@@ -77,7 +77,8 @@ def sweep(
 ) -> None:
     """Show M and the best thresholds over cost ratios.
 
-    Uses stored forecasts, so no model is fitted. cp stays and cc varies.
+    The cost of a planned replacement (cp) stays and that of a failure (cc) varies. Uses stored
+    forecasts. A study has its own costs and data: the flags for those apply to a file only.
     """
     from pdmopt.api.sweeping import sweep_source
     from pdmopt.reports.terminal.scores import show_sweep
@@ -95,12 +96,16 @@ def sweep(
 @with_flags(CostOptions, PolicyOptions)
 def simulate(
     given: Given,
-    units: Annotated[int, typer.Option(metavar="N", help="Units to simulate.")] = 2000,
-    sigma: Annotated[float, typer.Option(metavar="S", help="Error of ln RUL.")] = 0.4,
+    units: Annotated[int, typer.Option(metavar="N", help="Lives to simulate.")] = 2000,
+    sigma: Annotated[
+        float, typer.Option(metavar="S", help="Standard deviation of the forecast error in ln RUL.")
+    ] = 0.4,
     mean_life: Annotated[float, typer.Option(metavar="TIME", help="Mean life.")] = 225.0,
-    life_sd: Annotated[float, typer.Option(metavar="TIME", help="Its standard deviation.")] = 40.0,
+    life_sd: Annotated[
+        float, typer.Option(metavar="TIME", help="Standard deviation of life.")
+    ] = 40.0,
     correlation_length: Annotated[
-        float, typer.Option(metavar="TIME", help="How long an error persists.")
+        float, typer.Option(metavar="TIME", help="How long a forecast error persists.")
     ] = 50.0,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the predictions as CSV or Parquet.")

@@ -14,12 +14,12 @@ if TYPE_CHECKING:
     from pdmopt.studies.results import StudyResult
     from pdmopt.studies.submission import Submission
 
-# With any of these, helpers may not be wanted, and wait until the data has been read.
-_SHAPING_THE_WORK = ("trials", "model", "plugin", "workers", "threads")
+# With any of these options the process pool may be needless, so it is not started early.
+_WORKLOAD_OPTIONS = ("trials", "model", "plugin", "workers", "threads")
 
 Data = Annotated[
     Path | None,
-    typer.Argument(metavar="[DATA | STUDY.toml]", help="A file, a folder or a study file."),
+    typer.Argument(metavar="[DATA | STUDY.toml]", help="Sensor readings, or a study file."),
 ]
 
 
@@ -34,30 +34,30 @@ def _prepared(data: Path | None, given: Given) -> "Submission":
 
 
 def _run(data: Path | None, given: Given) -> "tuple[Submission, StudyResult]":
-    """The imports come as late as they can, so that helpers work meanwhile."""
+    """The imports come as late as they can, so that the process pool works meanwhile."""
     from pdmopt.parallel.cores import available_cores, start_pool
     from pdmopt.parallel.pool import ProcessPool
 
     with ProcessPool() as pool:
-        if (data or given.get("demo")) and not any(map(given.get, _SHAPING_THE_WORK)):
+        if (data or given.get("demo")) and not any(map(given.get, _WORKLOAD_OPTIONS)):
             start_pool(pool, available_cores())
         submission = _prepared(data, given)
         from pdmopt.studies.prefetch import prefetch
 
-        ahead = prefetch(submission, pool)
+        prefetched = prefetch(submission, pool)
         from pdmopt.api.tuning import run_study
         from pdmopt.reports.terminal.progress import progress_display
 
         with progress_display() as on_progress:
-            return submission, run_study(submission, pool, ahead, on_progress)
+            return submission, run_study(submission, pool, prefetched, on_progress)
 
 
 @with_flags(StudyOptions)
 def tune(given: Given, data: Data = None, as_json: Json = False) -> None:
     """Find the cheapest model and policy for a fleet.
 
-    Creates or resumes a study, runs it, re-scores the best trials on held-out units, and prints
-    the result. The same command again resumes; a higher --trials extends.
+    Needs readings, --cp, --cc and --interval; or try --demo. Runs a study and prints what its
+    best rule saves. The same command again resumes the study, and a higher --trials extends it.
     """
     try:
         submission, result = _run(data, given)

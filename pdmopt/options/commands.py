@@ -1,4 +1,4 @@
-"""Which groups of options each kind of command takes. The last base comes first in the help."""
+"""Which groups of options each kind of command takes. Fields of the last base come first."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass

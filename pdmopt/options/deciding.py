@@ -8,9 +8,9 @@ from pdmopt.options.declaration import Options, option
 @dataclass(frozen=True, kw_only=True)
 class DecideOptions(Options):
     now: str | None = option(
-        None, "TIME", "The time of the decision: a date, or an age. Default: the newest date."
+        None, "TIME", "The time of the decision: a date or an age.  [default: the newest date]"
     )
     last_run: str | None = option(
-        None, "TIME", "The time of the decision before, to check the rhythm."
+        None, "TIME", "When decide last ran, to check that the decision interval is kept."
     )
-    periods: int = option(6, "N", "How many intervals the outlook covers.", ge=1, le=1000)
+    periods: int = option(6, "N", "Decision intervals that the outlook covers.", ge=1, le=1000)

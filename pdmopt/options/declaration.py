@@ -34,7 +34,7 @@ class Options:
 
     @classmethod
     def check(cls, given: Mapping[str, Any]) -> Self:
-        """None stands for an option that was left out."""
+        """Validate what a user gave. None stands for an option that was left out."""
         # Not at the top, because --help reads these classes and must be instant.
         from pydantic import TypeAdapter, ValidationError
 

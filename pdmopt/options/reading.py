@@ -18,15 +18,15 @@ SOURCE_KEYS = ("failures", "replacements", "join")
 class TableOptions(Options):
     """For any table: readings, predictions or decisions."""
 
-    unit_col: str | None = option(None, "COL", "The column that names the unit.")
+    unit_col: str | None = option(None, "COL", "The column with the machine's id.")
     time_col: str | None = option(None, "COL", "The column with the time or date.")
-    event_col: str | None = option(None, "COL", "The column that says whether a unit failed.")
-    failure_value: Names = option((), "WORD", "What marks a failure in the event column or a log.")
-    replaced_value: Names = option((), "WORD", "What marks the replacement of a working part.")
+    event_col: str | None = option(None, "COL", "The column that marks failures.")
+    failure_value: Names = option((), "WORD", "The word or code for a failure.")
+    replaced_value: Names = option((), "WORD", "The word or code for a planned replacement.")
     drop: Names = option((), "COL", "Leave a column out.")
-    keep: Names = option((), "COL", "Use a column although it looks like a leak.")
+    keep: Names = option((), "COL", "Use a column that seems to leak the failure time.")
     time_origin: Literal["zero", "first"] | None = option(
-        None, None, "Age counts from time 0, or from the first reading."
+        None, None, "Whether age counts from time 0 or from the first reading."
     )
     date_order: Literal["dmy", "mdy"] | None = option(
         None, None, "Whether the day or the month comes first."
@@ -35,7 +35,7 @@ class TableOptions(Options):
     encoding: str | None = option(None, "NAME", "The text encoding, such as cp1252.")
     sheet: str | None = option(None, "NAME", "The sheet of a workbook.")
     duplicates: Literal["first", "last", "mean"] | None = option(
-        None, None, "What counts where rows conflict."
+        None, None, "Which value to use if two rows have the same machine and time."
     )
 
     @classmethod
@@ -56,36 +56,36 @@ class TableOptions(Options):
 class ReadOptions(TableOptions):
     """For a plant's records."""
 
-    repair_value: Names = option((), "WORD", "What marks the rows of a machine under repair.")
-    failures: Sources = option((), "FILE", "A log of failures: machine, time [, component].")
-    replacements: Sources = option((), "FILE", "A log of replacements, in the same form.")
-    component: Names = option((), "NAME", "Whose entries in the logs count.")
-    log_unit_col: str | None = option(None, "COL", "The logs' column that names the machine.")
+    repair_value: Names = option((), "WORD", "The word or code for a machine under repair.")
+    failures: Sources = option((), "FILE", "Work orders: machine, time [, type, component].")
+    replacements: Sources = option((), "FILE", "A separate log of planned replacements.")
+    component: Names = option((), "NAME", "Use only this component's entries in the logs.")
+    log_unit_col: str | None = option(None, "COL", "The logs' column with the machine's id.")
     log_time_col: str | None = option(None, "COL", "The logs' column with the time or date.")
-    installed_col: str | None = option(None, "COL", "The column that says when the life began.")
+    installed_col: str | None = option(None, "COL", "The column with the time of installation.")
     from_new: bool | None = option(
-        None, None, "Every unit of unknown age was new at its first reading."
+        None, None, "Assume that parts of unknown age were new at their first reading."
     )
     fails_at: str | None = option(
-        None, "'COL>=X'", "A life ends when a reading first reaches this level. Or COL<=X."
+        None, "'COL>=X'", "A part fails when a sensor first reaches this level. Or COL<=X."
     )
-    rul_col: str | None = option(None, "COL", "The failure time is the time plus this column.")
-    join: Sources = option((), "FILE", "More columns, for each machine or with times.")
+    rul_col: str | None = option(None, "COL", "The column with the true remaining useful life.")
+    join: Sources = option((), "FILE", "A table of more columns, by machine or by time.")
     resample: float | str | None = option(
-        None, "DURATION", "One row per period: numbers are averaged, and coded events counted."
+        None, "DURATION", "Make one row per period, such as 1d: average numbers, count events."
     )
     tag_col: str | None = option(None, "COL", "In a long table, the column that names the sensor.")
     value_col: str | None = option(None, "COL", "In a long table, the column with the reading.")
-    stop_col: str | None = option(None, "COL", "Where each row is a period, the column of its end.")
+    stop_col: str | None = option(None, "COL", "If rows are periods, the column with their end.")
 
     @property
     def stored_reading(self) -> "ReadOptions":
-        """As a study stores them, in JSON: of each further table, only the name."""
+        """The reading options as a study stores them: further tables by their file names."""
         names: dict[str, Any] = {key: source_names(key, getattr(self, key)) for key in SOURCE_KEYS}
         return replace(self.reading, **names)
 
     def refuse_records_flags(self, content: str) -> None:
-        """A table of results holds its lives ready-made."""
+        """Refuse the flags that cut records into lives: a table of results needs no cutting."""
         for key in self.names():
             if key not in TableOptions.names() and getattr(self, key) not in (None, (), False):
                 raise InputError(
@@ -95,7 +95,7 @@ class ReadOptions(TableOptions):
 
 
 def source_names(key: str, sources: Sources) -> Names:
-    """A DataFrame gets the name under which to save it."""
+    """The file name of each source. For a DataFrame, the name under which to save it."""
     return tuple(
         Path(source).resolve().name
         if isinstance(source, str | os.PathLike)

@@ -17,7 +17,7 @@ Thresholds = Literal["solved", "sampled"]
 
 @dataclass(frozen=True, kw_only=True)
 class SearchOptions(Options):
-    """Where a default stands in the help alone, leaving the option out keeps a stored value."""
+    """None means "not given": a resumed study keeps its value, and a new one gets the default."""
 
     demo: bool = option(False, None, "Use a built-in synthetic fleet and example costs.")
     study: str | None = option(
@@ -30,7 +30,7 @@ class SearchOptions(Options):
     trials: int | None = option(
         None,
         "N",
-        f"Complete plus pruned trials.  [default: while they help, up to {DEFAULT_TRIALS}]",
+        f"Total number of trials.  [default: until more stop helping, at most {DEFAULT_TRIALS}]",
         ge=1,
         le=10**9,
     )
@@ -40,32 +40,36 @@ class SearchOptions(Options):
     model: Names = option(
         (),
         "NAME",
-        "blend, age, alarm, kernel, lightgbm, gnb, tree, exp, lstm (the default is all these; the "
-        "last two only with --trials or --timeout) or lstm-window.",
+        "A model to try. By default: blend, age, alarm, kernel, lightgbm, gnb and tree; with "
+        "--trials or --timeout also exp and lstm. Only if named: lstm-window.",
     )
     holdout: float | None = option(
         None,
         "FRACTION",
-        f"Share of units that only judge.  [default: {DEFAULT_HOLDOUT}]",
+        f"Share of machines held out for an independent check.  [default: {DEFAULT_HOLDOUT}]",
         ge=0,
         lt=1,
     )
-    holdout_units: str | None = option(None, "IDS", "Hold out these units instead, such as 81-100.")
+    holdout_units: str | None = option(None, "IDS", "Hold out these machines, such as 81-100.")
     top: int | None = option(
         None,
         "K",
-        f"Re-score this many of the best trials.  [default: {DEFAULT_TOP}]",
+        f"Score this many of the best trials on the held-out machines.  [default: {DEFAULT_TOP}]",
         ge=1,
         le=1000,
     )
     folds: int | None = option(
-        None, "N", f"Folds for cross-fitting.  [default: {DEFAULT_FOLDS}]", ge=2, le=50
+        None, "N", f"Cross-validation folds.  [default: {DEFAULT_FOLDS}]", ge=2, le=50
     )
-    objective: Objective = option("cross-fitted", None, "in-sample is the paper's protocol.")
+    objective: Objective = option(
+        "cross-fitted",
+        None,
+        "Score trials on out-of-fold forecasts, or in-sample as the paper does.",
+    )
     thresholds: Thresholds = option(
-        "solved", None, "Solve them in each trial, or let Optuna sample."
+        "solved", None, "Compute each trial's best thresholds, or let Optuna sample them."
     )
     nested: bool = option(
-        False, None, "Base the verdict on a whole new search without each fold: five times as slow."
+        False, None, "Base the verdict on nested cross-validation. Five times as slow."
     )
-    workers: int = option(1, "N", "Processes that tune starts on this machine.", ge=1, le=256)
+    workers: int = option(1, "N", "Local processes that each run trials.", ge=1, le=256)

@@ -1,4 +1,4 @@
-"""The options that say where studies are kept, and what a worker brings to them."""
+"""The options for the database and the workers."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,5 +21,5 @@ class PluginOptions(Options):
 @dataclass(frozen=True, kw_only=True)
 class WorkerOptions(PluginOptions, StorageOptions):
     threads: int | None = option(
-        None, "N", "Cores per worker.  [default: its share, where that pays]", ge=1, le=1024
+        None, "N", "Cores per worker.  [default: up to an equal share of all]", ge=1, le=1024
     )

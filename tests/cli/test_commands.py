@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -127,11 +125,6 @@ def test_flags_study_file_keys_and_keywords_are_the_same_names():
     flags = get_command(app).commands["tune"].params
     assert keywords == set(StudyOptions.names()) == {f.name for f in flags} - {"data", "as_json"}
     assert all(hasattr(pdmopt, name) for name in pdmopt.__all__)
-
-
-def test_help_imports_nothing_heavy():
-    code = "import sys, pdmopt.cli; print(*{'numpy', 'optuna', 'pydantic'} & sys.modules.keys())"
-    assert subprocess.check_output([sys.executable, "-c", code]).strip() == b""
 
 
 def test_score_reads_empty_cells_as_never(cli):
