@@ -13,7 +13,7 @@ import numpy as np
 
 from pdmopt.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # Nested dicts and lists of JSON values and numeric arrays: all that an archive can hold.
 State = dict[str, Any]

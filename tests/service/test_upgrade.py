@@ -1,7 +1,7 @@
-"""Upgrading a database that the first release wrote, and setting one up, whenever it is killed.
+"""Upgrading the databases of earlier releases, and setting one up, even if killed midway.
 
-version_1/ holds SQL dumps of what that release left: the finished study "done", with the result
-that it printed, and "half", whose worker was killed in the fourth of six trials.
+version_N/ holds SQL dumps of what the release with format N left: the finished study "done", with
+the result that it printed, and "half", whose worker was killed in the fourth of six trials.
 """
 
 import gzip
@@ -25,14 +25,18 @@ from pdmopt.service.workers import heartbeat
 from tests.formats.test_stored import still_holds
 from tests.service.servers import on
 
-SAMPLES = Path(__file__).with_name("version_1")
 pytestmark = pytest.mark.filterwarnings("ignore::pdmopt.PdmoptWarning")
 
 
 @pytest.fixture
-def old(service):
+def samples(version):
+    return Path(__file__).with_name(f"version_{version}")
+
+
+@pytest.fixture
+def old(service, samples):
     address = Address(service.url)
-    dump = SAMPLES / ("sqlite.sql.gz" if address.file else "postgres.sql.gz")
+    dump = samples / ("sqlite.sql.gz" if address.file else "postgres.sql.gz")
     script = gzip.decompress(dump.read_bytes()).decode()
     if address.file:
         with closing(sqlite3.connect(address.file)) as connection:
@@ -77,11 +81,13 @@ def killed_while_opening(service, steps, counts):
         os._exit(1)
 
 
+@pytest.mark.parametrize(("version", "least_steps"), [(1, 6), (2, 2)])
 @on("sqlite", "postgres")
 def test_it_is_read_as_it_is_then_upgraded_whenever_killed_and_its_study_finishes(
-    old, cli, monkeypatch
+    old, samples, version, least_steps, cli, monkeypatch
 ):
-    before, then = own_tables(old), json.loads((SAMPLES / "done.json").read_text())
+    before = own_tables(old)
+    then = json.loads((samples / "done.json").read_text())
 
     def report():
         return json.loads(cli("report", "done", "--json", "--storage", old.url)[1])
@@ -90,11 +96,12 @@ def test_it_is_read_as_it_is_then_upgraded_whenever_killed_and_its_study_finishe
     assert "half" in cli("status", "--storage", old.url)[1]
     assert cli("export", "done", "--out=old.pdm", "--storage", old.url)[0] == 0
 
-    steps, changes = 0, ("DROP", "CREATE", "INSERT", "ALTER", "UPDATE", "COMMIT")
-    while killed_while_opening(old, steps, changes) and own_tables(old)[0] == [(1,)]:
+    steps = 0
+    changes = ("DROP", "CREATE", "INSERT", "ALTER", "UPDATE", "COMMIT")
+    while killed_while_opening(old, steps, changes) and own_tables(old)[0] == [(version,)]:
         assert own_tables(old) == before
         steps += 1
-    assert steps >= len(changes) and own_tables(old)[0] == [(2,)]
+    assert steps >= least_steps and own_tables(old)[0] == [(3,)]
 
     kept = [trial for trial in old.trials("half") if trial.state == TrialState.COMPLETE]
     execute(old, "UPDATE pdmopt_workers SET seen_at = 0")
@@ -107,6 +114,7 @@ def test_it_is_read_as_it_is_then_upgraded_whenever_killed_and_its_study_finishe
     assert Path("new.pdm").read_bytes() == Path("old.pdm").read_bytes()
 
 
+@pytest.mark.parametrize("version", [1])
 @on("sqlite", "postgres")
 def test_a_running_worker_of_version_1_can_settle_its_task_but_take_no_other(old):
     claim = "INSERT INTO pdmopt_leases (study_id, task, worker_id) VALUES ('s', {}, 'old')"
@@ -118,6 +126,16 @@ def test_a_running_worker_of_version_1_can_settle_its_task_but_take_no_other(old
     ]
     with pytest.raises(sql.exc.IntegrityError, match="needs_a_newer_pdmopt"):
         execute(old, claim.format(2))
+
+
+@on("mariadb")
+def test_mysql_is_upgraded_from_format_2_which_has_the_same_tables(service):
+    service.submit(trials=1)
+    execute(service, "UPDATE pdmopt_schema SET version = 2")
+    with pytest.warns(pdmopt.PdmoptWarning, match="Upgraded"):
+        service.database()
+    assert own_tables(service)[0] == [(3,)]
+    assert service.tune().state == "finished"
 
 
 @on("sqlite")

@@ -15,6 +15,7 @@ from optuna.trial import TrialState
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 from sqlalchemy.orm import Session
 
+from pdmopt.compat.database import upgrade_tables
 from pdmopt.errors import InputError, warn
 from pdmopt.optimizer import optuna_internals
 from pdmopt.service.storage import migrations, tables
@@ -130,7 +131,7 @@ class Database(RDBStorage):
             if version is None:
                 migrations.create(connection, self.backend)
             else:
-                migrations.upgrade(connection, self.backend, version)
+                upgrade_tables(connection, version)
             connection.commit()
         if version is not None:
             warn(

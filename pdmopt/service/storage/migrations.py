@@ -1,6 +1,4 @@
-"""Creating pdmopt's tables, and bringing older ones up to date."""
-
-from collections.abc import Callable
+"""Creating pdmopt's tables, and reading their format version."""
 
 import sqlalchemy as sql
 
@@ -29,30 +27,3 @@ def create(connection: sql.Connection, backend: Backend) -> None:
         backend.tell_cases_apart(connection, NAMING_TABLES)
     tables.metadata.create_all(connection)
     connection.execute(tables.schema.insert().values(version=tables.SCHEMA_VERSION))
-
-
-def upgrade(connection: sql.Connection, backend: Backend, version: int) -> None:
-    """Within the caller's transaction, so that a kill leaves the old format whole."""
-    for step in _STEPS[version - 1 :]:
-        step(connection, backend)
-    connection.execute(tables.schema.update().values(version=tables.SCHEMA_VERSION))
-
-
-def _to_version_2(connection: sql.Connection, backend: Backend) -> None:
-    """Workers say what they can serve, and those of version 1 can take no new task.
-
-    Such a worker looks at the version only when it starts. It may still store the task that it
-    holds, which is of a study that it understands. Version 1 never ran on MySQL.
-    """
-    leases = tables.leases
-    backend.lock_table(connection, leases.name)
-    held = connection.execute(sql.select(leases.c.study_id, leases.c.task, leases.c.worker_id))
-    rows = [dict(row) for row in held.mappings()]
-    leases.drop(connection)
-    leases.create(connection)
-    if rows:
-        connection.execute(leases.insert(), rows)
-    connection.exec_driver_sql(f"ALTER TABLE {tables.workers.name} ADD COLUMN offer TEXT")
-
-
-_STEPS: list[Callable[[sql.Connection, Backend], None]] = [_to_version_2]

@@ -17,7 +17,7 @@ from sqlalchemy.schema import SchemaItem
 from pdmopt.service.storage.backends.mysql import CHARSET, COLLATION
 
 # Covers these tables and the JSON in them.
-SCHEMA_VERSION = 2
+SCHEMA_VERSION = 3
 
 metadata = MetaData()
 
@@ -81,9 +81,7 @@ leases = _table(
     Column("study_id", String(32), primary_key=True),
     Column("task", Integer, primary_key=True),
     Column("worker_id", String(32), nullable=False),
-    # A worker that has been running since before an upgrade is stopped by this.
+    # Stops running workers of format 1, which do not check the version before each task.
     Column("version", Integer, default=SCHEMA_VERSION),
-    CheckConstraint(
-        f"coalesce(version, 0) >= {SCHEMA_VERSION}", name="this_database_needs_a_newer_pdmopt"
-    ),
+    CheckConstraint("coalesce(version, 0) >= 2", name="this_database_needs_a_newer_pdmopt"),
 )

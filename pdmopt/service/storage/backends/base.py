@@ -90,10 +90,6 @@ class Backend(ABC):
         """Make these empty tables hold any name, and compare names exactly."""
         return
 
-    def lock_table(self, connection: sql.Connection, table: str) -> None:
-        """Keep everyone else out of it until the transaction ends."""
-        return
-
     def _unless_given(self, defaults: Mapping[str, Any]) -> dict[str, Any]:
         """Arguments for the driver would overrule those in the URL."""
         return {key: value for key, value in defaults.items() if key not in self.address.url.query}

@@ -75,9 +75,6 @@ class Postgres(Backend):
             time.sleep(_POLL_SECONDS)
         raise TimeoutError("another client is still setting it up")
 
-    def lock_table(self, connection: sql.Connection, table: str) -> None:
-        connection.exec_driver_sql(f"LOCK TABLE {table}")
-
     def classify(self, error: DBAPIError) -> Fault:
         state = getattr(error.orig, "sqlstate", None) or getattr(error.orig, "pgcode", None) or ""
         lost = error.connection_invalidated or isinstance(error, OperationalError | InterfaceError)
