@@ -12,11 +12,12 @@ import pandas as pd
 
 from pdmopt.api.keywords import DataKeywords, gathered
 from pdmopt.diagnostics.wear import UNMARKED_CHANCE, chance_of_such_ranks, ranks_at_end
-from pdmopt.errors import InputError, warn
+from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Timeline
 from pdmopt.fleet.lives import Lives
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.forecasts.predictions import read_predictions
+from pdmopt.notices import Notice, notify
 from pdmopt.objectives.decisions import read_decisions
 from pdmopt.objectives.estimand import Coverage, Estimand
 from pdmopt.objectives.ledger import Ledger
@@ -81,15 +82,17 @@ def score_decisions(source: Source, options: ScoreOptions) -> Score:
     setting = setting_of(options)
     decided = read_decisions(source, options.reading)
     if setting.ordering and decided.order_time is None:
-        warn("There is no column order_time, so no spare counts as ordered in advance.")
+        message = "There is no column order_time, so no spare counts as ordered in advance."
+        notify(Notice("no_order_times", message))
     if not setting.ordering and decided.order_time is not None:
-        warn("The column order_time is ignored without --lead-time.")
+        notify(Notice("order_times_ignored", "The column order_time is ignored without --lead-time."))
     steps = decided.replace_time[decided.replace_time < decided.lives.end_time] / setting.interval
     if off_grid := int((np.abs(steps - steps.round()) > 1e-6).sum()):
-        warn(
+        message = (
             f"{off_grid} replacement(s) are not at multiples of --interval {setting.interval:g}, "
-            "to which the perfect policy is held. That flatters M, which may even be negative."
+            "while the perfect policy may replace only then. So M is too low, or even negative."
         )
+        notify(Notice("replacements_off_grid", message, values={"count": off_grid}))
     ledger = Ledger(decided.lives, *accounting_for(decided.lives, setting))
     return score_cycles(ledger, ledger.account(decided.replace_time, decided.order_time))
 
@@ -219,7 +222,7 @@ def _read(
     source: Source, options: TableOptions, setting: Setting, *, averaged: bool
 ) -> tuple[Replay, Forecast]:
     timeline, forecast = read_predictions(source, options.reading, horizons=setting.horizons)
-    _warn_of_flattery(timeline, forecast, setting)
+    _check_censoring(timeline, forecast, setting)
     return Replay(timeline, *accounting_for(timeline, setting), phase_averaged=averaged), forecast
 
 
@@ -227,25 +230,27 @@ def accounting_for(lives: Lives, setting: Setting) -> tuple[Setting, Estimand]:
     """How lives without sensors are costed. Whatever that takes for granted is said."""
     coverage = Coverage(lives, on_condition=bool(lives.replaced.any()))
     latest = coverage.latest_decision(setting.interval) or None
-    if coverage.obstacle:
-        warn(f"{coverage.obstacle} So the cost is per unit of observed time, and no long-run rate.")
+    if blocker := coverage.blocker:
+        consequence = "So the cost is per unit of observed time, and no long-run rate."
+        notify(replace(blocker, message=f"{blocker.message} {consequence}", fix=""))
     elif not lives.is_plain:
-        warn(*(f"Assumed: {each}" for each in coverage.assumptions(lives)))
+        notify(*(replace(n, message=f"Assumed: {n.message}") for n in coverage.assumptions(lives)))
     if latest:
-        warn(coverage.latest_age_assumption(latest))
+        notify(coverage.latest_age_assumption(latest))
     return replace(setting, latest_age=latest), coverage.estimand
 
 
-def _warn_of_flattery(timeline: Timeline, forecast: Forecast, setting: Setting) -> None:
+def _check_censoring(timeline: Timeline, forecast: Forecast, setting: Setting) -> None:
     ranks = ranks_at_end(
         timeline, forecast.probability(setting.interval), np.flatnonzero(timeline.running)
     )
     if chance_of_such_ranks(ranks[1]) < UNMARKED_CHANCE:
-        warn(
-            "Units that did not fail look about to fail when their records end. If they were "
-            "replaced for their condition, the cost is far too low: mark them 'replaced' in the "
-            "event column."
+        message = (
+            "Parts that did not fail look about to fail when their records end. If they were "
+            "replaced for their condition, the estimated cost is far too low."
         )
+        fix = "Mark them 'replaced' in the event column."
+        notify(Notice("unmarked_replacements", message, fix))
 
 
 def _name(source: Source) -> str:

@@ -13,6 +13,7 @@ from pdmopt.deciding.bundle import provenance_of
 from pdmopt.errors import InputError, StudyError, warn
 from pdmopt.models.base import Model
 from pdmopt.models.registry import Models
+from pdmopt.notices import notify
 from pdmopt.options.costs import RateOption, Tie
 from pdmopt.parallel.pool import ProcessPool
 from pdmopt.records.reader import Source
@@ -137,7 +138,8 @@ def tune(
     with ProcessPool() as pool:
         result = run_study(submission, pool, prefetch(submission, pool))
     require_finished(result)
-    warn(*result.warnings)
+    said = submission.reading.warnings if submission.reading else ()
+    notify(*(n for n in result.notices if n.text in result.warnings and n.text not in said))
     return result
 
 

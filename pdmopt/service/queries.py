@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 from optuna.trial import FrozenTrial, TrialState
@@ -9,6 +10,7 @@ from optuna.trial import FrozenTrial, TrialState
 from pdmopt.archive import unpack
 from pdmopt.errors import InputError
 from pdmopt.forecasts.forms import Probabilities
+from pdmopt.notices import Notice, texts
 from pdmopt.optimizer.optuna_internals import queued_params
 from pdmopt.optimizer.trials import ranked
 from pdmopt.options.search import DEFAULT_TRIALS
@@ -85,16 +87,8 @@ def study_result(database: Database, record: StudyRow) -> StudyResult:
         found = {"best": next(iter(top), None), "top": top, "families": {}, "baselines": {}}
     else:
         found = dict(record.outcome)
-    notes = [*plan.warnings, *found.pop("warnings", ())]
-    if record.verdict and record.intact and record.verdict_trials != standing.trials.complete:
-        notes.append(
-            f"This result is from the first {record.verdict_trials} complete trials. "
-            "pdmopt tune, or a worker, brings it up to date."
-        )
-    if failed := [trial for trial in trials if trial.state == TrialState.FAIL]:
-        reason = failed[-1].user_attrs.get("reason", "no reason was recorded")
-        notes.append(f"{len(failed)} trial(s) failed; trial {failed[-1].number}: {reason}")
-    notes += _left_waiting(standing, trials)
+    later = [*found.pop("notices", ()), *_progress_notices(record, standing, trials)]
+    of_verdict = found["verdict"].notices if "verdict" in found else []
     return StudyResult(
         **dict(standing),
         **found,
@@ -103,25 +97,39 @@ def study_result(database: Database, record: StudyRow) -> StudyResult:
         time_unit=plan.layout.time_unit.strip() or None,
         stopped_early=may_stop(database, record) and (record.budget or 0) < DEFAULT_TRIALS,
         options=plan.options(),
-        warnings=notes,
+        warnings=[*plan.warnings, *texts(later)],
+        notices=list(dict.fromkeys([*plan.notices, *of_verdict, *later])),
     )
 
 
-def _left_waiting(standing: Progress, trials: list[FrozenTrial]) -> list[str]:
-    """A note on trials that the user enqueued, if the study will not get to them."""
+def _progress_notices(
+    record: StudyRow, standing: Progress, trials: list[FrozenTrial]
+) -> Iterator[Notice]:
+    if record.verdict and record.intact and record.verdict_trials != standing.trials.complete:
+        yield Notice(
+            "outdated_result",
+            f"This result is from the first {record.verdict_trials} complete trials.",
+            "pdmopt tune, or a worker, brings it up to date.",
+            values={"trials": record.verdict_trials},
+        )
+    if failed := [trial for trial in trials if trial.state == TrialState.FAIL]:
+        reason = failed[-1].user_attrs.get("reason", "no reason was recorded")
+        message = f"{len(failed)} trial(s) failed; trial {failed[-1].number}: {reason}"
+        yield Notice("failed_trials", message, values={"trials": len(failed)})
     waiting = [trial for trial in trials if trial.state == TrialState.WAITING]
     enqueued = [
         trial
         for trial in waiting
         if queued_params(trial) and not any(key.startswith("pdmopt:") for key in trial.system_attrs)
     ]
-    if standing.state != "finished" or not enqueued:
-        return []
-    needed = standing.trials.complete + standing.trials.pruned + len(waiting)
-    return [
-        f"{len(enqueued)} enqueued trial(s) wait, because the study has finished. To run them, "
-        f"extend it with --trials {needed}."
-    ]
+    if standing.state == "finished" and enqueued:
+        needed = standing.trials.complete + standing.trials.pruned + len(waiting)
+        yield Notice(
+            "enqueued_trials_waiting",
+            f"{len(enqueued)} enqueued trial(s) wait, because the study has finished.",
+            f"To run them, extend it with --trials {needed}.",
+            values={"trials": len(enqueued)},
+        )
 
 
 def evidence(database: Database, record: StudyRow) -> FinishedStudy:

@@ -1,4 +1,4 @@
-"""Finding what a fleet's records can support: which ages and endings to believe, and how far."""
+"""Assessing the records: unknown ages, unmarked replacements, and which cost can be estimated."""
 
 from __future__ import annotations
 
@@ -9,57 +9,64 @@ import numpy as np
 from pdmopt.diagnostics.reading_times import timing_assumptions
 from pdmopt.diagnostics.wear import WearIndex
 from pdmopt.fleet.fleet import Fleet, Timeline
+from pdmopt.notices import Notice
 from pdmopt.objectives.baselines import age_replacement, best_age
-from pdmopt.objectives.estimand import Coverage, Estimand
+from pdmopt.objectives.estimand import GIVE_AGES, Coverage, Estimand, assumption
 from pdmopt.objectives.ledger import Ledger
 from pdmopt.objectives.setting import Setting
 from pdmopt.validation.assessment import DataAssessment
 
 _MOST_ROWS = 400_000
-# If more lives than this outlast the records, a latest age is no detail but most of the rule.
-_MOSTLY_UNSEEN = 0.5
-# Fewer planned replacements than this share of the endings are no practice to compare with.
+# Above this survival at the end of follow-up, the latest age makes most of the replacements.
+_MAX_TAIL = 0.5
+# Planned replacements count as today's practice from this share of all ended lives.
 _PRACTICE_SHARE = 0.1
 
-_NOT_NEW = (
-    "Units that failed soon after their first reading already looked worn at it, so they were not "
-    "new."
+_NOT_NEW = Notice(
+    "worn_at_entry",
+    "Parts that failed soon after their first reading already looked worn then, so they were not "
+    "new.",
+    f"{GIVE_AGES} If all were new after all, say so with --from-new.",
+    "blocker",
 )
-_GIVE_AGES = (
-    "Give each unit's installation date with --installed-col, or a log of earlier replacements "
-    "with --replacements. If all were new after all, say so with --from-new."
+_ASSUMED_NEW = assumption(
+    "assumed_new",
+    "Each part of unknown age was new at its first reading. The first readings agree with that, "
+    "but cannot prove it. If you know the true ages, give them with --installed-col.",
 )
 
 
 class Assessor:
-    """The judgements that the training lives call for, to be applied to all lives alike."""
+    """Decides on the training lives alone, and applies its decisions to all lives alike."""
 
     def __init__(self, train: Fleet, *, time_unit: str = "") -> None:
         self._unit = time_unit
-        self._assumptions: list[str] = []
-        self._doubts: list[str] = []
+        self._findings: list[Notice] = []
         sample = _sample(train).before_failure()
         try:
-            self._condition: WearIndex | None = WearIndex(_as_new(sample))
+            self._wear: WearIndex | None = WearIndex(_as_new(sample))
         except ValueError:
-            self._condition = None
+            self._wear = None
         self._assumed_new = self._settle_ages(train.timeline, sample)
         self._worn_level, on_condition = self._settle_endings(sample)
         self._lives = self.settled(train).timeline
         if marked := int(self._lives.replaced.sum() - train.timeline.replaced.sum()):
-            self._doubts.append(
-                f"{marked} of the training units that did not fail look about to fail when their "
-                "records end, so they count as replaced for their condition. To say which were, "
-                "write 'replaced' in the event column, or give --replacements."
+            message = (
+                f"{marked} training lives end without a failure but look about to fail, so they "
+                "count as replaced for their condition."
+            )
+            fix = "To say which were, write 'replaced' in the event column, or give --replacements."
+            self._findings.append(
+                Notice("unmarked_replacements", message, fix, values={"lives": marked})
             )
         self._coverage = Coverage(self._lives, on_condition=on_condition, time_unit=time_unit)
 
     def settled(self, fleet: Fleet) -> Fleet:
-        """The fleet with the ages and the endings that the study takes it to have."""
+        """The fleet with the ages and the endings that the study assumes."""
         fleet = _as_new(fleet) if self._assumed_new else fleet
         timeline = fleet.timeline
-        if self._condition and self._worn_level is not None:
-            worn = timeline.running & (self._condition.at_end(fleet) >= self._worn_level)
+        if self._wear and self._worn_level is not None:
+            worn = timeline.running & (self._wear.at_end(fleet) >= self._worn_level)
             fleet = replace(fleet, timeline=replace(timeline, replaced=timeline.replaced | worn))
         return fleet
 
@@ -69,72 +76,65 @@ class Assessor:
         if not unknown.any():
             return False
         known = Coverage(timeline, on_condition=bool(timeline.replaced.any()))
-        enough = not known.obstacle and known.follow_up and known.follow_up.tail < _MOSTLY_UNSEEN
+        enough = not known.blocker and known.follow_up and known.follow_up.tail < _MAX_TAIL
         if enough and 2 * (timeline.failed & ~unknown).sum() >= (timeline.failed & unknown).sum():
             return False
-        doubted = ~sample.timeline.age_known
-        if self._condition and doubted.any() and self._condition.were_already_worn(sample, doubted):
-            if known.obstacle:
-                self._doubts.append(f"{_NOT_NEW} {_GIVE_AGES}")
+        tested = ~sample.timeline.age_known
+        if self._wear and tested.any() and self._wear.were_already_worn(sample, tested):
+            if known.blocker:
+                self._findings.append(_NOT_NEW)
             return False
-        self._assumptions.append(
-            "Each unit of unknown age was new at its first reading. The first readings do not "
-            "contradict that, but cannot prove it; --installed-col gives the true ages."
-        )
+        self._findings.append(_ASSUMED_NEW)
         return True
 
     def _settle_endings(self, sample: Fleet) -> tuple[float | None, bool]:
-        """The wear from which unmarked endings are replacements, and if any is on condition."""
-        if self._condition is None:
+        """The wear level that marks a replacement, and whether parts were replaced for wear."""
+        if self._wear is None:
             return None, bool(sample.timeline.replaced.any())
         sample = _as_new(sample) if self._assumed_new else sample
-        level = self._condition.level_of_unmarked_replacements(sample)
-        return level, level is not None or self._condition.were_replaced_for_wear(sample)
+        level = self._wear.level_of_unmarked_replacements(sample)
+        return level, level is not None or self._wear.were_replaced_for_wear(sample)
 
     def assessment(
         self, setting: Setting | None = None, everything: Timeline | None = None
     ) -> tuple[DataAssessment, float | None]:
-        """The footing and the latest age, which given a setting lies on its decision grid.
+        """The assessment and the latest age. Given a setting, that age is on its decision grid.
 
         Args:
             everything: The settled lives that the assumptions count; by default the training ones.
         """
         lives = self._lives
         coverage = self._coverage
-        follow_up = self._coverage.follow_up
-        obstacle = coverage.obstacle
-        needs = coverage.needs
+        follow_up = coverage.follow_up
+        blocker = coverage.blocker
         latest = coverage.latest_age
         estimand = coverage.estimand
         counted = everything or lives
-        assumptions = [*self._assumptions, *coverage.assumptions(counted)]
+        findings = [*self._findings, *coverage.assumptions(counted)]
         if setting:
-            assumptions += timing_assumptions(counted, setting.interval)
+            findings += timing_assumptions(counted, setting.interval)
         endings = (lives.replaced | lives.failed).sum()
         practice = estimand.on_condition or lives.replaced.sum() > _PRACTICE_SHARE * endings
-        if obstacle and any(doubt.startswith(_NOT_NEW) for doubt in self._doubts):
-            obstacle = _NOT_NEW
-            needs = _GIVE_AGES
+        if blocker and _NOT_NEW in findings:
+            blocker = _NOT_NEW
         if setting and latest is not None:
+            age = float(latest)
             latest = coverage.latest_decision(setting.interval)
             if not latest or (not practice and self._is_too_young(setting, latest)):
-                obstacle = (
-                    f"The records reach the age of {coverage.latest_age:g}{self._unit}, which most "
-                    "units outlive, and do not show at what age they wear out."
+                message = (
+                    f"The records cover ages up to {age:g}{self._unit}. Most parts last longer, so "
+                    "the age at which they wear out is unknown."
                 )
-                needs = "Add records of older units."
+                fix = "Add records of older parts."
+                blocker = Notice("no_old_lives", message, fix, "blocker", {"age": age})
                 latest = None
-                estimand = Estimand(
-                    metric="cost_per_observed_time", on_condition=estimand.on_condition
-                )
+                estimand = replace(estimand, metric="cost_per_observed_time", first_age=0.0)
         if latest is not None:
-            assumptions.append(coverage.latest_age_assumption(latest))
+            findings.append(coverage.latest_age_assumption(latest))
         assessment = DataAssessment(
             estimand=estimand,
-            obstacle=obstacle,
-            needs=needs,
-            assumptions=tuple(assumptions),
-            doubts=tuple(self._doubts),
+            findings=tuple(findings),
+            blocker=blocker,
             assumed_new=self._assumed_new,
             guessed_endings=self._worn_level is not None,
             has_practice=bool(practice),
@@ -144,9 +144,9 @@ class Assessor:
         return assessment, latest
 
     def _is_too_young(self, setting: Setting, latest: float) -> bool:
-        """Whether most units outlive the records, and running on looks cheaper than any age."""
+        """Whether most lives outlast follow-up, and run-to-failure may beat every age rule."""
         follow_up = self._coverage.follow_up
-        if follow_up is None or follow_up.tail < _MOSTLY_UNSEEN:
+        if follow_up is None or follow_up.tail < _MAX_TAIL:
             return False
         ledger = Ledger(self._lives, replace(setting, latest_age=latest), self._coverage.estimand)
         by_age = age_replacement(ledger, best_age(ledger)).cost_rate
@@ -161,7 +161,7 @@ def _as_new(fleet: Fleet) -> Fleet:
 
 
 def _sample(fleet: Fleet) -> Fleet:
-    """Few enough rows for a quick look; lives that failed are the last to be left out."""
+    """An even sample of about `_MOST_ROWS` rows, with up to half from the lives that failed."""
     timeline = fleet.timeline
     if timeline.n_rows <= _MOST_ROWS:
         return fleet

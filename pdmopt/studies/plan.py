@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.task import REVISION
 from pdmopt.models.registry import Models
+from pdmopt.notices import Notice, texts
 from pdmopt.objectives.estimand import Estimand, Metric
 from pdmopt.objectives.setting import Setting
 from pdmopt.optimizer.method import Method
@@ -37,9 +39,10 @@ class Plan(BaseModel):
         holdout_units: The ids of the held-out machines.
         sensors: The columns that models may use: all but the `leaks`.
         model_versions: A hash of each model that the user passed in, to notice a change to it.
-        footing: None for a study of format version 1, which goes on as it began.
+        assessment: None for a study of format version 1.
         reserves: Those of the `models` that are tried only within a budget that is given.
         revision: Of the built-in models, their search spaces and the objective.
+        reading_notices: What was skipped, guessed or repaired when the data was read.
     """
 
     model_config = ConfigDict(
@@ -73,6 +76,7 @@ class Plan(BaseModel):
     nested: bool = False
     reserves: tuple[str, ...] = ()
     revision: int = Field(default=1, le=REVISION)
+    reading_notices: tuple[Notice, ...] = ()
 
     @property
     def estimand(self) -> Estimand:
@@ -81,18 +85,27 @@ class Plan(BaseModel):
         return replace(self.assessment.estimand, credits_failure_row=self.objective == "in-sample")
 
     @property
+    def notices(self) -> list[Notice]:
+        """All that is known before the first trial: warnings, assumptions and any blocker."""
+        assessed = self.assessment.notices if self.assessment else []
+        return list(dict.fromkeys([*self.reading_notices, *self._method_notices(), *assessed]))
+
+    @property
     def warnings(self) -> list[str]:
-        found = [
-            f"Left out the column {name!r}: {reason}. --keep overrules this."
-            for name, reason in self.leaks.items()
-        ]
-        found += self.assessment.doubts if self.assessment else ()
+        """The texts of the notices, except what only the verdict states."""
+        doubts = self.assessment.doubts if self.assessment else ()
+        return [*texts(self.reading_notices), *texts(self._method_notices()), *doubts]
+
+    def _method_notices(self) -> Iterator[Notice]:
+        for name, reason in self.leaks.items():
+            message = f"Left out the column {name!r}: {reason}."
+            yield Notice("leak", message, "--keep overrules this.", values={"column": name})
         if self.metric == "cost_per_observed_time":
-            found.append(
+            yield Notice(
+                "no_long_run_cost",
                 "The records give no long-run cost, so there is no M. The study minimizes the cost "
-                "per unit of observed time, which ranks rules but is no saving to expect."
+                "per unit of observed time, which ranks rules but is no saving to expect.",
             )
-        return found
 
     @property
     def method(self) -> Method:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import platform
 from contextlib import suppress
 from dataclasses import replace
@@ -10,7 +11,7 @@ from importlib.metadata import PackageNotFoundError, version
 import numpy as np
 
 from pdmopt.arrays import BoolArray
-from pdmopt.diagnostics.data_quality import DataQualityIssue, check_data_quality
+from pdmopt.diagnostics.data_quality import check_data_quality
 from pdmopt.diagnostics.leaks import find_leaks
 from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet
@@ -18,7 +19,8 @@ from pdmopt.fleet.lives import Lives
 from pdmopt.fleet.split import failing_machines, named_holdout, random_holdout, too_few_machines
 from pdmopt.forecasts.task import REVISION
 from pdmopt.models.registry import AGE_MODEL, RESERVE_MODELS, Models
-from pdmopt.objectives.estimand import MIN_FAILURES
+from pdmopt.notices import Notice
+from pdmopt.objectives.estimand import MIN_FAILURES, assumption
 from pdmopt.objectives.setting import Setting
 from pdmopt.options.commands import StudyOptions
 from pdmopt.options.search import DEFAULT_FOLDS, DEFAULT_HOLDOUT
@@ -30,6 +32,11 @@ from pdmopt.studies.plan import Plan
 from pdmopt.validation.assessment import DataAssessment
 
 _LIBRARIES = ("pdmopt", "optuna", "numpy", "scipy", "pandas", "scikit-learn", "lightgbm")
+_FEW_MACHINES = assumption(
+    "independent_lives",
+    "Lives of the same machine are independent. There are too few machines to split the data by "
+    "machine, so each life counts as a sample.",
+)
 
 
 def make_plan(
@@ -52,12 +59,9 @@ def make_plan(
     timeline = assessor.settled(fleet.keep(sensors)).timeline
     fleet = replace(fleet, timeline=timeline)
     assessment, latest_age = assessor.assessment(setting, timeline)
-    assessment = _with_oddities(
-        assessment, check_data_quality(train.keep(sensors), reading.schema.time_unit)
-    )
-    if few_machines:
-        alone = "There are too few machines to tell them apart, so each life counts as a sample."
-        assessment = assessment.model_copy(update={"assumptions": (*assessment.assumptions, alone)})
+    issues = check_data_quality(train.keep(sensors), reading.schema.time_unit)
+    found = [_storable(issue.notice) for issue in issues]
+    assessment = _with_findings(assessment, [*found, _FEW_MACHINES] if few_machines else found)
     setting = replace(setting, latest_age=latest_age)
     folds = min(options.folds or DEFAULT_FOLDS, int(failing_machines(train.timeline).sum()))
     chosen = tuple(dict.fromkeys(options.model or models.own))
@@ -96,6 +100,7 @@ def make_plan(
         nested=options.nested,
         reserves=() if chosen else tuple(name for name in names if name in RESERVE_MODELS),
         revision=REVISION,
+        reading_notices=tuple(map(_storable, reading.notices)),
     )
     return plan, fleet
 
@@ -105,16 +110,17 @@ def _default_models(train: Lives) -> tuple[str, ...]:
     return tuple(name for name in Models.default_names() if aged or name != AGE_MODEL)
 
 
-def _with_oddities(assessment: DataAssessment, oddities: list[DataQualityIssue]) -> DataAssessment:
-    """Lifetimes that cannot be believed support no claim."""
-    changes: dict[str, object] = {
-        "doubts": (*assessment.doubts, *(each.message for each in oddities))
-    }
-    if not assessment.obstacle and (
-        odd := next((each for each in oddities if each.misleads), None)
-    ):
-        changes |= {"obstacle": odd.message, "needs": None}
-    return assessment.model_copy(update=changes)
+def _with_findings(assessment: DataAssessment, found: list[Notice]) -> DataAssessment:
+    blocker = assessment.blocker or next((n for n in found if n.severity == "blocker"), None)
+    findings = (*assessment.findings, *found)
+    return assessment.model_copy(update={"findings": findings, "blocker": blocker})
+
+
+def _storable(notice: Notice) -> Notice:
+    """With values that survive JSON: no numpy numbers, and no file names that are not UTF-8."""
+    text = json.dumps(notice.values, default=lambda v: np.asarray(v).tolist(), ensure_ascii=False)
+    values = json.loads(text.encode(errors="replace"), parse_constant=lambda _: None)
+    return replace(notice, values=values)
 
 
 def _require_enough(lives: Lives, train: Lives, setting: Setting) -> None:

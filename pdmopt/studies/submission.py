@@ -10,11 +10,12 @@ from typing import Any
 
 import pandas as pd
 
-from pdmopt.errors import InputError, warn
+from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.synthetic import synthetic_fleet
 from pdmopt.models.base import Model
 from pdmopt.models.registry import Models, load_plugin
+from pdmopt.notices import notify
 from pdmopt.options.commands import StudyOptions
 from pdmopt.options.declaration import flag
 from pdmopt.options.search import DEMO_SOURCE
@@ -72,7 +73,7 @@ def prepare(
         return Submission(options, models)
     require_costs(options)
     reading = read_fleet(synthetic_fleet() if data is None else data, options.reading)
-    warn(*reading.warnings)
+    notify(*reading.notices)
     source = DEMO_SOURCE if data is None else source_name(data)
     plan, fleet = make_plan(reading, options, models, source)
     return Submission(options, models, reading, fleet, plan)

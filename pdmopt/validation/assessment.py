@@ -1,36 +1,57 @@
-"""What a study's figures stand on."""
+"""The data assessment: which cost a study's records can give, and on which assumptions."""
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from pdmopt.compat.study_notices import upgrade_assessment
+from pdmopt.notices import Notice, texts
 from pdmopt.objectives.estimand import Estimand, Metric
 from pdmopt.results import Result
 
 
 class DataAssessment(Result):
-    """What the training lives allow to be claimed, and on which assumptions.
+    """What the training lives allow a study to claim.
 
     Attributes:
-        obstacle: Why no long-run cost can be claimed, if so.
-        needs: What data would remove the obstacle.
-        doubts: What looks wrong in the records.
+        findings: The assumptions, and what looks wrong in the records.
+        blocker: Why no long-run cost can be claimed, if so. It may be one of the findings.
         assumed_new: Lives of unknown age count as new at their first reading.
-        guessed_endings: Records that just end were taken for replacements, as they looked worn.
+        guessed_endings: Censored lives that looked worn at their end count as replaced.
         has_practice: The records hold planned replacements, whose cost is a baseline.
-        tail: The share of new units that outlive the records.
-        mean_life_at_most: The mean life if the hazard does not fall beyond the records.
+        tail: The survival probability at the end of follow-up.
+        mean_life_at_most: The mean life if the hazard does not fall after the end of follow-up.
     """
 
     estimand: Estimand = Field(validation_alias="basis", serialization_alias="basis")
-    obstacle: str | None = None
-    needs: str | None = None
-    assumptions: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
+    findings: tuple[Notice, ...] = ()
+    blocker: Notice | None = None
     assumed_new: bool = False
     guessed_endings: bool = False
     has_practice: bool = False
     tail: float = 0.0
     mean_life_at_most: float | None = None
 
+    _upgrade = model_validator(mode="before")(upgrade_assessment)
+
     @property
     def metric(self) -> Metric:
         return self.estimand.metric
+
+    @property
+    def notices(self) -> list[Notice]:
+        return list(dict.fromkeys(filter(None, (self.blocker, *self.findings))))
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return tuple(texts(self.findings, "assumption"))
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        return tuple(texts(self.findings, "warning", "blocker"))
+
+    @property
+    def obstacle(self) -> str | None:
+        return self.blocker.message if self.blocker else None
+
+    @property
+    def needs(self) -> str | None:
+        return (self.blocker.fix or None) if self.blocker else None

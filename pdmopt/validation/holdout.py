@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Probabilities
 from pdmopt.models.families.age import AgeRule
+from pdmopt.notices import Notice
 from pdmopt.objectives.baselines import age_replacement, best_age, current_practice
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
@@ -168,17 +169,18 @@ def rescore(
     winner = judged = refits.pop(ranking[0].number)()
     meanwhile(winner)
     practice = bool(assessment and assessment.has_practice)
-    warnings = _warnings(ranking[0])
+    notices = list(_search_notices(ranking[0]))
     try:
         best = winner.rule.cycles(winner.judged_forecast, judge.real)
         if not judge.can_cost(best):
             raise _CannotJudgeError
         baselines = judge.baselines(winner, best, practice=practice)
     except _CannotJudgeError:
-        warnings.append(
-            "The held-out units alone cover too few ages to score a rule by, so the tables are of "
-            "the training units. The verdict uses both."
+        message = (
+            "The held-out lives cover too few ages to score a rule on their own, so the tables "
+            "show the training lives. The verdict uses both."
         )
+        notices.append(Notice("holdout_too_sparse", message))
         judge = _Judge(problem, None, unit)
         judged = judge.as_judged(winner)
         best = winner.rule.cycles(winner.train_forecast, judge.real)
@@ -203,6 +205,7 @@ def rescore(
         if groups or assessment.obstacle:
             verdict = give_verdict(groups, judge.train.ledger, assessment, problem.seed)
             verdict = for_the_age_rule(verdict) if winner.uses_no_sensor else verdict
+    notices += _result_notices(problem, winner, verdict, scored[ranking[0].number].holdout)
     outcome = Outcome(
         judged_on="training" if judge.holdout is None else "holdout",
         rule=winner.in_words(problem.setting, unit),
@@ -210,48 +213,51 @@ def rescore(
         top=[scored[trial.number] for trial in ranking[:top]],
         families={name: scored[trial.number] for name, trial in family_best.items()},
         baselines=baselines,
-        warnings=warnings + _cautions(problem, winner, verdict, scored[ranking[0].number].holdout),
+        notices=notices,
         verdict=verdict,
         by_age_alone=winner.uses_no_sensor,
     )
     return outcome, winner
 
 
-def _warnings(best: FrozenTrial) -> list[str]:
-    found = []
-    if excess_of(best) > 0:
-        found.append(
-            "No trial keeps within --max-failure-share on the training units; the winner is the "
-            f"nearest, {100 * excess_of(best):.1f} points above. Raise the cap or shorten "
-            "--interval."
+def _search_notices(best: FrozenTrial) -> Iterator[Notice]:
+    if (excess := excess_of(best)) > 0:
+        yield Notice(
+            "failure_cap_exceeded",
+            "No trial keeps within --max-failure-share on the training lives. The winner comes "
+            f"nearest, at {100 * excess:.1f} percentage points above it.",
+            "Raise the cap or shorten --interval.",
+            values={"excess": float(excess)},
         )
     if best.user_attrs.get("coarsened"):
-        found.append(
-            "There were too many threshold pairs to try all, so the search was coarsened and then "
-            "refined. A slightly better pair may exist."
+        yield Notice(
+            "coarse_threshold_search",
+            "There were too many pairs of thresholds to try all, so a coarse grid was searched and "
+            "then refined. A slightly better pair may exist.",
         )
-    return found
 
 
-def _cautions(
+def _result_notices(
     problem: Problem, winner: Winner, verdict: Verdict | None, held_out: Score | None
-) -> list[str]:
-    found = []
-    ledger = problem.replay.ledger
+) -> Iterator[Notice]:
     claimed = verdict and verdict.cost_rate_ci
     seen = held_out and held_out.cost_rate_ci
     if claimed and seen and seen[0] > claimed[1]:
-        found.append(
-            f"The held-out units contradict the verdict: on them the rule costs at least "
-            f"{seen[0]:.3g} per unit time, not at most {claimed[1]:.3g}. Find out how they differ "
-            "from the others before relying on the rule."
+        yield Notice(
+            "holdout_contradicts_verdict",
+            "The held-out machines contradict the verdict: on them the rule costs at least "
+            f"{seen[0]:.3g} per unit of time, while the verdict says at most {claimed[1]:.3g}.",
+            "Find out how they differ from the other machines before you rely on the rule.",
+            values={"held_out_at_least": seen[0], "verdict_at_most": claimed[1]},
         )
+    ledger = problem.replay.ledger
     by_age = age_replacement(ledger, best_age(ledger)).cost_rate
     rate = winner.rule.cycles(winner.train_forecast, problem.replay).cost_rate
     unsupported = verdict and verdict.claim == "unsupported"
     if rate >= by_age and not unsupported and not winner.uses_no_sensor:
-        found.append(
+        yield Notice(
+            "no_gain_in_training",
             "On the training units the best trial is no cheaper than the best rule that uses no "
-            "sensor. Try more trials; if that stays so, this data does not justify a model."
+            "sensor.",
+            "Try more trials; if that stays so, this data does not justify a model.",
         )
-    return found

@@ -7,6 +7,8 @@ from typing import Any, Literal, Self
 from optuna.trial import FixedTrial, FrozenTrial
 from pydantic import model_validator
 
+from pdmopt.compat.study_notices import upgrade_outcome
+from pdmopt.notices import Notice, texts
 from pdmopt.objectives.estimand import Metric
 from pdmopt.objectives.score import Comparison, Score
 from pdmopt.optimizer.problem import Configuration, Problem
@@ -84,9 +86,15 @@ class Outcome(Result):
     top: list[Candidate]
     families: dict[str, Candidate]
     baselines: dict[str, Baseline]
-    warnings: list[str]
+    notices: list[Notice]
     verdict: Verdict | None = None
     by_age_alone: bool = False
+
+    _upgrade = model_validator(mode="before")(upgrade_outcome)
+
+    @property
+    def warnings(self) -> list[str]:
+        return texts(self.notices)
 
     @model_validator(mode="after")
     def _with_a_verdict(self) -> Self:
@@ -110,14 +118,14 @@ class Outcome(Result):
         saving = baseline.best_versus.saving or 0.0
         if score is None:
             claim = claim_of(saving, None)
-            summary = f"{summary_of(claim, saving, None, against)} It was not tested on new units."
+            summary = f"{summary_of(saving, None, against)} It was not tested on new units."
             needs = "Tune again under a new --study name, and hold out some units."
             return Verdict(claim=claim, summary=summary, needs=needs, saving=saving, **common)
         saving_ci = baseline.best_versus.saving_ci
         claim = claim_of(saving, saving_ci)
         return Verdict(
             claim=claim,
-            summary=summary_of(claim, saving, saving_ci, against),
+            summary=summary_of(saving, saving_ci, against),
             saving=saving,
             saving_ci=saving_ci,
             **score.model_dump(include={"cost_rate", "cost_rate_ci", "m", "ci"}),

@@ -16,6 +16,7 @@ from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.fleet.fleet import Timeline
 from pdmopt.fleet.lives import Lives
 from pdmopt.forecasts.forms import Forecast
+from pdmopt.notices import Notice
 from pdmopt.objectives.baselines import age_replacement, current_practice, smoothed_best_age
 from pdmopt.objectives.ledger import Cycles, Ledger, phase_shifts
 from pdmopt.objectives.replay import Replay
@@ -24,6 +25,13 @@ from pdmopt.policies.base import Rule
 from pdmopt.validation.assessment import DataAssessment
 from pdmopt.validation.comparison import BaselinePolicy, judge, unsupported
 from pdmopt.validation.verdict import Against, Verdict
+
+_UNOBSERVED_AGES = Notice(
+    "replacements_outside_follow_up",
+    "The rule makes most of its replacements at ages at which no part was observed.",
+    "Add records of young parts.",
+    "blocker",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,14 +111,13 @@ def give_verdict(
 ) -> Verdict:
     n_units = sum(group.line.n_units for group in groups) or train.n_units
     usual: Against = "current_practice" if assessment.has_practice else "run_to_failure"
-    if assessment.obstacle:
-        return unsupported(assessment.obstacle, assessment.needs, assessment, n_units, usual)
+    if assessment.blocker:
+        return unsupported(assessment.blocker, assessment, n_units, usual)
     outer_loop = OuterCrossValidation(groups, train.setting, assessment)
     ledger, cycles = outer_loop.under_rule()
     ways = outer_loop.without_rule(practice=assessment.has_practice)
     if not np.isfinite(ledger.rate(cycles)) or all(way.hindsight for way in ways):
-        reason = "Most of its replacements fall at ages at which no unit was watched."
-        return unsupported(reason, "Add records of young units.", assessment, n_units, usual)
+        return unsupported(_UNOBSERVED_AGES, assessment, n_units, usual)
     overstated = (
         _cost_of_guessing(groups, ledger, cycles, assessment) if assessment.guessed_endings else 0
     )

@@ -1,7 +1,10 @@
-"""The verdict: what the records show of a rule. Every headline says this, and no more."""
+"""The verdict: what a rule saves, and how sure that is. No headline may claim more."""
 
 from typing import Literal, Self
 
+from pydantic import Field
+
+from pdmopt.notices import Notice
 from pdmopt.results import Result
 
 _DAYS_A_YEAR = 365.25
@@ -20,7 +23,7 @@ class PerYear(Result):
 
 
 class Saving(Result):
-    """The rule against one other way to maintain, whose own cost rate is `cost_rate`."""
+    """The rule against one baseline. `cost_rate` and `failure_rate` are the baseline's."""
 
     claim: Claim
     saving: float
@@ -36,15 +39,17 @@ class Verdict(Result):
     Attributes:
         claim: "saves" if the whole interval of the saving is above 0, "no_gain" if the saving is
             not, "uncertain" in between, and "unsupported" if the records cannot tell.
-        against: The cheapest way to maintain without the rule.
-        summary: The claim in one sentence.
+        against: The cheapest baseline. `claim`, `saving` and `per_year` refer to it.
+        summary: The claim in words, after the saving against today's practice if there is one.
         needs: With "unsupported" or "uncertain", what data would settle it.
-        failure_rate: Failures per unit and unit time, under the rule.
-        failure_rate_against: The same without the rule.
+        failure_rate: Failures per machine and unit of time, under the rule.
+        failure_rate_against: The same under the baseline.
         per_year: Only for records with dates.
         practice: The saving against today's practice, where the records show one.
-        n_units: The lives behind it.
-        assumptions: What it takes for granted, in sentences that a reader can check.
+        m, ci: The expected M and its interval.
+        n_units: The number of lives that it is estimated from.
+        assumptions: What the estimate assumes, in sentences that a reader can check.
+        notices: The assumptions with their codes, and the reason for "unsupported".
     """
 
     claim: Claim
@@ -64,18 +69,29 @@ class Verdict(Result):
     practice: Saving | None = None
     n_units: int
     assumptions: list[str]
+    notices: list[Notice] = Field(default_factory=list)
 
     def for_a_year(self, machines: int) -> Self:
         """With `per_year` filled in, for times in days."""
-        if not self.saving_ci or None in (self.failure_rate, self.failure_rate_against):
+        if self.saving is None or not self.saving_ci or self.cost_rate is None:
+            return self
+        if self.failure_rate is None or self.failure_rate_against is None:
             return self
         days = _DAYS_A_YEAR * machines
-        saving = self.saving or 0.0
-        without = days * (self.cost_rate or 0.0) / (1 - saving)
-        per_year = PerYear(
-            machines=machines,
-            saving=saving * without,
-            saving_ci=[end * without for end in self.saving_ci],
-            failures_avoided=days * ((self.failure_rate_against or 0) - (self.failure_rate or 0)),
-        )
-        return self.model_copy(update={"per_year": per_year})
+        own_failure_rate = self.failure_rate
+
+        def per_year(saving: float, ci: list[float], cost: float, failure_rate: float) -> PerYear:
+            return PerYear(
+                machines=machines,
+                saving=saving * cost,
+                saving_ci=[end * cost for end in ci],
+                failures_avoided=days * (failure_rate - own_failure_rate),
+            )
+
+        if practice := self.practice:
+            cost = days * practice.cost_rate
+            yearly = per_year(practice.saving, practice.saving_ci, cost, practice.failure_rate)
+            practice = practice.model_copy(update={"per_year": yearly})
+        cost = days * self.cost_rate / (1 - self.saving)
+        yearly = per_year(self.saving, self.saving_ci, cost, self.failure_rate_against)
+        return self.model_copy(update={"per_year": yearly, "practice": practice})

@@ -24,7 +24,7 @@ def outcome_of(given, **options):
     return honesty.study(given | COSTS | honesty.QUICK | options)[0]
 
 
-def footing_of(given, **options):
+def assessment_of(given, **options):
     return prepare(given.pop("data"), given | COSTS | options).plan.assessment
 
 
@@ -77,7 +77,7 @@ def test_under_a_schedule_the_rule_has_a_latest_age():
 
 @pytest.mark.parametrize("recording", [Recording(200, young=True), Recording(150, schedule=True)])
 def test_endings_that_ignore_health_are_not_taken_for_an_alarm(recording):
-    found = [footing_of(records(recording, seed=seed)) for seed in range(10)]
+    found = [assessment_of(records(recording, seed=seed)) for seed in range(10)]
     assert sum(each.estimand.on_condition for each in found) <= 1
 
 
@@ -106,13 +106,13 @@ def test_old_units_with_dates_alone_support_no_claim_until_their_ages_are_given(
     assert "--installed-col" in verdict.needs
     began = plants.START - pd.to_timedelta(frame.groupby("unit").time.transform("min"), unit="D")
     given = {"data": dated(frame).assign(began=began), "installed_col": "began"}
-    assert footing_of(given, interval="3d").obstacle is None
-    assert footing_of({"data": dated(frame), "from_new": True}, interval="3d").obstacle is None
+    assert assessment_of(given, interval="3d").obstacle is None
+    assert assessment_of({"data": dated(frame), "from_new": True}, interval="3d").obstacle is None
 
 
 @pytest.mark.parametrize("wear", honesty.WEARS)
 def test_new_units_with_dates_alone_count_as_new_and_say_so(wear):
-    assessment = footing_of({"data": dated(records(Recording(100), wear)["data"])}, interval="3d")
+    assessment = assessment_of({"data": dated(records(Recording(100), wear)["data"])}, interval="3d")
     assert (assessment.obstacle, assessment.assumed_new, assessment.metric) == (None, True, "m")
     assert "was new at its first reading" in assessment.assumptions[0]
 
@@ -121,7 +121,7 @@ def test_records_that_end_before_any_wear_out_support_no_claim():
     frame = records(Recording(400), Wear(sudden=0.1))["data"]
     verdict = outcome_of({"data": frame[frame.time <= 22]}).verdict
     assert (verdict.claim, verdict.saving) == ("unsupported", None)
-    assert "older units" in verdict.needs or "longer" in verdict.needs
+    assert verdict.notices[0].code in ("no_old_lives", "longer_lives_may_be_cheapest")
 
 
 def test_equal_lifetimes_support_no_claim():
