@@ -85,7 +85,9 @@ def score_decisions(source: Source, options: ScoreOptions) -> Score:
         message = "There is no column order_time, so no spare counts as ordered in advance."
         notify(Notice("no_order_times", message))
     if not setting.ordering and decided.order_time is not None:
-        notify(Notice("order_times_ignored", "The column order_time is ignored without --lead-time."))
+        notify(
+            Notice("order_times_ignored", "The column order_time is ignored without --lead-time.")
+        )
     steps = decided.replace_time[decided.replace_time < decided.lives.end_time] / setting.interval
     if off_grid := int((np.abs(steps - steps.round()) > 1e-6).sum()):
         message = (

@@ -10,10 +10,10 @@ from typing import Any, Literal, Unpack
 from pdmopt.api.keywords import DataKeywords, gathered
 from pdmopt.archive import require_replaceable, write_atomically
 from pdmopt.deciding.bundle import provenance_of
-from pdmopt.errors import InputError, StudyError, warn
+from pdmopt.errors import InputError, StudyError
 from pdmopt.models.base import Model
 from pdmopt.models.registry import Models
-from pdmopt.notices import notify
+from pdmopt.notices import notify, texts
 from pdmopt.options.costs import RateOption, Tie
 from pdmopt.parallel.pool import ProcessPool
 from pdmopt.records.reader import Source
@@ -135,11 +135,13 @@ def tune(
     own = tuple(Models(each for each in chosen if not isinstance(each, str)).own.values())
     given["model"] = [each if isinstance(each, str) else each.name for each in chosen] or None
     submission = prepare(data, given, own)
+    said = submission.plan.warning_notices if submission.plan else []
+    notify(*said)
     with ProcessPool() as pool:
         result = run_study(submission, pool, prefetch(submission, pool))
     require_finished(result)
-    said = submission.reading.warnings if submission.reading else ()
-    notify(*(n for n in result.notices if n.text in result.warnings and n.text not in said))
+    unsaid = set(result.warnings) - set(texts(said))
+    notify(*(each for each in result.notices if each.text in unsaid))
     return result
 
 
@@ -183,7 +185,7 @@ def export(
             "skops can store, and no lambda. Change the model, and tune again."
         )
     write_atomically(out, bundle, inputs=inputs)
-    warn(*provenance_of(bundle).cautions)
+    notify(*provenance_of(bundle).warnings)
 
 
 def objective(

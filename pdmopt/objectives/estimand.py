@@ -110,7 +110,9 @@ class Coverage:
                 "Failures begin right after that age, so many parts may fail earlier."
             )
             values = {"age": float(follow_up.first)}
-            return Notice("no_young_lives", message, "Add records of young parts.", "blocker", values)
+            return Notice(
+                "no_young_lives", message, "Add records of young parts.", "blocker", values
+            )
         return None
 
     def assumptions(self, lives: Lives) -> Iterator[Notice]:

@@ -72,13 +72,17 @@ def conclude(
 
 def origin_of(name: str, plan: Plan, outcome: Outcome) -> Origin:
     assessment = plan.assessment
+    # Beside today's list, notices on how the training file was read would seem to be about today's.
+    warnings = [each for each in plan.warning_notices if each not in plan.reading_notices]
+    stated = outcome.verdict.notices if outcome.verdict else []
+    assumed = [each for each in stated if each.severity == "assumption"]
     return Origin(
         study=name,
         layout=plan.layout,
         seed=plan.seed,
         revision=plan.revision,
         verdict=outcome.verdict,
-        warnings=(*plan.warnings, *outcome.warnings),
+        notices=(*warnings, *outcome.notices, *assumed),
         assumed_new=assessment.assumed_new if assessment else plan.layout.time_origin == "first",
         keeps_practice=plan.estimand.on_condition,
     )

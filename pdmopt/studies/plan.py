@@ -91,10 +91,15 @@ class Plan(BaseModel):
         return list(dict.fromkeys([*self.reading_notices, *self._method_notices(), *assessed]))
 
     @property
+    def warning_notices(self) -> list[Notice]:
+        """The notices, except those that the verdict states."""
+        findings = self.assessment.findings if self.assessment else ()
+        doubts = [each for each in findings if each.severity != "assumption"]
+        return [*self.reading_notices, *self._method_notices(), *doubts]
+
+    @property
     def warnings(self) -> list[str]:
-        """The texts of the notices, except what only the verdict states."""
-        doubts = self.assessment.doubts if self.assessment else ()
-        return [*texts(self.reading_notices), *texts(self._method_notices()), *doubts]
+        return texts(self.warning_notices)
 
     def _method_notices(self) -> Iterator[Notice]:
         for name, reason in self.leaks.items():

@@ -73,7 +73,10 @@ def prepare(
         return Submission(options, models)
     require_costs(options)
     reading = read_fleet(synthetic_fleet() if data is None else data, options.reading)
-    notify(*reading.notices)
     source = DEMO_SOURCE if data is None else source_name(data)
-    plan, fleet = make_plan(reading, options, models, source)
+    try:
+        plan, fleet = make_plan(reading, options, models, source)
+    except InputError:
+        notify(*reading.notices)  # they may explain the error, and no plan will carry them
+        raise
     return Submission(options, models, reading, fleet, plan)

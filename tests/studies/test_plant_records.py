@@ -112,7 +112,9 @@ def test_old_units_with_dates_alone_support_no_claim_until_their_ages_are_given(
 
 @pytest.mark.parametrize("wear", honesty.WEARS)
 def test_new_units_with_dates_alone_count_as_new_and_say_so(wear):
-    assessment = assessment_of({"data": dated(records(Recording(100), wear)["data"])}, interval="3d")
+    assessment = assessment_of(
+        {"data": dated(records(Recording(100), wear)["data"])}, interval="3d"
+    )
     assert (assessment.obstacle, assessment.assumed_new, assessment.metric) == (None, True, "m")
     assert "was new at its first reading" in assessment.assumptions[0]
 
