@@ -11,7 +11,7 @@ from pdmopt.diagnostics.wear import WearIndex
 from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.notices import Notice
 from pdmopt.objectives.baselines import age_replacement, best_age
-from pdmopt.objectives.estimand import GIVE_AGES, Coverage, Estimand, assumption
+from pdmopt.objectives.estimand import GIVE_AGES, Coverage, assumption
 from pdmopt.objectives.ledger import Ledger
 from pdmopt.objectives.setting import Setting
 from pdmopt.validation.assessment import DataAssessment
