@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint benchmarks paper
+.PHONY: demo quick test lint benchmarks paper
 
 demo: .venv/.base
 	$(BIN)/pdmopt tune --demo
@@ -12,6 +12,10 @@ demo: .venv/.base
 test: lint
 	$(BIN)/python -m compileall -q pdmopt
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal
+
+quick: .venv/.dev
+	$(BIN)/ruff check .
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

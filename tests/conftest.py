@@ -7,6 +7,15 @@ import pytest
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.reader import read_fleet
 
+SLOW_FIXTURES = {"browser", "data_dir", "start_server"}
+
+
+def pytest_collection_modifyitems(items):
+    """Tests that need a server, a browser or the public data are slow without being marked."""
+    for item in items:
+        if item.path.parent.name == "service" or SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(scope="session")
 def data_dir():
