@@ -13,10 +13,11 @@ from pdmopt.errors import InputError
 from pdmopt.tables.limits import LONGEST_VALUE
 
 DAY = 86_400_000.0
+TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 _EPOCH = date(1970, 1, 1)
 _SPREADSHEET_EPOCH = (date(1899, 12, 30) - _EPOCH).days
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d{1,2})(?:[-/.月] ?(\d{1,2})[日.]?)")
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d{1,2})[-/.月] ?(\d{1,2})[日.]?")
 _YEAR_MONTH = re.compile(r"(\d{4})-(\d{2})")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d{2})")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -25,23 +26,23 @@ _NAMED_MONTH = re.compile(
     rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d{{1,2}}",
     re.IGNORECASE,
 )
-_CLOCK = re.compile(
+_TIME_OF_DAY = re.compile(
     r"(\d{1,2}):(\d{2})(?::(\d{2}(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
     r"\s*(?:z|utc|gmt)?(?:([+-])(\d{2}):?(\d{2})?)?",
     re.IGNORECASE,
 )
-_DAY_AND_CLOCK = r"(?s)^(?P<day>.*?)(?:[T ,_]+(?P<clock>\d{1,2}:\d{2}.*))?$"
+_DAY_AND_TIME = r"(?s)^(?P<day>.*?)(?:[T ,_]+(?P<clock>\d{1,2}:\d{2}.*))?$"
 _ZONE = re.compile(r":\d{2}.*(z|utc|gmt|[+-]\d{2}:?(\d{2})?)$", re.IGNORECASE)
 
 
 def is_date(text: str) -> bool:
-    parts = re.match(_DAY_AND_CLOCK, text[:LONGEST_VALUE])
+    parts = re.match(_DAY_AND_TIME, text[:LONGEST_VALUE])
     patterns = (_YEAR_FIRST, _YEAR_MONTH, _YEAR_LAST, _NAMED_MONTH)
     return parts is not None and any(pattern.fullmatch(parts["day"]) for pattern in patterns)
 
 
 def is_clock(text: str) -> bool:
-    return _CLOCK.fullmatch(text[:LONGEST_VALUE]) is not None
+    return _TIME_OF_DAY.fullmatch(text[:LONGEST_VALUE]) is not None
 
 
 def has_zone(text: str) -> bool:
@@ -49,36 +50,37 @@ def has_zone(text: str) -> bool:
 
 
 def from_timestamps(cells: pa.ChunkedArray) -> FloatArray:
-    per_second = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[cells.type.unit]
     ticks = pc.cast(cells, pa.int64()).to_numpy()
-    return np.asarray(np.round(ticks / per_second * 1e3))
+    return np.asarray(np.round(ticks / TICKS_PER_SECOND[cells.type.unit] * 1e3))
 
 
 def from_serials(days: FloatArray) -> FloatArray:
-    """Spreadsheet day numbers, to the second: a saved file rarely holds more digits."""
+    """Convert spreadsheet serial dates, rounded to the second: files rarely hold more digits."""
     return np.round((days + _SPREADSHEET_EPOCH) * (DAY / 1e3)) * 1e3
 
 
 def from_compact(numbers: FloatArray) -> FloatArray | None:
-    """Numbers such as 20240131 as dates, if every one of them is one."""
+    """Convert YYYYMMDD numbers such as 20240131. None unless all of them are valid dates."""
     known = np.isfinite(numbers)
     if not known.any() or numbers[known].min() < 19000101 or numbers[known].max() > 21001231:
         return None
     distinct, codes = np.unique(numbers[known], return_inverse=True)
-    days = np.array([_day(int(n // 10000), int(n // 100 % 100), int(n % 100)) for n in distinct])
+    days = np.array(
+        [_midnight(int(n // 10000), int(n // 100 % 100), int(n % 100)) for n in distinct]
+    )
     if np.isnan(days).any() or (distinct % 1).any():
         return None
-    moments = np.full(len(numbers), np.nan)
-    moments[known] = days[codes]
-    return moments
+    timestamps = np.full(len(numbers), np.nan)
+    timestamps[known] = days[codes]
+    return timestamps
 
 
 def parse_dates(cells: pa.ChunkedArray, order: str | None, subject: str) -> FloatArray:
-    """NaN where a cell is empty or no date. Times with a zone become UTC.
+    """Parse text as dates; NaN where a cell is empty or invalid. Times with a zone become UTC.
 
     Args:
         order: "dmy" or "mdy", for dates such as 01/02/2024.
-        subject: What a message calls these cells.
+        subject: The name of these cells in an error message.
     """
     for zone in (None, "UTC"):
         try:
@@ -86,17 +88,18 @@ def parse_dates(cells: pa.ChunkedArray, order: str | None, subject: str) -> Floa
         except pa.ArrowInvalid:
             continue
     # Days and times of day repeat, so each distinct one is parsed once.
-    parts = pc.extract_regex(cells.fill_null("").combine_chunks(), _DAY_AND_CLOCK)
-    days, clocks = (parts.field(part).dictionary_encode() for part in ("day", "clock"))
+    parts = pc.extract_regex(cells.fill_null("").combine_chunks(), _DAY_AND_TIME)
+    days = parts.field("day").dictionary_encode()
+    clocks = parts.field("clock").dictionary_encode()
     spellings = days.dictionary.to_pylist()
     order = order or find_order(spellings, subject)
     midnight = np.array([_parse_day(text, order) for text in spellings])
-    since = np.array([_parse_clock(text) for text in clocks.dictionary.to_pylist()])
-    return np.asarray(midnight[days.indices.to_numpy()] + since[clocks.indices.to_numpy()])
+    time_of_day = np.array([_parse_time_of_day(text) for text in clocks.dictionary.to_pylist()])
+    return np.asarray(midnight[days.indices.to_numpy()] + time_of_day[clocks.indices.to_numpy()])
 
 
 def find_order(spellings: list[str], subject: str) -> str | None:
-    """Whether day or month comes first; None if no date depends on it."""
+    """Infer "dmy" or "mdy" from dates such as 31/01/2024. None if the order does not matter."""
     found = [match for text in spellings if (match := _YEAR_LAST.match(text))]
     if not found:
         return None
@@ -107,7 +110,8 @@ def find_order(spellings: list[str], subject: str) -> str | None:
             f"{subject} mixes day-first dates ({day_first}) with month-first dates "
             f"({month_first}). Write them all as year-month-day."
         )
-    firsts, years = ({match[part] for match in found} for part in (1, 4))
+    firsts = {match[1] for match in found}
+    years = {match[4] for match in found}
     if len(found[0][4]) == 2 and len(years) > len(firsts):
         raise InputError(
             f"{subject} has dates such as {found[0][0]}, where the year may come first or last. "
@@ -118,15 +122,15 @@ def find_order(spellings: list[str], subject: str) -> str | None:
     # No country writes the month first with dots.
     if day_first or all(match[2] == "." for match in found):
         return "dmy"
-    if unclear := next((match[0] for match in found if int(match[1]) != int(match[3])), None):
+    if ambiguous := next((match[0] for match in found if int(match[1]) != int(match[3])), None):
         raise InputError(
-            f"{subject} has dates such as {unclear}, where the day or the month may come first. "
+            f"{subject} has dates such as {ambiguous}, where the day or the month may come first. "
             "Give --date-order dmy or --date-order mdy."
         )
     return None
 
 
-def _day(year: int, month: int, day: int) -> float:
+def _midnight(year: int, month: int, day: int) -> float:
     try:
         return (date(year, month, day) - _EPOCH).days * DAY
     except ValueError:
@@ -135,29 +139,27 @@ def _day(year: int, month: int, day: int) -> float:
 
 def _parse_day(text: str, order: str | None) -> float:
     if match := _YEAR_FIRST.fullmatch(text):
-        return _day(int(match[1]), int(match[2]), int(match[3]))
+        return _midnight(int(match[1]), int(match[2]), int(match[3]))
     if match := _YEAR_MONTH.fullmatch(text):
-        return _day(int(match[1]), int(match[2]), 1)
+        return _midnight(int(match[1]), int(match[2]), 1)
     if match := _YEAR_LAST.fullmatch(text):
-        first = int(match[1])
-        second = int(match[3])
-        year = int(match[4])
+        first, second, year = map(int, match.group(1, 3, 4))
         if year < 100:
             year += 2000 if year < 69 else 1900
-        return _day(year, first, second) if order == "mdy" else _day(year, second, first)
+        return _midnight(year, first, second) if order == "mdy" else _midnight(year, second, first)
     if len(text) < LONGEST_VALUE and _NAMED_MONTH.fullmatch(text):
         try:
-            moment = pd.Timestamp(text)
+            timestamp = pd.Timestamp(text)
         except (ValueError, OverflowError):
             return np.nan
-        return _day(moment.year, moment.month, moment.day)
+        return _midnight(timestamp.year, timestamp.month, timestamp.day)
     return np.nan
 
 
-def _parse_clock(text: str) -> float:
+def _parse_time_of_day(text: str) -> float:
     if not text:
         return 0.0
-    match = _CLOCK.fullmatch(text) if len(text) < LONGEST_VALUE else None
+    match = _TIME_OF_DAY.fullmatch(text) if len(text) < LONGEST_VALUE else None
     if match is None:
         return np.nan
     hour = int(match[1])

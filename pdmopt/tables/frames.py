@@ -1,6 +1,6 @@
-"""Sources whose columns have types already: DataFrames and Parquet."""
+"""Read the sources whose columns already have types: DataFrames and Parquet files."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,22 +10,18 @@ import pyarrow.compute as pc
 from pdmopt.errors import InputError
 from pdmopt.notices import Notice
 from pdmopt.options.reading import ReadOptions
-from pdmopt.tables import limits
+from pdmopt.tables import dates, limits
 from pdmopt.tables.layout import build_table
 from pdmopt.tables.names import TIME_NAMES, bare
-from pdmopt.tables.table import FRAME_NAME, Table, shield
-
-_TICKS_PER_DAY = {"s": 86400.0, "ms": 86400e3, "us": 86400e6, "ns": 86400e9}
+from pdmopt.tables.table import FRAME_NAME, Table, unambiguous_decimal
 
 
 def read_frame(frame: pd.DataFrame, options: ReadOptions) -> Table:
-    name = FRAME_NAME
-    limits.check_shape(name, *frame.shape)
+    limits.check_shape(FRAME_NAME, *frame.shape)
     if isinstance(frame.index, pd.DatetimeIndex) and not frame.index.name:
         has_time = not TIME_NAMES.isdisjoint(bare(str(label)) for label in frame.columns)
         frame = frame if has_time else frame.rename_axis("timestamp")
-    levels = [level for level in frame.index.names if level and level not in frame.columns]
-    if levels:
+    if levels := [level for level in frame.index.names if level and level not in frame.columns]:
         frame = frame.reset_index(level=levels)
     titles = [
         "_".join(filter(None, map(str, label))) if isinstance(label, tuple) else str(label)
@@ -33,7 +29,7 @@ def read_frame(frame: pd.DataFrame, options: ReadOptions) -> Table:
     ]
     numbered = titles == [str(index) for index in range(len(titles))]
     columns = [_from_series(series) for _, series in frame.items()]
-    return _typed_table(name, None if numbered else titles, columns, options)
+    return _typed_table(FRAME_NAME, None if numbered else titles, columns, options)
 
 
 def read_parquet(name: str, data: bytes, options: ReadOptions) -> Table:
@@ -41,13 +37,13 @@ def read_parquet(name: str, data: bytes, options: ReadOptions) -> Table:
 
     try:
         file = parquet.ParquetFile(pa.BufferReader(data))
-        about = file.metadata
-        limits.check_shape(name, about.num_rows, about.num_columns)
-        groups = [about.row_group(index) for index in range(about.num_row_groups)]
-        chunks = [group.column(index) for group in groups for index in range(about.num_columns)]
+        metadata = file.metadata
+        limits.check_shape(name, metadata.num_rows, metadata.num_columns)
+        groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
+        chunks = [group.column(index) for group in groups for index in range(metadata.num_columns)]
         limits.check_bytes(name, sum(chunk.total_uncompressed_size for chunk in chunks))
         limits.check_shape(name, 1, 1, cells=sum(chunk.num_values for chunk in chunks))
-        # Text stays in its dictionary until its full size is known.
+        # Text stays dictionary-encoded until its decoded size has been checked.
         texts = [chunk.path_in_schema for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"]
         cells = parquet.ParquetFile(pa.BufferReader(data), read_dictionary=set(texts)).read()
         cells.validate(full=True)
@@ -61,49 +57,51 @@ def read_parquet(name: str, data: bytes, options: ReadOptions) -> Table:
 
 
 def from_cells(values: Sequence[object]) -> pa.ChunkedArray:
-    """Python values of any mix of types, such as a spreadsheet's column."""
+    """Make a column of Python values, such as a spreadsheet's. Mixed types become text."""
     if len({type(value) for value in values if value is not None} - {int}) <= 1:
         try:
             return pa.chunked_array([pa.array(values, from_pandas=True)])
         except (pa.ArrowException, OverflowError):
             pass
-    return pa.chunked_array([[_cell_text(value) for value in values]], pa.string())
+    return _text_column(values)
 
 
 def plain_type(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    """The column as numbers, timestamps or text."""
-    kind = cells.type
-    if pa.types.is_dictionary(kind):
+    """Convert a column of any Arrow type to numbers, timestamps or text."""
+    dtype = cells.type
+    if pa.types.is_dictionary(dtype):
         chunks = [chunk.dictionary.take(chunk.indices) for chunk in cells.chunks]
-        return plain_type(pa.chunked_array(chunks, kind.value_type))
-    if pa.types.is_floating(kind):
-        cells = pc.cast(cells, pa.float32()) if kind == pa.float16() else cells
+        return plain_type(pa.chunked_array(chunks, dtype.value_type))
+    if pa.types.is_floating(dtype):
+        cells = pc.cast(cells, pa.float32()) if dtype == pa.float16() else cells
         missing = pc.is_nan(cells)
         return pc.if_else(missing, None, cells) if pc.any(missing).as_py() else cells
-    if pa.types.is_integer(kind) or pa.types.is_timestamp(kind):
+    if pa.types.is_integer(dtype) or pa.types.is_timestamp(dtype):
         return cells
-    if pa.types.is_boolean(kind):
+    if pa.types.is_boolean(dtype):
         return pc.cast(cells, pa.int8())
-    if pa.types.is_date(kind):
+    if pa.types.is_date(dtype):
         return pc.cast(cells, pa.timestamp("ms"))
-    if pa.types.is_duration(kind):
+    if pa.types.is_duration(dtype):
         ticks = pc.cast(pc.cast(cells, pa.int64()), pa.float64(), safe=False)
-        return pc.divide(ticks, _TICKS_PER_DAY[kind.unit])
-    if pa.types.is_decimal(kind):
+        return pc.divide(ticks, dates.TICKS_PER_SECOND[dtype.unit] * dates.DAY / 1e3)
+    if pa.types.is_decimal(dtype):
         return pc.cast(pc.cast(cells, pa.string()), pa.float64())
     try:
         return pc.cast(cells, pa.string())
     except pa.ArrowException:
-        return pa.chunked_array([[_cell_text(value) for value in cells.to_pylist()]], pa.string())
+        return _text_column(cells.to_pylist())
+
+
+def _text_column(values: Iterable[object]) -> pa.ChunkedArray:
+    return pa.chunked_array([[_cell_text(value) for value in values]], pa.string())
 
 
 def _cell_text(value: object) -> str | None:
-    if value is None or value is pd.NA or value is pd.NaT:
+    if isinstance(value, float) and not np.isnan(value):
+        return str(int(value)) if value.is_integer() else unambiguous_decimal(str(value))
+    if value is None or value is pd.NA or value is pd.NaT or isinstance(value, float):
         return None
-    if isinstance(value, float):
-        if np.isnan(value):
-            return None
-        return str(int(value)) if value.is_integer() else shield(str(value))
     return str(value).encode(errors="replace").decode()
 
 
@@ -113,7 +111,7 @@ def _from_series(series: pd.Series) -> pa.ChunkedArray:
     try:
         cells = pa.array(series, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
-        return pa.chunked_array([[_cell_text(value) for value in series]], pa.string())
+        return _text_column(series)
     return cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells])
 
 
@@ -124,16 +122,20 @@ def _text_bytes(cells: pa.ChunkedArray) -> int:
     return sum(pc.sum(size).as_py() or 0 for size in sizes)
 
 
-def _is_number_list(kind: pa.DataType) -> bool:
+def _is_number_list(dtype: pa.DataType) -> bool:
     tests = (pa.types.is_list, pa.types.is_large_list, pa.types.is_fixed_size_list)
-    return any(test(kind) for test in tests) and (
-        pa.types.is_floating(kind.value_type) or pa.types.is_integer(kind.value_type)
+    return any(test(dtype) for test in tests) and (
+        pa.types.is_floating(dtype.value_type) or pa.types.is_integer(dtype.value_type)
     )
 
 
-def _checked(name: str, title: str, cells: pa.ChunkedArray) -> pa.ChunkedArray:
+def _converted(name: str, title: str, cells: pa.ChunkedArray) -> pa.ChunkedArray:
     try:
-        return cells if _is_number_list(cells.type) else _in_calendar(plain_type(cells))
+        plain = cells if _is_number_list(cells.type) else plain_type(cells)
+        if pa.types.is_timestamp(plain.type):
+            # This raises for a year beyond 9999 or an unknown time zone.
+            pc.min_max(plain).as_py()
+        return plain
     except (pa.ArrowException, OverflowError, ValueError) as error:
         raise InputError(
             f"Column {title!r} of {name} cannot be read as {cells.type} ({str(error)[:200]}). "
@@ -141,26 +143,15 @@ def _checked(name: str, title: str, cells: pa.ChunkedArray) -> pa.ChunkedArray:
         ) from None
 
 
-def _in_calendar(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Raises for a time that no message could show: beyond the year 9999, or in an unknown zone."""
-    if pa.types.is_timestamp(cells.type):
-        pc.min_max(cells).as_py()
-    return cells
-
-
 def _typed_table(
     name: str, titles: list[str] | None, columns: list[pa.ChunkedArray], options: ReadOptions
 ) -> Table:
-    notices = [
-        Notice(
-            "duration_column",
-            f"Column {title!r} holds durations, which are read as days.",
-            values={"column": title},
-        )
-        for title, cells in zip(titles or (), columns, strict=False)
-        if pa.types.is_duration(cells.type)
-    ]
-    labels = titles or [str(index) for index in range(len(columns))]
-    columns = [_checked(name, title, cells) for title, cells in zip(labels, columns, strict=True)]
+    notices = []
+    converted = []
+    for title, cells in zip(titles or map(str, range(len(columns))), columns, strict=True):
+        converted.append(_converted(name, title, cells))
+        if titles and pa.types.is_duration(cells.type):
+            message = f"Column {title!r} holds durations, which are read as days."
+            notices.append(Notice("duration_column", message, values={"column": title}))
     rows = np.arange(1, len(columns[0]) + 1 if columns else 1)
-    return build_table(name, titles, columns, rows, options, line_word="row", notices=notices)
+    return build_table(name, titles, converted, rows, options, line_word="row", notices=notices)

@@ -1,4 +1,4 @@
-"""Where the header and the data are, among titles, units of measure, totals and footers."""
+"""Find the header and the data rows among titles, units of measure, totals and footers."""
 
 import re
 from collections import Counter
@@ -22,15 +22,11 @@ from pdmopt.tables.table import Table, is_text
 
 HEAD_ROWS = 120
 
-_CMAPSS_NAMES = (
-    "unit",
-    "time",
-    *(f"setting_{number}" for number in range(1, 4)),
-    *(f"sensor_{number}" for number in range(1, 22)),
-)
+_CMAPSS_NAMES = ["unit", "time", "setting_1", "setting_2", "setting_3"]
+_CMAPSS_NAMES += [f"sensor_{number}" for number in range(1, 22)]
 _KNOWN_NAMES = UNIT_NAMES | TIME_NAMES | {"failuretime", "replacetime", "ordertime"}
 _PLAIN_NUMBER = re.compile(r"-?[0-9]++\.?[0-9]*+")
-_MEASURE = re.compile(r"[\[(].*[\])]|-|[^°%/]*+[°%/].*")
+_UNIT_OF_MEASURE = re.compile(r"[\[(].*[\])]|-|[^°%/]*+[°%/].*")
 _TOTAL = re.compile(
     r"((grand |sub)?totals?|sum|summe|gesamt|average|mean|合计|итого):?", re.IGNORECASE
 )
@@ -40,73 +36,77 @@ _FOOTER = re.compile(r"\b(rows?|records?|end)\b|:\s|\S+\s+\S+\s+\S+|^#", re.IGNO
 
 @dataclass(frozen=True)
 class Layout:
-    """`header` is None for a table without one. Its data starts at row `start`."""
+    """The row numbers, from 0, of the header (if any) and of the first row of data.
+
+    `skipped` are the rows of text between the two, such as units of measure.
+    """
 
     header: int | None
     start: int
     skipped: tuple[int, ...] = ()
 
+    def notices(self, name: str, line_word: str) -> list[Notice]:
+        notices = []
+        for row in self.skipped:
+            message = f"Skipped {line_word} {row + 1} of {name}: it has no number."
+            notices.append(Notice("subheader_row", message, values={"line": row + 1}))
+        return notices
+
 
 @lru_cache(maxsize=4096)
 def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a date or a time of day."""
     if _PLAIN_NUMBER.fullmatch(cell):
         return True
     return len(cell) < 50 and bool(readings_of(cell) or dates.is_date(cell) or dates.is_clock(cell))
 
 
 def known_names(options: ReadOptions) -> frozenset[str]:
-    """Bare names that tell a header from other rows."""
+    """The usual and the given column names, as `bare` writes them. They identify a header."""
     return _KNOWN_NAMES | {bare(name) for name in (options.unit_col, options.time_col) if name}
 
 
 def find_layout(head: Sequence[Sequence[str]], options: ReadOptions) -> Layout:
-    """Find the header among the first rows: the row of words that best names the columns."""
+    """Find the header among the first rows.
+
+    It is the row of text with the most known column names, and then with the most distinct cells.
+    """
     rows = {i: cells for i, row in enumerate(head) if (cells := [cell for cell in row if cell])}
     if not rows:
         return Layout(None, len(head))
     order = list(rows)
     width = median_high(len(rows[i]) for i in order[len(order) // 2 :])
     known = known_names(options)
-    wordy = {i for i in order if not any(map(is_value, rows[i]))}
+    text_rows = {i for i in order if not any(map(is_value, rows[i]))}
     wide = [i for i in order if 2 * len(rows[i]) > width]
-    full_data = [i for i in wide if i not in wordy and len(rows[i]) >= width]
+    full_data = [i for i in wide if i not in text_rows and len(rows[i]) >= width]
 
     scores: dict[int, tuple[int, int]] = {}
     for i in wide:
-        # Some columns are numbered, so an early row with known names may hold numbers too.
-        if i in wordy or i in full_data[:1]:
+        # Column names may be numbers, so the first row with numbers is a candidate too.
+        if i in text_rows or i in full_data[:1]:
             n_known = len(known.intersection(map(bare, rows[i])))
             above_data = not full_data or i < full_data[0]
-            named = n_known >= 2 or (n_known == 1 and i == order[0] and not wordy & set(wide))
-            if (i in wordy and (above_data or n_known)) or named:
+            named = n_known >= 2 or (n_known == 1 and i == order[0] and not text_rows & set(wide))
+            if (i in text_rows and (above_data or n_known)) or named:
                 scores[i] = (n_known, len(set(rows[i])))
     if not scores:
         return Layout(None, wide[0])
 
     header = max(scores, key=scores.__getitem__)
+    n_names = scores[header][0]
     below = [i for i in order if i > header]
-    if not wordy.issuperset(below):
-        # Of two equally good rows the lower one names the columns, unless it holds their units.
-        while scores.get(below[0]) == scores[header] and scores[header][0] and below[0] in wordy:
-            if any(map(_MEASURE.fullmatch, rows[below[0]])):
+    if not text_rows.issuperset(below):
+        # Of two rows with equal scores the lower is the header, unless it holds units of measure.
+        while below[0] in text_rows and scores.get(below[0]) == scores[header] and n_names:
+            if any(map(_UNIT_OF_MEASURE.fullmatch, rows[below[0]])):
                 break
             header = below.pop(0)
-        start = next(i for i in below if i not in wordy)
+        start = next(i for i in below if i not in text_rows)
         skipped = tuple(i for i in below if i < start)
         if len(skipped) <= 2:
             return Layout(header, start, skipped)
     return Layout(header, below[0] if below else len(head))
-
-
-def skipped_warnings(name: str, word: str, numbers: Sequence[int]) -> list[Notice]:
-    return [
-        Notice(
-            "subheader_row",
-            f"Skipped {word} {n} of {name}: it is below the header and has no number.",
-            values={"source": name, "line": n},
-        )
-        for n in numbers
-    ]
 
 
 def build_table(
@@ -127,10 +127,10 @@ def build_table(
     titles = ["" if re.fullmatch(r"Unnamed: \d+", title) else title for title in titles]
     used = [i for i, cells in enumerate(columns) if titles[i] or cells.null_count < len(cells)]
     if header is None and len(used) == len(_CMAPSS_NAMES):
-        names = list(_CMAPSS_NAMES)
+        names = _CMAPSS_NAMES
     else:
         names = [titles[i] or f"column_{i + 1}" for i in used]
-    named = _without_repeats(name, names, [columns[i] for i in used])
+    named = _without_duplicate_columns(name, names, [columns[i] for i in used])
     unnamed = [names[k] for k, i in enumerate(used) if header is not None and not titles[i]]
     table = Table(name, named, lines, options, line_word, unnamed=tuple(unnamed), notices=notices)
     keep = _data_rows(table)
@@ -145,7 +145,7 @@ def _trimmed(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.if_else(empty, None, cells) if pc.any(empty).as_py() else cells
 
 
-def _without_repeats(
+def _without_duplicate_columns(
     source: str, names: list[str], columns: list[pa.ChunkedArray]
 ) -> dict[str, pa.ChunkedArray]:
     first: dict[str, int] = {}
@@ -177,17 +177,14 @@ def _data_rows(table: Table) -> BoolArray:
             repeats &= is_text(cells) and pc.equal(cells, name).fill_null(False).to_numpy()
     keep &= ~repeats
 
+    # Look at the last five rows, from the bottom up.
     for row in np.flatnonzero(keep)[:-6:-1]:
         values = (cells[int(row)].as_py() for cells in table.columns.values())
         text = next(value for value in values if value is not None)
         if not isinstance(text, str) or dates.is_date(text):
             break
-        note = (
-            filled[row] == 1
-            and len(table.columns) > 1
-            and _FOOTER.search(text[: limits.LONGEST_VALUE])
-        )
-        if not note and not _TOTAL.fullmatch(text):
+        alone = filled[row] == 1 and len(table.columns) > 1
+        if not (_TOTAL.fullmatch(text) or (alone and _FOOTER.search(text[: limits.LONGEST_VALUE]))):
             break
         keep[row] = False
         message = f"Skipped {table.where(row)} ({text[:40]!r}): a total or a note."

@@ -1,4 +1,4 @@
-"""Size limits, far above real use, so that a wrong or runaway file is refused early."""
+"""Size limits. They are far above real use, and stop a wrong file before it fills the memory."""
 
 from pdmopt.errors import InputError
 
@@ -10,12 +10,12 @@ MAX_ROWS = 50_000_000
 MAX_COLUMNS = 20_000
 MAX_CELLS = 500_000_000
 MAX_FILES = 100_000
-# Longer text is no number, date or name, and patterns would take time by the square of its length.
+# No number, date or name is longer. The cap keeps quadratic regular expressions fast.
 LONGEST_VALUE = 400
 MAX_WORKBOOK_BYTES = 1024 * MEGABYTE
 MAX_SHEET_CELLS = 30_000_000
 
-# Sensor data shrinks 3 to 50 times. Small files may expand as much as they like.
+# Sensor data compresses by a factor of 3 to 50. The first 64 MB are exempt from this limit.
 MAX_EXPANSION = 200
 FREE_EXPANSION_BYTES = 64 * MEGABYTE
 

@@ -3,8 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
+from difflib import get_close_matches
 from functools import lru_cache
+from itertools import product
 
+from pdmopt.errors import suggestion
 from pdmopt.tables.limits import LONGEST_VALUE
 
 NameTest = Callable[[str], bool]
@@ -14,12 +17,13 @@ _BRACKETS = re.compile(r"\s*(\(.*\)|\[.*\])$")
 
 
 def clean(text: str) -> str:
-    """Text as a person sees it: composed accents, single spaces, nothing invisible."""
+    """Normalize text: composed accents (NFC), single spaces and no invisible characters."""
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
 
 
 @lru_cache(maxsize=4096)
 def folded(name: str) -> str:
+    """A name for comparison without regard to letter case."""
     return clean(name).casefold()
 
 
@@ -39,16 +43,23 @@ def natural_key(text: str) -> tuple[list[str | tuple[int, str]], str]:
 
 
 def listing(items: Iterable[str], most: int = 5) -> str:
+    """Quote the first `most` items for a message, and count the rest."""
     quoted = [repr(item[:60]) for item in items]
     rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest
 
 
-def _combined(starts: str, ends: str) -> frozenset[str]:
-    return frozenset(start + end for start in starts.split(",") for end in ends.split(","))
+def closest_or(word: str, choices: Iterable[str], advice: str) -> str:
+    """A sentence that offers the closest choice, or `advice` if none is close."""
+    return suggestion(word, close) if (close := get_close_matches(word, [*choices])) else advice
 
 
-UNIT_NAMES = _combined(
+def combinations(prefixes: str, suffixes: str) -> frozenset[str]:
+    """Every comma-separated prefix joined with every comma-separated suffix."""
+    return frozenset(map("".join, product(prefixes.split(","), suffixes.split(","))))
+
+
+UNIT_NAMES = combinations(
     "unit,engine,machine,device,asset,equipment,component,specimen,serial,pump,motor,bearing,"
     "turbine,vehicle,battery,drive,disk,filter",
     ",id,no,nr,num,number,name",
@@ -56,13 +67,13 @@ UNIT_NAMES = _combined(
 CALENDAR_NAMES = frozenset({"date", "datetime", "timestamp", "datum", "readingdate", "ts"})
 TIME_NAMES = (
     CALENDAR_NAMES
-    | _combined("time,timein,age,operating", "cycle,cycles,hours,days,h,s")
+    | combinations("time,timein,age,operating", "cycle,cycles,hours,days,h,s")
     | {"time", "t", "age", "cycle", "cycles", "hours", "day", "days", "step", "timestep"}
     | {"operatingtime", "runtime", "runhours", "elapsedtime", "kilocycles"}
 )
-FAILURE_NAMES = _combined(
+FAILURE_NAMES = combinations(
     ",is,has,machine,unit", "failure,failed,fail,broken,breakdown"
-) | _combined("failure,event", ",flag,event,observed,indicator,occurred")
-SURVIVAL_NAMES = _combined(",is,right", "censored,censor,censoring,suspended,survived,alive")
+) | combinations("failure,event", ",flag,event,observed,indicator,occurred")
+SURVIVAL_NAMES = combinations(",is,right", "censored,censor,censoring,suspended,survived,alive")
 EVENT_NAMES = FAILURE_NAMES | SURVIVAL_NAMES
 FAILURE_TIME_NAMES = frozenset({"failuretime", "failuredate", "timeoffailure"})

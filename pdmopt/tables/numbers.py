@@ -1,4 +1,4 @@
-"""Numbers as people write them: decimal commas, grouped digits, brackets, missing marks."""
+"""Parse numbers as people write them: decimal commas, grouped digits, brackets, missing values."""
 
 import re
 import unicodedata
@@ -28,19 +28,19 @@ _UNSIGNED = {
 
 
 class AmbiguousNumberError(ValueError):
-    """A number such as 1,234, with nothing to tell whether the comma is a decimal mark."""
+    """A number such as 1,234, where the comma may mark decimals or thousands."""
 
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
-    """A column as numbers: NaN where a cell is missing, or is `stray` text."""
+    """A column as numbers. `stray` marks cells of other text; those and empty cells are NaN."""
 
     values: FloatArray
     stray: BoolArray
 
 
 def readings_of(text: str) -> dict[str, float]:
-    """The value of `text` under each decimal mark that makes a number of it."""
+    """The value of `text` under each decimal mark that fits it. Empty if it is not a number."""
     if len(text) > LONGEST_VALUE:
         return {}
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").strip()
@@ -53,7 +53,8 @@ def readings_of(text: str) -> dict[str, float]:
         text = text[1:-1]
         sign = -1.0
     elif text.startswith(("-", "+", "\u2013")):
-        text, sign = text[1:], 1.0 if text[0] == "+" else -1.0
+        sign = 1.0 if text[0] == "+" else -1.0
+        text = text[1:]
     elif text.endswith("-"):
         text = text[:-1]
         sign = -1.0
@@ -67,13 +68,13 @@ def readings_of(text: str) -> dict[str, float]:
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The mark that most of these cells can only be read with, if any."""
+    """The decimal mark, by majority of the cells that fit only one; None without such cells."""
     votes = [next(iter(found)) for cell in cells if len(found := readings_of(cell)) == 1]
     return max(".,", key=votes.count) if votes else None
 
 
 def parse_number(text: str, mark: str | None) -> float | None:
-    """`mark` settles a number that can be read in two ways. None if `text` is no number."""
+    """None if `text` is not a number. The decimal `mark` decides an ambiguous one."""
     found = readings_of(text)
     if len(set(found.values())) < 2:
         return next(iter(found.values()), None)
@@ -83,9 +84,9 @@ def parse_number(text: str, mark: str | None) -> float | None:
 
 
 def parse_numbers(cells: pa.ChunkedArray, mark: str | None) -> Numbers:
-    """Plain numbers are converted in bulk, and each other spelling once."""
+    """Parse a column of text: plain numbers in bulk, and each other distinct cell once."""
     try:
-        # Much faster than the pattern, and the conversion fails if it lets too much through.
+        # This test is much faster than `_is_plain`. If it accepts too much, the conversion fails.
         unsigned = pc.ascii_ltrim(cells, "-")
         plain = pc.ascii_is_decimal(pc.replace_substring(unsigned, mark or ".", ""))
         plain = plain if (pc.mean(plain).as_py() or 0) > 0.9 else _is_plain(cells, mark)
@@ -121,7 +122,7 @@ def _convert(cells: pa.ChunkedArray, plain: pa.ChunkedArray, mark: str | None) -
 
 
 def tidy(values: FloatArray) -> FloatArray:
-    """Round to 13 significant digits, so that 0.1 + 0.2 is the 0.3 that a spreadsheet saves."""
+    """Round to 13 significant digits, so that 0.1 + 0.2 equals 0.3, and turn -0.0 into 0.0."""
     if (np.rint(values) == values).all() and np.abs(values).max(initial=0) < 1e13:
         return values + 0.0
     size = np.abs(np.where(np.isfinite(values) & (values != 0), values, 1.0))

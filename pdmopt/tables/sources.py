@@ -1,13 +1,14 @@
-"""From a path or a DataFrame to a Table. A file's content tells its format, not its name."""
+"""Read a path or a DataFrame as a Table. The format is detected from content, not names."""
 
 import os
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from pdmopt.errors import InputError, suggestion
+from pdmopt.errors import InputError
 from pdmopt.notices import Notice
 from pdmopt.options.reading import ReadOptions
 from pdmopt.tables import limits
@@ -16,7 +17,7 @@ from pdmopt.tables.files.folders import read_files
 from pdmopt.tables.files.listing import list_folder
 from pdmopt.tables.files.partitions import partition_keys
 from pdmopt.tables.frames import read_frame, read_parquet
-from pdmopt.tables.names import NameTest
+from pdmopt.tables.names import NameTest, closest_or
 from pdmopt.tables.table import Table
 from pdmopt.tables.text.delimited import read_delimited
 from pdmopt.tables.text.encoding import to_utf8
@@ -34,13 +35,13 @@ def read_table(
     """Read a local file, a folder of files or a DataFrame.
 
     Args:
-        may_round: Whether 32 bits will do for the column of this name, which halves the memory
+        may_round: Whether the column of this name may be read as float32. That halves the memory
             that a large text file takes.
     """
     if isinstance(source, pd.DataFrame):
         table = read_frame(source, options)
     elif isinstance(source, str | os.PathLike):
-        table = _Loader(options, may_round).read_path(os.fspath(source))
+        table = _Loader(os.fspath(source), options, may_round).read()
     else:
         raise InputError(f"Give a path or a pandas DataFrame, not a {type(source).__name__}.")
     if not table.n_rows and not may_be_empty:
@@ -48,22 +49,22 @@ def read_table(
     return table
 
 
+@dataclass
 class _Loader:
-    """Reads the files of one source, and holds them together to the size limits."""
+    """Reads the files of one source. The size limits apply to their total."""
 
-    def __init__(self, options: ReadOptions, may_round: NameTest | None) -> None:
-        self.options = options
-        self.may_round = may_round
-        self.source = ""
-        self.packed = 0
-        self.unpacked = 0
+    source: str
+    options: ReadOptions
+    may_round: NameTest | None
+    packed: int = 0
+    unpacked: int = 0
 
-    def read_path(self, name: str) -> Table:
+    def read(self) -> Table:
+        name = self.source
         if re.match(r"[a-zA-Z][a-zA-Z0-9+.-]+://", name):
             raise InputError("The data must be a local file or folder, not a URL. Download it.")
         if not name or "\0" in name:
             raise InputError("The path of the data is empty or invalid. Give a file or a folder.")
-        self.source = name
         path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path's raises on "~$book.xlsx")
         try:
             if not path.is_dir():
@@ -78,8 +79,7 @@ class _Loader:
             )
         except FileNotFoundError:
             nearby = [entry.name for entry in path.parent.glob("*")]
-            hint = suggestion(path.name, nearby)
-            hint = hint if hint.startswith("Did") else "Check the path."
+            hint = closest_or(path.name, nearby, "Check the path.")
             raise InputError(f"{name} does not exist. {hint}") from None
         except OSError as error:
             raise InputError(
@@ -88,22 +88,19 @@ class _Loader:
             ) from None
 
     def _read_file(self, name: str, path: Path, *, nested: bool) -> Table:
-        return self._read_content(name, self._load(name, path), nested=nested)
-
-    def _load(self, name: str, path: Path) -> bytes:
         if path.is_char_device() or path.is_block_device():
             raise InputError(f"{name} is a device. Give a file or a folder.")
         limits.check_bytes(self.source, self.unpacked + path.stat().st_size)
         with path.open("rb") as file:
-            data = file.read() if path.is_file() else compression.drain(name, file, None)
+            data = file.read() if path.is_file() else compression.read_limited(name, file, None)
         self.packed += len(data)
-        return data
+        data = compression.unpack(name, data)
+        return self._read_content(name, data, nested=nested)
 
     def _read_content(self, name: str, data: bytes, *, nested: bool, depth: int = 0) -> Table:
-        data = compression.unpack(name, data)
         self._count(len(data))
         if nested and not data:
-            # Spark and Hive leave a file of no bytes where a task had no rows.
+            # Spark and Hive write an empty file for a task that had no rows.
             return Table(name, {}, np.empty(0, dtype=np.int64), self.options)
         if data.startswith(b"PAR1"):
             return read_parquet(name, data, self.options)
@@ -117,7 +114,7 @@ class _Loader:
             raise InputError(f"{name} is a tar archive. Unpack it, and give the file or folder.")
         notices: list[Notice] = []
         data = to_utf8(name, data, self.options.encoding, notices)
-        # Files that are joined must agree in their types.
+        # The files of a folder are concatenated, so their column types must agree.
         may_round = None if nested else self.may_round
         return read_delimited(name, data, self.options, notices, may_round)
 
@@ -131,16 +128,18 @@ class _Loader:
             return read_workbook(name, archive, self.options)
         if {"mimetype", "[Content_Types].xml"} & members.keys():
             raise InputError(f"{name} is an office file other than xlsx. Save it as xlsx or CSV.")
-        shown = [file for file in members if not file.rpartition("/")[2].startswith(".")]
-        if depth or (nested and len(shown) != 1):
+        visible = [file for file in members if not file.rpartition("/")[2].startswith(".")]
+        if depth or (nested and len(visible) != 1):
             raise InputError(f"{name} is an archive among other files. Unpack it first.")
 
         def read(file: str, label: str) -> Table:
             content = compression.read_member(name, archive, members[file])
-            return self._read_content(label, content, nested=True, depth=1)
+            return self._read_content(
+                label, compression.unpack(label, content), nested=True, depth=1
+            )
 
-        if len(shown) == 1 and (nested or not partition_keys(shown[0])):
-            return read(shown[0], name)
+        if len(visible) == 1 and (nested or not partition_keys(visible[0])):
+            return read(visible[0], name)
         return read_files(
             name, list(members), lambda file: read(file, f"{name}/{file}"), self.options
         )

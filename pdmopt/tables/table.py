@@ -1,4 +1,4 @@
-"""A table whose columns have names, and whose rows remember where they came from."""
+"""A table of named columns that knows the file and the line of each row."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -39,8 +40,8 @@ def as_text(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     return cells if is_text(cells) else pc.cast(cells, pa.string())
 
 
-def shield(text: str) -> str:
-    """Write a true number so that no decimal comma nearby makes 1.234 a thousand."""
+def unambiguous_decimal(text: str) -> str:
+    """Write 1.234 as 1.2340, so that it is not read as 1234 in a table with decimal commas."""
     return text + "0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text
 
 
@@ -49,13 +50,13 @@ class Table:
     """Columns of numbers, timestamps or trimmed text, with null for an empty cell.
 
     Attributes:
-        name: What messages call the source.
+        name: The name of the source in messages.
         lines: Each row's number in its file, as an editor or a spreadsheet shows it.
-        files: For a folder of units, its files; `file_of_row` points into them.
-        file_units: The id of the unit that each of `files` would be.
-        parts: For a table that came in parts, the number of lines before each, and its file.
-            `lines` then runs on from one part to the next.
-        unnamed: Columns that had no header, under the names that they were given.
+        files: The files of a folder with one file per machine. `file_of_row` indexes them.
+        file_units: The machine id that each of `files` stands for.
+        parts: For one table split over several files: the number of lines before each file, and
+            the file. `lines` then counts through all files.
+        unnamed: The generated names of the columns that had an empty header cell.
         notices: What was skipped or guessed so far. Later steps add to it.
     """
 
@@ -84,13 +85,14 @@ class Table:
         self.notices.append(Notice(code, message, fix, values={"source": self.name, **values}))
 
     def where(self, row: int) -> str:
+        """A row's place for a message, such as "line 3 of data.csv"."""
         source = self.name if self.file_of_row is None else self.files[self.file_of_row[row]]
         line = int(self.lines[row])
         before, source = max((part for part in self.parts if part[0] < line), default=(0, source))
         return f"{self.line_word} {line - before} of {source}"
 
     def shown(self, column: str, row: int) -> str:
-        """A cell, for a message."""
+        """A cell's value for a message."""
         value = self.columns[column][int(row)].as_py()
         if value is None:
             return "an empty cell"
@@ -104,8 +106,19 @@ class Table:
             file_of_row=None if self.file_of_row is None else self.file_of_row[rows],
         )
 
+    def with_options(self, **changes: Any) -> Table:
+        return replace(self, options=replace(self.options, **changes))
+
+    def available(self, taken: Collection[str | None] = ()) -> list[str]:
+        """The columns that are neither `taken` nor left out with --drop."""
+        excluded = {*taken, *map(self.find, self.options.drop)}
+        return [column for column in self.columns if column not in excluded]
+
+    def holds_lists(self, column: str) -> bool:
+        return bool(pa.types.is_nested(self.columns[column].type))
+
     def find(self, name: str, *, loosely: bool = True) -> str | None:
-        """The column of this name in any letter case; `loosely`, with any punctuation too."""
+        """The column of this name in any letter case; if `loosely`, also by its `bare` name."""
         if found := self._by_folded_name.get(folded(name)):
             return found
         alike = self.named({bare(name)}) if loosely else []
@@ -122,7 +135,7 @@ class Table:
         return [column for column in self.columns if bare(column) in bare_names]
 
     def sample(self, column: str) -> list[str]:
-        """Filled text cells from all over a column."""
+        """The non-missing cells of an evenly spaced sample of a text column."""
         cells = self.columns[column]
         if not is_text(cells):
             return []
@@ -152,15 +165,15 @@ class Table:
         return Numbers(np.asarray(cells.to_numpy(), np.float64), np.zeros(len(cells), dtype=bool))
 
     def exact_numbers(self, column: str) -> Numbers:
-        """As `numbers`, but a 32-bit 0.1 is 0.1: times must fall on the decision grid."""
+        """As `numbers`, but a float32 0.1 becomes exactly 0.1, as comparisons of times need."""
         cells = self.columns[column]
         if cells.type != pa.float32():
             return self.numbers(column)
         values = pc.cast(as_text(cells), pa.float64()).to_numpy()
         return Numbers(values, np.zeros(len(cells), dtype=bool))
 
-    def moments(self, column: str) -> FloatArray:
-        """Milliseconds since 1970; NaN where a cell is empty or no date."""
+    def timestamps(self, column: str) -> FloatArray:
+        """A column as milliseconds since 1970; NaN where a cell is empty or not a date."""
         cells = self.columns[column]
         if pa.types.is_timestamp(cells.type):
             return dates.from_timestamps(cells)
@@ -170,8 +183,8 @@ class Table:
         return dates.parse_dates(as_text(cells), self.options.date_order, subject)
 
     def labels(self, column: str) -> tuple[list[str], IntArray]:
-        """Each distinct cell as clean text ("" if empty), and each row's index among them."""
-        if pa.types.is_nested(self.columns[column].type):
+        """Factorize a column: its distinct cells as text ("" if empty), and each row's index."""
+        if self.holds_lists(column):
             raise InputError(f"Column {column!r} holds lists. Give it one value in each row.")
         coded = self.columns[column].combine_chunks().dictionary_encode(null_encoding="encode")
         texts = [_label(value) for value in coded.dictionary.to_pylist()]
@@ -184,8 +197,7 @@ class Table:
             row = pc.index(self.columns[column], str(error)).as_py()
             raise InputError(
                 f"Column {column!r} has {error} on {self.where(row)}, where the comma may mark "
-                "decimals or thousands. Give --decimal , or --decimal . to say which marks "
-                "decimals."
+                "decimals or thousands. Name the decimal mark: --decimal ',' or --decimal '.'"
             ) from None
 
     @cached_property
@@ -194,7 +206,7 @@ class Table:
 
     @cached_property
     def _decimal_mark(self) -> str | None:
-        """The other columns settle a column whose own numbers can all be read in two ways."""
+        """The decimal mark of the whole table, for a column whose numbers are all ambiguous."""
         columns = list(self.columns)[:_SAMPLE_SIZE]
         return decimal_mark(text for column in columns for text in set(self.sample(column)))
 

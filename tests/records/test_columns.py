@@ -187,9 +187,10 @@ def test_stray_words_in_a_numeric_column(read):
     np.testing.assert_array_equal(
         reading.fleet.readings.T, [[1.5, np.nan, 2, np.nan], [np.nan, np.nan, np.nan, 3]]
     )
-    (warning,) = reading.warnings
-    assert "'x' has 2 cell(s)" in warning
-    assert "'Bad' on line 3" in warning
+    (notice,) = reading.notices
+    assert notice.code == "unreadable_cells"
+    assert (notice.values["column"], notice.values["count"]) == ("x", 2)
+    assert "'Bad' on line 3" in notice.message
 
 
 def test_units_in_service_are_read_like_the_fleet(read, save):
@@ -204,7 +205,8 @@ def test_units_in_service_are_read_like_the_fleet(read, save):
     assert reading.fleet.timeline.time.tolist() == [900]
     assert reading.fleet.timeline.failed.tolist() == [False]
     assert reading.warnings == ()
-    assert "'c', which the model has never seen" in like("no,h,x,mode\n1,1,1,c\n").warnings[0]
+    notice = like("no,h,x,mode\n1,1,1,c\n").notices[0]
+    assert (notice.code, notice.values["categories"]) == ("unseen_categories", ["c"])
     assert like("h,x,mode\n1,1,a\n").fleet.timeline.units == ("P7",)
     assert like("no,h,x,mode,failure\n1,1,1,a,1\n").fleet.timeline.failed.tolist() == [True]
     with pytest.raises(InputError, match=r"needs the column.*'x'"):

@@ -26,9 +26,10 @@ def column(reading, name):
     return reading.fleet.readings[:, reading.fleet.sensors.index(name)].tolist()
 
 
-def test_a_long_table_is_the_wide_one(plant, save):
+def test_a_long_table_gives_the_same_fleet_as_the_wide_one(plant, save):
     readings, orders = plant
-    wide, long = records(readings, failures=orders), melted(readings)
+    wide = records(readings, failures=orders)
+    long = melted(readings)
     measures = long.tag.map({"vibration": "mm/s", "temperature": "°C", "current": "A"})
     forms = [
         long.sample(frac=1, random_state=0),
@@ -56,7 +57,7 @@ def test_a_long_table_with_other_names_gets_advice_that_works(options):
     assert reading.fleet.digest == records(wide).fleet.digest
 
 
-def test_tags_of_words_and_of_endings(read):
+def test_categorical_tags_and_a_status_tag(read):
     rows = "1,x,5 1,mode,low 1,status,NORMAL 2,x,Bad 2,mode,high 3,x,7 3,status,BROKEN 4,x,0 "
     rows += "5,x,1 5,status,NORMAL 6,x,2"
     reading = read("unit,time,tag,value\n" + "".join(f"A,{row}\n" for row in rows.split()))
@@ -72,15 +73,15 @@ def test_a_sensor_called_value_does_not_make_a_table_long():
         assert "value" in records(wide).fleet.sensors
 
 
-def test_tags_stamped_apart_share_rows_without_looking_ahead():
+def test_tags_with_different_timestamps_share_rows_without_looking_ahead():
     days = np.arange(20)
     parts = [
         telemetry(A=days + delay).assign(tag=tag) for tag, delay in (("a", 0), ("b", 0.125))
     ] + [telemetry(A=days[::5] + 0.25).assign(tag="slow")]
     long = pd.concat(parts).rename(columns={"x": "value"})
     reading = records(long, failures=log(A=[11.5]))
-    line = reading.fleet.timeline
-    stamps = line.time + np.where(line.unit_of_row, 11.5, 0)
+    timeline = reading.fleet.timeline
+    stamps = timeline.time + np.where(timeline.unit_of_row, 11.5, 0)
     assert column(reading, "a") == days.tolist()
     assert column(reading, "b") == (days + 0.125).tolist()
     # The new part has no slow reading until day 15.
@@ -127,7 +128,8 @@ def test_a_timed_join_is_pandas_merge_asof():
     np.testing.assert_array_equal(column(reading, "iron"), expected.iron)
     assert column(reading, "age") == [1] * 40 + [2] * 40 + [3] * 40
     assert column(reading, "site=x") == [0] * 80 + [1] * 40
-    assert "no row for 1 machine(s): 'C'" in reading.warnings[0]
+    notice = reading.notices[0]
+    assert (notice.code, notice.values["machines"]) == ("machines_missing_in_join", ["C"])
 
     for source, joins in ((readings, [assets, samples]), (expected, [assets])):
         np.testing.assert_array_equal(
@@ -198,12 +200,12 @@ def test_later_records_change_no_earlier_row(plant, options):
 
     def rows(until):
         reading = today(long[long.date <= until], study, failures=orders[orders.date <= until])
-        line = reading.fleet.timeline
+        timeline = reading.fleet.timeline
         keys = [
-            np.array(line.machines)[line.unit_of_row],
-            reading.time_labels(np.arange(line.n_rows)),
+            np.array(timeline.machines)[timeline.unit_of_row],
+            reading.time_labels(np.arange(timeline.n_rows)),
         ]
-        return pd.DataFrame(reading.fleet.readings, keys).assign(age=line.time)
+        return pd.DataFrame(reading.fleet.readings, keys).assign(age=timeline.time)
 
     earlier = rows("2023-06-15 09:30").groupby(level=0).head(-1)
     assert len(earlier) > 200

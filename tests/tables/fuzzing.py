@@ -1,6 +1,7 @@
 """Damaged files and odd text for the parsers, which must give a result or an InputError.
 
-`python -m tests.tables.fuzzing SEED COUNT` prints each case that did otherwise, or was too dear.
+`python -m tests.tables.fuzzing SEED COUNT` prints each case that did otherwise, was too slow,
+or took too much memory.
 """
 
 import bz2
@@ -30,7 +31,8 @@ from pdmopt.records.durations import parse_duration
 from pdmopt.records.reader import read_fleet
 from pdmopt.tables import dates, read_table
 
-MOST_CPU_SECONDS, MOST_MEGABYTES = 5, 1000
+MOST_CPU_SECONDS = 5
+MOST_MEGABYTES = 1000
 
 FRAME = pd.DataFrame(
     {
@@ -110,11 +112,13 @@ def packed_file(rng):
 
 
 def workbook_parts():
-    book, saved = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    saved = io.BytesIO()
     for row in [list(FRAME.columns), *FRAME.to_numpy().tolist()]:
         book.active.append(row)
     book.active["C2"].number_format = "[h]:mm"
-    book.active["C3"], book.active["C4"] = "=C2+1", "#DIV/0!"
+    book.active["C3"] = "=C2+1"
+    book.active["C4"] = "#DIV/0!"
     book.save(saved)
     archive = zipfile.ZipFile(saved)
     names = [name for name in archive.namelist() if not re.search("theme|docProps", name)]
@@ -130,7 +134,8 @@ def workbook_file(rng, parts=workbook_parts()):  # noqa: B008
 
 
 def parquet_file(rng):
-    table, saved = pa.Table.from_pandas(FRAME), io.BytesIO()
+    table = pa.Table.from_pandas(FRAME)
+    saved = io.BytesIO()
     extremes = pa.array(rng.choices([0, 1, -1, 2**62, -(2**63), 2**63 - 1, None], k=4), pa.int64())
     columns = [extremes.cast(rng.choice(TYPES), safe=False)] * 4 + [pa.nulls(4)]
     columns += [pa.array([value] * 4) for value in ([1.5], ["a"], {"a": 1}, b"\xff", float("inf"))]
@@ -146,7 +151,7 @@ def read_every_way(path):
         read_fleet(path, ReadOptions())
     table = read_table(path, ReadOptions())
     for column in list(table.columns)[:8]:
-        for read in (table.numbers, table.labels, table.moments):
+        for read in (table.numbers, table.labels, table.timestamps):
             with suppress(InputError):
                 read(column)
         table.shown(column, 0)
@@ -160,7 +165,8 @@ def cases(rng, path):
     texts = [odd_text(rng, [*DATES, "2024-01-31 10:00", "31 Jan 2024"]) for _ in range(3)]
     order = rng.choice([None, "dmy", "mdy"])
     yield "dates", texts, lambda: dates.parse_dates(pa.chunked_array([texts]), order, "It")
-    text, dated = odd_text(rng, [*NUMBERS, "7d", "1e308 w", "1.5 h"]), rng.random() < 0.7
+    text = odd_text(rng, [*NUMBERS, "7d", "1e308 w", "1.5 h"])
+    dated = rng.random() < 0.7
     yield "duration", text, lambda: finite(parse_duration(text, flag="--interval", dated=dated))
 
 

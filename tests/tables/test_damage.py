@@ -40,12 +40,14 @@ def test_formula_without_its_value_warns(read, stored):
     content = rewritten(workbook(data=[*rows, [None, None, "=SUM(C2:C10)"]]), b"<v />", stored)
     reading = read(content)
     assert np.isnan(reading.fleet.readings[:, 0]).tolist() == [False] * 8 + [True]
-    assert "2 formula(s)" in reading.warnings[0] and "cell C10" in reading.warnings[0]
+    notice = reading.notices[0]
+    assert notice.code == "uncomputed_formulas"
+    assert (notice.values["count"], notice.values["cell"]) == (2, "C10")
     computed = read(rewritten(workbook(data=rows), b"<v />", b"<v>9</v>"))
     assert computed.fleet.readings[-1, 0] == 9 and not computed.warnings
 
 
-def test_formula_without_its_value_never_means_never(save):
+def test_uncomputed_replace_time_is_refused(save):
     rows = [["unit", "failure_time", "replace_time"], [1, 100, 90], [2, 100, "=B3-10"]]
     with pytest.raises(InputError, match="UNCOMPUTED"):
         pdmopt.score(save(workbook(data=rows)), cp=1, cc=10, interval=10)
@@ -64,7 +66,7 @@ def test_timestamp_beyond_the_calendar_in_parquet(read):
         read(pd.DataFrame({"unit": 1, "date": dates, "x": 1}).to_parquet())
 
 
-def test_fuzzing_gives_only_results_and_refusals():
+def test_fuzzing_gives_only_results_and_input_errors():
     command = [sys.executable, "-m", "tests.tables.fuzzing", "0", "40"]
     done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])
     counts = re.fullmatch(r"(\d+) results, (\d+) refusals\n", done.stdout)

@@ -56,9 +56,14 @@ def test_what_is_skipped_is_named(pack):
     names = ["a.csv", "s/b.csv", "s/.old/a.csv", ".c.csv", "s/plot.png", "s/.DS_Store", "._a.csv"]
     table = read_table(pack(dict.fromkeys(names, "x\n1\n") | {"s/none.csv": ""}), ReadOptions())
     assert table.file_units == ("a", "b")
-    said = " ".join(texts(table.notices))
-    assert all(name in said for name in ("s/.old/", ".c.csv", "s/plot.png", "s/none.csv"))
-    assert "DS_Store" not in said and "._a" not in said
+    messages = " ".join(texts(table.notices))
+    assert all(name in messages for name in ("s/.old/", ".c.csv", "s/plot.png", "s/none.csv"))
+    assert [each.code for each in table.notices] == [
+        "non_data_files",
+        "hidden_files",
+        "empty_files",
+    ]
+    assert "DS_Store" not in messages and "._a" not in messages
 
 
 def test_links_are_followed_once(save, tmp_path):
@@ -74,15 +79,18 @@ def test_links_are_followed_once(save, tmp_path):
         "out/c.csv",
         "real/b.csv",
     ]
-    assert "'again', 'up', 'real/loop'" in texts(table.notices)[0]
-    assert "'gone.csv', 'self'" in texts(table.notices)[1]
+    assert {notice.code: notice.values["files"] for notice in table.notices} == {
+        "circular_links": ["again", "up", "real/loop"],
+        "broken_links": ["gone.csv", "self"],
+    }
 
 
 def test_subfolders_of_dated_files_may_be_the_units(read, pack):
     source = pack({f"p{u}/2024-0{m}.csv": f"time,x\n{m},{u}\n" for u in (1, 2) for m in (1, 2)})
-    assert "--unit-col folder" in read_table(source, ReadOptions()).notices[0].text
-    line = read(source, unit_col="folder").fleet.timeline
-    assert (line.units, line.time.tolist()) == (("p1", "p2"), [1, 2, 1, 2])
+    notice = read_table(source, ReadOptions()).notices[0]
+    assert notice.code == "dated_file_names" and "--unit-col folder" in notice.fix
+    timeline = read(source, unit_col="folder").fleet.timeline
+    assert (timeline.units, timeline.time.tolist()) == (("p1", "p2"), [1, 2, 1, 2])
 
 
 def test_a_single_table_keeps_its_units(read, pack):
@@ -124,8 +132,8 @@ def test_spark_partitions(read, pack):
 @pytest.mark.parametrize("name", [SPARK, "{:06d}_0", "part-{}.parquet", "part.{}.parquet"])
 def test_parts_without_partitions_are_not_units(read, pack, name):
     parts = [ROWS[:1].assign(engine="A"), ROWS[1:].assign(engine="A"), ROWS.assign(engine="B")]
-    line = read(pack({name.format(i): part for i, part in enumerate(parts)})).fleet.timeline
-    assert (line.units, line.time.tolist()) == (("A", "B"), [1, 2, 1, 2])
+    timeline = read(pack({name.format(i): part for i, part in enumerate(parts)})).fleet.timeline
+    assert (timeline.units, timeline.time.tolist()) == (("A", "B"), [1, 2, 1, 2])
 
 
 def test_parts_without_a_unit_column_ask_for_one(read, pack):
@@ -133,7 +141,12 @@ def test_parts_without_a_unit_column_ask_for_one(read, pack):
         read(pack({SPARK.format(0): ROWS, SPARK.format(1): ROWS}))
 
 
-def test_as_pandas_partitions(read, tmp_path):
+def test_a_partition_value_that_is_not_utf8_is_refused(read, pack):
+    with pytest.raises(InputError, match="'unit=%FF' is not UTF-8"):
+        read(pack({"unit=%FF/part-0.parquet": ROWS}))
+
+
+def test_partitions_written_by_pandas(read, tmp_path):
     whole = pd.concat([ROWS.assign(unit=unit) for unit in ("007", "7", "Süd 50%")])
     whole.to_parquet(tmp_path / "fleet", partition_cols=["unit"], index=False)
     assert read(tmp_path / "fleet").fleet.digest == read(whole).fleet.digest
@@ -151,7 +164,7 @@ def test_folders_by_day_are_the_date_or_repeat_it(read, pack, stamped):
     assert (fleet.sensors, fleet.timeline.time.tolist()) == (("x",), [0, 3])
 
 
-def test_a_fault_is_placed_in_its_part(read, pack):
+def test_an_error_names_the_file_and_line_of_a_part(read, pack):
     source = pack({"unit=1/a.csv": "time,x\n1,1\n2,1\n", "unit=2/a.csv": "time,x\n1,1\nsoon,1\n"})
     with pytest.raises(InputError, match=r"line 3 of .*unit=2/a.csv"):
         read(source)
@@ -160,7 +173,8 @@ def test_a_fault_is_placed_in_its_part(read, pack):
 def test_unfinished_output_is_skipped_with_a_warning(pack):
     files = {f"{folder}unit=1/{SPARK.format(0)}": ROWS for folder in ("", "_temporary/0/")}
     table = read_table(pack(files), ReadOptions())
-    assert table.n_rows == 2 and "_temporary/" in texts(table.notices)[0]
+    assert table.n_rows == 2
+    assert table.notices[0].code == "hidden_files" and "_temporary/" in table.notices[0].message
 
 
 def test_a_table_that_keeps_deleted_rows_is_refused(read, pack):

@@ -132,8 +132,8 @@ def test_saved_in_any_way(read, how, large_from, monkeypatch):
 )
 def test_a_large_file_rounds_its_sensors_but_not_its_times(save, header, options, monkeypatch):
     monkeypatch.setattr(delimited, "LARGE_BYTES", 0)
-    # 2 ** 24 + 1 has no 32-bit form. The last reading lies just above the middle of two that do,
-    # and 64 bits put it on the middle, from where it rounds down.
+    # 2 ** 24 + 1 is halfway between two float32 values. The last reading is just above it, but
+    # float64 rounds it to exactly halfway, and float32 then rounds that down.
     rows = "1,0,16777219,-0.0\n1,16777217,16777219,\n1,16777218,16777219,16777217.0000000001\n"
     path = save(f"{header}\n{rows}")
     reading = read_fleet(path, ReadOptions(**options))
@@ -148,7 +148,7 @@ def test_a_large_file_warns_of_a_reading_beyond_32_bits(read, monkeypatch):
     monkeypatch.setattr(delimited, "LARGE_BYTES", 0)
     reading = read("unit,time,s\n1,1,2\n1,2,1e300\n1,3,4\n")
     np.testing.assert_array_equal(reading.fleet.readings[:, 0], [2, np.nan, 4])
-    assert "line 3" in reading.warnings[0]
+    assert reading.notices[0].code == "unreadable_cells" and "line 3" in reading.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -163,7 +163,7 @@ def test_a_large_file_warns_of_a_reading_beyond_32_bits(read, monkeypatch):
 def test_code_page_is_guessed_with_a_warning(read, encoding, name):
     reading = read(f"unit,time,{name}\n1,1,2\n".encode(encoding))
     assert reading.fleet.sensors == (name,)
-    assert "--encoding" in reading.warnings[0]
+    assert reading.notices[0].code == "guessed_encoding" and "--encoding" in reading.notices[0].fix
 
 
 def test_unclear_code_page_asks(read):
@@ -173,7 +173,7 @@ def test_unclear_code_page_asks(read):
     assert read(content, encoding="cp949").fleet.sensors == ("압력",)
 
 
-def test_comma_that_may_be_either_asks(read):
+def test_ambiguous_comma_asks_for_the_decimal_mark(read):
     text = "unit;time;x\n1;1;1,250\n1;2;2,500\n"
     with pytest.raises(InputError, match=r"1,250 on line 2.*--decimal"):
         read(text)
@@ -203,7 +203,8 @@ def test_folder_of_units(read, save):
     reading = read(save("# Pumps", "units/README.md").parent)
     check(reading)
     assert (reading.schema.unit_col, reading.schema.time_kind) == (None, "row")
-    assert reading.warnings[0].startswith("Skipped 'README.md'")
+    notice = reading.notices[0]
+    assert (notice.code, notice.values["files"]) == ("non_data_files", ["README.md"])
 
 
 def test_zip_of_units_with_one_column(read):
@@ -227,7 +228,7 @@ def test_two_sheets_with_data_ask(read):
 def test_short_line_warns(read):
     reading = read(CLEAN + "10,4,7")
     assert np.isnan(reading.fleet.readings[-1, 0])
-    assert "first line 7" in reading.warnings[0]
+    assert (reading.notices[0].code, reading.notices[0].values["line"]) == ("short_lines", 7)
 
 
 @pytest.mark.parametrize(
@@ -287,7 +288,8 @@ def test_endless_line_is_refused(read):
 
 def test_sheet_with_a_far_cell_is_refused(read, tmp_path):
     book = openpyxl.Workbook()
-    book.active["A1"], book.active["XFD1000000"] = "unit", 1
+    book.active["A1"] = "unit"
+    book.active["XFD1000000"] = 1
     book.save(tmp_path / "far.xlsx")
     with pytest.raises(InputError, match="1,000,000 rows and 16,384 columns"):
         read(tmp_path / "far.xlsx")

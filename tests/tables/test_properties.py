@@ -42,7 +42,8 @@ def as_frame(rows):
 
 @st.composite
 def saved_as_text(draw, rows):
-    separator, mark = draw(st.sampled_from(",;\t|")), draw(st.sampled_from(".,"))
+    separator = draw(st.sampled_from(",;\t|"))
+    mark = draw(st.sampled_from(".,"))
     order = draw(st.permutations(range(5)))
     case = draw(st.sampled_from([str.lower, str.upper]))
     text = io.StringIO()
@@ -65,13 +66,15 @@ def saved_as_text(draw, rows):
 @given(fleets())
 def test_every_reading_arrives_at_its_unit_and_time(read, rows):
     fleet = read(as_frame(rows), time_origin="zero").fleet
-    line = fleet.timeline
-    assert line.n_rows == len(rows)
+    timeline = fleet.timeline
+    assert timeline.n_rows == len(rows)
     for unit, time, a, *_ in rows:
-        (row,) = np.flatnonzero((line.unit_of_row == line.units.index(unit)) & (line.time == time))
+        (row,) = np.flatnonzero(
+            (timeline.unit_of_row == timeline.units.index(unit)) & (timeline.time == time)
+        )
         if a is not None:
             assert fleet.readings[row, 0] == np.float32(a)
-    assert (np.diff(line.time)[np.diff(line.unit_of_row) == 0] > 0).all()
+    assert (np.diff(timeline.time)[np.diff(timeline.unit_of_row) == 0] > 0).all()
 
 
 @seeded
@@ -84,7 +87,8 @@ def test_text_gives_the_fleet_of_the_frame(read, rows, data):
 @settings(seeded, max_examples=20)
 @given(fleets())
 def test_workbook_and_parquet_give_the_fleet_of_the_frame(read, rows):
-    frame, book = as_frame(rows), io.BytesIO()
+    frame = as_frame(rows)
+    book = io.BytesIO()
     frame.to_excel(book, index=False)
     sources = (frame, book.getvalue(), frame.to_parquet())
     assert len({read(source, time_origin="zero").fleet.digest for source in sources}) == 1

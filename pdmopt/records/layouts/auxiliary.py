@@ -1,4 +1,4 @@
-"""What logs and joined tables share: how they are opened, and matched to the machines."""
+"""Open the auxiliary tables (logs and --join), and match their rows to the machines."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -9,7 +9,6 @@ from pdmopt.arrays import BoolArray, IntArray
 from pdmopt.errors import InputError
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.layouts import columns
-from pdmopt.records.layouts.columns import Units
 from pdmopt.records.layouts.histories import Histories
 from pdmopt.records.layouts.readings_table import ReadingsTable
 from pdmopt.tables import Source, Table, read_table
@@ -17,7 +16,7 @@ from pdmopt.tables.names import UNIT_NAMES, bare, listing
 
 
 def open_auxiliary(source: Source, key: str, options: ReadOptions) -> Table:
-    """With those flags of the readings that are not about their columns."""
+    """Read the table of the flag `key`, with only the options that apply to every file."""
     general = ReadOptions(
         encoding=options.encoding,
         decimal=options.decimal,
@@ -34,23 +33,25 @@ def open_auxiliary(source: Source, key: str, options: ReadOptions) -> Table:
 
 
 def machine_column(
-    table: Table, sheet: ReadingsTable, given: str | None, flag: str, never: Collection[str] = ()
+    table: Table, main: ReadingsTable, given: str | None, flag: str, excluded: Collection[str] = ()
 ) -> str | None:
-    """By its name, or else the column that holds the most of the machines' ids."""
-    for name in (given, sheet.roles.unit):
+    """The column of machine ids: found by name, or else the one that holds most of the ids."""
+    for name in (given, main.roles.unit):
         if name and (found := table.find(name)):
             return found
-    ids = {machine.casefold() for machine in sheet.histories.machines}
-    usual = [name for name in table.named(UNIT_NAMES) if bare(name) not in never]
+    ids = {machine.casefold() for machine in main.histories.machines}
+    usual = [name for name in table.named(UNIT_NAMES) if bare(name) not in excluded]
     usual = [name for name in usual if bare(name) != "id"] or usual
     # Small numbers in any column would match ids such as 1, 2 and 3.
     distinctive = not all(machine.isdigit() for machine in ids)
     names = list(table.columns) if distinctive else usual
-    hits = {
+    n_matches = {
         name: len(ids.intersection(t.casefold() for t in table.labels(name)[0])) for name in names
     }
-    best = [name for name in names if hits[name] == max(hits.values()) > 0]
-    return columns.only(table, [n for n in best if n in usual] or best or usual, "machine", flag)
+    best = [name for name in names if n_matches[name] == max(n_matches.values()) > 0]
+    return columns.at_most_one(
+        table, [n for n in best if n in usual] or best or usual, "machine", flag
+    )
 
 
 def no_machine_column(table: Table, histories: Histories, fix: str) -> InputError:
@@ -61,46 +62,46 @@ def no_machine_column(table: Table, histories: Histories, fix: str) -> InputErro
 
 
 def tracks_of(ids: Collection[str], machines: Collection[str]) -> IntArray:
-    """The place of each id among the `machines`, or -1.
+    """The index of each id among the `machines`, or -1.
 
-    Two systems may write one machine as p07 and P07, or as 007 and 7.
+    Letter case and leading zeros are ignored (p07 is P07, 007 is 7) where the match is unique.
     """
     exact = {machine: index for index, machine in enumerate(machines)}
-    loose: dict[str, int] = {}
+    normalized: dict[str, int] = {}
     for machine, index in exact.items():
-        loose[_loose(machine)] = -1 if _loose(machine) in loose else index
-    found = [exact.get(each, loose.get(_loose(each), -1) if each else -1) for each in ids]
+        normalized[_normalized(machine)] = -1 if _normalized(machine) in normalized else index
+    found = [exact.get(each, normalized.get(_normalized(each), -1) if each else -1) for each in ids]
     return np.array(found, dtype=np.int64)
 
 
-def _loose(machine: str) -> str:
+def _normalized(machine: str) -> str:
     return machine.casefold().lstrip("0")
 
 
 def match_machines(
     log: Table, column: str | None, histories: Histories, chosen: BoolArray, *, must_match: bool
 ) -> IntArray:
-    """Each entry's track, or -1. The `chosen` entries that have none are counted and named."""
+    """The track of each log entry, or -1. A notice counts the `chosen` entries without one."""
     if column is None:
         return np.zeros(log.n_rows, dtype=np.int64)
     texts, codes = log.labels(column)
-    units = Units(tuple(columns.plain_ids(texts)), codes)
-    track = tracks_of(units.ids, histories.machines)[codes]
-    strangers = chosen & (track < 0)
-    names = listing(units.ids[code] for code in np.unique(codes[strangers]))
+    ids = columns.plain_ids(texts)
+    track = tracks_of(ids, histories.machines)[codes]
+    unmatched = chosen & (track < 0)
+    names = listing(ids[code] for code in np.unique(codes[unmatched]))
     if must_match and (track < 0).all():
         raise InputError(
             f"No entry of {log.name} matches a machine: column {column!r} has {listing(texts, 3)}, "
             f"and the readings have {listing(histories.machines, 3)}. Write the ids alike, or "
             "choose another column with --log-unit-col."
         )
-    if strangers.any():
+    if unmatched.any():
         fix = "To count a machine that had no event, give it a row with an empty code."
         log.add_notice(
             "unmatched_log_entries",
-            f"{strangers.sum()} entries match no machine of the readings and are left out: "
-            f"{names}, first {log.where(int(strangers.argmax()))}.",
+            f"{unmatched.sum()} entries match no machine of the readings and are left out: "
+            f"{names}, first {log.where(int(unmatched.argmax()))}.",
             fix if histories.of_events else "",
-            count=int(strangers.sum()),
+            count=int(unmatched.sum()),
         )
     return track

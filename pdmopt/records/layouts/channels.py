@@ -1,4 +1,4 @@
-"""The readings of a table, from its columns, its tags and its coded events."""
+"""Collect a table's sensors from its columns, its tags and its event codes."""
 
 from __future__ import annotations
 
@@ -8,25 +8,30 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pdmopt.arrays import Float32Array, IntArray
-from pdmopt.errors import InputError, suggestion
 from pdmopt.records.events.event_column import is_understood
 from pdmopt.records.layouts import columns
 from pdmopt.records.layouts.event_codes import code_rows, coded_columns
 from pdmopt.records.layouts.long_table import Tags
 from pdmopt.records.layouts.roles import Roles
 from pdmopt.records.layouts.rows import Rows, merge_duplicates
-from pdmopt.records.layouts.sensors import Sensors, find_sensors, match_sensors
+from pdmopt.records.layouts.sensors import (
+    Sensors,
+    find_sensors,
+    match_sensors,
+    missing_sensors,
+    sensors_by_column,
+)
 from pdmopt.records.schema import Columns
 from pdmopt.tables import Table
-from pdmopt.tables.names import EVENT_NAMES, FAILURE_TIME_NAMES, bare, folded, listing
+from pdmopt.tables.names import EVENT_NAMES, FAILURE_TIME_NAMES, bare, folded
 
-# The sensor of a table that has nothing but the times of its events.
+# The name of the only sensor of a table that holds nothing but event times.
 EVENT_COUNT = "events"
 
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """One sensor's values at some of the sorted rows. Those that are `counted` add up."""
+    """One sensor's values at some of the sorted rows. `counted` values are summed, not averaged."""
 
     rows: IntArray
     values: Float32Array
@@ -35,7 +40,7 @@ class Channel:
 
 @dataclass(eq=False)
 class Readings:
-    """A table's sensors: those with a value in each row as a `matrix`, and the others."""
+    """A table's sensors: the dense ones (`names`) in a `matrix`, the sparse ones as channels."""
 
     names: tuple[str, ...]
     matrix: Float32Array
@@ -49,7 +54,7 @@ class Readings:
         return [*self.names, *self.channels]
 
     def channel(self, name: str) -> Channel:
-        """Only the values that are known."""
+        """A sensor's non-missing values."""
         if name in self.channels:
             return self.channels[name]
         values = self.matrix[:, self.names.index(name)]
@@ -64,36 +69,33 @@ class Readings:
 
 @dataclass(frozen=True)
 class Wanted:
-    """The sensors that a model needs of a table, and how the study read that table."""
+    """The sensors that a model needs from a table, and the table's stored layout."""
 
     sensors: Sequence[str]
     stored: Columns
 
     def by_column(self) -> dict[str, list[str]]:
-        source = {f"{c}={v}": c for c, values in self.stored.categories.items() for v in values}
-        found: dict[str, list[str]] = {}
-        for name in self.sensors:
-            found.setdefault(source.get(name, name), []).append(name)
-        return found
+        return sensors_by_column(self.sensors, self.stored.categories)
 
 
 def read_columns(
     table: Table, roles: Roles, tags: Tags | None, wanted: Wanted | None, *, joined: bool
 ) -> Readings:
-    """The readings in the table's own order, so far without its tags and codes."""
+    """Read the sensor columns in the table's row order. Tags and event codes are added later."""
     if wanted:
         counted = wanted.stored.counted
-        elsewhere = set(
-            map(folded, [*counted, *(set(tags.names) - set(tags.lifted) if tags else ())])
-        )
+        elsewhere = set(map(folded, counted))
         needed = wanted.by_column()
         if tags:
-            _require_tags(table, tags, list(needed))
+            elsewhere |= {folded(name) for name in tags.names if name not in tags.as_columns}
+            present = set(map(folded, [*table.columns, *tags.names]))
+            if missing := [name for name in needed if folded(name) not in present]:
+                raise missing_sensors(table, "tag", missing, tags.names)
         names = [n for column in needed if folded(column) not in elsewhere for n in needed[column]]
         sensors = match_sensors(table, names, dict(wanted.stored.categories))
     else:
         others = [name for name in table.columns if name not in roles.taken]
-        dropped = {name: why for name in others if (why := _reason_to_drop(table, name))}
+        dropped = {name: reason for name in others if (reason := _reason_to_drop(table, name))}
         free = [name for name in others if name not in dropped]
         counted = ()
         if table.options.resample is not None and not tags:
@@ -105,22 +107,12 @@ def read_columns(
     return Readings(found, matrix, sensors.categories, sensors.dropped, counted)
 
 
-def _require_tags(table: Table, tags: Tags, needed: list[str]) -> None:
-    present = {folded(name) for name in (*table.columns, *tags.names)}
-    if missing := [name for name in needed if folded(name) not in present]:
-        hint = suggestion(missing[0], tags.names)
-        raise InputError(
-            f"The model needs the tag(s) {listing(missing, 10)}, which {table.name} lacks. "
-            + (hint if hint.startswith("Did") else "Export the same tags as for tuning.")
-        )
-
-
 def _reason_to_drop(table: Table, column: str) -> str | None:
     options = table.options
     if column in map(table.find, options.drop):
         return "left out with --drop"
     if bare(column) in FAILURE_TIME_NAMES:
-        return "tells the failure time"
+        return "holds the failure time"
     holds_codes = bare(column) == "event" and not is_understood(table, column)
     if bare(column) in EVENT_NAMES and not (holds_codes and options.resample is not None):
         return "another event column"
@@ -129,11 +121,12 @@ def _reason_to_drop(table: Table, column: str) -> str | None:
     if column in table.unnamed:
         return "has no name"
     if columns.repeats_the_file_name(table, column):
-        return "the file name is the unit"
-    return "numbers the rows" if columns.numbers_the_rows(table, column) else None
+        return "repeats the machine id of the file"
+    return "holds row numbers" if columns.is_row_number(table, column) else None
 
 
 def add_codes(readings: Readings, table: Table, rows: Rows) -> None:
+    """Add one counted channel for each event code."""
     for column in readings.counted:
         if column == EVENT_COUNT and column not in readings.categories and not table.find(column):
             found = {column: np.arange(table.n_rows)}
@@ -155,13 +148,13 @@ def add_tags(
     wanted: Wanted | None,
     describe: Callable[[int], str],
 ) -> None:
-    """Each tag is read as a column of its name would be."""
+    """Add a long table's tags as sensors. Each is read like a column of that name."""
     needed = {folded(c): names for c, names in wanted.by_column().items()} if wanted else {}
     for tag, part, places in tags.parts(table, rows):
         if wanted:
             sensors = match_sensors(part, needed.get(folded(tag), ()), wanted.stored.categories)
-        elif why := _reason_to_drop(part, tag) or (table.find(tag) and "also names a column"):
-            sensors = Sensors(dropped={tag: why})
+        elif reason := _reason_to_drop(part, tag) or (table.find(tag) and "also names a column"):
+            sensors = Sensors(dropped={tag: reason})
         else:
             sensors = find_sensors(part, [tag])
         readings.categories |= sensors.categories

@@ -1,4 +1,4 @@
-"""Which columns hold the unit, the time and the event, and each row's unit."""
+"""Find the id, time and event columns, and read each row's machine id."""
 
 import re
 from collections.abc import Collection
@@ -11,7 +11,7 @@ from pdmopt.arrays import IntArray
 from pdmopt.errors import InputError, suggestion
 from pdmopt.notices import notify
 from pdmopt.tables import Table
-from pdmopt.tables.files.folders import unit_of_file
+from pdmopt.tables.files.listing import unit_of_file
 from pdmopt.tables.names import (
     EVENT_NAMES,
     TIME_NAMES,
@@ -29,7 +29,7 @@ _SCIENTIFIC = re.compile(r"[0-9]\.[0-9]+[eE]\+[0-9]{2}")
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """The ids in natural order, and each row's index among them."""
+    """The machine ids in natural order, and each row's index among them."""
 
     ids: tuple[str, ...]
     of_row: IntArray
@@ -39,17 +39,17 @@ class Units:
 
 
 def unit_column(table: Table, stored: str | None = None) -> str | None:
-    """None if no column looks like one, or if a folder's file names are the units."""
+    """The column of machine ids. None if there is none, or if the file names are the ids."""
     if table.options.unit_col:
         return table.require(table.options.unit_col, "--unit-col")
     found = _candidates(table, UNIT_NAMES, stored, "unit")
     if len(found) > 1:
-        # An `id` that differs on every row numbers the rows.
-        found = [name for name in found if not numbers_the_rows(table, name)] or found
+        # An `id` that differs on every row is a row number.
+        found = [name for name in found if not is_row_number(table, name)] or found
     if table.file_of_row is not None:
         varying = [name for name in found if _varies_within_a_file(table, name)]
         found = [name for name in varying if folded(name) in ("unit", folded(stored or ""))]
-        if varying and not found and not numbers_the_rows(table, varying[0]):
+        if varying and not found and not is_row_number(table, varying[0]):
             table.add_notice(
                 "several_ids_in_file",
                 f"Each file counts as one machine, although column {varying[0]!r} changes "
@@ -57,20 +57,20 @@ def unit_column(table: Table, stored: str | None = None) -> str | None:
                 f"If that column names the machine, give --unit-col {varying[0]}.",
                 column=varying[0],
             )
-    return only(table, found, "unit", "--unit-col")
+    return at_most_one(table, found, "unit", "--unit-col")
 
 
 def time_column(table: Table, stored: str | None = None) -> str | None:
     if table.options.time_col:
         return table.require(table.options.time_col, "--time-col")
-    return only(table, _candidates(table, TIME_NAMES, stored, "time"), "time", "--time-col")
+    return at_most_one(table, _candidates(table, TIME_NAMES, stored, "time"), "time", "--time-col")
 
 
 def event_column(table: Table, stored: str | None = None, *, optional: bool = False) -> str | None:
     """With `optional`, a table may lack the column that the options name."""
     if given := table.options.event_col:
         return table.find(given) if optional else table.require(given, "--event-col")
-    return only(table, _candidates(table, EVENT_NAMES, stored, None), "event", "--event-col")
+    return at_most_one(table, _candidates(table, EVENT_NAMES, stored, None), "event", "--event-col")
 
 
 def no_column(table: Table, role: str) -> InputError:
@@ -87,7 +87,7 @@ def needed_column(table: Table, name: str, expected: str) -> str:
     raise InputError(f"There is no column {name!r} in {table.name}. {hint} {expected}")
 
 
-def numbers_the_rows(table: Table, column: str) -> bool:
+def is_row_number(table: Table, column: str) -> bool:
     if folded(column) not in ROW_NUMBERS:
         return False
     return bool(pc.count_distinct(table.columns[column]).as_py() == table.n_rows)
@@ -105,7 +105,7 @@ def emit_warnings(table: Table) -> None:
 
 
 def read_units(table: Table, column: str | None) -> Units:
-    """The units by `column`, or without one by file name."""
+    """Read the machine ids from `column`, or from the file names if it is None."""
     if column is None:
         return _units_of_files(table)
     texts, codes = table.labels(column)
@@ -113,13 +113,15 @@ def read_units(table: Table, column: str | None) -> Units:
         empty = np.flatnonzero(np.array([not text for text in texts])[codes])
         raise InputError(
             f"Column {column!r} is empty on {table.where(empty[0])} ({len(empty)} such row(s)). "
-            "Give every row its unit, or remove the row."
+            "Give every row its machine id, or remove the row."
         )
-    units = in_natural_order(plain_ids(texts), codes)
+    units = _in_natural_order(plain_ids(texts), codes)
     spellings: dict[str, str] = {}
     for unit in units.ids:
         if (other := spellings.setdefault(unit.casefold(), unit)) != unit:
-            message = f"The ids {other!r} and {unit!r} differ only in case, but count as two."
+            message = (
+                f"The ids {other!r} and {unit!r} differ only in case, but count as two."
+            )
             fix = "If they are one machine, write them alike."
             table.add_notice("ids_differ_in_case", message, fix, ids=[other, unit])
             break
@@ -132,13 +134,13 @@ def _varies_within_a_file(table: Table, column: str) -> bool:
 
 
 def plain_ids(texts: list[str]) -> list[str]:
-    # Next to 999, the id 1.000 is a thousand; next to 2.000 it is one.
+    # The id 1.000 means 1 if all ids have such zeros. Next to 999 it means a thousand.
     padded = all(_WHOLE_NUMBER.fullmatch(text) for text in texts)
     return [_plain_id(text, padded) for text in texts]
 
 
 def _plain_id(text: str, padded: bool) -> str:
-    """Undo what storing an id as a float did to it."""
+    """Restore an id that was stored as a float: 2.0 becomes 2, and 1.5E+03 becomes 1500."""
     if (match := _WHOLE_NUMBER.fullmatch(text)) and (padded or len(match[2]) != 3):
         return match[1]
     if _SCIENTIFIC.fullmatch(text) and float(text).is_integer():
@@ -154,13 +156,13 @@ def _units_of_files(table: Table) -> Units:
     for file, unit in zip(table.files, table.file_units, strict=True):
         if (other := owners.setdefault(unit, file)) != file:
             raise InputError(
-                f"{other} and {file} would be the same unit. Remove or rename one, or name a "
+                f"{other} and {file} would be the same machine. Remove or rename one, or name a "
                 "column with --unit-col."
             )
-    return in_natural_order(list(owners), table.file_of_row)
+    return _in_natural_order(list(owners), table.file_of_row)
 
 
-def in_natural_order(texts: list[str], codes: IntArray) -> Units:
+def _in_natural_order(texts: list[str], codes: IntArray) -> Units:
     ids = sorted(set(texts), key=natural_key)
     position = {unit: index for index, unit in enumerate(ids)}
     return Units(tuple(ids), np.array([position[text] for text in texts], dtype=np.int64)[codes])
@@ -169,6 +171,7 @@ def in_natural_order(texts: list[str], codes: IntArray) -> Units:
 def _candidates(
     table: Table, usual: Collection[str], stored: str | None, plain: str | None
 ) -> list[str]:
+    """The column named `stored` or `plain`, or else all free columns with a `usual` name."""
     options = table.options
     taken = (*options.drop, options.unit_col, options.time_col, options.event_col)
     excluded = {table.find(name) for name in taken if name}
@@ -178,7 +181,8 @@ def _candidates(
     return [name for name in table.named(usual) if name not in excluded]
 
 
-def only(table: Table, found: list[str], role: str, flag: str) -> str | None:
+def at_most_one(table: Table, found: list[str], role: str, flag: str) -> str | None:
+    """The one candidate for a role, or None. With several, the user must choose."""
     if len(found) > 1:
         raise InputError(
             f"Each of {listing(found)} may be the {role} column of {table.name}. "

@@ -1,4 +1,4 @@
-"""Coded events, such as a machine's errors, which --resample counts."""
+"""Event codes, such as a machine's error codes, which --resample counts in each period."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from pdmopt.tables import Table
 from pdmopt.tables.names import bare, natural_key
 from pdmopt.tables.numbers import readings_of
 
-# The rarer codes share the sensor `column=other`.
+# Codes beyond the most frequent ones share the sensor `column=other`.
 MOST_CODES = 100
 OTHER = "other"
 
@@ -22,7 +22,11 @@ def is_named_like_a_code(column: str) -> bool:
 
 
 def coded_columns(table: Table, names: list[str], *, joined: bool) -> list[str]:
-    """Columns of events. One that is always filled is a state, unless nothing else was recorded."""
+    """The columns that hold event codes.
+
+    Text counts if its name says so, or if it has few values and is mostly empty or the only data.
+    Other text is a state. Numbers count if they are whole and the name says so.
+    """
     names = [name for name in names if not table.holds_dates(name)]
     words = [n for n in names if (cells := table.sample(n)) and not any(map(readings_of, cells))]
 
@@ -45,10 +49,10 @@ def coded_columns(table: Table, names: list[str], *, joined: bool) -> list[str]:
 def code_rows(
     table: Table, column: str, order: IntArray, known: tuple[str, ...] | None
 ) -> dict[str, IntArray]:
-    """For each code, the places in `order` that have it.
+    """For each code, the positions in `order` of the rows that have it.
 
     Args:
-        known: The codes of the study, if there was one.
+        known: The codes stored with the study, if there is one.
     """
     texts, codes = category_labels(table, column)
     codes = codes[order]
@@ -58,7 +62,6 @@ def code_rows(
         common[MOST_CODES:] = [OTHER] * (len(common) > MOST_CODES)
         known = tuple(sorted(set(common), key=natural_key))
     named = np.array([text if text in known or not text else OTHER for text in texts])
-    if OTHER in named and OTHER not in known:
-        unseen = sorted(set(texts) - {"", *known})
-        warn_of_unseen(table, column, unseen)
+    if OTHER not in known:
+        warn_of_unseen(table, column, texts, known)
     return {code: np.flatnonzero((named == code)[codes]) for code in known}

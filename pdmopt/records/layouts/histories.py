@@ -1,4 +1,4 @@
-"""A table's rows in order of machine and time, before they are cut into lives."""
+"""A table's rows sorted by machine and time, before they are segmented into lives."""
 
 from __future__ import annotations
 
@@ -12,24 +12,24 @@ from pdmopt.arrays import Float32Array, FloatArray, IntArray, segment_of
 from pdmopt.records.events.event_column import Events
 from pdmopt.records.events.vocabulary import REPAIR
 from pdmopt.records.layouts.columns import Units
-from pdmopt.records.layouts.rows import Rows, conflicts, grouped
+from pdmopt.records.layouts.rows import Rows, compare_duplicates, order_by_code
 from pdmopt.records.layouts.times import Times
 from pdmopt.tables import Table
 
 
 @dataclass(frozen=True, eq=False)
 class Histories:
-    """Rows on the records' own clock, which for dates is in milliseconds.
+    """The sorted rows, with their times as recorded: numbers, or milliseconds for dates.
 
-    A track is a machine's rows for as long as its clock runs on. A machine has several only if
-    the time starts again with each life.
+    A track is a run of one machine's rows with increasing time. A machine has one track, unless
+    its time column is an age that restarts with each life.
 
     Attributes:
         machines: The machine of each track.
-        times: Its values are those of the sorted rows.
+        times: The time of each sorted row.
         stop: The end of each row, if rows are periods.
-        since, until: When each track was watched.
-        of_events: The rows are events, so the time between them was watched too.
+        since, until: The start and the end of each track's observation.
+        of_events: The rows are events, so the machine was also observed between them.
     """
 
     table: Table
@@ -45,7 +45,7 @@ class Histories:
     def of(
         cls, table: Table, units: Units, rows: Rows, times: Times, stop: FloatArray | None
     ) -> Histories:
-        """From the `times` and any `stop` of the table's rows."""
+        """Build from the `times` and `stop` in the table's own row order."""
         time = times.values[rows.kept]
         stop = None if stop is None else _without_overlaps(table, rows, time, rows.highest(stop))
         until = np.maximum.reduceat(time if stop is None else stop, rows.offsets[:-1])
@@ -70,7 +70,7 @@ class Histories:
 
     @cached_property
     def step(self) -> float:
-        """The usual time between two rows; 0 if no track has two."""
+        """The sampling interval: the median time between two rows, or 0 if no track has two."""
         gaps = self.gaps()
         return float(np.median(gaps, overwrite_input=True)) if len(gaps) else 0.0
 
@@ -79,7 +79,7 @@ class Histories:
         return np.delete(np.diff(self.time), self.offsets[1:-1] - 1)
 
     def search(self, track: IntArray, time: FloatArray, side: Literal["left", "right"]) -> IntArray:
-        """Where each time falls among its track's rows, as `np.searchsorted` says it."""
+        """`np.searchsorted` of each time within its own track, as a row number."""
         low = self.offsets[track]
         high = self.offsets[track + 1]
         is_before = np.less if side == "left" else np.less_equal
@@ -91,7 +91,7 @@ class Histories:
         return low
 
     def rows_until(self, track: IntArray, time: FloatArray) -> IntArray:
-        """The first row after an ending. A period that starts with the ending comes after it."""
+        """The first row after each time. A period that starts at that time counts as after it."""
         return self.search(track, time, "right" if self.stop is None else "left")
 
     def where(self, row: int) -> str:
@@ -123,31 +123,33 @@ def tracks_if_ages_restart(
     *,
     expected: bool,
 ) -> Units | None:
-    """A track for each stretch of rising ages, if the table's order shows lives that start anew.
+    """Split each machine's rows into tracks if its age restarts with each life; otherwise None.
 
-    Rows that are merely out of order, or exported twice, must not look like that.
+    In the table's order, the age must mostly rise, and drop by at least half wherever it drops.
+    Shuffled or repeated rows can look like that too, so one more sign is required: the study had
+    restarts (`expected`), rows of equal age differ, or every drop follows a failure or repair.
     """
     if rows.were_sorted:
         return None
-    order = grouped(units.of_row)
+    order = order_by_code(units.of_row)
     time = time[order]
     same = np.diff(units.of_row[order]) == 0
     steps = np.diff(time)
-    falls = np.flatnonzero(same & (steps < 0))
-    mostly_rising = 0 < 3 * len(falls) <= (same & (steps > 0)).sum()
-    if not mostly_rising or (time[falls + 1] > time[falls] / 2).any():
+    drops = np.flatnonzero(same & (steps < 0))
+    mostly_rising = 0 < 3 * len(drops) <= (same & (steps > 0)).sum()
+    if not mostly_rising or (time[drops + 1] > time[drops] / 2).any():
         return None
     is_first = np.append(True, ~same)
-    is_first[falls + 1] = True
+    is_first[drops + 1] = True
     starts = np.flatnonzero(is_first)
     track = np.cumsum(is_first) - 1
     if expected or rows.n_duplicates:
-        is_sure = expected or conflicts(rows, readings)[2].any()
+        is_sure = expected or compare_duplicates(rows, readings)[2].any()
     else:
-        reach = np.maximum.reduceat(time, starts)[track[falls + 1]]
+        next_highest = np.maximum.reduceat(time, starts)[track[drops + 1]]
         down = np.zeros(len(time), bool) if events is None else events.marks[order] >= REPAIR
-        overlap = reach > time[starts[track[falls]]]
-        is_sure = overlap.any() and (down[falls] & ~down[falls + 1]).all()
+        overlap = next_highest > time[starts[track[drops]]]
+        is_sure = overlap.any() and (down[drops] & ~down[drops + 1]).all()
     if not is_sure:
         return None
     of_row = np.empty_like(track)

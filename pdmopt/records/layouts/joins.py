@@ -1,4 +1,4 @@
-"""--join: more columns, for each machine or as of each reading's time."""
+"""--join: add the columns of other tables, by machine or by an as-of join on time."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from pdmopt.records.layouts.histories import Histories
 from pdmopt.records.layouts.long_table import Tags, split_tags
 from pdmopt.records.layouts.readings_table import ANY_TIME, ReadingsTable, read_readings_table
 from pdmopt.records.layouts.roles import Roles
-from pdmopt.records.layouts.rows import pairs
+from pdmopt.records.layouts.rows import sort_keys
 from pdmopt.records.layouts.times import read_like_times
 from pdmopt.records.lives.intervals import LifeIntervals
 from pdmopt.records.lives.resampling import Grid
@@ -30,7 +30,7 @@ from pdmopt.tables.names import EVENT_NAMES, FAILURE_TIME_NAMES, TIME_NAMES, bar
 
 @dataclass(frozen=True, eq=False)
 class AuxiliaryTable:
-    """A table of --join as it was opened, and what a model needs of it."""
+    """An opened table of --join, and the sensors that a model needs from it."""
 
     name: str
     table: Table
@@ -44,10 +44,10 @@ class AuxiliaryTable:
 
 @dataclass(frozen=True, eq=False)
 class Join:
-    """A joined table, read.
+    """A table of --join that has been read.
 
     Attributes:
-        own_track: For each track of the readings, the track here; -1 if there is none.
+        own_track: For each track of the main table, the track in this one, or -1.
     """
 
     sheet: ReadingsTable
@@ -59,19 +59,18 @@ class Join:
         channel = self.sheet.readings.channel(name)
         return self._latest(channel.rows, channel.values, track, time).astype(np.float32)
 
-    def gather(self, name: str, grid: Grid, spans: LifeIntervals) -> Float32Array:
+    def gather(self, name: str, grid: Grid, intervals: LifeIntervals) -> Float32Array:
+        """A sensor on a grid: its latest value, or for events their count in each period."""
         channel = self.sheet.readings.channel(name)
-        track = spans.track[grid.life]
+        track = intervals.track[grid.life]
         if not channel.counted:
             return self.at(name, track, grid.time)
         own = self.sheet.histories
-        keys = pairs(own.track[channel.rows], own.time[channel.rows])
+        keys = sort_keys(own.track[channel.rows], own.time[channel.rows])
         is_first = np.diff(grid.life, prepend=-1) != 0
-        after = np.where(is_first, spans.since[grid.life], np.roll(grid.time, 1))
-        before, until = (
-            np.searchsorted(keys, pairs(self.own_track[track], time), "right")
-            for time in (after, grid.time)
-        )
+        after = np.where(is_first, intervals.since[grid.life], np.roll(grid.time, 1))
+        before = np.searchsorted(keys, sort_keys(self.own_track[track], after), "right")
+        until = np.searchsorted(keys, sort_keys(self.own_track[track], grid.time), "right")
         return (until - before).astype(np.float32)
 
     def installed(self, histories: Histories) -> FloatArray | None:
@@ -91,8 +90,8 @@ class Join:
         own = self.sheet.histories
         track = self.own_track[track]
         time = time if self.layout.time_col else np.full(len(time), np.inf)
-        keys = pairs(own.track[rows], own.time[rows])
-        latest = np.searchsorted(keys, pairs(track, time), "right") - 1
+        keys = sort_keys(own.track[rows], own.time[rows])
+        latest = np.searchsorted(keys, sort_keys(track, time), "right") - 1
         found = (latest >= 0) & (np.append(own.track[rows], -1)[latest] == track)
         return np.where(found, np.append(values, np.nan)[latest], np.nan)
 
@@ -108,78 +107,75 @@ def open_joins(options: ReadOptions) -> list[AuxiliaryTable]:
 def assign_joins(
     opened: list[AuxiliaryTable], main: Table, schema: Schema, sensors: Sequence[str]
 ) -> list[AuxiliaryTable]:
-    """Today's table for each that the study joined, unless the `main` one has its columns."""
+    """Match today's tables to those the study joined, except where `main` has the columns."""
     chosen: dict[int, AuxiliaryTable] = {}
     for stored in schema.joins:
         wanted = Wanted([name for name in sensors if name in stored.sensors], stored)
         needed = set(map(folded, wanted.by_column()))
-        holders = [i for i, side in enumerate(opened) if needed <= set(map(folded, side.columns))]
-        if not needed or (not holders and needed <= set(map(folded, main.columns))):
+        matching = [i for i, each in enumerate(opened) if needed <= set(map(folded, each.columns))]
+        if not needed or (not matching and needed <= set(map(folded, main.columns))):
             continue
-        if not holders:
+        if not matching:
             raise InputError(
                 f"The model needs {listing(wanted.by_column(), 10)}, which the study took from "
                 f"{stored.name}. Give today's table with --join {typed(stored.name)}."
             )
-        free = next((index for index in holders if index not in chosen), None)
+        free = next((index for index in matching if index not in chosen), None)
         index = len(opened) + len(chosen) if free is None else free
-        chosen[index] = replace(opened[holders[0] if free is None else free], wanted=wanted)
+        chosen[index] = replace(opened[matching[0] if free is None else free], wanted=wanted)
     installed = main.options.installed_col
-    for index, side in enumerate(opened):
-        if index not in chosen and installed and side.table.find(installed):
-            chosen[index] = replace(side, wanted=Wanted([], Joined(name=side.name, sensors=())))
+    for index, source in enumerate(opened):
+        if index not in chosen and installed and source.table.find(installed):
+            chosen[index] = replace(source, wanted=Wanted([], Joined(name=source.name, sensors=())))
         elif index not in chosen:
-            side.table.add_notice("unused_join", f"The model uses no column of {side.table.name}.")
+            message = f"The model uses no column of {source.table.name}."
+            source.table.add_notice("unused_join", message)
     return list(chosen.values())
 
 
-def read_join(side: AuxiliaryTable, main: ReadingsTable, taken: set[str]) -> Join:
-    """Read a table beside the `main` one, and add its sensors to those that are `taken`."""
-    table = side.table
+def read_join(source: AuxiliaryTable, main: ReadingsTable, taken: set[str]) -> Join:
+    """Read a table of --join. Its sensor names are added to the set `taken`."""
+    table = source.table
     histories = main.histories
     options = histories.table.options
     installed = table.find(options.installed_col) if options.installed_col else None
     unit = auxiliary.machine_column(table, main, None, "a column named as that of the readings")
-    time = _time_column(side, main, unit, installed)
+    time = _time_column(source, main, unit, installed)
     if unit is None and table.file_of_row is None and not (time and histories.times.dated):
         fix = f"Call that column {main.roles.unit or 'unit'!r}."
         raise auxiliary.no_machine_column(table, histories, fix)
-    own: dict[str, Any] = {}
     if time is None:
         always = pa.chunked_array([np.zeros(table.n_rows)])
         table = replace(table, columns=table.columns | {ANY_TIME: always})
     else:
         fix = f"call the right column {main.roles.time!r}"
         times = read_like_times(table, time, histories.times, fix)
-        kind = pa.timestamp("ms") if histories.times.dated else pa.float64()
         cells = pa.array(times, from_pandas=True)
-        cells = cells.cast(pa.int64(), safe=False).cast(kind) if histories.times.dated else cells
+        if histories.times.dated:
+            cells = cells.cast(pa.int64(), safe=False).cast(pa.timestamp("ms"))
         table = replace(table, columns=table.columns | {time: pa.chunked_array([cells])})
-        own = {
-            "resample": options.resample,
-            "time_origin": None if histories.times.dated else "zero",
-        }
-    table = replace(table, options=replace(table.options, **own))
-    wanted = side.wanted
+        origin = None if histories.times.dated else "zero"
+        table = table.with_options(resample=options.resample, time_origin=origin)
+    wanted = source.wanted
     if wanted:
-        like = {"time_kind": histories.times.kind if time else "number", "unit_col": unit}
-        wanted = replace(wanted, stored=wanted.stored.model_copy(update=like))
+        changes = {"time_kind": histories.times.kind if time else "number", "unit_col": unit}
+        wanted = replace(wanted, stored=wanted.stored.model_copy(update=changes))
     roles = Roles(unit, time or ANY_TIME, installed=installed)
-    sheet = read_readings_table(table, roles, side.tags, wanted, joined=True)
-    sensors = _new_sensors(sheet, taken)
-    layout: dict[str, Any] = sheet.layout.model_dump() | {"time_col": time}
-    joined = Joined(**layout, name=side.name, sensors=tuple(sensors))
-    return Join(sheet, joined, _own_tracks(sheet, histories))
+    joined = read_readings_table(table, roles, source.tags, wanted, joined=True)
+    sensors = _new_sensors(joined, taken)
+    fields: dict[str, Any] = joined.layout.model_dump() | {"time_col": time}
+    layout = Joined(**fields, name=source.name, sensors=tuple(sensors))
+    return Join(joined, layout, _own_tracks(joined, histories))
 
 
 def _time_column(
-    side: AuxiliaryTable, main: ReadingsTable, unit: str | None, installed: str | None
+    source: AuxiliaryTable, main: ReadingsTable, unit: str | None, installed: str | None
 ) -> str | None:
-    """With one row for each machine, a number such as `age` only describes it."""
-    table = side.table
+    """The time column, if any. With one row per machine, a number such as `age` is a sensor."""
+    table = source.table
     times = main.histories.times
     others = [name for name in table.columns if name not in (unit, installed)]
-    repeats = unit is None or side.tags or len(table.labels(unit)[0]) < table.n_rows
+    repeats = unit is None or source.tags or len(table.labels(unit)[0]) < table.n_rows
     same = [name for name in others if name == table.find(main.roles.time or "")]
     dated = [name for name in others if table.holds_dates(name)]
     usual = [name for name in others if bare(name) in TIME_NAMES]
@@ -201,8 +197,8 @@ def _time_column(
     return next(iter(found), None)
 
 
-def _new_sensors(sheet: ReadingsTable, taken: set[str]) -> list[str]:
-    table = sheet.histories.table
+def _new_sensors(joined: ReadingsTable, taken: set[str]) -> list[str]:
+    table = joined.histories.table
     if endings := table.named((EVENT_NAMES - {"event"}) | FAILURE_TIME_NAMES):
         table.add_notice(
             "failures_in_join",
@@ -210,23 +206,23 @@ def _new_sensors(sheet: ReadingsTable, taken: set[str]) -> list[str]:
             "Give a table of failures with --failures.",
             column=endings[0],
         )
-    if known := [name for name in sheet.readings.sensors if folded(name) in taken]:
+    if known := [name for name in joined.readings.sensors if folded(name) in taken]:
         table.add_notice(
             "sensor_name_clash",
             f"Left out {listing(known)} of {table.name}: another table has a sensor of that name.",
             "To use both, rename one.",
             columns=known,
         )
-    sensors = [name for name in sheet.readings.sensors if name not in known]
+    sensors = [name for name in joined.readings.sensors if name not in known]
     taken.update(map(folded, sensors))
     return sensors
 
 
-def _own_tracks(sheet: ReadingsTable, histories: Histories) -> IntArray:
-    """A table with times and no machines, such as the weather, holds for all."""
-    table = sheet.histories.table
-    own = sheet.histories.machines
-    if sheet.roles.unit is None and table.file_of_row is None:
+def _own_tracks(joined: ReadingsTable, histories: Histories) -> IntArray:
+    """Match the machines. A table without ids, such as the weather, applies to all of them."""
+    table = joined.histories.table
+    own = joined.histories.machines
+    if joined.roles.unit is None and table.file_of_row is None:
         return np.zeros(len(histories.machines), dtype=np.int64)
     tracks = auxiliary.tracks_of(histories.machines, own)
     if (tracks < 0).all():
@@ -234,7 +230,7 @@ def _own_tracks(sheet: ReadingsTable, histories: Histories) -> IntArray:
             f"No row of {table.name} matches a machine: it has {listing(own, 3)}, and the readings "
             f"have {listing(histories.machines, 3)}. Write the ids alike."
         )
-    if (tracks < 0).any() and not sheet.readings.counted:
+    if (tracks < 0).any() and not joined.readings.counted:
         absent = histories.names(np.flatnonzero(tracks < 0))
         table.add_notice(
             "machines_missing_in_join",
@@ -246,7 +242,7 @@ def _own_tracks(sheet: ReadingsTable, histories: Histories) -> IntArray:
 
 
 def joined_channel(joins: list[Join], name: str, histories: Histories) -> Channel | None:
-    """A joined sensor at the rows of the readings."""
+    """A joined sensor's values at the rows of the main table."""
     for join in joins:
         for sensor in join.layout.sensors:
             if folded(sensor) == folded(name):

@@ -15,26 +15,17 @@ from pdmopt.arrays import IntArray
 from pdmopt.errors import InputError
 from pdmopt.records.events.vocabulary import typed
 from pdmopt.records.layouts import columns
-from pdmopt.records.layouts.roles import REPLACED_NAMES, named_columns, sensor_test
+from pdmopt.records.layouts.roles import REPLACED_NAMES, Roles, named_columns, sensor_test
 from pdmopt.records.layouts.rows import Rows
 from pdmopt.records.schema import Columns
 from pdmopt.tables import Table, limits
-from pdmopt.tables.names import EVENT_NAMES, UNIT_NAMES, bare, folded, listing
+from pdmopt.tables.names import EVENT_NAMES, UNIT_NAMES, bare, combinations, folded, listing
 from pdmopt.tables.numbers import readings_of
 from pdmopt.tables.table import is_text
 
-_TAG_WORDS = (
-    "tag",
-    "sensor",
-    "signal",
-    "variable",
-    "parameter",
-    "metric",
-    "channel",
-    "point",
-    "measurement",
+_TAG_NAMES = combinations(
+    "tag,sensor,signal,variable,parameter,metric,channel,point,measurement", ",name,id"
 )
-_TAG_NAMES = frozenset(start + end for start in _TAG_WORDS for end in ("", "name", "id"))
 _TAG_NAMES |= {"name", "attribute"}
 _VALUE_NAMES = frozenset({"value", "val", "reading", "tagvalue", "sensorvalue", "measuredvalue"})
 _FIRST_ROWS = 50_000
@@ -49,7 +40,7 @@ class Tags:
     Attributes:
         of_row: Each row's index among `names`.
         values: Each row's cell.
-        lifted: The tags that have a role, and so became columns of the table.
+        as_columns: The tags with a role, such as a status, which became columns of the table.
     """
 
     tag_col: str
@@ -57,16 +48,16 @@ class Tags:
     names: list[str]
     of_row: IntArray
     values: pa.Array
-    lifted: tuple[str, ...]
+    as_columns: tuple[str, ...]
 
     def parts(self, table: Table, rows: Rows) -> Iterator[tuple[str, Table, IntArray]]:
-        """Each tag, its cells as a table of one column, and their places in `rows.order`."""
+        """Yield each tag, its values as a one-column table, and their positions in `rows.order`."""
         # The limit on columns keeps the codes within 16 bits, which NumPy sorts in linear time.
         codes = self.of_row.astype(np.uint16)[rows.order]
         bounds = np.cumsum(np.bincount(self.of_row, minlength=len(self.names)))[:-1]
         by_tag = np.split(np.argsort(codes, kind="stable"), bounds)
         for name, places in zip(self.names, by_tag, strict=True):
-            if name not in self.lifted:
+            if name not in self.as_columns:
                 own = rows.order[places]
                 part = replace(table, columns={}).take(own)
                 cells = pa.chunked_array([self.values.take(own)])
@@ -74,14 +65,14 @@ class Tags:
 
 
 def split_tags(table: Table, stored: Columns | None) -> tuple[Table, Tags | None]:
-    """If the table is long: its other columns, and its tags."""
+    """Split a long table into its other columns and its tags. A wide table is left as it is."""
     found = _tag_columns(table, stored)
     if found is None:
         return table, None
     tag_col, value_col = found
     texts, codes = table.labels(tag_col)
-    is_asked = table.options.tag_col or table.options.value_col
-    if not (is_asked or _may_be_long(table, found, codes, stored)):
+    is_given = table.options.tag_col or table.options.value_col
+    if not (is_given or _may_be_long(table, found, codes, stored)):
         return table, None
     if "" in texts:
         where = table.where(int(np.argmax(codes == texts.index(""))))
@@ -99,12 +90,12 @@ def split_tags(table: Table, stored: Columns | None) -> tuple[Table, Tags | None
     if len(number) < len(texts):
         codes = np.array([number[text] for text in texts])[codes]
 
-    values = _trusted_values(table, value_col, rest)
+    values = _good_quality_values(table, value_col, rest)
     roles = EVENT_NAMES | REPLACED_NAMES | set(map(bare, named_columns(table.options, stored)))
-    lifted = [name for name in number if bare(name) in roles | _STATUS_TAGS and name not in rest]
-    for name in lifted:
+    as_columns = [tag for tag in number if bare(tag) in roles | _STATUS_TAGS and tag not in rest]
+    for name in as_columns:
         rest[name] = pa.chunked_array([pc.if_else(codes == number[name], values, None)])
-    tags = Tags(tag_col, value_col, list(number), codes, values, tuple(lifted))
+    tags = Tags(tag_col, value_col, list(number), codes, values, tuple(as_columns))
     return replace(table, columns=rest), tags
 
 
@@ -122,12 +113,12 @@ def _tag_columns(table: Table, stored: Columns | None) -> tuple[str, str] | None
     tags = candidates("tag", _TAG_NAMES)
     values = candidates("value", _VALUE_NAMES)
     if not (options.tag_col or options.value_col):
-        # Beside a tag, a `name` or a `sensor_name` only describes it.
+        # Prefer a column `tag`: next to it, `name` or `sensor_name` is only a description.
         tags = sorted(tags, key=lambda name: not bare(name).startswith("tag"))[:1]
-        if not (tags and len(values) == 1) or pa.types.is_nested(table.columns[tags[0]].type):
+        if not (tags and len(values) == 1) or table.holds_lists(tags[0]):
             return None
-    tag = columns.only(table, tags, "tag", "--tag-col")
-    value = columns.only(table, values, "value", "--value-col")
+    tag = columns.at_most_one(table, tags, "tag", "--tag-col")
+    value = columns.at_most_one(table, values, "value", "--value-col")
     if tag is None or value is None or tag == value:
         raise columns.no_column(table, "value" if tag else "tag")
     return tag, value
@@ -136,14 +127,17 @@ def _tag_columns(table: Table, stored: Columns | None) -> tuple[str, str] | None
 def _may_be_long(
     table: Table, found: tuple[str, str], codes: IntArray, stored: Columns | None
 ) -> bool:
-    """A `sensor_id` may only describe its unit, and `value` be one of several sensors."""
+    """Whether a table with the usual tag and value names really is long.
+
+    In a wide table, `sensor_id` may be a property of the machine, and `value` one of many sensors.
+    """
     tag, value = found
     if stored and (stored.tag_col or tag in stored.categories):
         return bool(stored.tag_col)
     if not 0 < codes.max() < min(limits.MAX_COLUMNS, max(table.n_rows / 2, 10)):
         return False
-    # In a large table, the first rows mostly settle it.
-    if all(_describes_units(table, codes[:n_rows]) for n_rows in (_FIRST_ROWS, table.n_rows)):
+    # Try the first rows first: in a large table, they usually show a second tag.
+    if all(_one_tag_per_machine(table, codes[:n_rows]) for n_rows in (_FIRST_ROWS, table.n_rows)):
         return False
     is_sensor = sensor_test(table.options, stored)
     others = [name for name in table.columns if is_sensor(name) and name != value]
@@ -154,15 +148,15 @@ def _may_be_long(
     return bool(pd.DataFrame(dict(enumerate(keys))).duplicated().any())
 
 
-def _describes_units(table: Table, tags: IntArray) -> bool:
-    """Whether each unit has a single tag, in as many first rows as there are `tags`."""
+def _one_tag_per_machine(table: Table, tags: IntArray) -> bool:
+    """Whether each machine has a single tag within the first `len(tags)` rows."""
     given = table.find(table.options.unit_col or "")
     names = [given] if given else table.named(UNIT_NAMES)
     head = replace(table, columns={name: table.columns[name][: len(tags)] for name in names})
     units = [head.labels(name)[1] for name in names]
     if not units and table.file_of_row is not None:
         units = [table.file_of_row[: len(tags)]]
-    return bool(units) and all(_decides(each, tags) for each in units)
+    return bool(units) and all(_determines(each, tags) for each in units)
 
 
 def _holds_numbers(table: Table, column: str) -> bool:
@@ -170,19 +164,19 @@ def _holds_numbers(table: Table, column: str) -> bool:
     return is_numeric or any(map(readings_of, table.sample(column)))
 
 
-def _decides(cause: IntArray, effect: IntArray) -> bool:
-    """Whether rows that agree in one code always agree in the other."""
-    one = np.zeros(cause.max() + 1, dtype=np.int64)
-    one[cause] = effect
-    return bool((one[cause] == effect).all())
+def _determines(keys: IntArray, values: IntArray) -> bool:
+    """Whether rows with equal `keys` always have equal `values`."""
+    one = np.zeros(keys.max() + 1, dtype=np.int64)
+    one[keys] = values
+    return bool((one[keys] == values).all())
 
 
 def _without_units_of_measure(table: Table, tags: IntArray) -> dict[str, pa.ChunkedArray]:
-    """In a historian's export, `unit` may hold mm/s and °C."""
+    """Drop columns that describe the tag. In a historian's export, `unit` may hold mm/s or °C."""
     rest = dict(table.columns)
     if len(table.named(UNIT_NAMES)) > 1 and not table.options.unit_col:
         for name in table.named({"unit"}):
-            if _decides(tags, table.labels(name)[1]):
+            if _determines(tags, table.labels(name)[1]):
                 del rest[name]
     for name in table.named({"units", "uom", "unitofmeasure", "engunits", "description"}):
         del rest[name]
@@ -190,7 +184,7 @@ def _without_units_of_measure(table: Table, tags: IntArray) -> dict[str, pa.Chun
 
 
 def _machines_in_tags(texts: list[str], *, was_long: bool) -> tuple[list[str], list[str]]:
-    """Split tags such as P07.vibration, if several machines share what follows."""
+    """Split tags such as P07.vibration into machine and sensor, if machines share sensors."""
     matches = [_MACHINE_IN_TAG.fullmatch(text) for text in texts]
     halves = [[part for part in match.groups() if part] for match in matches if match]
     if len(halves) < len(texts):
@@ -200,8 +194,8 @@ def _machines_in_tags(texts: list[str], *, was_long: bool) -> tuple[list[str], l
     return (machines, names) if shared else ([], texts)
 
 
-def _trusted_values(table: Table, column: str, rest: dict[str, pa.ChunkedArray]) -> pa.Array:
-    """Without the readings that a column `quality` calls bad, which then leaves `rest`."""
+def _good_quality_values(table: Table, column: str, rest: dict[str, pa.ChunkedArray]) -> pa.Array:
+    """The values, without those that a column `quality` marks as bad. It is removed from `rest`."""
     values = table.columns[column].combine_chunks()
     for quality in table.named({"quality"}):
         texts, codes = table.labels(quality)
@@ -218,11 +212,11 @@ def _trusted_values(table: Table, column: str, rest: dict[str, pa.ChunkedArray])
     return values
 
 
-def advice_if_long(table: Table, rows: Rows, free: list[str]) -> str | None:
-    """For rows that share a unit and a time: the flags to give, if one column tells them apart."""
+def advice_if_long(table: Table, roles: Roles, rows: Rows) -> str | None:
+    """If one column distinguishes the rows of equal machine and time, suggest it as --tag-col."""
     if 4 * rows.n_duplicates < table.n_rows:
         return None
-    free = [name for name in free if not pa.types.is_nested(table.columns[name].type)]
+    free = [name for name in table.available(roles.taken) if not table.holds_lists(name)]
     for name in free:
         texts, codes = table.labels(name)
         values = [other for other in free if other != name and _holds_numbers(table, other)]

@@ -1,4 +1,4 @@
-"""One table of readings, wide, long or of periods, read and sorted."""
+"""Read and sort one table of readings: wide, long, or with a period in each row."""
 
 from __future__ import annotations
 
@@ -16,23 +16,20 @@ from pdmopt.records.layouts.columns import Units
 from pdmopt.records.layouts.histories import Histories, tracks_if_ages_restart
 from pdmopt.records.layouts.long_table import Tags, advice_if_long
 from pdmopt.records.layouts.roles import Roles
-from pdmopt.records.layouts.rows import Rows, merge_duplicates, sort_rows
-from pdmopt.records.layouts.times import (
-    Times,
-    in_any_date_order,
-    read_like_times,
-    read_reading_times,
-)
+from pdmopt.records.layouts.rows import merge_duplicates, sort_rows
+from pdmopt.records.layouts.times import Times, read_like_times, read_reading_times
 from pdmopt.records.schema import Columns
 from pdmopt.tables import Table
 from pdmopt.tables.numbers import tidy
 
-# Stands in for the time of a joined table that has none.
+# The name of the placeholder time column of a joined table that has no times.
 ANY_TIME = "(any time)"
 
 
 @dataclass(frozen=True, eq=False)
 class ReadingsTable:
+    """A table of readings that has been read. `layout` is stored to read later data alike."""
+
     roles: Roles
     histories: Histories
     readings: Readings
@@ -52,15 +49,15 @@ def read_readings_table(
     rows = sort_rows(units, times.values)
     unnamed = not (roles.unit or joined) and table.file_of_row is None
     if unnamed and rows.n_duplicates and not tags and (stored is None or stored.unit_col):
-        # Times that repeat mean several units, which must not be merged into one.
+        # Repeated times mean several machines, which must not be merged into one.
         raise columns.no_column(table, "unit")
     if not (times.dated or tags or joined or table.options.duplicates):
         expected = getattr(stored, "restarts", False)
         tracks = tracks_if_ages_restart(
             units, times.values, rows, readings.matrix, events, expected=expected
         )
-        # Where a column names the sensor, the time starts again with each of those.
-        if tracks and not _advice_if_long(table, roles, rows):
+        # In an unrecognized long table, the time restarts with each sensor, not with each life.
+        if tracks and not advice_if_long(table, roles, rows):
             units = tracks
             rows = sort_rows(tracks, times.values)
 
@@ -71,11 +68,20 @@ def read_readings_table(
     def advise() -> str | None:
         if roles.time == ANY_TIME:
             return "Keep one row for each machine, or add a time column named as in the readings."
-        return _advice_if_long(table, roles, rows) or _advice_if_events(readings, times)
+        advice = advice_if_long(table, roles, rows)
+        if advice or not all("=" in name for name in readings.names):
+            return advice
+        step = "1d" if times.dated else "STEP"
+        return f"If each row is an event, count them with --resample {step}."
 
     averages = table.options.resample is not None
-    if averages and not (tags or readings.counted or table.options.duplicates):
-        _refuse_if_long(table, roles, rows)
+    averages_by_default = averages and not (tags or readings.counted or table.options.duplicates)
+    if averages_by_default and (advice := advice_if_long(table, roles, rows)):
+        # Averaging would mix the sensors of a long table whose columns have unusual names.
+        raise InputError(
+            f"{rows.n_duplicates} rows of {table.name} repeat a machine and a time. {advice} To "
+            "average them anyway, give --duplicates mean."
+        )
     readings.matrix = merge_duplicates(
         table,
         rows,
@@ -90,7 +96,7 @@ def read_readings_table(
         add_tags(readings, table, tags, rows, wanted, describe)
     if events:
         events = events.merged(rows)
-        if tags and roles.event in tags.lifted and (events.marks == WORKING).any():
+        if tags and roles.event in tags.as_columns and (events.marks == WORKING).any():
             events = events.held(rows.offsets)
     layout = Columns(
         unit_col=roles.unit,
@@ -109,11 +115,8 @@ def read_readings_table(
 
 def _times(table: Table, roles: Roles, units: Units, stored: Columns | None) -> Times:
     was_dated = stored is not None and stored.time_kind == "date"
-    times = in_any_date_order(
-        lambda each: read_reading_times(each, roles.time, units.of_row, expect_dates=was_dated),
-        table,
-        stored.date_order if stored else None,
-    )
+    order = stored.date_order if stored else None
+    times = read_reading_times(table, roles.time, units.of_row, was_dated, order)
     if stored is not None and was_dated != times.dated:
         had, has = ("dates", "numbers") if was_dated else ("numbers", "dates")
         raise InputError(
@@ -124,7 +127,7 @@ def _times(table: Table, roles: Roles, units: Units, stored: Columns | None) -> 
 
 
 def _stops(table: Table, roles: Roles, times: Times) -> FloatArray | None:
-    """A period without an end is still going on."""
+    """The end of each row's period. One without an end is still running, and ends at its start."""
     if roles.stop is None:
         return None
     stop = read_like_times(table, roles.stop, times, "choose another column with --stop-col")
@@ -140,27 +143,7 @@ def _events(table: Table, roles: Roles) -> Events | None:
     events = read_events(table, roles.event) if roles.event else None
     if roles.replaced is None or (events and events.marks_survival):
         return events
-    said_yes = read_events(table, roles.replaced).marks >= REPLACED
+    is_replaced = read_events(table, roles.replaced).marks >= REPLACED
     events = events or Events(np.full(table.n_rows, EMPTY, dtype=np.int8))
-    marks = np.where(said_yes & (events.marks != FAILED), REPLACED, events.marks)
+    marks = np.where(is_replaced & (events.marks != FAILED), REPLACED, events.marks)
     return replace(events, marks=marks.astype(np.int8))
-
-
-def _advice_if_long(table: Table, roles: Roles, rows: Rows) -> str | None:
-    unwanted = roles.taken | set(map(table.find, table.options.drop))
-    return advice_if_long(table, rows, [name for name in table.columns if name not in unwanted])
-
-
-def _refuse_if_long(table: Table, roles: Roles, rows: Rows) -> None:
-    """Averaging a period would mix the sensors of a long table that has unusual names."""
-    if advice := _advice_if_long(table, roles, rows):
-        raise InputError(
-            f"{rows.n_duplicates} rows of {table.name} repeat a unit and a time. {advice} To "
-            "average them all the same, give --duplicates mean."
-        )
-
-
-def _advice_if_events(readings: Readings, times: Times) -> str | None:
-    if not all("=" in name for name in readings.names):
-        return None
-    return f"If each row is an event, count them with --resample {'1d' if times.dated else 'STEP'}."

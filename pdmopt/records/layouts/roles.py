@@ -1,4 +1,4 @@
-"""What each column of a table of readings is for."""
+"""Assign roles to the columns of a table of readings: id, time, event and so on."""
 
 from __future__ import annotations
 
@@ -39,14 +39,16 @@ _PERIODS = [
     )
     for start, stop in (("start", "stop"), ("start", "end"), ("begin", "end"), ("from", "to"))
 ]
-# Event columns only if they hold no more than yes and no.
+# These names count as the event column only if all its values are understood.
 _FLAG_NAMES = frozenset({"fails", "died", "death"})
-# More words than this are no list of states.
+# A column with more distinct values than this is free text, not a status.
 _MOST_STATES = 40
 
 
 @dataclass(frozen=True)
 class Roles:
+    """The name of the column that has each role, or None."""
+
     unit: str | None
     time: str | None
     stop: str | None = None
@@ -74,36 +76,30 @@ class Roles:
 
 
 def named_columns(options: ReadOptions, stored: Columns | None = None) -> list[str]:
-    """The columns that have a role by a flag, or had one in the study."""
-    holders = [vars(options), vars(stored) if stored else {}]
-    return [
-        name
-        for holder in holders
-        for key, name in holder.items()
-        if name and key.endswith("_col") and key not in ("value_col", "level_col")
-    ]
+    """The columns that were given a role by a flag, or had one in the study."""
+    fields = [*vars(options).items(), *(vars(stored).items() if stored else ())]
+    sensors = ("value_col", "level_col")
+    return [name for key, name in fields if name and key.endswith("_col") and key not in sensors]
 
 
 def sensor_test(options: ReadOptions, stored: Columns | None = None) -> NameTest:
-    """Tells by its name that a column is a sensor or nothing, before any role is settled."""
+    """A test whether a column name is free of any role, for use before roles are assigned."""
     roles = UNIT_NAMES | TIME_NAMES | EVENT_NAMES | FAILURE_TIME_NAMES | ENTRY_NAMES
     roles |= {"", *columns.ROW_NUMBERS, *(name for pair in _PERIODS for name in pair)}
-    roles |= set(
-        map(bare, [*named_columns(options, stored), *(stored.categories if stored else ())])
-    )
+    roles |= set(map(bare, named_columns(options, stored)))
+    roles |= set(map(bare, stored.categories if stored else ()))
     # An unnamed column gets its name later.
     return lambda name: bare(name) not in roles and not bare(name).startswith("unnamed")
 
 
 def period_columns(table: Table) -> tuple[str, str] | None:
-    """The start and the stop, if two columns have usual names for them."""
-    dropped = set(map(table.find, table.options.drop))
-    found = {bare(name): name for name in table.columns if name not in dropped}
+    """The start and stop columns of periods, if two columns have usual names for them."""
+    found = {bare(name): name for name in table.available()}
     return next(((found[a], found[b]) for a, b in _PERIODS if a in found and b in found), None)
 
 
 def time_roles(table: Table, stored: Columns | None) -> tuple[str | None, str | None]:
-    """The time column and, where each row is a period, that of its end."""
+    """The time column and, if each row is a period, the column of its end."""
     options = table.options
     if stored and stored.time_kind == "row" and not options.time_col:
         return None, None
@@ -130,20 +126,20 @@ def time_roles(table: Table, stored: Columns | None) -> tuple[str | None, str | 
 
 
 def with_ending_roles(table: Table, roles: Roles, stored: Schema | None) -> Roles:
-    """Add the columns that tell when lives began and ended."""
+    """Add the roles of the columns that say when lives began and ended."""
     options = table.options
     installed = table.find(options.installed_col) if options.installed_col else None
     rul = table.require(options.rul_col, "--rul-col") if options.rul_col and not stored else None
     roles = replace(roles, installed=installed, rul=rul)
     roles = replace(roles, event=_event_column(table, roles, stored))
-    unwanted = set(map(table.find, options.drop)) | roles.taken
+    free = table.available(roles.taken)
     has_logs = bool(options.failures or options.replacements)
     if stored:
         return replace(roles, replaced=stored.replaced_col and table.find(stored.replaced_col))
     if roles.event or has_logs:
-        flags = [n for n in table.named(REPLACED_NAMES) if n not in unwanted]
+        flags = [name for name in free if bare(name) in REPLACED_NAMES]
         roles = replace(roles, replaced=next((n for n in flags if is_understood(table, n)), None))
-    stated = [name for name in table.named(FAILURE_TIME_NAMES) if name not in unwanted]
+    stated = [name for name in free if bare(name) in FAILURE_TIME_NAMES]
     if len(stated) + bool(rul) > 1:
         names = listing(filter(None, [*stated, rul]))
         raise InputError(
@@ -163,24 +159,23 @@ def _event_column(table: Table, roles: Roles, stored: Schema | None) -> str | No
             is_flag = is_flag and not stored.components and is_understood(table, found)
         return found if is_flag else None
     if options.component:
-        # The column cannot say which component it means.
+        # An event column does not say which component failed.
         return None
-    unwanted = set(map(table.find, options.drop)) | roles.taken
-    free = [name for name in table.columns if name not in unwanted]
+    free = table.available(roles.taken)
     if words := given_words(options):
         usual = [name for name in free if _is_status(name) or bare(name) in EVENT_NAMES]
         for names in (usual, [name for name in free if is_text(table.columns[name])]):
-            if holders := [n for n in names if not words.keys().isdisjoint(_words(table, n))]:
-                return columns.only(table, holders, "event", "--event-col")
+            if matching := [n for n in names if not words.keys().isdisjoint(_words(table, n))]:
+                return columns.at_most_one(table, matching, "event", "--event-col")
     if found := columns.event_column(table):
-        # Beside logs, a column `event` may hold a machine's error codes.
+        # When there are logs, a column `event` may hold a machine's error codes.
         has_logs = options.failures or options.replacements
         return None if has_logs and not is_understood(table, found) else found
     kept = set(map(table.find, options.keep))
     states = [n for n in free if _is_status(n) and failure_words(table, n)]
     states += [name for name in free if bare(name) in _FLAG_NAMES]
     states = [name for name in states if name not in kept and is_understood(table, name)]
-    return columns.only(table, states, "event", "--event-col")
+    return columns.at_most_one(table, states, "event", "--event-col")
 
 
 def _is_status(column: str) -> bool:

@@ -1,4 +1,4 @@
-"""Rows in order of unit and time, with one row left of each set of duplicates."""
+"""Sort rows by machine and time, and merge those that share both."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,18 +14,20 @@ from pdmopt.records.layouts.columns import Units
 from pdmopt.tables import Table
 
 _Float = TypeVar("_Float", np.float32, np.float64)
-_ROWS_WORTH_A_CALL = 100
-_CHOOSE = "Choose with --duplicates first, last or mean, or check --unit-col and --time-col."
+_MIN_ROWS_PER_SORT = 100
+_DUPLICATES_FIX = (
+    "Choose with --duplicates first, last or mean, or check --unit-col and --time-col."
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """The sorted rows of a table.
+    """The sorted rows of a table. A key is one distinct pair of machine and time.
 
     Attributes:
-        order: The table's rows by unit and time, and duplicates in the table's order.
-        starts: The place in `order` where each distinct unit and time starts.
-        offsets: Unit i owns `starts[offsets[i]:offsets[i + 1]]`.
+        order: The table's rows sorted by key. Duplicates stay in the table's order.
+        starts: The position in `order` where each key starts.
+        offsets: Machine i has the keys `starts[offsets[i]:offsets[i + 1]]`.
     """
 
     order: IntArray
@@ -34,7 +36,7 @@ class Rows:
 
     @cached_property
     def kept(self) -> IntArray:
-        """The table's first row for each distinct unit and time."""
+        """The table's first row with each key."""
         return self.order[self.starts] if self.n_duplicates else self.order
 
     @property
@@ -47,29 +49,29 @@ class Rows:
 
     @cached_property
     def place(self) -> IntArray:
-        """For each of `order`, the number of its distinct unit and time."""
+        """For each row of `order`, the index of its key."""
         if not self.n_duplicates:
             return self.starts
         return segment_of(np.append(self.starts, len(self.order)))
 
     def highest(self, values: FloatArray) -> FloatArray:
-        """One of the table's `values` for each distinct unit and time."""
+        """For each key, the maximum of the `values` of its rows, ignoring NaN."""
         return np.asarray(np.fmax.reduceat(values[self.order], self.starts))
 
 
 def changes(values: IntArray | FloatArray) -> BoolArray:
-    """Whether each next value differs, in an eighth of the memory that `np.diff` takes."""
+    """Whether each value differs from the one before. Takes 1/8 of the memory of `np.diff`."""
     return np.asarray(values[1:] != values[:-1])
 
 
-def grouped(codes: IntArray) -> IntArray:
-    """A stable order by code. NumPy sorts 16-bit numbers in linear time."""
+def order_by_code(codes: IntArray) -> IntArray:
+    """A stable argsort. NumPy sorts 16-bit integers in linear time (radix sort)."""
     small = codes.max(initial=0) <= np.iinfo(np.uint16).max
     return np.argsort(codes.astype(np.uint16) if small else codes, kind="stable")
 
 
-def pairs(groups: IntArray, times: FloatArray) -> NDArray[np.complex128]:
-    """Keys that sort by group and then by time, as NumPy sorts complex numbers."""
+def sort_keys(groups: IntArray, times: FloatArray) -> NDArray[np.complex128]:
+    """Complex numbers group + i * time, which NumPy sorts by group and then by time."""
     keys = np.empty(len(times), dtype=np.complex128)
     keys.real = groups
     keys.imag = times
@@ -91,18 +93,18 @@ def sort_rows(units: Units, times: FloatArray) -> Rows:
 
 
 def _by_unit_and_time(units: IntArray, times: FloatArray) -> IntArray:
-    """Exports come in sorted runs, which a stable sort of each unit's rows merely merges."""
-    order = grouped(units)
+    """Sort each machine's rows apart: exports have sorted runs, on which a stable sort is fast."""
+    order = order_by_code(units)
     counts = np.bincount(units)
-    if len(times) < _ROWS_WORTH_A_CALL * len(counts):
-        return order[np.argsort(pairs(units[order], times[order]), kind="stable")]
+    if len(times) < _MIN_ROWS_PER_SORT * len(counts):
+        return order[np.argsort(sort_keys(units[order], times[order]), kind="stable")]
     for own in np.split(order, np.cumsum(counts)[:-1]):
         own[:] = own[np.argsort(times[own], kind="stable")]
     return order
 
 
-def conflicts(rows: Rows, values: NDArray[_Float]) -> tuple[IntArray, IntArray, BoolArray]:
-    """Each row that repeats a unit and time, the first such row, and the cells that differ."""
+def compare_duplicates(rows: Rows, values: NDArray[_Float]) -> tuple[IntArray, IntArray, BoolArray]:
+    """The duplicate rows, the first row with the same key as each, and the cells that differ."""
     copies = np.delete(rows.order, rows.starts)
     originals = np.repeat(rows.kept, np.diff(rows.starts, append=len(rows.order)) - 1)
     copy = values[copies]
@@ -120,35 +122,35 @@ def merge_duplicates(
     default: str | None = None,
     advise: Callable[[], str | None] = lambda: None,
 ) -> NDArray[_Float]:
-    """Sort `values`, shape (rows, names), and merge rows that share a unit and a time.
+    """Sort `values`, shape (rows, names), and merge rows that share a machine and a time.
 
     Args:
-        describe: The unit and the time of one of the table's rows, for a message.
-        default: What stands in for --duplicates.
-        advise: A better fix than --duplicates, if there is one.
+        describe: Gives the machine and the time of a row of the table, for a message.
+        default: The method to use if --duplicates is not given.
+        advise: Gives a better fix than --duplicates for the error message, if there is one.
     """
     if not rows.n_duplicates:
         return values if rows.were_sorted else values[rows.order]
-    rule = table.options.duplicates or default
+    method = table.options.duplicates or default
     counts = np.diff(rows.starts, append=len(rows.order))
-    if rule == "last":
+    if method == "last":
         return values[rows.order[rows.starts + counts - 1]]
     merged = values[rows.kept]
-    if rule == "mean":
+    if method == "mean":
         for index in range(values.shape[1]):
             column = values[rows.order, index].astype(np.float64)
             known = ~np.isnan(column)
             total = np.add.reduceat(np.where(known, column, 0.0), rows.starts)
             n_known = np.add.reduceat(known.astype(np.int64), rows.starts)
             merged[:, index] = np.where(n_known > 0, total / np.maximum(n_known, 1), np.nan)
-    elif rule is None:
-        copies, originals, differs = conflicts(rows, values)
+    elif method is None:
+        copies, originals, differs = compare_duplicates(rows, values)
         if differs.any():
             pair, index = divmod(int(differs.argmax()), len(names))
             raise InputError(
                 f"Two rows for {describe(copies[pair])} differ in {names[index]!r}: "
                 f"{table.where(originals[pair])} and {table.where(copies[pair])} "
-                f"({differs.any(axis=1).sum()} such row(s)). {advise() or _CHOOSE}"
+                f"({differs.any(axis=1).sum()} such row(s)). {advise() or _DUPLICATES_FIX}"
             )
         first = table.where(copies.min())
         message = f"Left out {len(copies)} row(s) that repeat another, first {first}."

@@ -1,4 +1,4 @@
-"""Columns become sensors: numbers as they are, and text of few values as 0/1 indicators."""
+"""Turn columns into sensors: numbers as they are, and categories as 0/1 indicators (one-hot)."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pdmopt.arrays import Float32Array, IntArray
-from pdmopt.errors import InputError, suggestion
+from pdmopt.errors import InputError
 from pdmopt.tables import Table, dates, limits
-from pdmopt.tables.names import folded, listing, natural_key
+from pdmopt.tables.names import closest_or, folded, listing, natural_key
 from pdmopt.tables.numbers import MISSING_MARKS, Numbers, readings_of
 from pdmopt.tables.table import is_text
 
@@ -25,9 +25,9 @@ _LARGEST_READING = float(np.finfo(np.float32).max)
 
 @dataclass(eq=False)
 class Sensors:
-    """Each sensor's readings in the table's row order, and the columns that gave none.
+    """Each sensor's readings in the table's row order, and why other columns were dropped.
 
-    A column of plain numbers stays the table's own, so that it is copied only once.
+    A column of floats is not copied until `pop_matrix`, to save memory.
     """
 
     values: dict[str, Float32Array | pa.ChunkedArray] = field(default_factory=dict)
@@ -35,7 +35,7 @@ class Sensors:
     dropped: dict[str, str] = field(default_factory=dict)
 
     def pop_matrix(self, n_rows: int) -> Float32Array:
-        """All readings, shape (rows, sensors). The columns are let go, to save memory."""
+        """All readings, shape (rows, sensors). This empties `values`, to free their memory."""
         columns = list(self.values.values())
         self.values.clear()
         matrix = np.empty((n_rows, len(columns)), dtype=np.float32)
@@ -63,50 +63,62 @@ def find_sensors(table: Table, columns: Iterable[str]) -> Sensors:
     return sensors
 
 
+def sensors_by_column(
+    names: Sequence[str], categories: dict[str, tuple[str, ...]]
+) -> dict[str, list[str]]:
+    """Group sensor names by their column: `mode=low` and `mode=high` both come from `mode`."""
+    source = {f"{col}={value}": col for col, values in categories.items() for value in values}
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        groups.setdefault(source.get(name, name), []).append(name)
+    return groups
+
+
+def missing_sensors(table: Table, kind: str, missing: list[str], have: Iterable[str]) -> InputError:
+    hint = closest_or(missing[0], have, f"Export the same {kind}s as for tuning.")
+    return InputError(
+        f"The model needs the {kind}(s) {listing(missing, 10)}, which {table.name} lacks. {hint}"
+    )
+
+
 def match_sensors(
     table: Table, names: Sequence[str], categories: dict[str, tuple[str, ...]]
 ) -> Sensors:
-    """Exactly the sensors `names`, made as they were for the fleet that had `categories`."""
-    source = {f"{col}={value}": col for col, values in categories.items() for value in values}
-    needed = {name: source.get(name, name) for name in names}
-    found = {wanted: table.find(wanted, loosely=False) for wanted in needed.values()}
+    """Read exactly the sensors `names`, encoding text with the study's `categories`."""
+    found = {col: table.find(col, loosely=False) for col in sensors_by_column(names, categories)}
     if missing := [wanted for wanted, column in found.items() if column is None]:
-        hint = suggestion(missing[0], set(table.columns) - set(found.values()))
-        raise InputError(
-            f"The model needs the column(s) {listing(missing, 10)}, which {table.name} lacks. "
-            + (hint if hint.startswith("Did") else "Export the same columns as for tuning.")
-        )
+        raise missing_sensors(table, "column", missing, set(table.columns) - set(found.values()))
     made: dict[str, Float32Array | pa.ChunkedArray] = {}
     for wanted, column in found.items():
         assert column is not None
         if wanted in categories:
             texts, codes = category_labels(table, column)
-            if unseen := sorted(set(texts) - {"", *categories[wanted]}):
-                warn_of_unseen(table, column, unseen)
+            warn_of_unseen(table, column, texts, categories[wanted])
             made |= _indicators(wanted, categories[wanted], texts, codes)
         else:
-            made[wanted] = _known_numbers(table, column)
+            made[wanted] = _required_numbers(table, column)
     return Sensors({name: made[name] for name in names}, categories)
 
 
-def warn_of_unseen(table: Table, column: str, unseen: list[str]) -> None:
-    message = f"Column {column!r} has {listing(unseen)}, which the model has never seen."
-    table.add_notice("unseen_categories", message, column=column, categories=unseen[:5])
+def warn_of_unseen(table: Table, column: str, texts: list[str], known: Sequence[str]) -> None:
+    if unseen := sorted(set(texts) - {"", *known}):
+        message = f"Column {column!r} has {listing(unseen)}, which the model has never seen."
+        table.add_notice("unseen_categories", message, column=column, categories=unseen[:5])
 
 
 def _is_plain(cells: pa.ChunkedArray) -> bool:
-    """Floats, of which at least one is known and none is too large."""
+    """Whether a column holds floats that fit float32, and is not empty."""
     if not pa.types.is_floating(cells.type):
         return False
     ends = pc.min_max(cells).as_py().values()
     return all(end is not None and abs(end) <= _LARGEST_READING for end in ends)
 
 
-def _known_numbers(table: Table, column: str) -> Float32Array | pa.ChunkedArray:
+def _required_numbers(table: Table, column: str) -> Float32Array | pa.ChunkedArray:
     if _is_plain(table.columns[column]):
         return table.columns[column]
-    if pa.types.is_nested(table.columns[column].type):
-        raise InputError(f"Column {column!r} holds lists, but the model needs one number a row.")
+    if table.holds_lists(column):
+        raise InputError(f"Column {column!r} holds lists, but the model needs one number per row.")
     readings = _readings(table, column, table.numbers(column))
     if np.isnan(readings).all():
         message = f"Column {column!r} has no number at all, but the model needs it."
@@ -115,7 +127,7 @@ def _known_numbers(table: Table, column: str) -> Float32Array | pa.ChunkedArray:
 
 
 def _add_column(sensors: Sensors, table: Table, column: str) -> str | None:
-    """Add a column's sensors, or say why it has none."""
+    """Add a column's sensors, or return the reason why it gives none."""
     cells = table.columns[column]
     if pa.types.is_nested(cells.type):
         return "holds lists"
@@ -125,8 +137,8 @@ def _add_column(sensors: Sensors, table: Table, column: str) -> str | None:
     sample = table.sample(column)
     if table.holds_dates(column) or (sample and all(map(dates.is_clock, sample))):
         return "holds dates or times of day"
-    wordy = len(set(sample)) > 2 * MAX_CATEGORIES and not any(map(readings_of, sample))
-    if not wordy:
+    is_free_text = len(set(sample)) > 2 * MAX_CATEGORIES and not any(map(readings_of, sample))
+    if not is_free_text:
         numbers = table.numbers(column)
         if np.isnan(numbers.values).all() and not numbers.stray.any():
             return "empty"
@@ -152,7 +164,7 @@ def _add_column(sensors: Sensors, table: Table, column: str) -> str | None:
 
 
 def _is_numeric(cells: pa.ChunkedArray, numbers: Numbers) -> bool:
-    """Mostly numbers; or many different numbers, and a few words such as a historian's "Bad"."""
+    """Whether a column is mostly numbers, or varied numbers and a few words such as "Bad"."""
     known = numbers.values[~np.isnan(numbers.values)] if is_text(cells) else numbers.values
     if len(known) >= numbers.stray.sum():
         return True

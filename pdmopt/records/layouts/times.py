@@ -1,8 +1,7 @@
-"""A table's times, and how they map to each unit's age."""
+"""Read a table's times, and convert them to and from ages."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
@@ -12,12 +11,7 @@ from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.errors import InputError
 from pdmopt.tables import Table, dates
 from pdmopt.tables.names import CALENDAR_NAMES, bare, clean
-from pdmopt.tables.numbers import (
-    MISSING_MARKS,
-    AmbiguousNumberError,
-    parse_number,
-    tidy,
-)
+from pdmopt.tables.numbers import MISSING_MARKS, AmbiguousNumberError, parse_number, tidy
 from pdmopt.tables.table import as_text
 
 TimeKind = Literal["number", "date", "row"]
@@ -26,9 +20,8 @@ TimeOrigin = Literal["zero", "first"]
 # Spreadsheet day numbers from 1954 to 2119, and Unix time since 1973.
 _SERIAL_RANGE = (20_000, 80_000)
 _SMALLEST_EPOCH = 1e8
-# Far beyond Unix time in nanoseconds, and far from an overflow.
+# Well above Unix time in nanoseconds, and well below an overflow.
 _LARGEST_TIME = 1e30
-_OTHER_COLUMN = "choose another column with --time-col"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +30,7 @@ class Times:
 
     Attributes:
         zoned: The dates named a time zone, and are now in UTC.
-        date_order: How the column writes a date such as 01/02/2024, if it tells.
+        date_order: "dmy" or "mdy", if the column shows whether the day or the month is first.
     """
 
     values: FloatArray
@@ -51,13 +44,13 @@ class Times:
 
     @property
     def scale(self) -> float:
-        """One unit of age, which for dates is a day."""
+        """The length of one unit of age in `values`: a day for dates, otherwise 1."""
         return dates.DAY if self.dated else 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class Clock:
-    """Turns a user's times into ages and back. `origins` is each unit's time at age 0."""
+    """Converts recorded times to ages and back. `origins` is each life's time at age 0."""
 
     origins: FloatArray
     dated: bool = False
@@ -71,11 +64,11 @@ class Clock:
     def labels(self, ages: FloatArray, units: IntArray) -> list[str]:
         if not self.dated:
             return [f"{time:.15g}" for time in tidy(ages + self.origins[units]).tolist()]
-        moments = np.round(ages * dates.DAY + self.origins[units])
-        unit: Literal["D", "s", "ms"] = "ms" if (moments % 1000).any() else "s"
-        if not self.zoned and not (np.append(moments, self.origins) % dates.DAY).any():
+        timestamps = np.round(ages * dates.DAY + self.origins[units])
+        unit: Literal["D", "s", "ms"] = "ms" if (timestamps % 1000).any() else "s"
+        if not self.zoned and not (np.append(timestamps, self.origins) % dates.DAY).any():
             unit = "D"
-        stamps = moments.astype(np.int64).astype("datetime64[ms]")
+        stamps = timestamps.astype(np.int64).astype("datetime64[ms]")
         zone: Literal["UTC", "naive"] = "UTC" if self.zoned else "naive"
         return list(np.datetime_as_string(stamps, unit=unit, timezone=zone).tolist())
 
@@ -96,22 +89,25 @@ class Clock:
         return float(self.ages(np.array([time]), np.array([unit]))[0])
 
 
-def read_times(
-    table: Table, column: str, *, expect_dates: bool = False, fix: str = _OTHER_COLUMN
+def _read_times(
+    table: Table, column: str, expect_dates: bool, usual_order: str | None, fix: str
 ) -> Times:
-    """Read numbers or dates. A filled cell that is neither is an error, which ends in `fix`."""
+    """Read numbers or dates. A filled cell that is neither is an error, which ends in `fix`.
+
+    `usual_order` applies to dates that do not show whether the day or the month comes first.
+    """
     if table.holds_dates(column):
-        return _read_dates(table, column, fix)
+        return _read_dates(table, column, usual_order, fix)
     sample = table.sample(column)
     if sample and all(map(dates.is_clock, sample)):
-        return _read_dates(_with_day(table, column), column, fix)
+        return _read_dates(_with_day(table, column), column, usual_order, fix)
     numbers = table.exact_numbers(column)
     if (bad := numbers.stray | (np.abs(numbers.values) > _LARGEST_TIME)).any():
         raise _not_a_time(table, column, int(bad.argmax()), "a number or a date", fix)
     values = numbers.values
     if table.options.time_origin != "zero" and not np.isnan(values).all():
-        if (moments := dates.from_compact(values)) is not None:
-            return Times(moments, "date")
+        if (timestamps := dates.from_compact(values)) is not None:
+            return Times(timestamps, "date")
         serial = _SERIAL_RANGE[0] < np.nanmin(values) and np.nanmax(values) < _SERIAL_RANGE[1]
         if serial and (expect_dates or bare(column) in CALENDAR_NAMES):
             table.add_notice(
@@ -126,47 +122,33 @@ def read_times(
 
 
 def read_reading_times(
-    table: Table, column: str | None, units: IntArray, *, expect_dates: bool = False
+    table: Table, column: str | None, units: IntArray, expect_dates: bool, usual_order: str | None
 ) -> Times:
-    """Every row's time: by `column`, or without one the row's number within its unit."""
+    """Every row's time: from `column`, or without one the row's number within its machine."""
     if column is None:
         order = np.argsort(units, kind="stable")
         numbers = np.empty(len(units))
         numbers[order] = np.arange(1, len(units) + 1) - np.searchsorted(units[order], units[order])
-        return Times(numbers, "row")
-    times = read_times(table, column, expect_dates=expect_dates)
+        return Times(numbers, "row", date_order=table.options.date_order)
+    fix = "choose another column with --time-col"
+    times = _read_times(table, column, expect_dates, usual_order, fix)
     if (missing := np.isnan(times.values)).any():
         raise InputError(
             f"Column {column!r} has no time on {table.where(int(missing.argmax()))} "
             f"({missing.sum()} such row(s)). Give every row its time, or remove the row."
         )
-    return times
-
-
-def in_any_date_order(read: Callable[[Table], Times], table: Table, usual: str | None) -> Times:
-    """A few dates may not tell whether the day comes first. They then follow the `usual` order."""
-    try:
-        times = read(table)
-    except InputError:
-        if table.options.date_order or not usual:
-            raise
-        order: dict[str, Any] = {"date_order": usual}
-        table = replace(table, options=replace(table.options, **order))
-        times = read(table)
     return replace(times, date_order=table.options.date_order or times.date_order)
 
 
 def read_like_times(table: Table, column: str, like: Times, fix: str) -> FloatArray:
-    """Another column of times, which must be on the scale of the readings' times."""
-    dated = like.kind == "date"
+    """Read another column of times, which must be of the same kind as the readings' times."""
+    dated = like.dated
     if not dated:
-        table = replace(table, options=replace(table.options, time_origin="zero"))
-    times = in_any_date_order(
-        lambda each: read_times(each, column, expect_dates=dated, fix=fix), table, like.date_order
-    )
+        table = table.with_options(time_origin="zero")
+    times = _read_times(table, column, dated, like.date_order, fix)
     if np.isnan(times.values).all():
         return times.values
-    if dated != (times.kind == "date"):
+    if dated != times.dated:
         raise InputError(
             f"Column {column!r} of {table.name} must hold {'dates' if dated else 'numbers'}, as "
             f"the time of the readings does. Convert it, or {fix}."
@@ -185,21 +167,21 @@ def read_like_times(table: Table, column: str, like: Times, fix: str) -> FloatAr
 def choose_origin(
     table: Table, times: Times, first: FloatArray, last: FloatArray, stored: TimeOrigin | None
 ) -> TimeOrigin:
-    """Whether ages count from time 0 or from each unit's `first` time."""
+    """Decide whether ages count from time 0 or from each machine's `first` time."""
     given = table.options.time_origin
-    if times.kind == "date":
+    if times.dated:
         if given == "zero":
             raise InputError(
                 "--time-origin zero needs ages, but the times are dates. Leave it out to count "
-                "from each unit's first reading, or choose a column of ages with --time-col."
+                "from each machine's first reading, or choose a column of ages with --time-col."
             )
         return "first"
     origin = given or stored
     if origin == "first":
         return origin
-    fix = "Give --time-origin first to count from each unit's first reading"
+    fix = "Give --time-origin first to count from each machine's first reading"
     if first.min() < 0:
-        raise InputError(f"Times such as {first.min():g} are negative, so they are no ages. {fix}.")
+        raise InputError(f"Times such as {first.min():g} are negative, and so not ages. {fix}.")
     if origin == "zero":
         return origin
     span = last - first
@@ -210,17 +192,28 @@ def choose_origin(
 
 
 def may_be_a_shared_clock(first: FloatArray, last: FloatArray) -> bool:
+    """Whether the histories start so late or so staggered that their times may not be ages."""
     usual = np.median(last - first)
     staggered = np.median(first) > usual / 4 and np.ptp(first) > usual / 2
     return bool(usual > 0 and (staggered or first.min() > (last - first).max()))
 
 
-def _read_dates(table: Table, column: str, fix: str) -> Times:
-    moments = table.moments(column)
+def _read_dates(table: Table, column: str, usual_order: str | None, fix: str) -> Times:
+    try:
+        return _parse_dates(table, column, fix)
+    except InputError:
+        if table.options.date_order or not usual_order:
+            raise
+        times = _parse_dates(table.with_options(date_order=usual_order), column, fix)
+        return replace(times, date_order=usual_order)
+
+
+def _parse_dates(table: Table, column: str, fix: str) -> Times:
+    timestamps = table.timestamps(column)
     cells = table.columns[column]
     if pa.types.is_timestamp(cells.type):
-        return Times(moments, "date", cells.type.tz is not None)
-    for row in np.flatnonzero(np.isnan(moments) & cells.is_valid().to_numpy()):
+        return Times(timestamps, "date", cells.type.tz is not None)
+    for row in np.flatnonzero(np.isnan(timestamps) & cells.is_valid().to_numpy()):
         if cells[int(row)].as_py().casefold() not in MISSING_MARKS:
             order = table.options.date_order
             expected = f"a date in {order} order" if order else "a date"
@@ -230,7 +223,7 @@ def _read_dates(table: Table, column: str, fix: str) -> Times:
         order_found = dates.find_order(sample, column)
     except InputError:
         order_found = None
-    return Times(moments, "date", any(map(dates.has_zone, sample)), order_found)
+    return Times(timestamps, "date", any(map(dates.has_zone, sample)), order_found)
 
 
 def _with_day(table: Table, column: str) -> Table:

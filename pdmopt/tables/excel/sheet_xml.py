@@ -1,7 +1,8 @@
-"""What a worksheet's XML says that calamine does not pass on, or cannot be given."""
+"""Read from a worksheet's XML what calamine does not report, and repair what would crash it."""
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 
 # 31 December 9999, the last day that a spreadsheet can show.
 _LAST_DAY = 2_958_465
@@ -21,47 +22,44 @@ Place = tuple[int, int]
 
 
 def extent(xml: bytes) -> Place:
-    """The last row and column with a filled cell. One without a place follows the one before."""
+    """The last row and column with a filled cell. A cell without an address follows the last."""
     row = column = n_rows = n_columns = 0
-    numbers: dict[bytes, int] = {}
     for tag in _ROW_OR_CELL.finditer(xml):
         place = _PLACE.search(tag[2] or b"")
         if tag[1] == b"row":
             row = _row_number(place[2]) if place else row + 1
             column = 0
             continue
-        if place and place[1] not in numbers:
-            numbers[place[1]] = _column_number(place[1])
-        column = numbers[place[1]] if place else column + 1
+        column = _column_number(place[1]) if place else column + 1
         n_rows = max(n_rows, _row_number(place[2]) if place else row)
         n_columns = max(n_columns, column)
     return n_rows, n_columns
 
 
 def errors(xml: bytes) -> Iterator[tuple[Place, str]]:
-    """The cells such as #DIV/0!."""
+    """The place and text of each error cell, such as #DIV/0!."""
     for column, row, error in _ERROR_CELL.findall(xml) if b't="e"' in xml else ():
         yield (_row_number(row), _column_number(column)), error.decode(errors="replace")
 
 
-def uncomputed(xml: bytes, *, asks_to_compute: bool) -> list[Place]:
-    """The formulas that were saved by a program that cannot compute them.
+def uncomputed(xml: bytes, *, recalculates_on_load: bool) -> list[Place]:
+    """The places of the formulas that were saved without a computed value.
 
     Args:
-        asks_to_compute: The workbook wants all formulas computed when it is opened. Some such
-            programs store 0 for each.
+        recalculates_on_load: The workbook has Excel's fullCalcOnLoad flag. Some libraries set it
+            and store 0 for every formula.
     """
     formulas = _FORMULA_CELL.findall(xml) if b"<f" in xml else []
-    stand_ins = asks_to_compute and all(value == b"0" for *_, value in formulas)
+    placeholders = recalculates_on_load and all(value == b"0" for *_, value in formulas)
     return [
         (_row_number(row), _column_number(column))
         for column, row, attributes, value in formulas
-        if stand_ins or not (value or b't="str"' in attributes)
+        if placeholders or not (value or b't="str"' in attributes)
     ]
 
 
 def without_impossible_dates(xml: bytes) -> bytes:
-    """A number beyond the calendar loses its format. As a date, it would crash calamine."""
+    """Remove the style of numbers too large to be dates: a date format would crash calamine."""
 
     def plain(cell: re.Match[bytes]) -> bytes:
         try:
@@ -86,5 +84,6 @@ def _row_number(digits: bytes) -> int:
     return int(digits.lstrip(b"0")[:18] or 0)
 
 
+@lru_cache(maxsize=16_384)
 def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**power for power, letter in enumerate(letters.upper()[:9][::-1]))

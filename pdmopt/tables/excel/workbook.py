@@ -1,4 +1,4 @@
-"""Excel workbooks."""
+"""Read one sheet of an xlsx workbook as a Table."""
 
 import io
 import re
@@ -18,17 +18,11 @@ from pdmopt.tables import limits
 from pdmopt.tables.excel import sheet_xml
 from pdmopt.tables.files.compression import read_member
 from pdmopt.tables.frames import from_cells, plain_type
-from pdmopt.tables.layout import (
-    HEAD_ROWS,
-    build_table,
-    find_layout,
-    known_names,
-    skipped_warnings,
-)
+from pdmopt.tables.layout import HEAD_ROWS, build_table, find_layout, known_names
 from pdmopt.tables.names import bare, folded, listing
 from pdmopt.tables.table import Table
 
-# Stands for a formula without a value, as the spreadsheet's own marks do for other faults.
+# The error value, in the style of #DIV/0!, for a formula that was saved without its value.
 _UNCOMPUTED = "#UNCOMPUTED!"
 
 _Rows = list[list[object]]
@@ -40,7 +34,7 @@ def read_workbook(name: str, archive: zipfile.ZipFile, options: ReadOptions) -> 
             f"{name} unpacks to more than the limit of "
             f"{limits.MAX_WORKBOOK_BYTES // limits.MEGABYTE} MB. Save it as CSV or Parquet."
         )
-    with _refusing_damage(name):
+    with _damage_as_input_error(name):
         content = {member: read_member(name, archive, member) for member in archive.namelist()}
         parts = _sheet_parts(name, content, options.sheet)
         for title, part in parts.items():
@@ -52,10 +46,10 @@ def read_workbook(name: str, archive: zipfile.ZipFile, options: ReadOptions) -> 
             for title, part in parts.items()
             if (rows := _read_sheet(book, title, content[part]))
         }
-    title = _choose(name, sheets, options)
+    title = _choose_sheet(name, sheets, options)
     rows = sheets[title]
-    asks_to_compute = bool(re.search(rb'fullCalcOnLoad="(1|true)"', content["xl/workbook.xml"]))
-    formulas = sheet_xml.uncomputed(content[parts[title]], asks_to_compute=asks_to_compute)
+    flagged = bool(re.search(rb'fullCalcOnLoad="(1|true)"', content["xl/workbook.xml"]))
+    formulas = sheet_xml.uncomputed(content[parts[title]], recalculates_on_load=flagged)
     notices = _mark_uncomputed(name, rows, formulas)
     del content
     head = _head(rows)
@@ -68,20 +62,20 @@ def read_workbook(name: str, archive: zipfile.ZipFile, options: ReadOptions) -> 
         np.arange(layout.start, len(rows)) + 1,
         options,
         line_word="row",
-        notices=notices + skipped_warnings(name, "row", [row + 1 for row in layout.skipped]),
+        notices=notices + layout.notices(name, "row"),
     )
 
 
 @contextmanager
-def _refusing_damage(name: str) -> Iterator[None]:
+def _damage_as_input_error(name: str) -> Iterator[None]:
     try:
         yield
     except InputError:
         raise
     except BaseException as error:
-        faults = (CalamineError, ElementTree.ParseError, LookupError, OverflowError, ValueError)
-        # Rust's panics are no Exception, and their class cannot be imported.
-        if not isinstance(error, faults) and type(error).__name__ != "PanicException":
+        expected = (CalamineError, ElementTree.ParseError, LookupError, OverflowError, ValueError)
+        # A Rust panic does not derive from Exception, and its class cannot be imported.
+        if not isinstance(error, expected) and type(error).__name__ != "PanicException":
             raise
         raise InputError(
             f"{name} is a damaged workbook ({str(error)[:200]}). Save it again, or as CSV."
@@ -89,7 +83,7 @@ def _refusing_damage(name: str) -> Iterator[None]:
 
 
 def _repacked(content: dict[str, bytes]) -> io.BytesIO:
-    """Calamine gets just what was checked here: it does not hold a part to its stated size."""
+    """Zip the checked content anew, since calamine does not enforce a member's declared size."""
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for member, data in content.items():
@@ -99,7 +93,7 @@ def _repacked(content: dict[str, bytes]) -> io.BytesIO:
 
 
 def _sheet_parts(name: str, content: dict[str, bytes], wanted: str | None) -> dict[str, str]:
-    """The file in the archive of the wanted sheet, or else of each visible one."""
+    """Map sheet titles to their XML members: the `wanted` sheet, or else all visible ones."""
     links = ElementTree.fromstring(content["xl/_rels/workbook.xml.rels"])
     targets = {link.attrib["Id"]: link.attrib["Target"] for link in links}
     book = ElementTree.fromstring(content["xl/workbook.xml"])
@@ -116,7 +110,7 @@ def _sheet_parts(name: str, content: dict[str, bytes], wanted: str | None) -> di
 
 
 def _check_extent(name: str, title: str, xml: bytes) -> None:
-    """One stray cell in a far corner would make calamine fill memory with the cells between."""
+    """Calamine allocates the whole rectangle, so one cell in a far corner could fill the memory."""
     n_rows, n_columns = sheet_xml.extent(xml)
     if n_rows * n_columns > limits.MAX_SHEET_CELLS:
         raise InputError(
@@ -140,7 +134,7 @@ def _put(rows: _Rows, place: sheet_xml.Place, text: str) -> None:
 
 
 def _mark_uncomputed(name: str, rows: _Rows, formulas: list[sheet_xml.Place]) -> list[Notice]:
-    """Neither an empty cell nor 0 may pass for a formula's value. A row of them alone is empty."""
+    """Put an error value in formula cells without a value. A row of only those becomes empty."""
     if not formulas:
         return []
     for place in formulas:
@@ -159,7 +153,7 @@ def _mark_uncomputed(name: str, rows: _Rows, formulas: list[sheet_xml.Place]) ->
     return [Notice("uncomputed_formulas", message, fix, values=values)]
 
 
-def _choose(name: str, sheets: dict[str, _Rows], options: ReadOptions) -> str:
+def _choose_sheet(name: str, sheets: dict[str, _Rows], options: ReadOptions) -> str:
     if not sheets:
         raise InputError(f"{name} has no data. Export it again, or choose another --sheet.")
     likely = [title for title, rows in sheets.items() if _has_header(rows, options)]
@@ -169,7 +163,7 @@ def _choose(name: str, sheets: dict[str, _Rows], options: ReadOptions) -> str:
 
 
 def _has_header(rows: _Rows, options: ReadOptions) -> bool:
-    """Whether a sheet may be the data, unlike a cover page or notes."""
+    """Whether a sheet looks like data, and not like a cover page or notes."""
     head = _head(rows)
     header = find_layout(head, options).header
     if header is None:

@@ -1,4 +1,4 @@
-"""Unpacking, in steps, so that a file that expands without end is stopped early."""
+"""Decompress files and zip archives in blocks, checking the size limits after each."""
 
 import bz2
 import gzip
@@ -8,16 +8,15 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Protocol
+from typing import IO
 
 import pyarrow as pa
 
 from pdmopt.errors import InputError
 from pdmopt.tables import limits
 
-
-class _Stream(Protocol):
-    def read(self, size: int, /) -> bytes: ...
+_Stream = IO[bytes] | io.BufferedIOBase
+_FORMAT_ERRORS = (lzma.LZMAError, zlib.error, zipfile.BadZipFile)
 
 
 def _open_packed(data: bytes, file: pa.BufferReader) -> _Stream | None:
@@ -34,28 +33,20 @@ def _open_packed(data: bytes, file: pa.BufferReader) -> _Stream | None:
 
 
 @contextmanager
-def _refusing_damage(name: str) -> Iterator[None]:
+def _damage_as_input_error(name: str) -> Iterator[None]:
     try:
         yield
     except InputError:
         raise
-    except (
-        OSError,
-        EOFError,
-        RuntimeError,
-        ValueError,
-        OverflowError,
-        lzma.LZMAError,
-        zlib.error,
-        zipfile.BadZipFile,
-    ) as error:
+    except (OSError, EOFError, RuntimeError, ValueError, OverflowError, *_FORMAT_ERRORS) as error:
         raise InputError(
-            f"{name} cannot be unpacked ({error}). Copy it again, or unpack it yourself."
+            f"{name} is damaged or incomplete, and cannot be unpacked ({error}). Save or copy it "
+            "again, or unpack it yourself."
         ) from error
 
 
-def drain(name: str, stream: _Stream, packed: pa.BufferReader | None) -> bytes:
-    """Read to the end, comparing what came out so far with what was taken from `packed`."""
+def read_limited(name: str, stream: _Stream, packed: pa.BufferReader | None) -> bytes:
+    """Read to the end, checking the size so far and its ratio to the bytes read of `packed`."""
     content = io.BytesIO()
     while block := stream.read(8 * limits.MEGABYTE):
         content.write(block)
@@ -64,39 +55,35 @@ def drain(name: str, stream: _Stream, packed: pa.BufferReader | None) -> bytes:
 
 
 def unpack(name: str, data: bytes) -> bytes:
-    """The content of a gzip, bzip2, xz or zstd file, known by its first bytes; else `data`."""
+    """Decompress gzip, bzip2, xz or zstd, detected by its first bytes. Other data is unchanged."""
     size = len(data)
     for _ in range(3):
         packed = pa.BufferReader(data)
         stream = _open_packed(data, packed)
         if stream is None:
             return data
-        with _refusing_damage(name):
-            data = drain(name, stream, packed)
+        with _damage_as_input_error(name):
+            data = read_limited(name, stream, packed)
         limits.check_bytes(name, len(data), packed=size)
     raise InputError(f"{name} is compressed several times over. Unpack it yourself.")
 
 
 def open_archive(name: str, data: bytes) -> zipfile.ZipFile:
-    """A zip file whose stated sizes are within the limits. Reading holds it to them."""
-    try:
+    """Open a zip file and check its declared sizes. `zipfile` never reads beyond those."""
+    with _damage_as_input_error(name):
         archive = zipfile.ZipFile(io.BytesIO(data))
-    except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
-        raise InputError(
-            f"{name} is a damaged or incomplete zip or xlsx file. Save or copy it again."
-        ) from error
     size = sum(member.file_size for member in archive.infolist())
     limits.check_bytes(name, size, packed=len(data))
     return archive
 
 
 def read_member(name: str, archive: zipfile.ZipFile, member: str) -> bytes:
-    with _refusing_damage(name), archive.open(member) as stream:
-        return drain(name, stream, None)
+    with _damage_as_input_error(name), archive.open(member) as stream:
+        return read_limited(name, stream, None)
 
 
 def file_members(name: str, archive: zipfile.ZipFile) -> dict[str, str]:
-    """The member at each path. Windows tools write paths with backslashes."""
+    """Map each file's path to its member name, which on Windows may have backslashes."""
     members: dict[str, str] = {}
     for member in archive.namelist():
         path = member.replace("\\", "/")

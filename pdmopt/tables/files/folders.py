@@ -17,9 +17,7 @@ from pdmopt.tables.frames import plain_type
 from pdmopt.tables.names import UNIT_NAMES, bare, clean, folded, listing
 from pdmopt.tables.table import Table, as_text
 
-__all__ = ["read_files", "unit_of_file"]
-
-# With `--unit-col folder`, the files of each subfolder are one unit's.
+# With `--unit-col folder`, each subfolder holds the files of one machine.
 _FOLDER_COLUMN = "folder"
 _MOST_WARNINGS = 5
 
@@ -31,31 +29,33 @@ def read_files(
     options: ReadOptions,
     skipped: Sequence[Notice] = (),
 ) -> Table:
-    """Each file is a unit, unless the files are the parts of a table.
+    """Concatenate the files. Each is one machine, unless they are the parts of one table.
 
     Args:
         files: Their paths within the folder, with forward slashes.
-        skipped: Warnings about what is not among them.
+        skipped: Notices about files that were already left out.
     """
-    notes = list(skipped)
+    skipped = list(skipped)
     in_parts = partitions.is_written_in_parts(files)
-    tables = _read_each(name, data_files(name, files, notes), read, options)
-    notices = [warning for table in tables.values() for warning in table.notices]
+    tables = _read_each(name, data_files(name, files, skipped), read, options)
+    notices = [notice for table in tables.values() for notice in table.notices]
     if len(notices) > _MOST_WARNINGS:
         n_more = len(notices) - _MOST_WARNINGS
         message = f"The files in {name} gave {n_more} more warning(s), which are not shown."
         notices[_MOST_WARNINGS:] = [Notice("more_file_warnings", message, values={"count": n_more})]
-    notices += notes
+    notices += skipped
     if not in_parts and (empty := [file for file, table in tables.items() if not table.n_rows]):
         notices.append(skip_notice("empty_files", name, empty, "no rows of data"))
     tables = {file: table for file, table in tables.items() if table.n_rows} or tables
-    joined = _joined(name, list(tables.values()), options, notices)
+    combined = _concatenate_tables(name, list(tables.values()), options, notices)
     keys = {folded(key) for file in tables for key in partitions.partition_keys(file)}
-    joined = partitions.with_one_calendar(joined, [c for c in joined.columns if folded(c) in keys])
-    if in_parts or _is_one_table(joined, list(tables)):
-        return _as_one_table(joined)
-    _warn_of_dated_files(joined, list(tables))
-    return replace(joined, file_units=_unit_ids(list(tables)))
+    combined = partitions.resolve_date_keys(
+        combined, [c for c in combined.columns if folded(c) in keys]
+    )
+    if in_parts or _is_one_table(combined, list(tables)):
+        return _as_one_table(combined)
+    _warn_of_dated_files(combined, list(tables))
+    return replace(combined, file_units=_unit_ids(list(tables)))
 
 
 def _read_each(
@@ -68,21 +68,22 @@ def _read_each(
         keys = partitions.partition_keys(file)
         if by_folder:
             keys = {_FOLDER_COLUMN: folder or unit_of_file(file)} | keys
-        tables[file] = table = partitions.with_keys(read(file), keys)
+        table = partitions.with_keys(read(file), keys)
+        tables[file] = table
         n_rows += table.n_rows
         limits.check_shape(name, n_rows, len(table.columns))
     return tables
 
 
 def _folders(files: list[str]) -> list[str]:
-    """Each file's folder, without the start that all of them share."""
-    steps = [file.split("/")[:-1] for file in files]
-    shared = list(takewhile(lambda level: len(set(level)) == 1, zip(*steps, strict=False)))
-    return [clean("/".join(each[len(shared) :])) for each in steps]
+    """Each file's folder, without the leading folders that all files share."""
+    paths = [file.split("/")[:-1] for file in files]
+    shared = list(takewhile(lambda level: len(set(level)) == 1, zip(*paths, strict=False)))
+    return [clean("/".join(each[len(shared) :])) for each in paths]
 
 
 def _unit_ids(files: list[str]) -> tuple[str, ...]:
-    """The files' names, or else their folders, or else both: whichever tells them apart."""
+    """The machine ids: the file names if unique, else the folders if unique, else both."""
     names = [unit_of_file(file) for file in files]
     folders = _folders(files)
     if len(set(names)) == len(files):
@@ -96,13 +97,13 @@ def _is_one_table(table: Table, files: list[str]) -> bool:
     columns = table.named(UNIT_NAMES)
     if all(map(partitions.may_be_part, files)) and not all(bare(c) == "id" for c in columns):
         return True
-    return len(files) == 1 and any(_tells_units_apart(table, column) for column in columns)
+    return len(files) == 1 and any(_names_several_machines(table, column) for column in columns)
 
 
-def _tells_units_apart(table: Table, column: str) -> bool:
+def _names_several_machines(table: Table, column: str) -> bool:
     n_values = len(table.labels(column)[0])
-    numbers_the_rows = bare(column) == "id" and n_values == table.n_rows
-    return n_values > 1 and not numbers_the_rows
+    is_row_number = bare(column) == "id" and n_values == table.n_rows
+    return n_values > 1 and not is_row_number
 
 
 def _as_one_table(table: Table) -> Table:
@@ -130,7 +131,9 @@ def _warn_of_dated_files(table: Table, files: list[str]) -> None:
         )
 
 
-def _joined(name: str, tables: list[Table], options: ReadOptions, notices: list[Notice]) -> Table:
+def _concatenate_tables(
+    name: str, tables: list[Table], options: ReadOptions, notices: list[Notice]
+) -> Table:
     titles: dict[str, str] = {}
     for table in tables:
         for title in table.columns:
@@ -147,7 +150,7 @@ def _joined(name: str, tables: list[Table], options: ReadOptions, notices: list[
             else:
                 parts.append(pa.chunked_array([pa.nulls(table.n_rows)]))
                 partial[title] = table.name
-        columns[title] = _concatenated(parts)
+        columns[title] = _concatenate_column(parts)
     if partial:
         message = (
             f"Not every file has {listing(partial)} ({next(iter(partial.values()))} does not). "
@@ -167,19 +170,19 @@ def _joined(name: str, tables: list[Table], options: ReadOptions, notices: list[
     )
 
 
-def _concatenated(parts: list[pa.ChunkedArray]) -> pa.ChunkedArray:
+def _concatenate_column(parts: list[pa.ChunkedArray]) -> pa.ChunkedArray:
     kinds = {part.type for part in parts if part.null_count < len(part)}
     if len(kinds) == 1:
         kind = kinds.pop()
     else:
-        # An exponent keeps a decimal comma in another file from making 1.234 a thousand.
         kind = pa.string()
-        parts = [_marked_text(part) for part in parts]
+        parts = [_unambiguous_text(part) for part in parts]
     filled = [part.chunks if part.type == kind else [pa.nulls(len(part), kind)] for part in parts]
     return pa.chunked_array([chunk for chunks in filled for chunk in chunks], kind)
 
 
-def _marked_text(part: pa.ChunkedArray) -> pa.ChunkedArray:
+def _unambiguous_text(part: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Write 1.234 as 1.234e0, so that it is not read as 1234 beside a file with decimal commas."""
     if pa.types.is_nested(part.type):
         return plain_type(part)
     if not pa.types.is_floating(part.type):

@@ -1,4 +1,4 @@
-"""Which files of a folder or an archive hold data. What is passed over is named in a warning."""
+"""Choose the data files of a folder or an archive. A notice names the files that are skipped."""
 
 import re
 from collections import deque
@@ -8,22 +8,22 @@ from pathlib import Path, PurePath
 from pdmopt.errors import InputError
 from pdmopt.notices import Notice, texts
 from pdmopt.tables import limits
-from pdmopt.tables.files.partitions import is_bookkeeping, is_written_in_parts
+from pdmopt.tables.files.partitions import is_job_metadata, is_written_in_parts
 from pdmopt.tables.names import clean, listing, natural_key
 
-_ENDINGS = re.compile(
+_EXTENSIONS = re.compile(
     r"(\.(csv|tsv|tab|txt|dat|data|asc|log|xlsx|xlsm|xls|ods|parquet|pq))?(\.(gz|bz2|xz|zst|zip))?$",
     re.IGNORECASE,
 )
 _NOT_DATA = re.compile(r"(readme|licen[cs]e)\b|.*\.[a-z][a-z0-9]{1,4}$", re.IGNORECASE)
-# What macOS and Office put beside a file, under its name.
-_SHADOWS = ("._", "~$")
-# These formats keep deleted and outdated rows in their files, and say elsewhere which count.
+# macOS and Office write metadata and lock files with these prefixes beside a file.
+_SIDECAR_PREFIXES = ("._", "~$")
+# Delta, Hudi and Iceberg keep deleted and outdated rows in their data files.
 _VERSIONED = re.compile(r"(^|/)(_delta_log/|\.hoodie/|metadata/[^/]*\.metadata\.json$)")
 
 
 def unit_of_file(file: str) -> str:
-    return clean(_ENDINGS.sub("", PurePath(file).name, count=1))
+    return clean(_EXTENSIONS.sub("", PurePath(file).name, count=1))
 
 
 def skip_notice(code: str, name: str, files: list[str], reason: str) -> Notice:
@@ -40,7 +40,7 @@ def list_folder(name: str, root: Path, notices: list[Notice]) -> list[str]:
     folders = deque([root])
     links = deque[Path]()
     while folders or links:
-        # Links come last, so that a folder goes by its own name.
+        # Links come last, so that a folder is listed under its real name.
         folder = (folders or links).popleft()
         if folder.resolve() in seen:
             repeated.append(folder.relative_to(root).as_posix())
@@ -74,15 +74,15 @@ def data_files(name: str, files: Sequence[str], notices: list[Notice]) -> list[s
             f"{name} is or holds a Delta, Iceberg or Hudi table, whose files also keep deleted "
             "rows. Write the table out as plain Parquet, and give that folder."
         )
-    files = [file for file in files if not _is_shadow(file)]
+    files = [file for file in files if not _is_sidecar(file)]
     hidden = {folder for file in files if (folder := _hidden_folder(file))}
     files = [file for file in files if not _hidden_folder(file)]
-    hidden |= {file for file in files if _is_hidden(file) and _has_ending(file)}
+    hidden |= {file for file in files if _is_hidden(file) and _has_data_extension(file)}
     files = [file for file in files if not _is_hidden(file)]
     if is_written_in_parts(files):
-        # Spark passes over these too: `_temporary` holds the output of a job that did not finish.
+        # Spark skips these too: `_temporary` holds the output of a job that did not finish.
         hidden |= {found[0] for file in files if (found := re.match(r"(.*?/)??_[^=/]*/", file))}
-        files = [file for file in files if not is_bookkeeping(file)]
+        files = [file for file in files if not is_job_metadata(file)]
     chosen = sorted(filter(_is_data, files), key=natural_key)
     if others := sorted(set(files) - set(chosen)):
         notices.append(skip_notice("non_data_files", name, others, "not data files"))
@@ -91,7 +91,7 @@ def data_files(name: str, files: Sequence[str], notices: list[Notice]) -> list[s
     if not chosen:
         raise InputError(
             f"{name} has no data files. Give a folder with one CSV, text, xlsx or Parquet file "
-            f"for each unit, or give one file. {' '.join(texts(notices))}".strip()
+            f"for each machine, or give one file. {' '.join(texts(notices))}".strip()
         )
     return chosen
 
@@ -100,12 +100,12 @@ def _check_count(name: str, n_files: int) -> None:
     if n_files > limits.MAX_FILES:
         raise InputError(
             f"{name} has more than the limit of {limits.MAX_FILES:,} files. "
-            "Put the units in one table with a unit column."
+            "Put all machines in one table, with a column `unit` for their ids."
         )
 
 
-def _is_shadow(file: str) -> bool:
-    return PurePath(file).name.startswith(_SHADOWS) or "__MACOSX" in file.split("/")
+def _is_sidecar(file: str) -> bool:
+    return PurePath(file).name.startswith(_SIDECAR_PREFIXES) or "__MACOSX" in file.split("/")
 
 
 def _is_hidden(file: str) -> bool:
@@ -117,10 +117,10 @@ def _hidden_folder(file: str) -> str | None:
     return found[0] if found else None
 
 
-def _has_ending(file: str) -> bool:
+def _has_data_extension(file: str) -> bool:
     return clean(PurePath(file).name) != unit_of_file(file)
 
 
 def _is_data(file: str) -> bool:
     name = PurePath(file).name
-    return not _NOT_DATA.match(name.split(".")[0] if _has_ending(name) else name)
+    return not _NOT_DATA.match(name.split(".")[0] if _has_data_extension(name) else name)

@@ -3,9 +3,8 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 from pathlib import PurePath
-from urllib.parse import unquote
+from urllib.parse import unquote_to_bytes
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,11 +13,11 @@ from pdmopt.errors import InputError
 from pdmopt.tables.names import CALENDAR_NAMES, TIME_NAMES, bare, clean
 from pdmopt.tables.table import Table, as_text
 
-# Spark's and Hive's numbered parts, and Arrow's random names. Nobody calls a unit that.
+# File names that Spark, Hive and Arrow generate. They are never machine ids.
 _GENERATED_NAME = re.compile(
     r"part-([mr]-)?\d{5}-[0-9a-f]{8}-|\d{6}_\d+(_copy_\d+)?$|[0-9a-f]{32}-\d"
 )
-# A part may also be a spare part, so these are parts of a table only if it names its units.
+# "part-1" may be a machine id, so these count as parts of a table only if it has an id column.
 _NUMBERED_NAME = re.compile(r"(part|data|chunk)[-._]?([mr]-)?\d+\b")
 _MARKERS = frozenset({"_SUCCESS", "_metadata", "_common_metadata"})
 _DAY_KEYS = ("year", "month", "day")
@@ -35,36 +34,26 @@ def may_be_part(file: str) -> bool:
     return bool(_NUMBERED_NAME.match(PurePath(file).name) or partition_keys(file))
 
 
-def is_bookkeeping(file: str) -> bool:
+def is_job_metadata(file: str) -> bool:
     steps = file.split("/")
     return file.endswith("_$folder$") or any(s.startswith("_") and "=" not in s for s in steps)
 
 
 def partition_keys(file: str) -> dict[str, str | None]:
     """The columns that a file's `key=value` folders stand for. Values stay text: 007 is not 7."""
-    folder = file.rpartition("/")[0]
-    steps = (step.partition("=") for step in folder.split("/"))
-    names = tuple(dict.fromkeys(unquote(key) for key, mark, _ in steps if key and mark))
-    if not names:
-        return {}
-    from pyarrow import dataset
-
-    try:
-        keys = dataset.get_partition_keys(_partitioning(names).parse(f"/{folder}/"))
-    except (pa.ArrowException, UnicodeError):
-        raise InputError(f"The name of the folder {folder!r} is not UTF-8. Rename it.") from None
-    return {clean(name): clean(keys.get(name) or "") or None for name in names}
-
-
-@lru_cache(maxsize=16)
-def _partitioning(names: tuple[str, ...]) -> "pa.dataset.HivePartitioning":
-    from pyarrow import dataset
-
-    return dataset.HivePartitioning(pa.schema(dict.fromkeys(names, pa.string())))
+    keys: dict[str, str | None] = {}
+    for folder in file.split("/")[:-1]:
+        if "=" in folder and not folder.startswith("="):
+            try:
+                key, value = (clean(unquote_to_bytes(x).decode()) for x in folder.split("=", 1))
+            except UnicodeError:
+                raise InputError(f"The folder name {folder!r} is not UTF-8. Rename it.") from None
+            keys.setdefault(key, None if value in ("", "__HIVE_DEFAULT_PARTITION__") else value)
+    return keys
 
 
 def with_keys(table: Table, keys: dict[str, str | None]) -> Table:
-    """Some writers keep the keys in the files as well."""
+    """Add the partition keys as columns, unless the file already has them."""
     added = {
         name: pa.chunked_array([pa.repeat(pa.scalar(value, pa.string()), table.n_rows)])
         for name, value in keys.items()
@@ -73,8 +62,11 @@ def with_keys(table: Table, keys: dict[str, str | None]) -> Table:
     return replace(table, columns=added | table.columns) if added else table
 
 
-def with_one_calendar(table: Table, keys: Sequence[str]) -> Table:
-    """Folders by year or day are the date where the files have none, and else only repeat it."""
+def resolve_date_keys(table: Table, keys: Sequence[str]) -> Table:
+    """Drop the partition keys of the calendar if the files have a date column of their own.
+
+    Otherwise combine the keys year, month, day and hour into a column `date`.
+    """
     options = table.options
     wanted = {bare(name) for name in (options.time_col, *options.keep, *options.drop) if name}
     calendar = {bare(key): key for key in keys if bare(key) in _CALENDAR_KEYS - wanted}

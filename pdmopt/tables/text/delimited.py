@@ -15,12 +15,7 @@ from pdmopt.errors import InputError
 from pdmopt.notices import Notice
 from pdmopt.options.reading import ReadOptions
 from pdmopt.tables import limits
-from pdmopt.tables.layout import (
-    HEAD_ROWS,
-    build_table,
-    is_value,
-    skipped_warnings,
-)
+from pdmopt.tables.layout import HEAD_ROWS, build_table, is_value
 from pdmopt.tables.names import UNIT_NAMES, NameTest, bare
 from pdmopt.tables.numbers import decimal_mark
 from pdmopt.tables.table import Table, is_text
@@ -51,15 +46,16 @@ def read_delimited(
     elif any(f'{separator} "' in line for line in head):
         data = data[offset:].replace(f'{separator} "'.encode(), f'{separator}"'.encode())
         offset = 0
-    notices += skipped_warnings(name, "line", [row + 1 for row in dialect.layout.skipped])
+    notices += dialect.layout.notices(name, "line")
 
     titles = enumerate(dialect.header or ())
-    rounded = {index for index, title in titles if may_round and may_round(title)}
-    parser = _Parser(name, dialect, notices, rounded)
+    float32_columns = {index for index, title in titles if may_round and may_round(title)}
+    parser = _Parser(name, dialect, notices, float32_columns)
     body = pa.py_buffer(data)[min(offset, len(data)) :]
     n_quotes = _count(data, b'"', offset)
+    numeric, mark = _numeric_columns(dialect, options, len(body))
     try:
-        cells, lines = parser.parse(body, n_quotes, _plain_columns(dialect, options, len(body)))
+        cells, lines = parser.parse(body, n_quotes, numeric, mark)
     except pa.ArrowInvalid as error:
         raise InputError(
             f"{name} cannot be read as a table ({str(error)[:200]}). Look for a quote that is "
@@ -71,7 +67,7 @@ def read_delimited(
 
 
 def _count(data: bytes, byte: bytes, start: int = 0) -> int:
-    """As `bytes.count`, which is several times slower."""
+    """The same as `bytes.count`, but several times faster."""
     values = np.frombuffer(data, dtype=np.uint8)
     starts = range(start, len(data), limits.MEGABYTE)
     blocks = (values[first : first + limits.MEGABYTE] for first in starts)
@@ -79,7 +75,7 @@ def _count(data: bytes, byte: bytes, start: int = 0) -> int:
 
 
 def _check_header(name: str, dialect: Dialect) -> None:
-    """Cells beyond the header mean that some cell was split, and the rest have moved."""
+    """Refuse rows wider than the header: a cell was split, which shifted those after it."""
     if dialect.header is None:
         return
     for index in range(dialect.layout.start, len(dialect.rows)):
@@ -96,7 +92,7 @@ def _wrong_width(name: str, line: int, count: int, expected: int) -> InputError:
 
 
 def _single_spaces(data: bytes, start: int) -> bytes:
-    """One space between cells and none around them, since Arrow splits on one character."""
+    """Collapse whitespace to one space between cells, since Arrow splits on one character."""
     result = io.BytesIO()
     while start < len(data):
         end = data.find(b"\n", start + limits.MEGABYTE) + 1 or len(data)
@@ -108,8 +104,11 @@ def _single_spaces(data: bytes, start: int) -> bytes:
     return result.getvalue()
 
 
-def _plain_columns(dialect: Dialect, options: ReadOptions, size: int) -> tuple[set[int], str]:
-    """The columns of a large file that start with plain numbers and are no ids, and their mark."""
+def _numeric_columns(dialect: Dialect, options: ReadOptions, size: int) -> tuple[set[int], str]:
+    """The columns of a large file to convert while parsing, and the decimal mark.
+
+    These are the columns, other than ids, whose first rows are plain numbers.
+    """
     if size < LARGE_BYTES:
         return set(), "."
     rows = [row for row in dialect.body if len(row) == dialect.width]
@@ -129,13 +128,12 @@ class _Parser:
     name: str
     dialect: Dialect
     notices: list[Notice]
-    rounded: set[int]
+    float32_columns: set[int]
 
     def parse(
-        self, body: pa.Buffer, n_quotes: int, plain: tuple[set[int], str]
+        self, body: pa.Buffer, n_quotes: int, numeric: set[int], mark: str
     ) -> tuple[pa.Table, IntArray]:
         """The cells, and the line on which each row starts."""
-        numeric, mark = plain
         for attempt in itertools.count():
             try:
                 cells, irregular = self._parse_regular(body, n_quotes > 0, numeric, mark)
@@ -143,8 +141,8 @@ class _Parser:
                 if not numeric:
                     raise
                 # Try again with that column as text, then with all of them.
-                culprit = re.search(r"column #(\d+)", str(error))
-                numeric = numeric - {int(culprit[1])} if culprit and attempt == 0 else set()
+                failed = re.search(r"column #(\d+)", str(error))
+                numeric = numeric - {int(failed[1])} if failed and attempt == 0 else set()
                 continue
             if not numeric or not any(text.strip() for text in irregular.values()):
                 break
@@ -152,12 +150,12 @@ class _Parser:
         if irregular:
             cells = self._with_irregular(cells, irregular, n_quotes)
         lines = np.arange(len(cells)) + self.dialect.layout.start + 1
-        return cells, self._past_line_breaks(cells, lines, n_quotes) if n_quotes else lines
+        return cells, self._corrected_lines(cells, lines, n_quotes) if n_quotes else lines
 
     def _parse_regular(
         self, body: pa.Buffer, quoted: bool, numeric: set[int], mark: str
     ) -> tuple[pa.Table, dict[int, str]]:
-        """The rows of the table's width, and the text of the others by their position."""
+        """Parse the rows with the expected number of cells. Give the others' text by position."""
         types = {
             str(index): pa.float64() if index in numeric else pa.string()
             for index in range(self.dialect.width)
@@ -186,13 +184,13 @@ class _Parser:
                 column_types=types, null_values=[""], strings_can_be_null=True, decimal_point=mark
             ),
         )
-        # Rounding by way of 64 bits gives the values that other formats give.
-        kept = pa.schema(types | {str(index): pa.float32() for index in numeric & self.rounded})
+        # Parse as float64 and then round to float32, to get the same values as other formats.
+        kept = pa.schema(types | {str(i): pa.float32() for i in numeric & self.float32_columns})
         with batches:
             return pa.Table.from_batches([batch.cast(kept) for batch in batches], kept), irregular
 
     def _with_irregular(self, cells: pa.Table, texts: dict[int, str], n_quotes: int) -> pa.Table:
-        """Put back the rows with too few or too many cells, where their meaning is clear."""
+        """Insert the rows that have too few or too many cells, or refuse them if ambiguous."""
         width = self.dialect.width
         separator = self.dialect.separator
         needed = used_width(self.dialect.header or []) or width
@@ -226,7 +224,8 @@ class _Parser:
         source = np.where(is_extra, len(cells) + is_extra.cumsum(), (~is_extra).cumsum()) - 1
         return pa.concat_tables([cells, extra]).take(source)
 
-    def _past_line_breaks(self, cells: pa.Table, lines: IntArray, n_quotes: int) -> IntArray:
+    def _corrected_lines(self, cells: pa.Table, lines: IntArray, n_quotes: int) -> IntArray:
+        """Correct the line numbers for line breaks within quoted cells."""
         breaks = np.zeros(len(lines), dtype=np.int64)
         for column in filter(is_text, cells.columns):
             breaks += pc.count_substring(column, "\n").fill_null(0).to_numpy()

@@ -1,4 +1,4 @@
-"""What the first lines of a text file tell: its separator, its header and its width."""
+"""Detect the separator, the header and the number of columns from a text file's first lines."""
 
 import csv
 import io
@@ -84,11 +84,12 @@ def split_cells(line: str, separator: str) -> list[str]:
 
 
 def used_width(cells: list[str]) -> int:
+    """The number of cells up to the last one that is filled."""
     return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
 
 
 def find_dialect(head: list[str], options: ReadOptions) -> Dialect:
-    """The separator under which a header fits the data, or else the one that gives most values."""
+    """Choose the separator with which a header fits the data, or else that gives most values."""
     # NumPy writes the header as a comment.
     lines = [line.removeprefix("# ") for line in _whole_records(head)]
     separators = _SEPARATORS
@@ -100,7 +101,7 @@ def find_dialect(head: list[str], options: ReadOptions) -> Dialect:
     for separator in [mark for mark in separators if any(mark in line for line in lines)] or ",":
         rows = [split_cells(line, separator) for line in lines]
         dialect = Dialect(separator, rows, find_layout(rows, options))
-        # Split at spaces, a cell such as "Pump A" would pass for a header with one known name.
+        # Split at spaces, a cell such as "Pump A" looks like a header with one known name.
         n_known = len(known.intersection(map(bare, dialect.header or ())))
         if dialect.header_fits and n_known > (separator == " "):
             return dialect
@@ -117,7 +118,7 @@ def find_dialect(head: list[str], options: ReadOptions) -> Dialect:
 
 
 def _whole_records(lines: list[str]) -> list[str]:
-    """Move the rest of a quoted cell with line breaks up to its first line."""
+    """Join the lines of a quoted multi-line cell, leaving empty lines in their place."""
     records = list(lines)
     for first in range(len(records)):
         if records[first].count('"') % 2 and _OPEN_QUOTE.search(records[first]):

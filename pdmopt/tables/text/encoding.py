@@ -7,7 +7,7 @@ from pdmopt.errors import InputError
 from pdmopt.notices import Notice
 from pdmopt.tables.limits import MEGABYTE
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -17,7 +17,7 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gb18030", "big
 _CODE_PAGES += ["cp949", "euc_jp", "mac_roman", "cp850"]
 _LEAST_COHERENCE = 0.3
 _HANGUL = rb"[\xb0-\xc8][\xa1-\xfe]"
-# Text of a script's common letters only: words in Cyrillic, and the first-level characters.
+# Matches text made only of a script's common letters: Cyrillic words, or level-1 CJK characters.
 _COMMON_BYTES = {
     page: re.compile(rb"(?:[\x00-\x7f]|" + letters + rb")*+")
     for page, letters in {
@@ -28,15 +28,15 @@ _COMMON_BYTES = {
     }.items()
 }
 _WESTERN = re.compile("[À-ÿŒœŠšŽž°µ²³±€£.·«»®™\xa0\u2013\u2014\u2018\u2019\u201c\u201d]{1,2}")
-_NAME_IT = "Name its encoding with --encoding, or save it as UTF-8."
+_ENCODING_FIX = "Name its encoding with --encoding, or save it as UTF-8."
 _CHECK_NAMES = "If names look wrong, use --encoding."
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_INVALID_BYTE = re.compile("[\udc80-\udcff]")
 
 
 def to_utf8(name: str, data: bytes, encoding: str | None, notices: list[Notice]) -> bytes:
-    """Decode `data`. An encoding that had to be guessed adds a line to `warnings`."""
-    if marked := _marked_encoding(data):
-        data = _recode(name, data, marked, "It may be cut short; export or copy it again.")
+    """Decode `data`. If the encoding had to be guessed, add a notice that says so."""
+    if wide := _utf16_or_32(data):
+        data = _recode(name, data, wide, "It may be cut short; export or copy it again.")
     elif encoding is not None:
         data = _recode(name, data, encoding)
     elif re.search(rb"[\x01-\x08\x0e-\x19]", data[:4096]):
@@ -53,8 +53,8 @@ def to_utf8(name: str, data: bytes, encoding: str | None, notices: list[Notice])
     return data.replace(b"\0", b"")
 
 
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+def _utf16_or_32(data: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     head = data[:2000]
@@ -65,7 +65,7 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _recode(name: str, data: bytes, encoding: str, fix: str = _NAME_IT) -> bytes:
+def _recode(name: str, data: bytes, encoding: str, fix: str = _ENCODING_FIX) -> bytes:
     try:
         return data.decode(encoding).encode()
     except LookupError:
@@ -91,14 +91,14 @@ def _is_utf8(data: bytes) -> bool:
 
 
 def _guess(name: str, data: bytes, notices: list[Notice]) -> bytes:
-    sample = _unusual_words(data)
+    sample = _non_ascii_cells(data)
     as_utf8 = sample.decode(errors="surrogateescape")
-    n_stray = len(_STRAY_BYTE.findall(as_utf8))
-    if sum(not letter.isascii() for letter in as_utf8) >= 2 * n_stray:
+    n_invalid = len(_INVALID_BYTE.findall(as_utf8))
+    if sum(not letter.isascii() for letter in as_utf8) >= 2 * n_invalid:
         message = f"{name} is mostly UTF-8. The bytes that are not were read as cp1252."
         notices.append(Notice("mixed_encoding", message, _CHECK_NAMES, values={"source": name}))
-        return _STRAY_BYTE.sub(
-            lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", errors="replace"),
+        return _INVALID_BYTE.sub(
+            lambda invalid: bytes([ord(invalid[0]) & 0xFF]).decode("cp1252", errors="replace"),
             data.decode(errors="surrogateescape"),
         ).encode()
     encoding = _code_page(sample)
@@ -107,11 +107,11 @@ def _guess(name: str, data: bytes, notices: list[Notice]) -> bytes:
         choices = ", ".join(
             f"{page} ({word.decode(page, errors='replace')!r})"
             for page in _CODE_PAGES
-            if _decodes(sample, page)
+            if "\ufffd" not in sample.decode(page, errors="replace")
         )
         raise InputError(
-            f"{name} is not UTF-8, and has too few words to tell its encoding. Save it as UTF-8, "
-            f"or name the encoding with --encoding{f': {choices}' if choices else ''}."
+            f"{name} is not UTF-8, and has too little text to detect its encoding. Save it as "
+            f"UTF-8, or name the encoding with --encoding{f': {choices}' if choices else ''}."
         )
     message = f"{name} is not UTF-8 and was read as {encoding}."
     values = {"source": name, "encoding": encoding}
@@ -119,8 +119,8 @@ def _guess(name: str, data: bytes, notices: list[Notice]) -> bytes:
     return _recode(name, data, encoding)
 
 
-def _unusual_words(data: bytes) -> bytes:
-    """The cells with other than ASCII in them: digits would drown them in a statistical guess."""
+def _non_ascii_cells(data: bytes) -> bytes:
+    """The sample for guessing the encoding. Digits would outweigh the letters in a whole file."""
     words: dict[bytes, None] = {}
     for start in range(0, len(data), MEGABYTE):
         block = data[start : start + MEGABYTE]
@@ -141,14 +141,10 @@ def _code_page(sample: bytes) -> str | None:
     fitting = fitting if max(map(len, runs)) > 2 else []
     if len(fitting) == 1:
         return fitting[0]
-    # Korean uses only part of the Chinese range, which so many Chinese letters would leave.
+    # Hangul is a subrange of GB 18030. Ten distinct Chinese characters would rarely all be in it.
     if fitting == ["gb18030", "cp949"] and len(set(re.findall(_HANGUL, sample))) >= 10:
         return "cp949"
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=_CODE_PAGES, threshold=0.5).best()
     return best.encoding if best and best.coherence >= _LEAST_COHERENCE else None
-
-
-def _decodes(sample: bytes, encoding: str) -> bool:
-    return "\ufffd" not in sample.decode(encoding, errors="replace")
