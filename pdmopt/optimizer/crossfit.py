@@ -1,4 +1,4 @@
-"""Fitting a model fold by fold, so that no unit is forecast by a model that has seen it."""
+"""Cross-fitting: one model per fold, so that no life is forecast by a model that has seen it."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ class Folds:
         return Folds, (self.fleet, *self._arguments)
 
     def pair(self, fold: int) -> tuple[Fleet, Fleet]:
-        """The units to train on and to forecast, kept so that models can cache by them."""
+        """The lives to train on and to forecast, kept so that models can cache by them."""
         if self.count == 1:
             return self.fleet, self.fleet
         if fold not in self._pairs:
@@ -57,91 +57,92 @@ class Folds:
         return np.flatnonzero(self.of_unit < fold)
 
 
-def _fit_fold(folds: Folds, fold: int, recipe: FoldModelSpec) -> tuple[FoldModel, FloatArray]:
+def _fit_fold(folds: Folds, fold: int, spec: FoldModelSpec) -> tuple[FoldModel, FloatArray]:
     train, test = folds.pair(fold)
-    member = recipe.for_fold(fold).fit(train)
-    return member, odds_of(test, member)
+    model = spec.for_fold(fold).fit(train)
+    return model, odds_of(test, model)
 
 
 class CrossFit:
     """One model configuration, fitted on as many folds as have been asked for so far.
 
-    Any helpers begin on all folds at once.
+    A process pool begins on all folds at once.
 
     Args:
-        early: It is not needed yet, so a library that this process lacks is left to the helpers.
+        early: It is not needed yet, so this process does not import the model's library for it.
     """
 
     def __init__(
-        self, folds: Folds, recipe: FoldModelSpec, pool: ProcessPool, *, early: bool = False
+        self, folds: Folds, spec: FoldModelSpec, pool: ProcessPool, *, early: bool = False
     ) -> None:
         self._folds = folds
-        self.recipe = recipe
+        self.spec = spec
         self._pool = pool
-        self._task = recipe.task
+        self._task = spec.task
         self._calibrated = folds.count > 1
-        self._members: list[FoldModel] = []
+        self._fitted: list[FoldModel] = []
         timeline = folds.fleet.timeline
         self._labels = Labels(timeline, self._task)
         self._fold_of_row = folds.of_unit[timeline.unit_of_row]
         self._odds: FloatArray = np.zeros((timeline.n_rows, len(self._task.horizons)))
-        reserved = early and not is_loaded(recipe.model.name)
+        reserved = early and not is_loaded(spec.model.name)
         self._jobs = deque(
-            pool.submit(_fit_fold, folds, fold, recipe, reserved=reserved)
+            pool.submit(_fit_fold, folds, fold, spec, reserved=reserved)
             for fold in range(folds.count)
         )
 
     def fit_folds(self, count: int) -> None:
-        for fold in range(len(self._members), count):
-            member, odds = self._jobs.popleft().result()
+        for fold in range(len(self._fitted), count):
+            model, odds = self._jobs.popleft().result()
             self._odds[self._fold_of_row == fold] = odds
-            self._members.append(member)
+            self._fitted.append(model)
 
     def close(self) -> None:
-        """Give up the folds that are not fitted yet."""
+        """Cancel the folds that are not fitted yet."""
         for job in self._jobs:
             job.cancel()
 
     def forecast(self) -> Probabilities:
-        """For the units of the fitted folds. Each fold is calibrated on the other ones."""
-        fitted = self._fold_of_row < len(self._members)
+        """For the lives of the fitted folds. Each fold is calibrated on the other ones."""
+        fitted = self._fold_of_row < len(self._fitted)
         values = expit(self._odds)
-        for fold in range(len(self._members) if self._calibrated else 0):
+        for fold in range(len(self._fitted) if self._calibrated else 0):
             own = self._fold_of_row == fold
             values[own] = calibrate(self._odds[own], self._calibration(fitted & ~own))
         return Probabilities(self._task.horizons, values[fitted])
 
     def forecast_as_served(self) -> Probabilities:
         """Out of fold too, but all under the predictor's one calibration."""
-        if not self._calibrated:
+        calibration = self._without_members.calibration
+        if calibration is None:
             return self.forecast()
-        line = self._calibration(np.ones(len(self._odds), dtype=bool))
-        return Probabilities(self._task.horizons, calibrate(self._odds, line))
+        return Probabilities(self._task.horizons, calibrate(self._odds, calibration))
 
     def predictor(self) -> Predictor:
         return replace(self._without_members, members=[each.model for each in self._served])
 
     def begin_forecast(self, fleet: Fleet) -> Callable[[], Probabilities]:
-        """Set the helpers to work on the predictor's forecast, and give what waits for it."""
-        reserved = not is_loaded(self.recipe.model.name)
+        """Start the predictor's forecast in the pool. The function returned waits for it."""
+        reserved = not is_loaded(self.spec.model.name)
         submit = self._pool.submit
         jobs = [submit(odds_of, fleet, each, reserved=reserved) for each in self._served]
         return lambda: self._without_members.calibrated(np.mean([j.result() for j in jobs], axis=0))
 
     @property
     def is_plain(self) -> bool:
-        return issubclass(self.recipe.model, PlainModel)
+        return issubclass(self.spec.model, PlainModel)
 
     @cached_property
     def _served(self) -> list[FoldModel]:
-        whole = self.is_plain and len(self._members) > 1
-        return [self.recipe.fit(self._folds.fleet)] if whole else self._members
+        """The fold models; but a plain model is refitted on all lives, to give one limit."""
+        whole = self.is_plain and len(self._fitted) > 1
+        return [self.spec.fit(self._folds.fleet)] if whole else self._fitted
 
     @cached_property
     def _without_members(self) -> Predictor:
         everywhere = np.ones(len(self._odds), dtype=bool)
         calibration = self._calibration(everywhere) if self._calibrated else None
-        return Predictor([], self._task.horizons, calibration, self.recipe.count_samples)
+        return Predictor([], self._task.horizons, calibration, self.spec.count_samples)
 
     def _calibration(self, rows: np.ndarray) -> FloatArray:
         return fit_calibration(self._odds, self._labels, rows)

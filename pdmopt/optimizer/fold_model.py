@@ -1,11 +1,11 @@
-"""One fold's model: fitting it and forecasting with it, in this process or in a helper."""
+"""One fold's model: fitting it and forecasting with it, here or in the process pool."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 from pdmopt.archive import State
 from pdmopt.arrays import FloatArray
@@ -19,7 +19,7 @@ from pdmopt.parallel.threads import ThreadLimit
 
 @dataclass(frozen=True)
 class FoldModelSpec:
-    """All that a fit needs but its data."""
+    """Everything that a fit needs, except the data."""
 
     model: type[Model]
     params: Mapping[str, Any]
@@ -33,34 +33,33 @@ class FoldModelSpec:
     def fit(self, train: Fleet) -> FoldModel:
         # The limit reaches only the libraries that are loaded.
         load_library(self.model.name)
-        member = FoldModel(self)
-        member.model = self.model(self.params, self.task)
+        fold_model = FoldModel(self)
+        fold_model.model = self.model(self.params, self.task)
         with self.threads.applied():
-            member.model.fit(train)
-        return member
+            fold_model.model.fit(train)
+        return fold_model
 
 
 class FoldModel:
-    """A fitted model. It travels as its state, and is built again only where it is used."""
+    """A fitted model. It is pickled as its state, and rebuilt only when it is used."""
 
-    def __init__(self, recipe: FoldModelSpec, state: State | None = None) -> None:
-        self.recipe = recipe
+    def __init__(self, spec: FoldModelSpec, state: State | None = None) -> None:
+        self.spec = spec
         self._state = state
 
     def __reduce__(self) -> tuple[Any, ...]:
         saved: Any = self.model if self._state is None else None
-        return FoldModel, (self.recipe, self._state or saved.get_state())
+        return FoldModel, (self.spec, self._state or saved.get_state())
 
     @cached_property
     def model(self) -> Model:
-        restored: Any = self.recipe.model(self.recipe.params, self.recipe.task)
-        restored.set_state(self._state)
-        model: Model = restored
-        return model
+        restored = self.spec.model(self.spec.params, self.spec.task)
+        cast(Any, restored).set_state(self._state)
+        return restored
 
 
-def odds_of(fleet: Fleet, member: FoldModel) -> FloatArray:
-    model = member.model
-    recipe = member.recipe
-    with recipe.threads.applied():
-        return model_odds(model, fleet, recipe.task.horizons, count_samples=recipe.count_samples)
+def odds_of(fleet: Fleet, fold_model: FoldModel) -> FloatArray:
+    model = fold_model.model
+    spec = fold_model.spec
+    with spec.threads.applied():
+        return model_odds(model, fleet, spec.task.horizons, count_samples=spec.count_samples)

@@ -12,10 +12,11 @@ class Method:
 
     Attributes:
         folds: One fold means in-sample and uncalibrated.
-        smoothed: Use the blurred cost curve, not the raw one.
-        model_risk: On that curve, price failures mostly by their probability.
-        heavy_tail: As in revision 1, whose guard against luck this was.
-        allowance: Add one for luck to a trial's value.
+        phase_averaged: Average over shifts of the decision grid.
+        smoothed: Use the kernel-smoothed cost curve over the thresholds, not the raw one.
+        model_risk: On that curve, shrink the failure count towards the forecast's expected count.
+        heavy_tail: Give that expectation a heavy tail. Only studies of revision 1 do.
+        allowance: Add the selection penalty to a trial's value.
     """
 
     folds: int = 5
@@ -24,7 +25,6 @@ class Method:
     model_risk: bool = True
     heavy_tail: bool = False
     allowance: bool = True
-    sample_thresholds: bool = False
     max_failure_share: float | None = None
 
     @classmethod

@@ -18,7 +18,7 @@ from optuna.trial import FrozenTrial, TrialState
 # them, and cannot be joined to pdmopt's tables. No row is ever written to them directly.
 STUDIES_TABLE = ("studies", "study_id", "study_name")
 TRIALS_TABLE = ("trials", "trial_id", "study_id", "state")
-# Those that hold names which users choose, and those that Optuna fills last when it sets up.
+# The tables that hold names chosen by users, and those that Optuna fills last in a new database.
 NAMING_TABLES = ("studies", "trial_params")
 SET_UP_TABLES = ("version_info", "alembic_version")
 
@@ -26,7 +26,7 @@ _FIXED = "fixed_params"
 _NOTE_VERSION = "dashboard:note_ver"
 _NOTE = "dashboard:note_str:"
 _PLOT = "dashboard:plot_data:"
-_PIECE = 2045
+_PIECE = 2045  # the dashboard splits texts into attributes of this length
 
 
 def trial_id(trial: optuna.Trial | FrozenTrial) -> int:

@@ -1,4 +1,4 @@
-"""One tuning problem. It holds the training units alone, so trials cannot reach the others."""
+"""One tuning problem. It holds only the training lives, so no trial can see held-out ones."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.split import failing_machines
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.forecasts.task import REVISION, Task
-from pdmopt.models.registry import AGE_MODEL, Models
+from pdmopt.models.registry import AGE_MODEL
 from pdmopt.objectives.baselines import smoothed_best_age
 from pdmopt.objectives.estimand import Estimand
 from pdmopt.objectives.ledger import Ledger
@@ -27,16 +27,16 @@ from pdmopt.objectives.setting import Setting
 from pdmopt.optimizer.crossfit import CrossFit, Folds
 from pdmopt.optimizer.fold_model import FoldModelSpec
 from pdmopt.optimizer.method import Method
+from pdmopt.optimizer.search_config import SearchConfig
 from pdmopt.optimizer.selection_penalty import SelectionPenalty
 from pdmopt.optimizer.thresholds.fitting import FittedRule, fit_rule
 from pdmopt.parallel.pool import ProcessPool
 from pdmopt.parallel.threads import ThreadLimit, shared_limit
-from pdmopt.policies.base import AGE, Policy, Rule
+from pdmopt.policies.base import AGE, Rule
 from pdmopt.policies.by_age import AgePolicy
 
-_PRUNE_AFTER_FOLDS = (2, 3)
 _KEPT_FITS = 5
-_LIVES_FOR_AN_AGE = 4
+_MIN_LIVES_AT_AGE = 4
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Configuration:
 
 
 class Problem:
-    """`reserves` are those of its families that are tried only within a budget that is given."""
+    """Evaluates configurations on the training lives, and keeps the best fits for re-scoring."""
 
     def __init__(
         self,
@@ -62,47 +62,36 @@ class Problem:
         *,
         method: Method,
         estimand: Estimand,
-        models: Models,
-        model_names: tuple[str, ...],
-        policies: tuple[Policy, ...],
-        seed: int,
-        reserves: tuple[str, ...] = (),
+        search: SearchConfig | None = None,
         threads: ThreadLimit | None = None,
         pool: ProcessPool | None = None,
         revision: int = REVISION,
+        **search_fields: Any,
     ) -> None:
         self.fleet = fleet
         self.setting = setting
         self.method = method
         self.estimand = estimand
-        self.models = models
-        self.model_names = model_names
-        self.policies = policies
-        self.seed = seed
-        self.reserves = reserves
+        self.search = search or SearchConfig(**search_fields)
+        self.seed = self.search.seed
         self.threads = threads or ThreadLimit(1)
         self._pool = pool or ProcessPool()
         self.replay = self._replay_of(fleet)
-        self.folds = Folds(fleet, method.folds, seed)
-        self._needs_distribution = any(policy.needs_distribution for policy in policies)
+        self.folds = Folds(fleet, method.folds, self.seed)
+        self._needs_distribution = any(each.needs_distribution for each in self.search.policies)
         two_horizons = (setting.interval, 2 * setting.interval)
         widen = self._needs_distribution and len(setting.horizons) < 2
         horizons = two_horizons if widen else setting.horizons
-        self.task = Task(horizons, seed, revision, setting.ordering)
+        self.task = Task(horizons, self.seed, revision, setting.ordering)
         self._partial_replays: dict[int, Replay] = {}
         self._best_fits: dict[tuple[str, str], tuple[float, CrossFit]] = {}
         self._expected: dict[tuple[str, str], CrossFit] = {}
 
-    @property
-    def sampled_thresholds(self) -> list[str]:
-        sampled = (p for p in self.policies if self.method.sample_thresholds or not p.solvable)
-        return sorted({name for policy in sampled for name in policy.thresholds})
-
     def uses_pool_for(self, model: str) -> bool:
-        return bool(self._pool.count) and self.models.can_run_in_pool(model)
+        return bool(self._pool.count) and self.search.models.can_run_in_pool(model)
 
     def expect(self, configuration: Configuration) -> None:
-        """Let the helpers begin on a configuration that is yet to be evaluated."""
+        """Let the process pool begin on a configuration that is yet to be evaluated."""
         self._expected[configuration.key] = self._new_fit(configuration, early=True)
 
     def expect_nothing(self) -> None:
@@ -110,23 +99,23 @@ class Problem:
             self._expected.popitem()[1].close()
 
     def evaluate(
-        self, configuration: Configuration, give_up: Callable[[int, float], bool] | None = None
+        self, configuration: Configuration, should_prune: Callable[[int, float], bool] | None = None
     ) -> FittedRule | None:
-        """The best rule for this configuration, or None if `give_up(folds, value)` said so."""
+        """The best rule for this configuration, or None if `should_prune(folds, value)`."""
         fit = self._expected.pop(configuration.key, None) or self._new_fit(configuration)
-        with closing(fit), fit.recipe.threads.applied():
-            for count in _PRUNE_AFTER_FOLDS:
-                if give_up is None or count >= self.method.folds:
+        with closing(fit), fit.spec.threads.applied():
+            for count in self.search.prune_after:
+                if should_prune is None or count >= self.method.folds:
                     break
                 fit.fit_folds(count)
                 partial = self._best_rule(
                     fit.forecast(), self._partial_replay(count), configuration
                 )
-                if give_up(count, partial.value):
+                if should_prune(count, partial.value):
                     return None
             fit.fit_folds(self.method.folds)
             best = self._best_rule(fit.forecast(), self.replay, configuration, self.folds.of_unit)
-        best = self._with_allowance(self._on_the_calendar(best, configuration), configuration)
+        best = self._penalized(self._as_age_rule(best, configuration), configuration)
         self._keep(configuration, best.value, fit)
         return best
 
@@ -157,11 +146,7 @@ class Problem:
             self.setting,
             method=replace(self.method, folds=folds),
             estimand=self.estimand,
-            models=self.models,
-            model_names=self.model_names,
-            policies=self.policies,
-            seed=self.seed,
-            reserves=self.reserves,
+            search=self.search,
             threads=self.threads,
             pool=self._pool,
             revision=self.task.revision,
@@ -171,20 +156,20 @@ class Problem:
         """A rule from what a trial stored; by default of the study's first policy."""
         if AGE in thresholds:
             return Rule(AgePolicy(), {AGE: thresholds[AGE]})
-        found = next(each for each in self.policies if policy in (None, each.name))
+        found = next(each for each in self.search.policies if policy in (None, each.name))
         chosen = {name: thresholds[name] for name in found.thresholds}
         return Rule(found, found.fit(forecast, self.replay) | chosen)
 
     def _new_fit(self, configuration: Configuration, *, early: bool = False) -> CrossFit:
-        shared = self.uses_pool_for(configuration.model)
-        recipe = FoldModelSpec(
-            self.models.find(configuration.model),
+        pooled = self.uses_pool_for(configuration.model)
+        spec = FoldModelSpec(
+            self.search.models.find(configuration.model),
             configuration.params,
             self.task,
             count_samples=self.method.folds == 1 and not self._needs_distribution,
-            threads=shared_limit(1) if shared else self.threads,
+            threads=shared_limit(1) if pooled else self.threads,
         )
-        return CrossFit(self.folds, recipe, self._pool if shared else ProcessPool(), early=early)
+        return CrossFit(self.folds, spec, self._pool if pooled else ProcessPool(), early=early)
 
     def _best_rule(
         self,
@@ -196,20 +181,20 @@ class Problem:
         given = tried.thresholds
         rules = [
             fit_rule(each, forecast, replay, self.method, given=given, fold_of_unit=fold_of_unit)
-            for each in self.policies
+            for each in self.search.policies
         ]
         rank = attrgetter("rank")
         by_fold = zip(*(each.without_fold for each in rules), strict=True)
         without_fold = tuple(min(each, key=rank) for each in by_fold)
         return replace(min(rules, key=rank), without_fold=without_fold)
 
-    def _on_the_calendar(self, fitted: FittedRule, tried: Configuration) -> FittedRule:
-        """The age family is valued as any other, but its rule is the best age itself.
+    def _as_age_rule(self, fitted: FittedRule, tried: Configuration) -> FittedRule:
+        """The age family is scored like any other, but its rule is the best age itself.
 
-        A threshold on its forecast would wait for a reading of that age. Only a cap on failures
-        needs that threshold.
+        A threshold on its forecast would act only once a reading of that age has come in. That
+        threshold is kept only where it is needed to meet a cap on failures.
         """
-        by_age = tried.model == AGE_MODEL and self.models.is_built_in(AGE_MODEL)
+        by_age = tried.model == AGE_MODEL and self.search.models.is_built_in(AGE_MODEL)
         if not by_age or self.method.max_failure_share is not None:
             return fitted
         lives = self.fleet.timeline.as_read()
@@ -218,18 +203,18 @@ class Problem:
         def at_best_age(each: FittedRule, left_out: int) -> FittedRule:
             others = lives.select(np.flatnonzero(folds != left_out))
             age = smoothed_best_age(Ledger(others, self.setting, self.estimand))
-            # An age that hardly any unit reached only spares the last of them by hindsight.
-            shown = (others.end_time >= age).sum() >= _LIVES_FOR_AN_AGE
-            return replace(each, rule=Rule(AgePolicy(), {AGE: age if shown else 0.0}))
+            # An age that hardly any life reached is overfitted. Age 0 means run to failure.
+            supported = (others.end_time >= age).sum() >= _MIN_LIVES_AT_AGE
+            return replace(each, rule=Rule(AgePolicy(), {AGE: age if supported else 0.0}))
 
         parts = tuple(at_best_age(each, fold) for fold, each in enumerate(fitted.without_fold))
         return replace(at_best_age(fitted, -1), without_fold=parts)
 
-    def _with_allowance(self, fitted: FittedRule, tried: Configuration) -> FittedRule:
+    def _penalized(self, fitted: FittedRule, tried: Configuration) -> FittedRule:
         if not self.method.allowance:
             return fitted
-        allowance = SelectionPenalty(self.replay.ledger, self.models, self.model_names)
-        return allowance.charged(fitted, tried.model, tried.params)
+        penalty = SelectionPenalty(self.replay.ledger, self.search)
+        return penalty.added_to(fitted, tried.model, tried.params)
 
     def _replay_of(self, fleet: Fleet) -> Replay:
         averaged = self.method.phase_averaged
@@ -242,7 +227,7 @@ class Problem:
         return self._partial_replays[count]
 
     def _keep(self, configuration: Configuration, value: float, fit: CrossFit) -> None:
-        """Hold on to the fits that re-scoring will want: the best, and each family's best."""
+        """Keep the fits that re-scoring will need: the best few, and each family's best."""
         self._best_fits[configuration.key] = (value, fit)
         ranked = sorted(self._best_fits, key=lambda key: self._best_fits[key][0])
         family_best = {key[0]: key for key in reversed(ranked)}

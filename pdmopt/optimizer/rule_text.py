@@ -1,4 +1,4 @@
-"""A winner's rule in an engineer's words. A plain model's is in the user's own units."""
+"""A rule in words. For a plain model it is a limit on the sensor or the age itself."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""A whole search in memory, which gives the trials that one worker would."""
+"""Running one trial, and a whole search in memory."""
 
 import math
 
@@ -6,48 +6,70 @@ import optuna
 from optuna.trial import FrozenTrial, TrialState
 
 from pdmopt.optimizer import trials
-from pdmopt.optimizer.problem import Problem
-from pdmopt.optimizer.stopping import is_exhausted
+from pdmopt.optimizer.problem import Configuration, Problem
+from pdmopt.optimizer.stopping import is_exhausted, spent
+from pdmopt.optimizer.thresholds.fitting import FittedRule
 from pdmopt.options.search import DEFAULT_TRIALS
 
-# As many trials in a row may raise before the search gives up.
-_MOST_ERRORS = 20
+_MAX_ERRORS_IN_A_ROW = 20
+
+
+def evaluate_trial(
+    problem: Problem,
+    trial: optuna.Trial,
+    configuration: Configuration,
+    *,
+    defaults: bool,
+    storage_errors: tuple[type[BaseException], ...] = (),
+) -> FittedRule | None:
+    """Fit and score a trial's configuration. The result is None if the trial was pruned.
+
+    Args:
+        defaults: The trial tries a family's defaults, so it is never pruned.
+        storage_errors: If the pruner raises one of these, the trial goes on. Pruning only saves
+            time, so it is not worth waiting for a database.
+    """
+
+    def should_prune(folds: int, value: float) -> bool:
+        try:
+            trial.report(value, folds)
+            return not defaults and trial.should_prune()
+        except storage_errors:
+            return False
+
+    fitted = problem.evaluate(configuration, should_prune)
+    if fitted is not None and not math.isfinite(fitted.value):
+        raise ValueError("no life-cycle is seen to end under its decisions")
+    return fitted
+
+
+def try_trial(problem: Problem, trial: optuna.Trial, *, defaults: bool) -> float | None:
+    """Draw, evaluate and record a trial. A worker takes these steps itself, with retries."""
+    configuration = trials.draw(problem, trial, defaults=defaults)
+    fitted = evaluate_trial(problem, trial, configuration, defaults=defaults)
+    if fitted is None:
+        return None
+    trials.record(problem, trial, fitted)
+    return fitted.value
 
 
 def search(problem: Problem, budget: int | None) -> list[FrozenTrial]:
-    """`budget` counts the complete and the pruned trials; None is a search without `--trials`."""
-    study = optuna.create_study(pruner=trials.make_pruner())
-    names = [name for name in problem.model_names if budget or name not in problem.reserves]
-    study.add_trials(map(trials.first_trial, names[:budget]))
-    done = errors = number = 0
-    while done < (budget or DEFAULT_TRIALS) and errors < _MOST_ERRORS:
+    """The trials that a single worker would run with `--trials budget`, or None without it."""
+    config = problem.search
+    study = optuna.create_study(pruner=config.pruner())
+    study.add_trials(map(trials.first_trial, config.first_families(budgeted=bool(budget))[:budget]))
+    errors = number = 0
+    while spent(study.trials) < (budget or DEFAULT_TRIALS) and errors < _MAX_ERRORS_IN_A_ROW:
         if budget is None and is_exhausted(study.trials):
             break
-        study.sampler = trials.make_sampler(problem, number)
+        study.sampler = config.sampler(number)
         trial = study.ask()
         try:
             value = try_trial(problem, trial, defaults=trials.tries_defaults(study.trials[number]))
             study.tell(trial, value, TrialState.PRUNED if value is None else None)
-            done = done + 1
             errors = 0
         except Exception:  # a model may raise anything, and the search must go on
             study.tell(trial, state=TrialState.FAIL)
             errors += 1
         number += 1
     return study.trials
-
-
-def try_trial(problem: Problem, trial: optuna.Trial, *, defaults: bool) -> float | None:
-    """None if the trial was pruned."""
-
-    def give_up(folds: int, value: float) -> bool:
-        trial.report(value, folds)
-        return not defaults and trial.should_prune()
-
-    fitted = problem.evaluate(trials.draw(problem, trial, defaults=defaults), give_up)
-    if fitted is None:
-        return None
-    if not math.isfinite(fitted.value):
-        raise ValueError("no life-cycle is seen to end under its decisions")
-    trials.record(problem, trial, fitted)
-    return fitted.value

@@ -1,4 +1,4 @@
-"""Ending a search that was given no budget, once more trials are unlikely to help."""
+"""Early stopping: ending a search without a budget, once more trials are unlikely to help."""
 
 from collections.abc import Sequence
 
@@ -6,8 +6,8 @@ from optuna.trial import FrozenTrial, TrialState
 
 from pdmopt.optimizer.trials import excess_of, ranked, tries_defaults
 
-# Sampled trials in a row that bring no clear gain: while defaults lead, and once searching has
-# been seen to pay.
+# Stop after this many sampled trials in a row without a clear gain. The second number applies once
+# a sampled trial has clearly beaten the defaults.
 _PATIENCE = 5
 _PATIENCE_AFTER_A_GAIN = 10
 _CLEAR_GAIN = 0.1
@@ -15,7 +15,7 @@ _SPENT = (TrialState.COMPLETE, TrialState.PRUNED)
 
 
 def spent(trials: Sequence[FrozenTrial]) -> int:
-    """How many count against a budget."""
+    """How many of the trials count against a budget."""
     return sum(trial.state in _SPENT for trial in trials)
 
 
@@ -40,6 +40,6 @@ def _clearly_beats(trial: FrozenTrial, leader: FrozenTrial) -> bool:
 
 
 def budget_to_repeat(trials: Sequence[FrozenTrial], reserves: Sequence[str]) -> int | None:
-    """The `--trials` that gives this search again; None if it went on without its reserves."""
+    """The `--trials` that repeats this search; None if it sampled without the slow families."""
     skipped = set(reserves) - {trial.params.get("model") for trial in trials}
     return None if skipped and not all(map(tries_defaults, trials)) else spent(trials)

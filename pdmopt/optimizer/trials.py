@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import optuna
 from optuna.distributions import (
     BaseDistribution,
@@ -16,22 +15,19 @@ from optuna.distributions import (
 )
 from optuna.trial import BaseTrial, FixedTrial, FrozenTrial, TrialState
 
-from pdmopt.models.registry import PLAIN_MODELS, SLOW_MODELS
 from pdmopt.optimizer.optuna_internals import queued_trial, set_param
 from pdmopt.optimizer.problem import Configuration, Problem
+from pdmopt.optimizer.search_config import SearchConfig
 from pdmopt.optimizer.thresholds.fitting import FittedRule
 from pdmopt.policies.base import AGE
 
-_SAMPLED_RANGE = (1e-4, 1.0)
-_SLOW_SHARE = 0.15
-_OUTCLASSED = 2.5
 _CAP = "max_failure_share"
 
 
 class _FamilySpace:
     """A trial whose parameters are named `model.parameter`, so that families never clash.
 
-    It answers with the `defaults`, and leaves any other parameter to the trial.
+    A parameter that is in `defaults` gets that value. The trial samples any other.
     """
 
     def __init__(
@@ -70,88 +66,12 @@ class _FamilySpace:
         return self._defaults[name]
 
 
-class _Sampler(optuna.samplers.TPESampler):
-    """TPE over the sampled parameters only, and over the families that are worth a trial.
-
-    Attributes:
-        solved: The parameters that are results, not choices.
-        built_in: The families whose defaults are known to be fair.
-        fixed: Those with nothing to sample.
-        reserves: Those that wait for a trial with their defaults.
-    """
-
-    solved: frozenset[str] = frozenset()
-    built_in: frozenset[str] = frozenset()
-    fixed: frozenset[str] = frozenset()
-    reserves: frozenset[str] = frozenset()
-
-    def infer_relative_search_space(
-        self, study: optuna.Study, trial: FrozenTrial
-    ) -> dict[str, BaseDistribution]:
-        space = super().infer_relative_search_space(study, trial)
-        return {name: values for name, values in space.items() if name not in self.solved}
-
-    def sample_relative(
-        self, study: optuna.Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
-    ) -> dict[str, Any]:
-        params = super().sample_relative(study, trial, search_space)
-        if "model" in params:
-            params["model"] = self._worth_trying(study, params["model"])
-        return params
-
-    def sample_independent(
-        self,
-        study: optuna.Study,
-        trial: FrozenTrial,
-        param_name: str,
-        param_distribution: BaseDistribution,
-    ) -> Any:
-        value = super().sample_independent(study, trial, param_name, param_distribution)
-        return self._worth_trying(study, value) if param_name == "model" else value
-
-    def _worth_trying(self, study: optuna.Study, model: str) -> str:
-        """The family, or else the best one that is not barred."""
-        trials = study.get_trials(deepcopy=False)
-        names = dict.fromkeys([model, *(each.params["model"] for each in ranked(trials))])
-        return next((name for name in names if not self._barred(name, trials)), model)
-
-    def _barred(self, model: str, trials: list[FrozenTrial]) -> bool:
-        own = [trial for trial in trials if trial.params.get("model") == model]
-        states = [trial.state for trial in own]
-        if model in self.fixed or (model in self.reserves and not own):
-            return True
-        # TPE cannot see failed trials, so a family that only fails would always look unexplored.
-        if states.count(TrialState.FAIL) >= 2 and TrialState.COMPLETE not in states:
-            return True
-        # Nor does it know what a trial costs.
-        slow = model in SLOW_MODELS and len(states) >= _SLOW_SHARE * len(trials)
-        return slow or (model in self.built_in and _is_outclassed(ranked(own), ranked(trials)))
-
-
-def _is_outclassed(own: list[FrozenTrial], every: list[FrozenTrial]) -> bool:
-    """Whether a family is too far behind for tuning to help."""
-    return bool(own) and (own[0].value or 0.0) > _OUTCLASSED * abs(every[0].value or 0.0)
-
-
 def make_sampler(problem: Problem, trial_number: int | None) -> optuna.samplers.BaseSampler:
-    """A sampler seeded by the trial's number: repeatable, and different for every worker."""
-    seed = None
-    if trial_number is not None:
-        seed = int(np.random.SeedSequence([problem.seed, trial_number]).generate_state(1)[0])
-    sampler = _Sampler(
-        seed=seed, multivariate=True, group=True, n_startup_trials=max(len(problem.model_names), 5)
-    )
-    thresholds = {name for policy in problem.policies for name in policy.thresholds}
-    sampler.solved = frozenset({"policy", AGE, *thresholds} - set(problem.sampled_thresholds))
-    if not problem.sampled_thresholds:
-        sampler.built_in = frozenset(filter(problem.models.is_built_in, problem.model_names))
-        sampler.fixed = sampler.built_in & set(PLAIN_MODELS)
-    sampler.reserves = frozenset(problem.reserves)
-    return sampler
+    return problem.search.sampler(trial_number)
 
 
 def make_pruner() -> optuna.pruners.BasePruner:
-    return optuna.pruners.MedianPruner(n_startup_trials=3)
+    return SearchConfig.pruner()
 
 
 def first_trial(model: str) -> FrozenTrial:
@@ -165,13 +85,14 @@ def tries_defaults(trial: FrozenTrial) -> bool:
 
 def draw(problem: Problem, trial: BaseTrial, *, defaults: bool = False) -> Configuration:
     """The trial's configuration. Drawing again from the same trial gives the same one."""
-    name = trial.suggest_categorical("model", problem.model_names)
-    model = problem.models.find(name)
-    known = problem.models.defaults(name) if defaults else {}
+    search = problem.search
+    name = trial.suggest_categorical("model", search.model_names)
+    model = search.models.find(name)
+    known = search.models.defaults(name) if defaults else {}
     params = model.suggest(_FamilySpace(trial, name, known, problem.task.revision))
     thresholds = {
-        key: trial.suggest_float(key, *_SAMPLED_RANGE, log=True)
-        for key in problem.sampled_thresholds
+        key: trial.suggest_float(key, *search.threshold_range, log=True)
+        for key in search.sampled_thresholds
     }
     return Configuration(name, params, thresholds)
 
@@ -182,11 +103,12 @@ def configuration_of(problem: Problem, trial: FrozenTrial) -> Configuration:
 
 def record(problem: Problem, trial: optuna.Trial, fitted: FittedRule) -> None:
     """Store the solved values as real parameters, so that Optuna's tools show them."""
-    if len(problem.policies) > 1 and fitted.rule.policy in problem.policies:
-        names = [policy.name for policy in problem.policies]
+    search = problem.search
+    if len(search.policies) > 1 and fitted.rule.policy in search.policies:
+        names = [policy.name for policy in search.policies]
         set_param(trial, "policy", fitted.rule.policy.name, CategoricalDistribution(names))
     for name, value in fitted.rule.thresholds.items():
-        if name not in problem.sampled_thresholds:
+        if name not in search.sampled_thresholds:
             highest = problem.fleet.timeline.end_time.max() if name == AGE else 1.0
             set_param(trial, name, value, FloatDistribution(0.0, max(float(highest), value)))
     trial.set_user_attr("cost_rate", fitted.cost_rate)
@@ -206,11 +128,12 @@ def reason_of(error: Exception) -> str:
 
 
 def excess_of(trial: FrozenTrial) -> float:
+    """By how much the trial's failure share exceeds `--max-failure-share`."""
     return trial.constraints.get(_CAP, 0.0)
 
 
 def ranked(trials: Iterable[FrozenTrial]) -> list[FrozenTrial]:
-    """The complete trials of pdmopt's objective, best first; those within the cap lead."""
+    """The complete trials of pdmopt's objective, best first: by excess, then by value."""
     complete = (t for t in trials if t.state == TrialState.COMPLETE and "cost_rate" in t.user_attrs)
     return sorted(
         complete, key=lambda t: (excess_of(t), math.inf if t.value is None else t.value, t.number)

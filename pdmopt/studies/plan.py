@@ -19,6 +19,7 @@ from pdmopt.objectives.estimand import Estimand, Metric
 from pdmopt.objectives.setting import Setting
 from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.problem import Problem
+from pdmopt.optimizer.search_config import SearchConfig
 from pdmopt.options.costs import RateOption
 from pdmopt.options.declaration import flag
 from pdmopt.options.reading import ReadOptions
@@ -32,7 +33,7 @@ from pdmopt.validation.assessment import DataAssessment
 
 
 class Plan(BaseModel):
-    """All that decides what a trial computes.
+    """Everything that determines what a trial computes.
 
     Attributes:
         source: The data's file name, for people to read.
@@ -40,7 +41,7 @@ class Plan(BaseModel):
         sensors: The columns that models may use: all but the `leaks`.
         model_versions: A hash of each model that the user passed in, to notice a change to it.
         assessment: None for a study of format version 1.
-        reserves: Those of the `models` that are tried only within a budget that is given.
+        reserves: The slow `models`, which are tried only if the user gives a budget.
         revision: Of the built-in models, their search spaces and the objective.
         reading_notices: What was skipped, guessed or repaired when the data was read.
     """
@@ -114,14 +115,13 @@ class Plan(BaseModel):
 
     @property
     def method(self) -> Method:
-        robust = self.objective == "cross-fitted"
+        cross_fitted = self.objective == "cross-fitted"
         return Method(
             folds=self.folds,
-            phase_averaged=robust,
-            smoothed=robust,
+            phase_averaged=cross_fitted,
+            smoothed=cross_fitted,
             heavy_tail=self.revision < 2,
-            allowance=self.revision >= 2 and robust and self.thresholds == "solved",
-            sample_thresholds=self.thresholds == "sampled",
+            allowance=self.revision >= 2 and cross_fitted and self.thresholds == "solved",
             max_failure_share=self.max_failure_share,
         )
 
@@ -129,7 +129,7 @@ class Plan(BaseModel):
         return stored_policy(name, self.setting, self.rate_option)
 
     def split(self, fleet: Fleet) -> tuple[Fleet, Fleet | None]:
-        """The training and the held-out units, with the plan's sensors."""
+        """The training and the held-out lives, with the plan's sensors."""
         held = np.isin(fleet.timeline.machines, self.holdout_units)
         fleet = fleet if self.estimand.credits_failure_row else fleet.before_failure()
         train = fleet.select(np.flatnonzero(~held)).keep(self.sensors)
@@ -138,16 +138,20 @@ class Plan(BaseModel):
     def problem(
         self, train: Fleet, models: Models, threads: int, pool: ProcessPool | None = None
     ) -> Problem:
-        return Problem(
-            train,
-            self.setting,
-            method=self.method,
-            estimand=self.estimand,
+        search = SearchConfig(
             models=models,
             model_names=self.models,
             policies=tuple(map(self.policy, self.policies)),
             seed=self.seed,
             reserves=self.reserves,
+            sample_thresholds=self.thresholds == "sampled",
+        )
+        return Problem(
+            train,
+            self.setting,
+            method=self.method,
+            estimand=self.estimand,
+            search=search,
             threads=ThreadLimit(threads),
             pool=pool,
             revision=self.revision,

@@ -1,4 +1,4 @@
-"""Setting helpers to work on a new study's first trials while its database is being opened."""
+"""Prefetching: the process pool starts on a new study's trials while the database opens."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ class Prefetch:
 
 
 def prefetch(submission: Submission, pool: ProcessPool) -> Prefetch | None:
-    """None if the request brings no data, or is to have no helpers."""
+    """None if the request brings no data, or gets no process pool."""
     plan = submission.plan
     options = submission.options
     if plan is None or submission.fleet is None:
@@ -30,19 +30,19 @@ def prefetch(submission: Submission, pool: ProcessPool) -> Prefetch | None:
         return None
     train, holdout = plan.split(submission.fleet)
     problem = plan.problem(train, submission.models, threads_of(plan, submission), pool)
-    budgeted = options.trials or options.timeout
-    names = [name for name in plan.models if budgeted or name not in plan.reserves]
+    names = problem.search.first_families(budgeted=bool(options.trials or options.timeout))
     for name in filter(problem.uses_pool_for, names[: options.trials]):
         problem.expect(Configuration(name, submission.models.defaults(name)))
     return Prefetch(plan, problem, holdout)
 
 
 def provide_pool(pool: ProcessPool, plan: Plan, submission: Submission) -> None:
-    """Several workers share the cores among themselves, and get none."""
+    """Start the pool's processes. Several workers already fill the cores, so they get none."""
     options = submission.options
     models = list(filter(submission.models.can_run_in_pool, plan.models))
-    most = useful_pool_size(plan.n_rows, len(plan.sensors), options.trials)
-    most *= bool(models) and options.workers == 1
+    most = 0
+    if models and options.workers == 1:
+        most = useful_pool_size(plan.n_rows, len(plan.sensors), options.trials)
     start_pool(pool, most, cores=options.threads, folds=plan.folds, models=models)
 
 

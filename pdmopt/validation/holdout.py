@@ -45,7 +45,7 @@ class Winner:
 
     @property
     def uses_no_sensor(self) -> bool:
-        return issubclass(self.fit.recipe.model, AgeRule)
+        return issubclass(self.fit.spec.model, AgeRule)
 
     def in_words(self, setting: Setting, unit: str) -> str:
         # Other models' words need no predictor, whose library may take a second to load.
@@ -96,7 +96,7 @@ class _Judge:
 
     def candidate(self, trial: FrozenTrial, fitted: Winner, best: Cycles | None) -> Candidate:
         problem = self.problem
-        candidate = Candidate.of(trial, problem.estimand.metric, problem.policies[0].name)
+        candidate = Candidate.of(trial, problem.estimand.metric, problem.search.policies[0].name)
         words = fitted.in_words(problem.setting, self._unit)
         candidate = candidate.model_copy(update={"rule": words})
         real = fitted.rule.cycles(fitted.judged_forecast, self.real)
@@ -193,7 +193,7 @@ def rescore(
     verdict = None
     if assessment:
         groups = (
-            nested_outer_folds(problem, budget_to_repeat(trials, problem.reserves))
+            nested_outer_folds(problem, budget_to_repeat(trials, problem.search.reserves))
             if nested
             else outer_folds(problem, ranking)
         )

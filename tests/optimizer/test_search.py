@@ -1,4 +1,4 @@
-"""Which trials a search runs, when it stops, and what a winner must earn."""
+"""Which trials a search runs, when it stops, and the selection penalty."""
 
 import json
 import zipfile
@@ -10,7 +10,6 @@ import pdmopt
 from pdmopt.forecasts.task import REVISION
 from pdmopt.optimizer.problem import Configuration
 from pdmopt.optimizer.search import search
-from pdmopt.optimizer.trials import make_sampler
 from pdmopt.studies.submission import prepare
 from tests.support import COSTS, small_frame
 
@@ -48,27 +47,27 @@ def test_without_a_budget_it_stops_says_so_and_leaves_the_slow_families_for_late
     assert "exp" in longer["families"] and not longer["stopped_early"]
 
 
-def test_tuned_settings_owe_a_part_of_a_failure_which_shrinks_with_the_fleet():
-    def owed(frame, **changed):
+def test_the_selection_penalty_is_a_share_of_a_failure_and_shrinks_with_the_fleet():
+    def penalty(frame, **changed):
         problem = problem_of({"model": "kernel", "holdout": 0}, frame)
-        params = problem.models.find("kernel").defaults | changed
+        params = problem.search.models.find("kernel").defaults | changed
         fitted = problem.evaluate(Configuration("kernel", params))
         perfect = problem.replay.ledger.perfect.cost_rate
         assert (1 + fitted.value) * perfect == pytest.approx(fitted.cost_rate + fitted.allowance)
         return fitted.allowance
 
     one_failure = 900 / FRAME.groupby("unit").time.max().sum()
-    assert owed(FRAME) == 0
-    assert 0.1 * one_failure < owed(FRAME, gamma=0.1001) < one_failure
-    assert owed(small_frame(100), gamma=0.1001) < owed(FRAME, gamma=0.1001) / 2
+    assert penalty(FRAME) == 0
+    assert 0.1 * one_failure < penalty(FRAME, gamma=0.1001) < one_failure
+    assert penalty(small_frame(100), gamma=0.1001) < penalty(FRAME, gamma=0.1001) / 2
 
 
 @pytest.mark.parametrize(("behind", "tried_again"), [(1.1, True), (3.0, False)])
 def test_a_family_far_behind_gets_no_second_trial(behind, tried_again):
     problem, drawn = problem_of({"model": ["kernel", "gnb"]}), set()
-    choices = {"model": optuna.distributions.CategoricalDistribution(problem.model_names)}
+    choices = {"model": optuna.distributions.CategoricalDistribution(problem.search.model_names)}
     for number in range(12):
-        study = optuna.create_study(sampler=make_sampler(problem, number))
+        study = optuna.create_study(sampler=problem.search.sampler(number))
         for model, m in (("kernel", 0.1), ("gnb", 0.1 * behind)):
             done = {"params": {"model": model}, "value": m, "user_attrs": {"cost_rate": 1 + m}}
             study.add_trial(optuna.create_trial(distributions=choices, **done))

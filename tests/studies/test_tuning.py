@@ -6,7 +6,6 @@ import pytest
 
 import pdmopt
 from pdmopt.models.base import Configured
-from pdmopt.optimizer.trials import make_sampler
 from pdmopt.studies.submission import prepare
 from tests.support import COSTS, ORDERING, small_frame
 
@@ -101,7 +100,7 @@ def test_the_sampler_models_a_threshold_only_if_it_is_sampled(storage, mode, mod
     submission = prepare(FRAME, COSTS | {"model": "kernel", "thresholds": mode})
     problem = submission.plan.problem(submission.fleet, submission.models, 1)
     study = optuna.load_study(study_name="s", storage=storage)
-    space = make_sampler(problem, 0).infer_relative_search_space(study, study.trials[-1])
+    space = problem.search.sampler(0).infer_relative_search_space(study, study.trials[-1])
     assert "kernel.gamma" in space
     assert ("p_thres" in space) == modelled
 
