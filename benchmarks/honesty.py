@@ -64,7 +64,7 @@ def study(given: dict) -> tuple[Outcome, pdmopt.Advisor]:
         trials = search(problem, given.get("trials"))
         found = conclude("simulated", plan, problem, held_out, trials, top=1)
     bundle = unpack_bundle(found.parts["bundle"], submission.models, "The bundle")
-    return found.evidence.outcome, pdmopt.Advisor(bundle)
+    return found.study.outcome, pdmopt.Advisor(bundle)
 
 
 def draw(recording: Recording, wear: Wear, seed: int, options=QUICK, new_units=500) -> Draw | None:

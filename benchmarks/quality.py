@@ -114,17 +114,15 @@ def _one_fit(
     untuned: bool,
 ) -> Cycles:
     """The blend with its defaults, and the threshold that the method picks."""
-    submission = prepare(train, case.costs | {"holdout": 0})
+    submission = prepare(train, case.costs | {"holdout": 0, "model": "blend"})
     setting, models = submission.plan.setting, submission.models
+    policy = find_policy("threshold", setting)
     problem = Problem(
         submission.plan.split(submission.fleet)[0],
         setting,
         method=method,
         estimand=submission.plan.estimand,
-        models=models,
-        model_names=("blend",),
-        policies=(find_policy("threshold", setting),),
-        seed=0,
+        search=replace(submission.plan.search_config(models), policies=(policy,)),
     )
     configuration = Configuration("blend", models.find("blend").defaults)
     rule = problem.evaluate(configuration).rule

@@ -62,18 +62,17 @@ class Problem:
         *,
         method: Method,
         estimand: Estimand,
-        search: SearchConfig | None = None,
+        search: SearchConfig,
         threads: ThreadLimit | None = None,
         pool: ProcessPool | None = None,
         revision: int = REVISION,
-        **search_fields: Any,
     ) -> None:
         self.fleet = fleet
         self.setting = setting
         self.method = method
         self.estimand = estimand
-        self.search = search or SearchConfig(**search_fields)
-        self.seed = self.search.seed
+        self.search = search
+        self.seed = search.seed
         self.threads = threads or ThreadLimit(1)
         self._pool = pool or ProcessPool()
         self.replay = self._replay_of(fleet)

@@ -39,11 +39,11 @@ def evaluate_trial(
 
     fitted = problem.evaluate(configuration, should_prune)
     if fitted is not None and not math.isfinite(fitted.value):
-        raise ValueError("no life-cycle is seen to end under its decisions")
+        raise ValueError("the records show no complete life-cycle under this trial's rule")
     return fitted
 
 
-def try_trial(problem: Problem, trial: optuna.Trial, *, defaults: bool) -> float | None:
+def run_trial(problem: Problem, trial: optuna.Trial, *, defaults: bool) -> float | None:
     """Draw, evaluate and record a trial. A worker takes these steps itself, with retries."""
     configuration = trials.draw(problem, trial, defaults=defaults)
     fitted = evaluate_trial(problem, trial, configuration, defaults=defaults)
@@ -54,18 +54,20 @@ def try_trial(problem: Problem, trial: optuna.Trial, *, defaults: bool) -> float
 
 
 def search(problem: Problem, budget: int | None) -> list[FrozenTrial]:
-    """The trials that a single worker would run with `--trials budget`, or None without it."""
+    """The trials that a single worker would run with `--trials budget`. None stops early."""
     config = problem.search
     study = optuna.create_study(pruner=config.pruner())
-    study.add_trials(map(trials.first_trial, config.first_families(budgeted=bool(budget))[:budget]))
-    errors = number = 0
+    families = config.first_families(budgeted=bool(budget))
+    study.add_trials(map(trials.first_trial, families[:budget]))
+    errors = 0
+    number = 0
     while spent(study.trials) < (budget or DEFAULT_TRIALS) and errors < _MAX_ERRORS_IN_A_ROW:
         if budget is None and is_exhausted(study.trials):
             break
         study.sampler = config.sampler(number)
         trial = study.ask()
         try:
-            value = try_trial(problem, trial, defaults=trials.tries_defaults(study.trials[number]))
+            value = run_trial(problem, trial, defaults=trials.tries_defaults(study.trials[number]))
             study.tell(trial, value, TrialState.PRUNED if value is None else None)
             errors = 0
         except Exception:  # a model may raise anything, and the search must go on

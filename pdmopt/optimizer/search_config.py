@@ -14,8 +14,6 @@ if TYPE_CHECKING:  # Optuna is imported late, so that the process pool can start
     from optuna.pruners import BasePruner
     from optuna.samplers import BaseSampler
 
-_TRIALS_BEFORE_PRUNING = 3
-
 
 @dataclass(frozen=True, kw_only=True)
 class SearchConfig:
@@ -57,8 +55,7 @@ class SearchConfig:
         seeds = np.random.SeedSequence([self.seed, trial_number])
         return FamilySampler(self, seed=int(seeds.generate_state(1)[0]))
 
-    @staticmethod
-    def pruner() -> BasePruner:
+    def pruner(self) -> BasePruner:
         from optuna.pruners import MedianPruner
 
-        return MedianPruner(n_startup_trials=_TRIALS_BEFORE_PRUNING)
+        return MedianPruner(n_startup_trials=3)

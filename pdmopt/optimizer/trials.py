@@ -17,7 +17,6 @@ from optuna.trial import BaseTrial, FixedTrial, FrozenTrial, TrialState
 
 from pdmopt.optimizer.optuna_internals import queued_trial, set_param
 from pdmopt.optimizer.problem import Configuration, Problem
-from pdmopt.optimizer.search_config import SearchConfig
 from pdmopt.optimizer.thresholds.fitting import FittedRule
 from pdmopt.policies.base import AGE
 
@@ -64,14 +63,6 @@ class _FamilySpace:
         if isinstance(self._trial, optuna.Trial):
             set_param(self._trial, self._prefix + name, self._defaults[name], values)
         return self._defaults[name]
-
-
-def make_sampler(problem: Problem, trial_number: int | None) -> optuna.samplers.BaseSampler:
-    return problem.search.sampler(trial_number)
-
-
-def make_pruner() -> optuna.pruners.BasePruner:
-    return SearchConfig.pruner()
 
 
 def first_trial(model: str) -> FrozenTrial:

@@ -18,7 +18,7 @@ from pdmopt.errors import InputError
 from pdmopt.models.registry import Models
 from pdmopt.optimizer import optuna_internals, trials
 from pdmopt.optimizer.problem import Problem
-from pdmopt.optimizer.search import try_trial
+from pdmopt.optimizer.search import run_trial
 from pdmopt.service.catalogue import Catalogue
 from pdmopt.service.quiet import quiet_optuna
 from pdmopt.service.scheduler import Scheduler
@@ -86,8 +86,8 @@ class Objective:
         study = optuna.load_study(
             study_name=self._name,
             storage=database,
-            sampler=trials.make_sampler(problem, None),
-            pruner=trials.make_pruner(),
+            sampler=problem.search.sampler(None),
+            pruner=problem.search.pruner(),
         )
         heartbeat = Heartbeat(database, Offer(takes_tasks=False))
         return _Opened(database, record, problem, heartbeat, study)
@@ -153,7 +153,7 @@ class Objective:
             opened.database.get_trial(optuna_internals.trial_id(trial))
         )
         try:
-            return try_trial(opened.problem, trial, defaults=defaults)
+            return run_trial(opened.problem, trial, defaults=defaults)
         except Exception as error:
             trial.set_user_attr("reason", trials.reason_of(error))
             raise

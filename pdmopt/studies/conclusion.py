@@ -20,7 +20,7 @@ from pdmopt.validation.outcome import Outcome
 class Conclusion:
     """`parts` are the archives to store with the result, by kind."""
 
-    evidence: FinishedStudy
+    study: FinishedStudy
     parts: dict[str, bytes]
 
 

@@ -135,10 +135,8 @@ class Plan(BaseModel):
         train = fleet.select(np.flatnonzero(~held)).keep(self.sensors)
         return train, fleet.select(np.flatnonzero(held)).keep(self.sensors) if held.any() else None
 
-    def problem(
-        self, train: Fleet, models: Models, threads: int, pool: ProcessPool | None = None
-    ) -> Problem:
-        search = SearchConfig(
+    def search_config(self, models: Models) -> SearchConfig:
+        return SearchConfig(
             models=models,
             model_names=self.models,
             policies=tuple(map(self.policy, self.policies)),
@@ -146,12 +144,16 @@ class Plan(BaseModel):
             reserves=self.reserves,
             sample_thresholds=self.thresholds == "sampled",
         )
+
+    def problem(
+        self, train: Fleet, models: Models, threads: int, pool: ProcessPool | None = None
+    ) -> Problem:
         return Problem(
             train,
             self.setting,
             method=self.method,
             estimand=self.estimand,
-            search=search,
+            search=self.search_config(models),
             threads=ThreadLimit(threads),
             pool=pool,
             revision=self.revision,

@@ -74,9 +74,7 @@ def test_a_lucky_winner_does_not_flatter_the_verdict():
         options = COSTS | {"model": "lottery", "holdout": 0, "seed": seed, "folds": 3}
         found = prepare(frame, options, (Lottery,))
         problem = found.plan.problem(found.plan.split(found.fleet)[0], found.models, 1)
-        outcome = conclude(
-            "s", found.plan, problem, None, search(problem, 8), top=1
-        ).evidence.outcome
+        outcome = conclude("s", found.plan, problem, None, search(problem, 8), top=1).study.outcome
         rates.append((outcome.best.train_cost_rate, outcome.verdict.cost_rate))
     lucky, judged = np.mean(rates, axis=0)
     # Whatever the ticket, half of all new units fail.

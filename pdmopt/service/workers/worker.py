@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import gc
 import logging
-import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,6 +19,7 @@ from pdmopt.fleet.fleet import Fleet
 from pdmopt.models.registry import Models
 from pdmopt.optimizer import optuna_internals, trials
 from pdmopt.optimizer.problem import Problem
+from pdmopt.optimizer.search import evaluate_trial
 from pdmopt.parallel.cores import fair_threads
 from pdmopt.parallel.pool import ProcessPool
 from pdmopt.service.catalogue import Catalogue
@@ -181,25 +181,17 @@ class Worker:
             study = optuna.load_study(
                 study_name=lease.record.name,
                 storage=loaded.storage,
-                sampler=trials.make_sampler(problem, frozen.number),
-                pruner=trials.make_pruner(),
+                sampler=problem.search.sampler(frozen.number),
+                pruner=problem.search.pruner(),
             )
             return optuna_internals.running_trial(study, lease.task), trials.tries_defaults(frozen)
 
         trial, defaults = self._patiently(begin)
         configuration = self._patiently(lambda: trials.draw(problem, trial, defaults=defaults))
-
-        def give_up(folds: int, value: float) -> bool:
-            try:
-                trial.report(value, folds)
-                return not defaults and trial.should_prune()
-            except DATABASE_ERRORS:
-                return False  # pruning only saves time, and is not worth waiting for
-
         with self._interrupts.allowed():
-            fitted = problem.evaluate(configuration, give_up)
-        if fitted is not None and not math.isfinite(fitted.value):
-            raise ValueError("no life-cycle is seen to end under its decisions")
+            fitted = evaluate_trial(
+                problem, trial, configuration, defaults=defaults, storage_errors=DATABASE_ERRORS
+            )
         stored = self._patiently(lambda: self._scheduler.complete(lease, problem, trial, fitted))
         outcome = "was pruned" if fitted is None else f"gave {fitted.value:.4g}"
         outcome = outcome if stored else "had already been settled"
@@ -215,9 +207,9 @@ class Worker:
         _log.info("%r: re-scoring the best trials", record.name)
         with self._interrupts.allowed():
             found = conclude(record.name, record.plan, problem, holdout, every, top=record.top)
-            publish = self._prepare_note(found.evidence)
+            publish = self._prepare_note(found.study)
         complete = sum(trial.state == TrialState.COMPLETE for trial in every)
-        text = found.evidence.outcome.model_dump_json()
+        text = found.study.outcome.model_dump_json()
         parts = found.parts
         if self._patiently(lambda: self._scheduler.finish(lease, text, complete, parts, publish)):
             _log.info("%r: result stored", record.name)
