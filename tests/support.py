@@ -25,7 +25,7 @@ def setting(**changes):
 
 
 def timeline(times, ends=None, failed=None):
-    """From one list of reading times per unit."""
+    """From one list of reading times per life."""
     return Timeline(
         units=tuple(str(i + 1) for i in range(len(times))),
         offsets=np.cumsum([0, *map(len, times)]),
@@ -53,8 +53,10 @@ def small_frame(n_units=25, **options):
 
 
 def walk(times, end, costs, replaces, orders=None, *, waits=False, stops=None, shift=0.0):
-    """(cost, length, failed) of one failing unit, by stepping through its decisions."""
-    order_time, length, failed = None, end, True
+    """(cost, length, failed) of one failing life, by stepping through its decisions."""
+    order_time = None
+    length = end
+    failed = True
     for k in range(1, math.floor((end + shift) / costs.interval + 1e-9) + 1):
         now = k * costs.interval - shift
         read = [i for i, time in enumerate(times) if time <= now + 1e-9 and time < end]
@@ -65,7 +67,8 @@ def walk(times, end, costs, replaces, orders=None, *, waits=False, stops=None, s
         arrived = order_time is not None and now >= order_time + costs.lead_time - 1e-9
         stop = stops is not None and stops[read[-1]]
         if stop or (replaces[read[-1]] and (arrived or not waits)):
-            length, failed = now, False
+            length = now
+            failed = False
             break
     cost = costs.corrective_cost if failed else costs.preventive_cost
     if costs.lead_time is not None:

@@ -47,16 +47,16 @@ class Timeline(Lives):
 
     @cached_property
     def remaining(self) -> FloatArray:
-        """Time from each row to `end_time`: the RUL, or a lower bound if the unit survived."""
+        """Time from each row to `end_time`: the RUL, or a lower bound if the life is censored."""
         return self.end_time[self.unit_of_row] - self.time
 
     def gaps(self) -> FloatArray:
-        """The times between the successive readings of each unit."""
+        """The times between the successive readings of each life."""
         return np.asarray(np.diff(self.time)[np.diff(self.unit_of_row) == 0])
 
     @cached_property
     def step(self) -> float:
-        """The usual time between two readings; infinite if no unit has two."""
+        """The sampling interval, as the median gap; infinite if no life has two readings."""
         gaps = self.gaps()
         return float(f"{np.median(gaps):.10g}") if len(gaps) else np.inf
 
@@ -66,7 +66,7 @@ class Timeline(Lives):
         return self.failed[self.unit_of_row] & (self.remaining <= 1e-9 * self.time)
 
     def as_read(self) -> Timeline:
-        """With each late entry moved to its first reading, before which no rule is seen to act."""
+        """With each late entry moved to its first reading, since no rule can act before it."""
         if not (self.entry > 0).any():
             return self
         first = np.maximum(self.entry, self.time[self.offsets[:-1]])
@@ -83,19 +83,31 @@ class Timeline(Lives):
         )
 
     def only_rows(self, kept: BoolArray) -> Timeline:
-        """The same lives with fewer rows. Each must keep one."""
+        """The same lives with fewer rows. Each life must keep at least one."""
         counts = np.bincount(self.unit_of_row[kept], minlength=self.n_units)
         return replace(self, offsets=offsets_of(counts), time=self.time[kept])
 
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    """Sensor histories of many units of one kind.
+    """The sensor histories of many lives of one kind of part. Models are fitted on a Fleet.
 
     Attributes:
-        timeline: Which unit and age each row belongs to.
+        timeline: Which life and age each row belongs to, and how each life ended.
         sensors: The name of each column of `readings`.
         readings: Shape (rows, sensors); NaN where a value is missing, never infinite.
+
+    Example:
+        >>> timeline = Timeline(
+        ...     units=("A", "B"),
+        ...     offsets=np.array([0, 2, 3]),
+        ...     time=np.array([10.0, 20.0, 10.0]),
+        ...     end_time=np.array([25.0, 40.0]),
+        ...     failed=np.array([True, False]),
+        ... )
+        >>> fleet = Fleet(timeline, ("vibration",), np.float32([[1.0], [3.5], [1.1]]))
+        >>> fleet.select(np.array([0])).timeline.remaining.tolist()
+        [15.0, 5.0]
     """
 
     timeline: Timeline
@@ -103,11 +115,12 @@ class Fleet:
     readings: Float32Array
 
     def select(self, units: IntArray) -> Fleet:
+        """The lives with these indices."""
         rows = self.timeline.rows_of(units)
         return Fleet(self.timeline.select(units), self.sensors, self.readings[rows])
 
     def sample(self, cells: int) -> Fleet:
-        """Evenly spaced lives with about so many readings of sensors, but enough that failed."""
+        """Evenly spaced lives with about `cells` sensor values, keeping enough failed lives."""
         stride = self.readings.size // cells + 1
         failed = self.timeline.failed
         if stride == 1:
@@ -117,7 +130,7 @@ class Fleet:
         return self.select(np.union1d(failures, np.flatnonzero(~failed)[::stride]))
 
     def before_failure(self) -> Fleet:
-        """Without the readings at the time of a failure. A life that has no other gets a blank."""
+        """Without the readings at the time of a failure. A life with no other keeps a NaN row."""
         timeline = self.timeline
         if not timeline.at_failure.any():
             return self

@@ -1,4 +1,4 @@
-"""Lives: what a plant's records tell of each component, whatever its sensors read."""
+"""Lives: when each part's observation began and how it ended, without the sensor readings."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class Lives:
         end_time: The age at its ending.
         replaced: It was taken out while it still worked.
         entry: The age from which a failure would have been seen: 0 if it was seen from new. NaN
-            if that age is unknown, and all its ages then count from its first reading.
+            if its age is unknown; its times then count from its first reading.
         machines: The id of each life's machine. A machine's lives are adjacent and in order.
     """
 
@@ -79,7 +79,7 @@ class Lives:
 
     @staticmethod
     def joined(parts: Sequence[Lives]) -> Lives:
-        """The lives of parts that share no machine."""
+        """All the lives of several sets that share no machine."""
         arrays = ("end_time", "failed", "replaced", "entry")
         return Lives(
             units=tuple(unit for part in parts for unit in part.units),

@@ -19,13 +19,13 @@ def unpack_fleet(data: bytes, digest: str, sensors: tuple[str, ...]) -> Fleet:
     what = "The study's stored data"
     content = unpack("fleet", data, what)
     spelling = {name.casefold(): name for name in sensors}
-    line = Timeline(
+    timeline = Timeline(
         units=tuple(content["units"]),
         machines=tuple(content.get("machines") or content["units"]),
         **{name: content[name] for name in _ARRAYS if name in content},
     )
     names = tuple(spelling.get(name.casefold(), name) for name in content["sensors"])
-    fleet = Fleet(line, names, content["readings"])
+    fleet = Fleet(timeline, names, content["readings"])
     if fleet.digest != digest:
         raise damaged("fleet", what, ValueError("its hash differs"))
     return fleet

@@ -34,10 +34,10 @@ def random_holdout(lives: Lives, fraction: float, seed: int) -> BoolArray:
 
 def named_holdout(lives: Lives, selection: str) -> BoolArray:
     """Flag the lives of the machines in a selection such as `81-100` or `3,7,pump-A`."""
-    units = list(dict.fromkeys(lives.machines))
-    position = {unit: index for index, unit in enumerate(units)}
-    numbers = np.array([float(unit) if unit.isdecimal() else np.nan for unit in units])
-    held = np.zeros(len(units), dtype=bool)
+    machines = list(dict.fromkeys(lives.machines))
+    position = {name: index for index, name in enumerate(machines)}
+    numbers = np.array([float(name) if name.isdecimal() else np.nan for name in machines])
+    held = np.zeros(len(machines), dtype=bool)
     for item in (part.strip() for part in selection.split(",")):
         if item in position:
             held[position[item]] = True
@@ -47,7 +47,7 @@ def named_holdout(lives: Lives, selection: str) -> BoolArray:
         if not all(end.isdecimal() and float(end) in numbers for end in ends):
             raise InputError(
                 f"--holdout-units names {item!r}, but the data has no such unit (ids run from "
-                f"{units[0]!r} to {units[-1]!r}). Give ids or ranges, such as 3,7,81-100."
+                f"{machines[0]!r} to {machines[-1]!r}). Give ids or ranges, such as 3,7,81-100."
             )
         low, high = sorted(map(float, ends))
         held |= (numbers >= low) & (numbers <= high)
@@ -55,7 +55,7 @@ def named_holdout(lives: Lives, selection: str) -> BoolArray:
 
 
 def assign_folds(lives: Lives, n_folds: int, seed: int) -> IntArray:
-    """Each life's fold. Machines with a failure are dealt first, so that every fold gets some."""
+    """Each life's fold. Machines with a failure are assigned first, so every fold gets some."""
     failed = failing_machines(lives)
     shuffled = np.random.default_rng([seed, 2]).permutation(len(failed))
     dealt = shuffled[np.argsort(~failed[shuffled], kind="stable")]

@@ -21,12 +21,19 @@ def synthetic_fleet(
 ) -> pd.DataFrame:
     """A synthetic run-to-failure table with the columns unit, time, load and six sensors.
 
-    Lives are about 200 cycles. Hidden damage grows exponentially and the unit fails when it
+    Lives are about 200 cycles. Hidden damage grows exponentially and the part fails when it
     reaches 1. Each failure mode shows in the sensors in its own way, under noise, a fixed offset
-    per unit and the effect of the operating regime, which changes at every cycle.
+    per life and the effect of the operating regime, which changes at every cycle.
 
-    >>> synthetic_fleet(3).unit.nunique()
-    3
+    Args:
+        n_units: The number of lives, each from new to failure.
+        seed: The same seed gives the same table.
+        failure_modes: The number of ways to fail. Each life has one, at random.
+        regimes: The number of operating regimes, which the column `load` shows.
+
+    Example:
+        >>> synthetic_fleet(3).unit.nunique()
+        3
     """
     rng = np.random.default_rng(seed)
     lives = np.maximum(rng.lognormal(np.log(200), 0.22, n_units).round(), 40).astype(np.int64)
@@ -58,13 +65,19 @@ def synthetic_plant(
     after 220 days. The parts are already old when the export begins; the log reaches back to
     the work order that put each of them in.
 
+    Args:
+        n_machines: The number of pumps.
+        days: The length of the sensor export.
+        seed: The same seed gives the same tables.
+
     Returns:
         The readings (machine, date, vibration, temperature, current), and the work orders
         (machine, date, type), whose type is "failure" or "planned".
 
-    >>> readings, work_orders = synthetic_plant(3, days=400)
-    >>> len(readings), list(work_orders.columns)
-    (1200, ['machine', 'date', 'type'])
+    Example:
+        >>> readings, work_orders = synthetic_plant(3, days=400)
+        >>> len(readings), list(work_orders.columns)
+        (1200, ['machine', 'date', 'type'])
     """
     if n_machines < 1 or days < 1:
         raise InputError("A plant needs n_machines and days of at least 1.")

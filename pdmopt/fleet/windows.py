@@ -1,4 +1,4 @@
-"""Parts of histories, as fleets of their own."""
+"""Windows cut from histories, as fleets of their own."""
 
 from dataclasses import replace
 
@@ -22,7 +22,7 @@ def evenly(items: IntArray, most: int) -> IntArray:
 
 
 def stitched(fleet: Fleet, rows: IntArray, counts: IntArray) -> Fleet:
-    """Running lives made of `counts` of the `rows` each. One that lacks its start enters late."""
+    """Running lives, the i-th from the next `counts[i]` rows. A missing start is late entry."""
     timeline = fleet.timeline
     offsets = offsets_of(counts)
     first = rows[offsets[:-1]]
@@ -51,7 +51,7 @@ def windows(fleet: Fleet, ends: IntArray, length: int | None = None) -> Fleet:
 
 
 def without_ages(fleet: Fleet, entry: float = np.nan) -> Fleet:
-    """As dates alone would give them: counted from the first reading."""
+    """The fleet as if its ages were unknown: times count from each life's first reading."""
     timeline = fleet.timeline
     start = timeline.time[first_rows(timeline)]
     counted = replace(

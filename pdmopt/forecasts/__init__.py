@@ -1,1 +1,1 @@
-"""What models give and policies take: beliefs about remaining useful life (RUL)."""
+"""What models give and policies take: forecasts of remaining useful life (RUL)."""

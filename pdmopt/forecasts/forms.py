@@ -21,7 +21,7 @@ _SIGMA_RANGE = (0.01, 1.5)
 
 @dataclass(frozen=True, eq=False)
 class Forecast(ABC):
-    """A belief about the remaining useful life (RUL) at each row of a timeline."""
+    """A forecast of the remaining useful life (RUL) at each row of a timeline."""
 
     @abstractmethod
     def probability(self, horizon: float) -> FloatArray:
@@ -29,7 +29,7 @@ class Forecast(ABC):
 
     @abstractmethod
     def lognormal(self) -> Lognormal:
-        """The belief as a distribution, for the policies that need one."""
+        """The forecast as a distribution, for the policies that need one."""
 
     def point(self) -> FloatArray | None:
         """The expected RUL, where the form has one."""
@@ -43,7 +43,16 @@ class Forecast(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Probabilities(Forecast):
-    """A classifier's output: `values[row, i]` is Pr(RUL <= `horizons[i]`), horizons rising."""
+    """A classifier's forecast: the probability of failure within each of some horizons.
+
+    Args:
+        horizons: Rising times, usually `task.horizons`.
+        values: Shape (rows, horizons). `values[row, i]` is Pr(RUL <= `horizons[i]`).
+
+    Example:
+        >>> Probabilities((10, 30), np.array([[0.1, 0.4], [0.6, 0.9]])).probability(30).tolist()
+        [0.4, 0.9]
+    """
 
     horizons: tuple[float, ...]
     values: FloatArray
@@ -60,8 +69,8 @@ class Probabilities(Forecast):
     def lognormal(self) -> Lognormal:
         """The lognormal through the first and the last horizon.
 
-        Probabilities of 0 and 1 are moved just inside. Equal or crossed ones imply an infinite
-        or negative spread: they get the widest spread, and the first horizon is still met.
+        Probabilities are clipped to just inside 0 and 1. Equal or falling ones imply an infinite
+        or negative sigma: they get the largest sigma, and only the first horizon is matched.
         """
         if len(self.horizons) < 2:
             raise InputError(
@@ -78,7 +87,16 @@ class Probabilities(Forecast):
 
 @dataclass(frozen=True, eq=False)
 class Lognormal(Forecast):
-    """ln RUL is normal with mean `log_mu` and standard deviation `log_sigma`, shape (rows,)."""
+    """A lognormal forecast of the RUL.
+
+    Args:
+        log_mu: The mean of ln RUL, shape (rows,).
+        log_sigma: The standard deviation of ln RUL, shape (rows,).
+
+    Example:
+        >>> Lognormal(np.log([10.0, 20.0]), np.array([0.5, 0.5])).probability(10).round(3).tolist()
+        [0.5, 0.083]
+    """
 
     log_mu: FloatArray
     log_sigma: FloatArray
@@ -104,7 +122,16 @@ class Lognormal(Forecast):
 
 @dataclass(frozen=True, eq=False)
 class Samples(Forecast):
-    """RUL samples, shape (rows, samples), with weights of the same shape or equal ones."""
+    """A forecast as samples of the RUL, as from a particle filter or an ensemble.
+
+    Args:
+        rul: Shape (rows, samples).
+        weights: The same shape; by default all equal. They need not sum to 1.
+
+    Example:
+        >>> Samples(np.array([[5.0, 12.0, 20.0, 31.0]])).probability(10).tolist()
+        [0.25]
+    """
 
     rul: FloatArray
     weights: FloatArray | None = None
@@ -119,7 +146,7 @@ class Samples(Forecast):
         return self._mean(self.rul)
 
     def lognormal(self) -> Lognormal:
-        """The lognormal with the samples' mean and variance, which a RUL of 0 does not upset."""
+        """The lognormal with the samples' mean and variance, so a sample of 0 does no harm."""
         mean = np.maximum(self.point(), 1e-9)
         variance = self._mean((self.rul - mean[:, None]) ** 2)
         sigma = np.clip(np.sqrt(np.log1p(variance / mean**2)), *_SIGMA_RANGE)
@@ -128,7 +155,15 @@ class Samples(Forecast):
 
 @dataclass(frozen=True, eq=False)
 class Point(Forecast):
-    """One RUL per row with no uncertainty, shape (rows,)."""
+    """A point forecast of the RUL, with no uncertainty.
+
+    Args:
+        rul: Shape (rows,).
+
+    Example:
+        >>> Point(np.array([10.0, 90.0])).probability(10).tolist()
+        [0.5, 0.1]
+    """
 
     rul: FloatArray
 

@@ -71,7 +71,7 @@ def read_predictions(
 
 
 def _times(records: Records, time: str, failure: str) -> tuple[FloatArray, FloatArray]:
-    """Each row's age, and each unit's age at its end."""
+    """Each row's age, and each life's age at its end."""
     table = records.table
     if table.holds_dates(time):
         raise InputError(
@@ -120,9 +120,11 @@ def _read_form(records: Records, horizons: tuple[float, ...]) -> _Form:
     if others:
         table.notices.append(
             Notice(
-                "todo",
+                "several_prediction_forms",
                 f"There are several forms of prediction in {table.name}. Using {richest}, and "
-                f"ignoring {' and '.join(others)}; leave a column out with --drop to use another.",
+                f"ignoring {' and '.join(others)}.",
+                "To use another, leave a column out with --drop.",
+                values={"used": richest, "ignored": others},
             )
         )
     return forms[richest]()

@@ -41,7 +41,7 @@ def simulate_forecasts(
         )
     rng = np.random.default_rng(seed)
     lives = np.zeros(n_units)
-    # A unit that fails before the first decision would have no forecast: it is drawn again.
+    # A life that fails before the first decision would have no forecast: it is drawn again.
     while (short := lives <= interval).any():
         lives[short] = rng.normal(mean_life, life_sd, short.sum())
     counts = np.ceil(lives / interval).astype(np.int64) - 1

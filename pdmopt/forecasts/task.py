@@ -4,21 +4,27 @@ from dataclasses import dataclass
 
 # The revision of the built-in models, their search spaces and the objective that new studies get.
 # A study and a bundle keep their own, so that they mean the same whenever they are used again.
-# 2: rows are labelled by the decisions that use them, survivors' rows teach the countdown, and an
-# allowance guards against luck in place of a heavy tail.
+# 2: rows are labelled by the decisions that use them, censored rows also train the log-RUL target,
+#    and a selection penalty replaces the heavy-tailed failure probability.
 # 3: where spares are ordered, the blend looks further ahead and stacks five views.
 REVISION = 3
 
 
 @dataclass(frozen=True)
 class Task:
-    """What to predict.
+    """What a model is to predict. pdmopt builds it from the costs and hands it to each model.
 
     Attributes:
-        horizons: The times h, rising, for which Pr(RUL <= h) is needed. The first is dT.
-        seed: For everything random in fitting and predicting.
+        horizons: The times h, rising, for which Pr(RUL <= h) is needed. The first is the
+            decision interval dT.
+        seed: The seed for everything random in fitting and predicting.
         revision: Which revision of the built-in models is meant.
-        ordering: Whether spares are ordered by the last horizon.
+        ordering: Whether spares are ordered, on the probability at the last horizon.
+
+    Example:
+        >>> task = Task(horizons=(10.0, 30.0), ordering=True)
+        >>> [25 <= horizon for horizon in task.horizons]  # the labels of a RUL of 25
+        [False, True]
     """
 
     horizons: tuple[float, ...]

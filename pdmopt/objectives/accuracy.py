@@ -11,12 +11,12 @@ _LAMBDA = 0.5
 
 
 class Accuracy(Result):
-    """Accuracy over the rows of units that failed; None where the forecast's form has none.
+    """Accuracy over the rows of lives that failed; None where the forecast's form gives none.
 
     Attributes:
         rmse: Root mean squared error of the expected RUL.
         phm08: Mean per row of exp(-d / 13) - 1 for an early and exp(d / 10) - 1 for a late error d.
-        alpha_lambda: Share of units whose RUL is within 20 % of the truth at half their life.
+        alpha_lambda: Share of lives whose RUL is within 20 % of the truth at half their life.
         brier: Mean squared error of Pr(RUL <= dT).
     """
 

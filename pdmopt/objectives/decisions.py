@@ -1,4 +1,4 @@
-"""A table of decisions that were made elsewhere, one row per unit."""
+"""A table of decisions that were made elsewhere, one row per life."""
 
 from dataclasses import dataclass
 
@@ -23,7 +23,7 @@ _EMPTY_SPELLINGS = frozenset({"na", "nan", "null", "none"})
 
 @dataclass(frozen=True, eq=False)
 class Decisions:
-    """When each unit was replaced and its spare ordered; infinite for never. Shape (units,).
+    """When each part was replaced and its spare ordered; infinite for never. Shape (lives,).
 
     Attributes:
         order_time: None if the table has no such column.
@@ -76,6 +76,10 @@ def _times_or_never(records: Records, column: str) -> FloatArray:
     records.refuse(column, times < 0, "It must not be negative; leave it empty for never.")
     if spelled := [text for text in texts if text.casefold() in _EMPTY_SPELLINGS]:
         table.notices.append(
-            Notice("todo", f"Column {column!r} has {spelled[0]!r}, which counts as never.")
+            Notice(
+                "missing_time_as_never",
+                f"Column {column!r} has {spelled[0]!r}, which counts as never.",
+                values={"column": column, "text": spelled[0]},
+            )
         )
     return np.where(never, np.inf, tidy(times))

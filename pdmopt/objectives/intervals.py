@@ -2,56 +2,40 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import betaincinv, stdtrit
 
 from pdmopt.arrays import FloatArray
 from pdmopt.objectives.ledger import Cycles, Ledger
+from pdmopt.survival.confidence import share_interval, t_margin
 
-_TAIL = 0.025
+# The search limit. Four times the sample usually halves an interval; a skewed one may need more.
+_MAX_GROWTH = 1000
 
 
 def rate_influence(cost: FloatArray, length: FloatArray) -> FloatArray:
-    """Each unit's first-order effect on R: (C_i - R T_i) / E[T].
+    """Each machine's first-order effect on R: (C_i - R T_i) / E[T].
 
     Its sample variance over n expands to the paper's Var[R].
     """
     return np.asarray((cost - cost.sum() / length.sum() * length) / length.mean())
 
 
-def standard_error(influence: FloatArray) -> float:
-    return float(np.std(influence, ddof=1) / np.sqrt(len(influence)))
-
-
-def share_interval(share: float, n: float) -> tuple[float, float]:
-    """The 95 % Jeffreys interval of a share, widened where at most one case is (or is not) seen.
-
-    There the plain interval covers too rarely, and that is just where good policies are.
-    """
-
-    def lower(cases: float) -> float:
-        if cases <= 1:
-            return 0.0
-        jeffreys = float(betaincinv(cases + 0.5, n - cases + 0.5, _TAIL))
-        return min(jeffreys, float(_TAIL ** (1 / n)))
-
-    return min(lower(share * n), share), max(1 - lower((1 - share) * n), share)
-
-
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """A cost rate on some scale, split into the part from avoidable failures and the rest.
 
-    The units here are machines, each with all its lives.
+    The independent samples are machines, each with all its lives.
 
     Attributes:
-        influence: Each unit's effect on the value, with the failure share held fixed.
-        failures: Each unit's avoidable failures.
-        excess: Each unit's effect on the failure share.
-        n: The effective number of units behind the failure share.
-        per_share: How much of the value a failure share of 1 makes up.
+        influence: Each machine's effect on the value, with the failure share held fixed.
+        failures: Each machine's avoidable failures: those that perfect foresight would not have.
+        excess: Each machine's effect on the failure share.
+        share: The share of cycles that end in an avoidable failure.
+        n: Kish's effective number of machines behind that share.
+        per_share: The slope of the value in the failure share.
         per_unseen_share: The same for further failures, which may also find no spare.
     """
 
@@ -66,7 +50,7 @@ class Estimate:
 
     @classmethod
     def of_rate(cls, ledger: Ledger, cycles: Cycles) -> Estimate:
-        return cls._of_cost(ledger, cycles)._with_lost_life()
+        return cls._of_cost(ledger, cycles)._decorrelated()
 
     @classmethod
     def _of_cost(cls, ledger: Ledger, cycles: Cycles) -> Estimate:
@@ -89,21 +73,21 @@ class Estimate:
 
     @classmethod
     def of_objective(cls, ledger: Ledger, cycles: Cycles) -> Estimate:
-        """M, each unit paired with its own perfect cycle; or the rate where there is no M."""
+        """M, each machine paired with its own perfect cycle; or the rate where there is no M."""
         rate = cls._of_cost(ledger, cycles)
         if ledger.metric != "m":
-            return rate._with_lost_life()
+            return rate._decorrelated()
         perfect = ledger.per_machine(ledger.perfect)
         ratio = rate.scaled(1 / perfect.cost_rate)
         shared = ratio.value * rate_influence(perfect.cost, perfect.length) / perfect.cost_rate
-        return replace(
-            ratio, value=ratio.value - 1, influence=ratio.influence - shared
-        )._with_lost_life()
+        paired = replace(ratio, value=ratio.value - 1, influence=ratio.influence - shared)
+        return paired._decorrelated()
 
-    def _with_lost_life(self) -> Estimate:
-        """Move what else goes with a failure, such as a short life, into the failures' part.
+    def _decorrelated(self) -> Estimate:
+        """Regress the influence on the failures, and move the explained part to them.
 
-        The two parts' margins add in quadrature, which holds only if they are uncorrelated.
+        A failure also shortens a life, for example. The two parts' margins are added in
+        quadrature, which is right only if the parts are uncorrelated.
         """
         spread = float(self.excess @ self.excess)
         slope = max(float(self.influence @ self.excess) / spread, 0.0) if spread > 1e-12 else 0.0
@@ -129,39 +113,33 @@ class Estimate:
         return (self.share - low) * self.per_share, (high - self.share) * self.per_unseen_share
 
     def interval(self, growth: float = 1.0) -> tuple[float, float]:
-        """The 95 % interval, or the one expected from `growth` times as many units."""
-        rest = _margin(self.influence, growth)
+        """The 95 % interval, or the one expected from `growth` times as many machines."""
+        rest = t_margin(self.influence, growth)
         down, up = np.hypot(rest, self.failure_margins(growth))
         return self.value - down, self.value + up
 
     def interval_without_failures(self) -> tuple[float, float]:
         centre = self.value - self.share * self.per_share
-        rest = _margin(self.influence)
+        rest = t_margin(self.influence)
         return centre - rest, centre + rest
 
-    def units_to_halve(self) -> int:
-        """How many more units would halve the distance to the interval's upper end."""
+    def machines_to_halve(self) -> int:
+        """How many more such machines would halve the distance to the interval's upper end."""
+        n_machines = len(self.influence)
         target = (self.interval()[1] - self.value) / 2
-        low = 1.0
-        high = 8.0
-        for _ in range(14):
-            growth = (low + high) / 2
-            too_wide = self.interval(growth)[1] - self.value > target
-            low, high = (growth, high) if too_wide else (low, growth)
-        return int(np.ceil((high - 1) * len(self.influence)))
 
+        def enough(more: int) -> bool:
+            return bool(self.interval(1 + more / n_machines)[1] - self.value <= target)
 
-def _margin(influence: FloatArray, growth: float = 1.0) -> float:
-    quantile = stdtrit(len(influence) * growth - 1, 1 - _TAIL)
-    return float(quantile * standard_error(influence) / np.sqrt(growth))
+        return bisect_left(range(_MAX_GROWTH * n_machines), True, lo=1, key=enough)
 
 
 def paired_margins(first: Estimate, second: Estimate) -> tuple[float, float, float]:
-    """Margins of `first - second` on the same units: down, up, and with the failures as seen.
+    """Margins of `first - second` on the same machines: down, up, and with the failures as seen.
 
     The two failure shares combine as in Newcombe's interval for paired proportions.
     """
-    rest = _margin(first.influence - second.influence)
+    rest = t_margin(first.influence - second.influence)
     varying = min(np.std(first.failures), np.std(second.failures)) > 1e-9
     correlation = np.corrcoef(first.failures, second.failures)[0, 1] if varying else 0.0
 

@@ -1,4 +1,4 @@
-"""Life-cycle accounting: what a unit costs and how long it serves, given when one acts."""
+"""Life-cycle accounting: what each life costs and how long it serves, given when one acts."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ from pdmopt.forecasts.forms import TOLERANCE
 from pdmopt.objectives.estimand import Estimand
 from pdmopt.objectives.setting import Setting
 from pdmopt.objectives.spares import Spares
-from pdmopt.survival.risk_sets import RiskSets
+from pdmopt.survival.kaplan_meier import KaplanMeier
 
-MAX_PHASES = 10
-# A rule that ends much more of the cycles before their lives were watched cannot be costed.
-_LEAST_SEEN = 0.6
+_MAX_PHASES = 10
+# With late entry, a rule's cost is estimated only if this share of its cycles is seen to end.
+_MIN_OBSERVED_SHARE = 0.6
 
 
 class Cycles(NamedTuple):
@@ -43,20 +43,10 @@ class Cycles(NamedTuple):
         return float(self.failures.sum() / max(self.weight.sum(), TOLERANCE))
 
 
-def delay_cost(length: FloatArray, arrival: FloatArray, setting: Setting) -> FloatArray:
-    """Cost of the wait for a late spare: max(T_order + L - T_lc, 0) * c_unav."""
-    return np.maximum(arrival - length, 0.0) * setting.unavailability_cost
-
-
-def holding_cost(length: FloatArray, arrival: FloatArray, setting: Setting) -> FloatArray:
-    """Cost of an early spare's time in stock: max(T_lc - (T_order + L), 0) * c_inv."""
-    return np.maximum(length - arrival, 0.0) * setting.inventory_cost
-
-
 def phase_shifts(interval: float, step: float) -> tuple[float, ...]:
     """Even shifts of the decision grid by whole readings; only 0 if readings are not denser."""
     readings = interval / step
-    count = int(np.clip(np.floor(readings + TOLERANCE), 1, MAX_PHASES))
+    count = int(np.clip(np.floor(readings + TOLERANCE), 1, _MAX_PHASES))
     return (0.0, *(round(phase * readings / count) * step for phase in range(1, count)))
 
 
@@ -64,7 +54,7 @@ class Ledger:
     """The accounts of some lives under one setting.
 
     A run is one life on one phase of the decision grid, whose times are k * dT - shift for
-    k = 1, 2, ... Run `phase * n_units + unit` is the index into the per-run arrays.
+    k = 1, 2, ... Run `phase * n_units + life` is the index into the per-run arrays.
 
     Attributes:
         start: Only a cycle that ends after this age counts. For a life that entered late it is the
@@ -98,7 +88,7 @@ class Ledger:
         self.start = self._start()
         whole = self._ended.all() and not self.start.any()
         self.is_weighted = self.metric != "cost_per_observed_time" and not whole
-        self._risk_sets = self.risk_sets(np.ones((1, self.n_units))) if self.is_weighted else []
+        self._curves = self.risk_sets() if self.is_weighted else []
         self.latest_age = self._latest_age()
 
     def in_time(self, replace_time: FloatArray, runs: IntArray | slice = slice(None)) -> BoolArray:
@@ -112,21 +102,19 @@ class Ledger:
         runs: IntArray | slice = slice(None),
     ) -> Cycles:
         """The cycles that these times give; infinity means never. By default one per run."""
-        setting = self.setting
-        latest = self.latest_age
-        replace_time = np.minimum(replace_time, latest)
+        replace_time = np.minimum(replace_time, self.latest_age)
         preventive = self.in_time(replace_time, runs)
         failure = ~preventive & self.failed[runs]
         ended = preventive | self._ended[runs]
         length = np.minimum(replace_time, self.end_time[runs])
-        cost = ended * setting.preventive_cost + failure * float(setting.failure_surcharge)
-        if setting.lead_time is not None:
-            # A spare that was never ordered is ordered when the cycle ends.
-            ordered = length if order_time is None else np.minimum(order_time, length)
-            arrival = np.minimum(ordered, self.spares.order_for(latest)) + setting.lead_time
-            # A replacement in the records had its spare.
-            cost += (preventive | failure) * delay_cost(length, arrival, setting)
-            cost += holding_cost(length, arrival, setting)
+        if self.setting.ordering:
+            order_time = length if order_time is None else order_time
+            _, order_time = self.spares.with_latest_age(length, order_time, self.latest_age)
+        # A replacement that is in the records had its spare.
+        recorded = ~(preventive | failure)
+        cost = self.setting.cycle_cost(
+            length, ended=ended, failure=failure, order_time=order_time, had_spare=recorded
+        )
         return self._weighted(cost, length, failure, ended, length, runs)
 
     @cached_property
@@ -137,12 +125,13 @@ class Ledger:
         preventive = capped | (self.failed & (last > self.slack))
         failure = self.failed & ~preventive
         ended = preventive | self._ended
-        cost = ended * self.setting.preventive_cost + failure * self.setting.failure_surcharge
         length = np.where(preventive, last, self.end_time)
-        return self._weighted(cost * 1.0, length, failure, ended, self.watched_until, slice(None))
+        cost = self.setting.cycle_cost(length, ended=ended, failure=failure)
+        return self._weighted(cost, length, failure, ended, self.watched_until, slice(None))
 
     @property
     def watched_until(self) -> FloatArray:
+        """The age up to which each run must be followed to know its perfect cycle."""
         return np.minimum(self.end_time, self.latest_age)
 
     def rate(self, cycles: Cycles) -> float:
@@ -154,45 +143,46 @@ class Ledger:
         return cost_rate / self.perfect.cost_rate - 1 if self.metric == "m" else cost_rate
 
     def per_machine(self, cycles: Cycles) -> Cycles:
-        """Average over the phases and sum over the lives: the machine is what was sampled."""
+        """The mean over phases, summed over each machine's lives: machines are independent."""
         means = (field.reshape(-1, self.n_units).mean(axis=0) for field in cycles)
         return Cycles(*(np.bincount(self.lives.machine_of, each).astype(float) for each in means))
 
     @property
     def least_weight(self) -> float:
-        """The total weight below which too little is seen of a rule to cost it."""
+        """The least total weight of cycles from which a rule's cost rate is estimated."""
         late = self.is_weighted and self.start.any()
-        return _LEAST_SEEN * self._scale * len(self.shifts) if late else 1e-6
+        return _MIN_OBSERVED_SHARE * self._scale * len(self.shifts) if late else 1e-6
 
-    def risk_sets(self, counts: FloatArray) -> list[RiskSets]:
-        """One for each phase, with each life counted as often as a row of `counts` says."""
+    def risk_sets(self, counts: FloatArray | None = None) -> list[KaplanMeier]:
+        """The risk sets and survival curve of each phase; `counts` weights the lives."""
         ended = self.estimand.ended(self.lives)
         starts = self.start.reshape(-1, self.n_units)
         if (starts == starts[0]).all():
-            return [RiskSets(starts[0], self.lives.end_time, ended, counts)] * len(starts)
-        return [RiskSets(start, self.lives.end_time, ended, counts) for start in starts]
+            return [KaplanMeier(starts[0], self.lives.end_time, ended, counts)] * len(starts)
+        return [KaplanMeier(start, self.lives.end_time, ended, counts) for start in starts]
 
     def weight_at(self, age: FloatArray, runs: IntArray | slice) -> FloatArray:
-        """For how many cycles one stands that is seen to end at this age; 1 for whole lives."""
+        """The censoring weight of a cycle that is seen to end at this age; 1 for whole lives."""
         if not self.is_weighted:
             return np.ones(len(age))
         phase = (np.arange(self.n_runs) // self.n_units)[runs]
-        age, weight = self.just_before(age), np.zeros(len(age))
-        for index, risk_sets in enumerate(self._risk_sets):
+        age = self.just_before(age)
+        weight = np.zeros(len(age))
+        for index, curve in enumerate(self._curves):
             own = np.flatnonzero((phase == index) & (age > self.start[runs]))
-            weight[own] = self._scale * risk_sets.share(age[own])[0]
+            weight[own] = self._scale * curve.share(age[own])
         return weight
 
     def just_before(self, age: FloatArray) -> FloatArray:
-        """So that rounding never moves an ending out of the risk set that it belongs to."""
+        """The age less the slack, so that rounding never moves an ending out of its risk set."""
         return np.maximum(age - self.slack, self.slack)
 
     @cached_property
     def _scale(self) -> float:
-        """Makes the weight 1 at the age that is watched best, so that sums are like counts."""
-        risk_sets = self._risk_sets[0]
+        """The factor that makes the weight 1 at the best-covered age, so sums read as counts."""
+        curve = self._curves[0]
         ages = np.unique(self.end_time)
-        return float((risk_sets.at_risk(ages) / np.maximum(risk_sets.survival(ages), 0.2)).max())
+        return float((curve.at_risk(ages) / np.maximum(curve.before(ages), 0.2)).max())
 
     def _decision_before(self, age: FloatArray) -> FloatArray:
         interval = self.setting.interval
@@ -207,11 +197,11 @@ class Ledger:
         return np.where(entry > 0, first_decision, 0.0)
 
     def _latest_age(self) -> float:
-        """The setting's, or the end of these records if some of their lives outlast them."""
+        """The setting's latest age, or the end of follow-up if some lives outlast it."""
         stated = self.setting.latest_age or np.inf
         if not self.is_weighted or self.estimand.drops_tail:
             return stated
-        if self._risk_sets[0].survival(np.array([np.inf]))[0, 0] <= 0:
+        if self._curves[0].at(np.inf) <= 0:
             return stated
         last = self.end_time[self.start < self.end_time].max(initial=0.0)
         steps = max(np.floor((last + self.slack) / self.setting.interval), 1)

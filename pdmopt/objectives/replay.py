@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from pdmopt.fleet.fleet import Timeline
-from pdmopt.objectives.decision_points import Actions, DecisionGrids, Signals
+from pdmopt.objectives.decision_points import DecisionGrids
 from pdmopt.objectives.estimand import Estimand
 from pdmopt.objectives.ledger import Cycles, Ledger, phase_shifts
 from pdmopt.objectives.setting import Setting
+from pdmopt.objectives.spares import Signals
 
-__all__ = ["Actions", "Replay", "Signals"]
+__all__ = ["Replay", "Signals"]
 
 
 class Replay(DecisionGrids):

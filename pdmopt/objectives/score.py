@@ -1,31 +1,47 @@
 """Scores and paired comparisons, as users get them in Python and JSON."""
 
+import math
+
 import numpy as np
 
 from pdmopt.errors import InputError
 from pdmopt.objectives.estimand import Metric
-from pdmopt.objectives.intervals import Estimate, paired_margins, rate_influence, standard_error
+from pdmopt.objectives.intervals import Estimate, paired_margins, rate_influence
 from pdmopt.objectives.ledger import Cycles, Ledger
 from pdmopt.results import Result
+from pdmopt.survival.confidence import standard_error
 
 
 class Score(Result):
-    """What a set of decisions costs. Intervals are 95 % `[low, high]`, and None for one unit.
+    """What a set of decisions costs. Intervals are 95 % `[low, high]`, and None for one machine.
 
     Attributes:
-        metric: "m"; "cost_rate" where the records do not show what perfect foresight would cost;
-            or "cost_per_observed_time" where they give no long-run cost at all. With the last
-            two, M and its intervals are None.
-        m: The relative excess of the cost rate over that of perfect foresight, as a fraction.
+        metric: "m"; "cost_rate" if the records do not show what perfect foresight would cost; or
+            "cost_per_observed_time" if they give no long-run cost. M is None with the last two.
+        m: M = `cost_rate` / `perfect_cost_rate` - 1, as a fraction.
         se: The paper's first-order standard error of M.
-        ci: The interval to trust: paired with the perfect policy, allowing for unseen failures.
-        ci_paper: M +- 1.96 `se`.
+        ci: The interval of M to use. It allows for failures that the sample happens not to hold.
+        ci_paper: The paper's interval, M +- 1.96 `se`.
         ci_no_failure: The interval of M if no avoidable failure occurs.
-        units_to_halve: How many more units would halve the reach of the interval above M.
-        n_failures: Units that failed in service under these decisions.
-        n_surviving: Units whose record ends without a failure.
-        m_phase_averaged: M over all shifts of the decision grid, where it was replayed on them.
-        latest_age: The age at which every cycle was ended, because the records reach no further.
+        units_to_halve: How many more lives would halve the distance from the estimate to the upper
+            end of its interval. They must come from further machines, with as many lives each.
+        n_units: The number of lives.
+        n_failures: The lives that fail in service under these decisions.
+        n_surviving: The lives whose record ends without a failure.
+        failure_share: The share of life-cycles that end in a failure.
+        cost_rate, cost_rate_ci: The long-run cost per unit time, and its interval.
+        perfect_cost_rate: The cost rate of replacing at the last decision before each failure.
+        m_phase_averaged: M averaged over shifts of the decision times, if they were replayed.
+        latest_age: The age at which every cycle was ended, because follow-up ends there.
+
+    Example:
+        >>> import pandas as pd, pdmopt
+        >>> decisions = pd.DataFrame(
+        ...     {"unit": [1, 2], "failure_time": [105, 205], "replace_time": [90, 160]}
+        ... )
+        >>> score = pdmopt.score(decisions, cp=100, cc=1000, interval=10)
+        >>> score.cost_rate, round(score.m, 3), score.n_failures
+        (0.8, 0.2, 0)
     """
 
     metric: Metric
@@ -57,7 +73,7 @@ class Score(Result):
 
 
 class Comparison(Result):
-    """One candidate against a reference, on the same units.
+    """One candidate against a reference, on the same lives.
 
     Attributes:
         difference: The candidate's M (or cost rate) minus the reference's.
@@ -76,7 +92,7 @@ class Comparison(Result):
 def score_cycles(ledger: Ledger, cycles: Cycles) -> Score:
     if not np.isfinite(cycles.cost_rate):
         raise InputError(
-            "No life-cycle of any length is seen to end under these decisions, so there is no "
+            "Under these decisions no life-cycle ends within the records, so there is no "
             "cost rate. Check the replacement and failure times, or add units that failed."
         )
     failures = np.sign(cycles.failures).sum() / len(ledger.shifts)
@@ -94,9 +110,10 @@ def score_cycles(ledger: Ledger, cycles: Cycles) -> Score:
     if ledger.lives.n_machines < 2:
         return point
     estimate = Estimate.of_objective(ledger, cycles)
+    more_lives = estimate.machines_to_halve() * ledger.n_units / ledger.lives.n_machines
     intervals: dict[str, object] = {
         "cost_rate_ci": _floored(Estimate.of_rate(ledger, cycles).interval()),
-        "units_to_halve": estimate.units_to_halve(),
+        "units_to_halve": math.ceil(more_lives),
     }
     if point.m is not None:
         own = ledger.per_machine(cycles)

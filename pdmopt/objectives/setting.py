@@ -3,70 +3,29 @@
 import math
 from dataclasses import dataclass
 
-from pdmopt.errors import InputError
 from pdmopt.forecasts.forms import TOLERANCE
+from pdmopt.objectives.costs import CostModel, require_positive
 from pdmopt.options.costs import Tie
 
 
 @dataclass(frozen=True, kw_only=True)
-class Setting:
-    """Costs and timing. A lead time selects the ordering setting.
+class Setting(CostModel):
+    """The costs, and when decisions are taken. A lead time selects the ordering setting.
 
     Attributes:
-        tie: How a replacement at the very time of failure counts.
-        latest_age: Whatever the rule, a unit is replaced at the last decision at or before this
+        interval: dT, the time between two decisions.
+        tie: Whether a replacement at the very time of failure is preventive or corrective.
+        latest_age: Whatever the rule, a part is replaced at the last decision at or before this
             age, and its spare is ordered to arrive by then.
     """
 
-    preventive_cost: float
-    corrective_cost: float
     interval: float
-    lead_time: float | None = None
-    unavailability_cost: float = 0.0
-    inventory_cost: float = 0.0
     tie: Tie = "preventive"
     latest_age: float | None = None
 
     def __post_init__(self) -> None:
-        for flag, value in (("--cp", self.preventive_cost), ("--interval", self.interval)):
-            if not 0 < value < math.inf:
-                raise InputError(f"{flag} is {value:g}. Give a positive, finite number.")
-        if not self.preventive_cost < self.corrective_cost < math.inf:
-            raise InputError(
-                f"--cc ({self.corrective_cost:g}) must be finite and greater than --cp "
-                f"({self.preventive_cost:g}): unless a failure costs more than a planned "
-                "replacement, there is nothing to prevent. Raise --cc or lower --cp."
-            )
-        for flag, value in (
-            ("--lead-time", self.lead_time or 0.0),
-            ("--c-unav", self.unavailability_cost),
-            ("--c-inv", self.inventory_cost),
-        ):
-            if not 0 <= value < math.inf:
-                raise InputError(f"{flag} is {value:g}. Give a finite number, 0 or more.")
-        if not self.ordering and (self.unavailability_cost or self.inventory_cost):
-            raise InputError(
-                "--c-unav and --c-inv apply only when spares are ordered. "
-                "Add --lead-time, or leave them out."
-            )
-
-    @property
-    def ordering(self) -> bool:
-        return self.lead_time is not None
-
-    @property
-    def cost_ratio(self) -> float:
-        """c_p / c_c, the literature's untuned threshold."""
-        return self.preventive_cost / self.corrective_cost
-
-    @property
-    def failure_surcharge(self) -> float:
-        return self.corrective_cost - self.preventive_cost
-
-    @property
-    def worst_cost(self) -> float:
-        """What a failure costs if no spare was ordered."""
-        return self.corrective_cost + (self.lead_time or 0.0) * self.unavailability_cost
+        require_positive("--interval", self.interval)
+        super().__post_init__()
 
     @property
     def wait(self) -> float:
@@ -75,12 +34,12 @@ class Setting:
 
     @property
     def horizons(self) -> tuple[float, ...]:
-        """The distinct times within which the threshold rules ask for the chance of failure."""
+        """The distinct times h for which the threshold policies need Pr(RUL <= h)."""
         return (self.interval, self.order_horizon) if self.wait else (self.interval,)
 
     @property
     def order_horizon(self) -> float:
-        """w + dT: the order rule looks at the chance of failure within this time."""
+        """w + dT: a spare is ordered on the probability of failure within this time."""
         return self.wait + self.interval
 
 

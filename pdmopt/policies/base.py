@@ -11,8 +11,9 @@ import numpy as np
 
 from pdmopt.arrays import FloatArray
 from pdmopt.forecasts.forms import Forecast
+from pdmopt.objectives.decision_points import Actions
 from pdmopt.objectives.ledger import Cycles
-from pdmopt.objectives.replay import Actions, Replay, Signals
+from pdmopt.objectives.replay import Replay, Signals
 from pdmopt.objectives.setting import Setting
 from pdmopt.objectives.spares import Spares
 from pdmopt.options.costs import RateOption
@@ -22,15 +23,30 @@ AGE = "replace_at_age"
 
 @dataclass(frozen=True, kw_only=True)
 class Policy(ABC):
-    """A way to decide from a forecast.
+    """A way to decide from a forecast. Subclass it, and implement `signals`.
 
     Attributes:
+        name: Its name for `--policy`.
         thresholds: The names of its tunable parameters, each between 0 and 1.
-        ordering: Whether it belongs to the ordering setting.
+        ordering: Whether it orders spares, and so needs a lead time.
         waits_for_spare: Whether it holds a preventive replacement until the spare has arrived.
         needs_distribution: Whether it reads the forecast as a lognormal.
-        solvable: Whether its thresholds act as in the paper's rules, which the exact search
-            relies on. Any other thresholds are sampled with the hyperparameters.
+        solvable: Whether its thresholds act as in the paper's policies, so that the exact threshold
+            search applies. Otherwise Optuna samples them with the hyperparameters.
+        rate_option: Which estimate of the fleet's cost rate the policy "opportunity" uses.
+
+    Example:
+        >>> from pdmopt import Point
+        >>> class Cautious(Policy):
+        ...     name = "cautious"
+        ...     thresholds = ("p",)
+        ...
+        ...     def signals(self, forecast, age, setting, values):
+        ...         return Signals(forecast.probability(setting.interval) >= values["p"] / 2)
+        >>> setting = Setting(preventive_cost=100, corrective_cost=1000, interval=10)
+        >>> forecast = Point(np.array([90.0, 15.0]))
+        >>> Cautious().signals(forecast, np.array([20, 95]), setting, {"p": 0.5}).replace.tolist()
+        [False, True]
     """
 
     name: ClassVar[str]
@@ -43,17 +59,23 @@ class Policy(ABC):
     rate_option: RateOption = "upper"
 
     def fit(self, forecast: Forecast, replay: Replay) -> dict[str, float]:
-        """The numbers, other than thresholds, that it learns from the training units."""
+        """The numbers, other than thresholds, that it learns from the training lives."""
         return {}
 
     @abstractmethod
     def signals(
         self, forecast: Forecast, age: FloatArray, setting: Setting, values: Mapping[str, float]
     ) -> Signals:
-        """What to do at each row. `values` holds the thresholds and what `fit` gave."""
+        """What to do at each row of the forecast.
+
+        Args:
+            age: The part's age at each row.
+            setting: The costs and the decision interval.
+            values: The thresholds, and what `fit` returned.
+        """
 
     def describe(self, setting: Setting, values: Mapping[str, float], unit: str = "") -> str:
-        """The rule in an engineer's words; `unit` follows each time."""
+        """The rule as a sentence. `unit` is the unit of time, appended to each time."""
         return f"replace when the policy {self.name!r} signals it"
 
 
@@ -74,7 +96,7 @@ class Rule:
         return self.values.get(AGE) or None
 
     def in_service(self, setting: Setting) -> Setting:
-        """The setting with that age as the latest."""
+        """The setting with the rule's own age, if it has one, as the latest age."""
         return replace(setting, latest_age=self.age or setting.latest_age)
 
     def signals(self, forecast: Forecast, age: FloatArray, setting: Setting) -> Signals:
@@ -90,7 +112,7 @@ class Rule:
         return f"{words}, and at the age of {setting.latest_age:g}{unit} at the latest"
 
     def actions(self, forecast: Forecast, replay: Replay, plan: Setting | None = None) -> Actions:
-        """`plan` is the setting that it was made for, if the replay's is another."""
+        """`plan` is the setting that the rule was tuned for, if that is not the replay's."""
         setting = plan or replay.setting
         actions = replay.actions(self.signals(forecast, replay.timeline.time, setting))
         if self.age is None:

@@ -1,4 +1,4 @@
-"""Replacing at a fixed age, on the calendar and whatever was last read. Only `age` wins with it."""
+"""Age replacement, whatever the readings. It is the policy of the model family `age` only."""
 
 from collections.abc import Mapping
 

@@ -43,7 +43,7 @@ def find_policy(name: str, setting: Setting, rate_option: RateOption = "upper") 
 
 
 def stored_policy(name: str, setting: Setting, rate_option: RateOption = "upper") -> Policy:
-    """The policy of a winner, which may also be the age family's own."""
+    """The policy of a stored rule, which may also be that of the model family `age`."""
     return AgePolicy() if name == AgePolicy.name else find_policy(name, setting, rate_option)
 
 

@@ -1,4 +1,4 @@
-"""The paper's policy 2: plan the replacement that minimizes this unit's own cost rate."""
+"""The paper's policy 2: plan the replacement that minimizes this life's own cost rate."""
 
 from collections.abc import Mapping
 

@@ -11,26 +11,27 @@ from pdmopt.objectives.replay import Replay, Signals
 from pdmopt.objectives.setting import Setting, time_in_words
 from pdmopt.policies.base import Policy
 
-# In words; or True if it always holds, and False if it never does.
-WearIndex = Callable[[float, float], str | bool]
+# (horizon, threshold) -> the condition in words; True if it always holds, False if it never does.
+Condition = Callable[[float, float], str | bool]
 STOP = "p_stop"
-# On real fleets, units that waited for their spare failed less often than forecast.
+# A factor on the break-even probability: on real fleets, parts that waited for their spare
+# failed less often than forecast.
 _STOP_MARGIN = 1.5
 
 
 def _per_cent(chance: float) -> str:
-    """Two digits of the chance, or of what it lacks to 1: the choice is blurred by far more."""
+    """Two significant digits of p, or of 1 - p if that is smaller. No threshold is more exact."""
     nearer = float(f"{100 * min(chance, 1 - chance):.2g}")
     return np.format_float_positional(nearer if chance <= 0.5 else 100 - nearer, 10, trim="-")
 
 
 class ThresholdRule(Policy):
-    """A policy whose words are made of one condition for each threshold."""
+    """A policy that is described by one condition for each threshold."""
 
     solvable = True
 
     @abstractmethod
-    def sentence(self, setting: Setting, values: Mapping[str, float], condition: WearIndex) -> str:
+    def sentence(self, setting: Setting, values: Mapping[str, float], condition: Condition) -> str:
         """The rule, with `condition(horizon, threshold)` for each risk reaching its threshold."""
 
     def describe(self, setting: Setting, values: Mapping[str, float], unit: str = "") -> str:
@@ -58,7 +59,7 @@ class ThresholdPolicy(ThresholdRule):
     ) -> Signals:
         return Signals(forecast.probability(setting.interval) >= values["p_thres"])
 
-    def sentence(self, setting: Setting, values: Mapping[str, float], condition: WearIndex) -> str:
+    def sentence(self, setting: Setting, values: Mapping[str, float], condition: Condition) -> str:
         return f"replace a unit {_when(condition(setting.interval, values['p_thres']))}"
 
 
@@ -78,7 +79,7 @@ class OrderPolicy(ThresholdRule):
             waits_for_spare=self.waits_for_spare,
         )
 
-    def sentence(self, setting: Setting, values: Mapping[str, float], condition: WearIndex) -> str:
+    def sentence(self, setting: Setting, values: Mapping[str, float], condition: Condition) -> str:
         arrived = "once the spare has arrived, " if self.waits_for_spare else ""
         ordering = _when(condition(setting.order_horizon, values["p_order"]))
         replacing = _when(condition(setting.interval, values["p_rep"]))
@@ -93,15 +94,15 @@ class OrderWaitPolicy(OrderPolicy):
 
 
 class OrderStopPolicy(OrderWaitPolicy):
-    """As `order-wait`, but a unit that is unlikely to last is stopped before its spare is there.
+    """As `order-wait`, but a machine that is unlikely to last is stopped before its spare is there.
 
-    An order that came too late then costs some downtime and not a failure, so it can come later.
+    A late order then costs downtime and not a failure, so orders can be placed later.
     """
 
     name = "order-stop"
 
     def fit(self, forecast: Forecast, replay: Replay) -> dict[str, float]:
-        """From the chance of failure at which running for one more interval just breaks even."""
+        """p_stop = 1.5 (downtime avoided + worth of one interval's service) / (c_c - c_p)."""
         setting = replay.setting
         downtime = setting.unavailability_cost * min(setting.interval, setting.lead_time or 0.0)
         service = replay.ledger.perfect.cost_rate * setting.interval
@@ -119,7 +120,7 @@ class OrderStopPolicy(OrderWaitPolicy):
         urgent = self.urgent(forecast, setting, values)
         return Signals(replace | urgent, order, waits_for_spare=~urgent)
 
-    def sentence(self, setting: Setting, values: Mapping[str, float], condition: WearIndex) -> str:
+    def sentence(self, setting: Setting, values: Mapping[str, float], condition: Condition) -> str:
         waiting = super().sentence(setting, values, condition)
         stop = condition(setting.interval, values[STOP])
         return f"{waiting}; stop it, spare or not, {_when(stop)}" if stop else waiting

@@ -1,4 +1,4 @@
-"""The survival curve as it is reported: whole, with its uncertainty, and at a few round ages."""
+"""The survival curve for reports: every step with its interval, and a table at round ages."""
 
 from __future__ import annotations
 
@@ -8,13 +8,13 @@ from pydantic import Field
 from pdmopt.arrays import FloatArray
 from pdmopt.fleet.lives import Lives
 from pdmopt.results import Result
+from pdmopt.survival.confidence import greenwood_interval
 from pdmopt.survival.follow_up import FollowUp
-from pdmopt.survival.kaplan_meier import KaplanMeier, at_risk
+from pdmopt.survival.kaplan_meier import KaplanMeier
 
-_Z_95 = 1.959964
-# A failure among the first few lives watched may take more of the curve than this. The curve then
-# starts after it, since nothing could be seen of the rest.
-_RUINED = 0.5
+# With late entry, a failure in a tiny early risk set can pull the curve down to this share or
+# below. The curve is then given only for the parts that reach the start of the follow-up.
+_COLLAPSED = 0.5
 _MOST_MARKS = 7
 _PROFILE_AGES = 200
 
@@ -26,17 +26,17 @@ class Mark(Result):
 
 
 class Curve(Result):
-    """The Kaplan-Meier estimate of the share of units that outlive each age.
+    """The Kaplan-Meier estimate of the share of parts that outlive each age.
 
     Attributes:
-        ages: The rising ages at which lives failed. The next four are by these ages.
-        shares: The estimate just after each.
-        low, high: Its 95 % interval, with each life taken as independent.
-        at_risk: The lives that were watched up to each.
-        from_age: The curve is of units that reach this age.
+        from_age: The curve is conditional on reaching this age.
         last_age: The highest age in the records.
-        median: The age by which half have failed; None if the curve stays above that.
+        median: The age by which half have failed; None if the curve stays above a half.
         marks: The curve at a few round ages. `profile` has it at many, for drawing.
+        ages: The rising ages at which lives failed.
+        shares: The estimate just after each of these ages.
+        low, high: Its 95 % interval, which takes the lives as independent.
+        at_risk: The number of lives at risk at each of these ages.
     """
 
     n_lives: int
@@ -53,23 +53,23 @@ class Curve(Result):
 
 
 def curve_of(lives: Lives) -> Curve | None:
-    """None if no life of known age was watched for any time."""
+    """None if no life of known age was observed for any time."""
     entry = lives.entry
     end = lives.end_time
     curve = KaplanMeier.of(lives)
     from_age = 0.0
     if not (entry < end).any():
         return None
-    if (follow_up := FollowUp.of(lives, lives.failed)) and curve.at(follow_up.first) <= _RUINED:
+    if (follow_up := FollowUp.of(lives, lives.failed)) and curve.at(follow_up.first) <= _COLLAPSED:
         entry = np.maximum(entry, follow_up.first)
         from_age = follow_up.first
-        curve = KaplanMeier.fit(entry, end, lives.failed)
-    watched = at_risk(entry, end, curve.ages)
+        curve = KaplanMeier(entry, end, lives.failed)
+    at_risk = curve.at_risk(curve.ages)
     last_age = float(end[entry < end].max())
-    low, high = _interval(curve.shares, watched)
+    low, high = greenwood_interval(curve.shares, at_risk)
 
     def marks(ages: FloatArray) -> tuple[Mark, ...]:
-        each = zip(ages, curve.at(ages), at_risk(entry, end, ages), strict=True)
+        each = zip(ages, curve.at(ages), curve.at_risk(ages), strict=True)
         return tuple(Mark(age=age, share=share, at_risk=int(n)) for age, share, n in each)
 
     return Curve(
@@ -83,21 +83,8 @@ def curve_of(lives: Lives) -> Curve | None:
         shares=curve.shares.tolist(),
         low=low.tolist(),
         high=high.tolist(),
-        at_risk=watched.astype(int).tolist(),
+        at_risk=at_risk.astype(int).tolist(),
     )
-
-
-def _interval(shares: FloatArray, watched: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Greenwood's variance, on the log(-log) scale that keeps the interval within 0 and 1."""
-    low = np.zeros(len(shares))
-    high = np.zeros(len(shares))
-    alive = shares > 0
-    before = np.append(1.0, shares)[:-1][alive]
-    variance = np.cumsum((before / shares[alive] - 1) / watched[alive])
-    spread = np.exp(_Z_95 * np.sqrt(variance) / -np.log(shares[alive]))
-    low[alive] = shares[alive] ** spread
-    high[alive] = shares[alive] ** (1 / spread)
-    return low, high
 
 
 def _round_ages(first: float, last: float) -> FloatArray:

@@ -1,51 +1,64 @@
-"""The Kaplan-Meier curve of lives that may enter late and end unseen."""
+"""The Kaplan-Meier estimator with late entry and right censoring, and its censoring weights."""
 
 from __future__ import annotations
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from pdmopt.arrays import BoolArray, FloatArray, IntArray, offsets_of
 from pdmopt.fleet.lives import Lives
+from pdmopt.survival.risk_sets import RiskSets, Tally
 
 
-def at_risk(entry: FloatArray, end: FloatArray, ages: FloatArray) -> FloatArray:
-    """Y(t): how many lives have entry < t <= end, at each of the `ages`."""
-    seen = entry < end
-    entered, left = (np.searchsorted(np.sort(each[seen]), ages) for each in (entry, end))
-    return (entered - left).astype(np.float64)
+class KaplanMeier(RiskSets):
+    """S(t), the share of new parts that outlive the age t (Kaplan and Meier, 1958).
 
+    S(t) is the product of 1 - d(u) / Y(u) over the ages u <= t at which d(u) lives ended.
 
-@dataclass(frozen=True, eq=False)
-class KaplanMeier:
-    """S(t), the share of new units that outlive the age t (Kaplan and Meier, 1958).
+    Args:
+        ended: Whether each life was seen to end; else it is censored.
 
     Attributes:
         ages: The rising ages at which lives ended.
         shares: S just after each of them.
     """
 
-    ages: FloatArray
-    shares: FloatArray
+    def __init__(
+        self, entry: FloatArray, end: FloatArray, ended: BoolArray, counts: FloatArray | None = None
+    ) -> None:
+        super().__init__(entry, end, counts)
+        ended = ended & self._observed
+        self.ages: FloatArray = np.unique(end[ended])
+        endings = Tally(end[ended], self._counts[..., ended])
+        hazard = np.diff(endings.before(np.append(self.ages, np.inf))) / self.at_risk(self.ages)
+        self.shares: FloatArray = np.cumprod(np.maximum(1 - hazard, 0), axis=-1)
+        self._steps = np.insert(self.shares, 0, 1.0, axis=-1)
 
     @classmethod
     def of(cls, lives: Lives) -> KaplanMeier:
-        """Until failure. A life of unknown age tells nothing of it."""
-        return cls.fit(lives.entry, lives.end_time, lives.failed)
-
-    @classmethod
-    def fit(cls, entry: FloatArray, end: FloatArray, ended: BoolArray) -> KaplanMeier:
-        ages, counts = np.unique(end[ended & (entry < end)], return_counts=True)
-        return cls(ages, np.cumprod(1 - counts / at_risk(entry, end, ages), dtype=np.float64))
+        """The curve of the time to failure. Lives of unknown age are left out."""
+        return cls(lives.entry, lives.end_time, lives.failed)
 
     def at(self, ages: FloatArray | float) -> FloatArray:
-        return np.asarray(np.append(1.0, self.shares)[np.searchsorted(self.ages, ages, "right")])
+        """S(t)."""
+        return self._steps[..., np.searchsorted(self.ages, ages, "right")]
+
+    def before(self, ages: FloatArray) -> FloatArray:
+        """S(t-)."""
+        return self._steps[..., np.searchsorted(self.ages, ages)]
+
+    def share(self, ages: FloatArray) -> FloatArray:
+        """S(t-) / Y(t): the share of all new cycles that one seen to end at age t stands for.
+
+        Sums so weighted estimate the Aalen-Johansen shares of the endings and the mean cycle
+        length. The weights do not depend on the rule, so costs stay additive over lives.
+        """
+        at_risk = self.at_risk(ages)
+        return np.where(at_risk > 1e-9, self.before(ages) / np.maximum(at_risk, 1e-9), 0.0)
 
     def mean_until(self, age: float) -> float:
-        """E[min(life, age)]: the area under S."""
-        steps = np.diff(np.minimum(np.concatenate(([0.0], self.ages, [age])), age))
-        return float(steps @ np.append(1.0, self.shares))
+        """The restricted mean life E[min(life, age)]: the area under S."""
+        widths = np.diff(np.minimum(np.concatenate(([0.0], self.ages, [age])), age))
+        return float(widths @ self._steps)
 
 
 def quantiles_by_group(

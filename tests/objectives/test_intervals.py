@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 
 from pdmopt.forecasts.simulator import simulate_forecasts
-from pdmopt.objectives.intervals import share_interval
 from pdmopt.objectives.ledger import Cycles, Ledger
 from pdmopt.objectives.replay import Replay, Signals
 from pdmopt.objectives.score import compare_cycles, score_cycles
+from pdmopt.survival.confidence import share_interval
 from tests import support
 from tests.support import setting
 
@@ -15,15 +15,15 @@ SAMPLES = 600
 
 @pytest.fixture(scope="module")
 def population():
-    line, forecast = simulate_forecasts(SAMPLES * 100, sigma=0.4, seed=0)
-    return Replay(line, setting()), forecast.probability(10)
+    timeline, forecast = simulate_forecasts(SAMPLES * 100, sigma=0.4, seed=0)
+    return Replay(timeline, setting()), forecast.probability(10)
 
 
 def samples(replay, size, *cycles):
-    line = replay.timeline
+    timeline = replay.timeline
     for start in range(0, SAMPLES * size, size):
         units = slice(start, start + size)
-        ledger = Ledger(support.lives(line.end_time[units]), setting())
+        ledger = Ledger(support.lives(timeline.end_time[units]), setting())
         yield ledger, *(Cycles(*(field[units] for field in each)) for each in cycles)
 
 
@@ -77,6 +77,33 @@ def test_the_stated_number_of_further_units_halves_the_interval():
     more = score(20 + few.units_to_halve)
     assert more.ci[1] - more.m == pytest.approx((few.ci[1] - few.m) / 2, rel=0.05)
     assert few.ci_no_failure[0] < few.m < few.ci_no_failure[1] < 0.07
+
+
+@pytest.mark.parametrize("age", [100, 150, 190])
+def test_further_units_are_counted_in_lives_where_machines_have_several(age):
+    rng = np.random.default_rng(0)
+
+    def score(n_lives):
+        machines = tuple(str(life // 5) for life in range(n_lives))
+        ends = rng.lognormal(np.log(200), 0.22, n_lives)
+        ledger = Ledger(support.lives(ends, machines=machines), setting())
+        return score_cycles(ledger, ledger.account(np.full(n_lives, float(age))))
+
+    few = [score(30) for _ in range(100)]
+    more = [score(30 + each.units_to_halve) for each in few]
+    before, after = (np.mean([each.ci[1] - each.m for each in scores]) for scores in (few, more))
+    assert after / before == pytest.approx(0.5, abs=0.05)
+
+
+def test_halving_may_take_more_than_eight_times_the_lives():
+    def score(n):
+        ledger = Ledger(support.lives(np.resize([195.0] * 19 + [205.0], n)), setting())
+        return score_cycles(ledger, ledger.account(np.full(n, 200.0)))
+
+    few = score(20)
+    more = score(20 + round(few.units_to_halve / 20) * 20)
+    assert few.units_to_halve > 7 * 20
+    assert more.ci[1] - more.m == pytest.approx((few.ci[1] - few.m) / 2, rel=0.05)
 
 
 @pytest.mark.parametrize("size", [20, 100])

@@ -4,7 +4,7 @@ import pytest
 
 import pdmopt
 from pdmopt.objectives.baselines import age_replacement, best_age
-from pdmopt.objectives.ledger import Ledger, delay_cost, phase_shifts
+from pdmopt.objectives.ledger import Ledger, phase_shifts
 from tests import support
 from tests.support import COSTS, ORDERING, setting
 
@@ -36,7 +36,9 @@ def test_the_papers_figures(times, m, se, m_as_printed):
 
 def test_the_papers_ordering_example():
     costs = setting(lead_time=20, unavailability_cost=10, inventory_cost=1)
-    assert delay_cost(np.array([180.0]), np.array([170.0 + 20]), costs) == [100]
+    failure = np.array([False])
+    cost = costs.cycle_cost(np.array([180.0]), ended=~failure, failure=failure, order_time=170.0)
+    assert cost == [100 + 100]
     score = pdmopt.score(decisions([200], [180], order_time=[170]), **COSTS, **ORDERING)
     assert score.cost_rate == pytest.approx((100 + 100) / 180)
     assert score.ci is None

@@ -1,6 +1,6 @@
 """Pricing failures by their probability, not only by whether they happened to occur.
 
-A good threshold lets very few training units fail, so their count is mostly luck. The sum of the
+A good threshold lets very few training lives fail, so their count is noisy. The sum of the
 failure probabilities of all the decisions to keep running has the same mean and far less noise.
 """
 
@@ -12,15 +12,16 @@ from pdmopt.models.calibration import Bins, log_odds
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
 
-# The forecast is trusted as much as a count of this many failed units.
+# The forecast is trusted as much as a count of this many failures.
 _PRIOR_FAILURES = 4.0
+# Below these log-odds, studies of revision 1 let the fitted hazard fall more slowly.
 _TAIL_STARTS = -2.0
 _TAIL_SLOPES = (1.0, 0.65, 0.45, 0.3)
 
 
-def _hazard(odds: FloatArray, fatal: BoolArray, slopes: tuple[float, ...]) -> FloatArray:
-    """A logistic fit, whose lower tail has the best of these slopes against the rest."""
-    bins = Bins(odds, fatal)
+def _hazard(odds: FloatArray, is_last: BoolArray, slopes: tuple[float, ...]) -> FloatArray:
+    """A logistic regression on the log-odds, with the best of these slopes in the lower tail."""
+    bins = Bins(odds, is_last)
 
     def bent(values: FloatArray, slope: float) -> FloatArray:
         return values + (slope - 1) * np.minimum(values - _TAIL_STARTS, 0)
@@ -39,20 +40,22 @@ class ExpectedFailures:
         run = replay.run
         self._surcharge = replay.setting.failure_surcharge
         self._prior = _PRIOR_FAILURES * len(ledger.shifts)
-        open_ = ledger.in_time(replay.time, run) & (replay.time < ledger.latest_age - ledger.slack)
-        chances = np.bincount(run, open_, ledger.n_runs).astype(np.int64)
-        left_alone = ledger.account(np.full(ledger.n_runs, np.inf))
+        is_open = ledger.in_time(replay.time, run) & (
+            replay.time < ledger.latest_age - ledger.slack
+        )
+        n_open = np.bincount(run, is_open, ledger.n_runs).astype(np.int64)
+        run_to_failure = ledger.account(np.full(ledger.n_runs, np.inf))
         fails = ledger.failed & ~ledger.in_time(np.full(ledger.n_runs, ledger.latest_age))
-        fatal = np.zeros(len(run), dtype=bool)
-        fatal[(replay.offsets[:-1] + chances - 1)[fails & (chances > 0)]] = True
+        is_last = np.zeros(len(run), dtype=bool)
+        is_last[(replay.offsets[:-1] + n_open - 1)[fails & (n_open > 0)]] = True
 
-        # p_fail is close to the chance that a point is the last one, but ties and gaps differ.
+        # p_fail is recalibrated to the event that a point is the last before a failure.
         hazard = np.zeros(len(run))
         slopes = _TAIL_SLOPES if heavy_tail else (1.0,)
-        hazard[open_] = _hazard(log_odds(p_fail[open_]), fatal[open_], slopes)
+        hazard[is_open] = _hazard(log_odds(p_fail[is_open]), is_last[is_open], slopes)
         hazard *= ledger.weight_at(replay.time + 2 * ledger.slack, run)
         self._before = np.append(0.0, np.cumsum(hazard))
-        self._start = self._before[replay.offsets[:-1]] - left_alone.failures * (chances == 0)
+        self._start = self._before[replay.offsets[:-1]] - run_to_failure.failures * (n_open == 0)
         self._stop = replay.offsets[1:]
 
     def expected(self, points: IntArray, runs: IntArray | slice) -> FloatArray:

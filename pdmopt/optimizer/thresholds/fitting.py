@@ -1,4 +1,4 @@
-"""Fitting a policy's rule to a forecast of the training units."""
+"""Fitting a policy's rule to a forecast of the training lives."""
 
 from __future__ import annotations
 
@@ -26,13 +26,13 @@ _SIDE_NODES = (-np.sqrt(3), np.sqrt(3))
 
 @dataclass(frozen=True)
 class FittedRule:
-    """A rule and what it achieves on the units that it was fitted on.
+    """A rule and what it achieves on the lives that it was fitted on.
 
     Attributes:
         value: M, or the cost per observed time; from the smoothed curve if that was asked for.
         excess: By how much the failure share is above the cap; 0 within it.
-        without_fold: For each fold, the rule that all other folds would have been given.
-        allowance: For luck, as a cost rate. The `value` includes it.
+        without_fold: For each fold, the rule fitted on all the other folds.
+        allowance: The selection penalty, as a cost rate. The `value` includes it.
     """
 
     rule: Rule
@@ -77,16 +77,16 @@ def fit_rule(
     risk = None
     if smoothed and method.model_risk:
         risk = ExpectedFailures(replay, p_fail[replay.row], heavy_tail=method.heavy_tail)
-    summing = FoldSums(replay.ledger, risk, fold_of_unit)
+    fold_sums = FoldSums(replay.ledger, risk, fold_of_unit)
     cap = 1.0 if method.max_failure_share is None else method.max_failure_share
     values = policy.fit(forecast, replay)
     given = given or {}
     if all(name in given for name in policy.thresholds):
         rule = Rule(policy, values | {name: given[name] for name in policy.thresholds})
-        choices = _as_given(rule, forecast, replay, summing, smoothed=smoothed)
+        choices = _as_given(rule, forecast, replay, fold_sums, smoothed=smoothed)
     else:
         search = ThresholdSearch(policy, forecast, replay)
-        choices = search.smoothed(summing, cap) if smoothed else [search.minimum(cap)]
+        choices = search.smoothed(fold_sums, cap) if smoothed else [search.minimum(cap)]
 
     def fitted(choice: Choice) -> FittedRule:
         rule = Rule(policy, values | dict(zip(policy.thresholds, choice.thresholds, strict=True)))
@@ -100,27 +100,27 @@ def fit_rule(
 
 
 def _as_given(
-    rule: Rule, forecast: Forecast, replay: Replay, summing: FoldSums, *, smoothed: bool
+    rule: Rule, forecast: Forecast, replay: Replay, fold_sums: FoldSums, *, smoothed: bool
 ) -> list[Choice]:
-    """The blur of the smoothed search is put on the forecast, so that all rules compare fairly."""
+    """The cost of fixed thresholds, smoothed like a searched one by perturbing the forecast."""
     runs = np.arange(replay.ledger.n_runs)
 
-    def totals(seen: Forecast) -> np.ndarray:
-        actions = replay.actions(rule.signals(seen, replay.timeline.time, replay.setting))
+    def totals(perturbed: Forecast) -> np.ndarray:
+        actions = replay.actions(rule.signals(perturbed, replay.timeline.time, replay.setting))
         cycles = replay.ledger.account(actions.replace_time, actions.order_time)
-        fields = summing.fields(cycles, actions.replace_point, runs)
-        return np.array(summing.totals(summing.by_fold(fields, runs, 0, 1)))
+        fields = fold_sums.fields(cycles, actions.replace_point, runs)
+        return np.array(fold_sums.totals(fold_sums.by_fold(fields, runs, 0, 1)))
 
-    raw = blurred = totals(forecast)
+    raw = smooth = totals(forecast)
     if smoothed and isinstance(forecast, Probabilities):
         odds = logit(forecast.values)
-        blurred = _CENTRE_WEIGHT * raw + sum(
+        smooth = _CENTRE_WEIGHT * raw + sum(
             _SIDE_WEIGHT * totals(replace(forecast, values=expit(odds + BANDWIDTH * node)))
             for node in _SIDE_NODES
         )
-    seen = Cycles(*raw[0]).weight.sum() >= replay.ledger.least_weight
+    enough = Cycles(*raw[0]).weight.sum() >= replay.ledger.least_weight
     thresholds = tuple(rule.thresholds.values())
     return [
-        Choice(thresholds, Cycles(*b).cost_rate if seen else np.inf, Cycles(*r).failure_share)
-        for b, r in zip(blurred, raw, strict=True)
+        Choice(thresholds, Cycles(*b).cost_rate if enough else np.inf, Cycles(*r).failure_share)
+        for b, r in zip(smooth, raw, strict=True)
     ]

@@ -1,4 +1,4 @@
-"""Summing cycles over all runs, and at little more cost over all runs but those of each fold."""
+"""Sums of cycles over all runs, and with each fold left out in turn."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from pdmopt.optimizer.thresholds.expected_failures import ExpectedFailures
 
 
 class FoldSums:
-    """With a `risk`, the sums price failures by it.
+    """Sums by fold. With a `risk`, failures are priced by their expected number.
 
     Attributes:
         shape: How many fields are summed, and in how many folds.

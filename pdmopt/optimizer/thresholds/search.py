@@ -21,12 +21,13 @@ from pdmopt.optimizer.thresholds.surface import (
 from pdmopt.policies.base import Policy
 from pdmopt.policies.threshold import STOP, OrderStopPolicy
 
-# The standard deviation, in log-odds, of the blur that keeps a threshold away from the cliff.
+# The standard deviation, in log-odds, of the Gaussian kernel that smooths the cost curve. Smoothing
+# keeps the threshold away from the value at which the first training life fails.
 BANDWIDTH = 0.5
 
 _MAX_AXIS = 700
 _REFINEMENTS = 6
-_PILOT_UNITS = 2500
+_PILOT_LIVES = 2500
 _CURVE_ODDS = np.arange(-160, 161) / 10
 _SURFACE_ODDS = np.arange(-48, 49) / 4
 
@@ -62,46 +63,44 @@ class ThresholdSearch:
         if isinstance(policy, OrderStopPolicy):
             values = policy.fit(forecast, replay)
             self._urgent = policy.urgent(forecast, setting, values)[replay.row]
-            # The sooner the stop catches what the thresholds miss, the lower their cliffs.
+            # A low stop threshold catches what the others miss, so they need less smoothing.
             self._bandwidth *= (1 + values[STOP]) / 2
 
     def totals(self, axes: list[FloatArray]) -> Cycles:
         """Summed cycles on the grid that `axes` span, one rising axis per threshold."""
         return self._totals(axes, FoldSums(self._replay.ledger))[0]
 
-    def _totals(self, axes: list[FloatArray], summing: FoldSums) -> list[Cycles]:
+    def _totals(self, axes: list[FloatArray], fold_sums: FoldSums) -> list[Cycles]:
         if len(axes) == 1:
-            return replacement_curve(self._replay, self._scores[0], axes[0], summing)
-        (p_lead, p_fail) = self._scores
-        waits = self._policy.waits_for_spare
-        urgent = self._urgent
+            return replacement_curve(self._replay, self._scores[0], axes[0], fold_sums)
+        p_lead, p_fail = self._scores
         return ordering_surface(
             self._replay,
             p_lead,
             p_fail,
             *axes[:2],
-            waits_for_spare=waits,
-            urgent=urgent,
-            summing=summing,
+            waits_for_spare=self._policy.waits_for_spare,
+            urgent=self._urgent,
+            fold_sums=fold_sums,
         )
 
-    def smoothed(self, summing: FoldSums, max_failure_share: float = 1.0) -> list[Choice]:
-        """The best thresholds if each is blurred in log-odds, which prices nearby failures in.
+    def smoothed(self, fold_sums: FoldSums, max_failure_share: float = 1.0) -> list[Choice]:
+        """The best thresholds on the kernel-smoothed costs, which count near misses too.
 
         Returns:
-            A choice for each of the totals that `summing` gives.
+            A choice for each of the totals that `fold_sums` gives.
         """
         odds = _CURVE_ODDS if len(self._scores) == 1 else _SURFACE_ODDS
         # The first cell stands for all below it, as when a spare is best used on arrival.
         axis = np.append(0.0, expit(odds[1:]))
-        blur = np.exp(-0.5 * ((odds[:, None] - odds) / self._bandwidth) ** 2)
-        blur /= blur.sum(axis=1, keepdims=True)
-        totals = self._totals([axis] * len(self._scores), summing)
+        kernel = np.exp(-0.5 * ((odds[:, None] - odds) / self._bandwidth) ** 2)
+        kernel /= kernel.sum(axis=1, keepdims=True)
+        totals = self._totals([axis] * len(self._scores), fold_sums)
         choices = []
         for raw in totals:
-            blurred = Cycles(*(blur @ f if f.ndim == 1 else blur @ f @ blur.T for f in raw))
+            smooth = Cycles(*(kernel @ f if f.ndim == 1 else kernel @ f @ kernel.T for f in raw))
             part = raw.weight.max() / max(totals[0].weight.max(), 1e-300)
-            rate = _rates(blurred, part * self._least)[0]
+            rate = _rates(smooth, part * self._least)[0]
             share = _rates(raw)[1]
             cell = _best_cell(rate, share, max_failure_share)
             choices.append(Choice(tuple(float(axis[i]) for i in cell), rate[cell], share[cell]))
@@ -128,12 +127,12 @@ class ThresholdSearch:
         return Choice((_midpoint(thresholds, best, max(floor, 0.0)),), rate[best], share[best])
 
     def _pilot_window(self, max_failure_share: float) -> list[tuple[float, float]]:
-        """Where a sample of the units suggests that the bounds will hold, if that is worth it."""
+        """On a large fleet, the range of thresholds that a pilot sample suggests searching."""
         timeline = self._replay.timeline
         setting = self._replay.setting
-        if timeline.n_units < 2 * _PILOT_UNITS or not (timeline.failed.all() and timeline.is_plain):
+        if timeline.n_units < 2 * _PILOT_LIVES or not (timeline.failed.all() and timeline.is_plain):
             return []
-        units = np.arange(0, timeline.n_units, timeline.n_units // _PILOT_UNITS)
+        units = np.arange(0, timeline.n_units, timeline.n_units // _PILOT_LIVES)
         pilot = Replay(timeline.select(units), setting, self._replay.ledger.estimand)
         thresholds, totals = exact_curve(pilot, self._p_fail[timeline.rows_of(units)][pilot.row])
         rate, share = _rates(totals)
@@ -178,7 +177,7 @@ class ThresholdSearch:
 def _spread(low: int, high: int, limit: int, also: list[int]) -> np.ndarray:
     if high - low < limit:
         return np.arange(low, high + 1)
-    return np.unique(np.append(np.linspace(low, high, limit).round(), also).astype(np.int64))
+    return np.union1d(np.linspace(low, high, limit).round(), also).astype(np.int64)
 
 
 def _rates(totals: Cycles, least_weight: float = 1e-6) -> tuple[FloatArray, FloatArray]:
@@ -190,7 +189,7 @@ def _rates(totals: Cycles, least_weight: float = 1e-6) -> tuple[FloatArray, Floa
 def _bounds(replay: Replay, totals: Cycles) -> tuple[FloatArray, FloatArray]:
     """At each threshold, the least that the rate can be at any lower one, and at any higher one.
 
-    Where all units fail, a higher threshold never shortens a cycle and never makes it cheaper.
+    Where all lives fail, a higher threshold never shortens a cycle and never makes it cheaper.
     """
     cheapest = replay.ledger.n_runs * replay.setting.preventive_cost
     return cheapest / np.maximum(totals.length, 1e-300), totals.cost / replay.ledger.end_time.sum()

@@ -72,17 +72,17 @@ def _cells(pieces: Pieces, thresholds: FloatArray) -> tuple[IntArray, IntArray]:
 
 
 def replacement_curve(
-    replay: Replay, p_fail: FloatArray, thresholds: FloatArray, summing: FoldSums
+    replay: Replay, p_fail: FloatArray, thresholds: FloatArray, fold_sums: FoldSums
 ) -> list[Cycles]:
     """Summed cycles at each of the rising `thresholds`; `p_fail` has one value per point."""
     pieces = split_at_records(p_fail, replay.run, replay.ledger.n_runs)
     cycles = replay.ledger.account(replay.time_of(pieces.point), runs=pieces.segment)
-    fields = summing.fields(cycles, pieces.point, pieces.segment)
+    fields = fold_sums.fields(cycles, pieces.point, pieces.segment)
     start, stop = (
-        summing.by_fold(fields, pieces.segment, cell, len(thresholds) + 1)
+        fold_sums.by_fold(fields, pieces.segment, cell, len(thresholds) + 1)
         for cell in _cells(pieces, thresholds)
     )
-    return summing.totals((start - stop).cumsum(-1)[..., :-1])
+    return fold_sums.totals((start - stop).cumsum(-1)[..., :-1])
 
 
 def exact_curve(
@@ -116,7 +116,7 @@ def ordering_surface(
     *,
     waits_for_spare: bool,
     urgent: BoolArray,
-    summing: FoldSums,
+    fold_sums: FoldSums,
 ) -> list[Cycles]:
     """Summed cycles at each pair of thresholds, shape (order thresholds, replace thresholds).
 
@@ -133,7 +133,7 @@ def ordering_surface(
     top, bottom = _cells(orders, order_thresholds)
 
     shape = (len(order_thresholds) + 1, len(replace_thresholds) + 1)
-    corners = np.zeros((*summing.shape, shape[0] * shape[1]))
+    corners = np.zeros((*fold_sums.shape, shape[0] * shape[1]))
     for replacements in _replacements(replay, p_fail, orders.segment, earliest):
         order = replacements.segment
         runs = orders.segment[order]
@@ -143,7 +143,7 @@ def ordering_surface(
         else:
             replace_time = replay.time_of(points)
         cycles = replay.ledger.account(replace_time, order_time[order], runs)
-        fields = summing.fields(cycles, points, runs)
+        fields = fold_sums.fields(cycles, points, runs)
         left, right = _cells(replacements, replace_thresholds)
         for row, column, sign in (
             (top, left, 1),
@@ -152,9 +152,9 @@ def ordering_surface(
             (bottom, right, 1),
         ):
             cell = row[order] * shape[1] + column
-            corners += sign * summing.by_fold(fields, runs, cell, corners.shape[-1])
-    grid = corners.reshape(*summing.shape, *shape)
-    return summing.totals(grid.cumsum(-2).cumsum(-1)[..., :-1, :-1])
+            corners += sign * fold_sums.by_fold(fields, runs, cell, corners.shape[-1])
+    grid = corners.reshape(*fold_sums.shape, *shape)
+    return fold_sums.totals(grid.cumsum(-2).cumsum(-1)[..., :-1, :-1])
 
 
 def _floor_to(values: FloatArray, thresholds: FloatArray) -> FloatArray:

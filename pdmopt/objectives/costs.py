@@ -1,0 +1,101 @@
+"""The cost model: the one place where the cost of a life-cycle is computed."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdmopt.arrays import BoolArray, FloatArray
+from pdmopt.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class CostModel:
+    """What replacements, failures and spares cost.
+
+    A new cost term goes into `cycle_cost`. If it makes a failure dearer, it also belongs in
+    `failure_surcharge` or `worst_cost`, which price the failures that were not observed.
+
+    Attributes:
+        preventive_cost: c_p, the cost of a planned replacement.
+        corrective_cost: c_c, the cost of a failure, its replacement included.
+        lead_time: L, the time from ordering a spare to its arrival. None if spares are at hand.
+        unavailability_cost: c_unav, the cost per unit time of waiting for a spare.
+        inventory_cost: c_inv, the cost per unit time of a spare in stock.
+    """
+
+    preventive_cost: float
+    corrective_cost: float
+    lead_time: float | None = None
+    unavailability_cost: float = 0.0
+    inventory_cost: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_positive("--cp", self.preventive_cost)
+        if not self.preventive_cost < self.corrective_cost < math.inf:
+            raise InputError(
+                f"--cc ({self.corrective_cost:g}) must be finite and greater than --cp "
+                f"({self.preventive_cost:g}): unless a failure costs more than a planned "
+                "replacement, there is nothing to prevent. Raise --cc or lower --cp."
+            )
+        for flag, value in (
+            ("--lead-time", self.lead_time or 0.0),
+            ("--c-unav", self.unavailability_cost),
+            ("--c-inv", self.inventory_cost),
+        ):
+            if not 0 <= value < math.inf:
+                raise InputError(f"{flag} is {value:g}. Give a finite number, 0 or more.")
+        if not self.ordering and (self.unavailability_cost or self.inventory_cost):
+            raise InputError(
+                "--c-unav and --c-inv apply only when spares are ordered. "
+                "Add --lead-time, or leave them out."
+            )
+
+    def cycle_cost(
+        self,
+        length: FloatArray,
+        *,
+        ended: BoolArray,
+        failure: BoolArray,
+        order_time: FloatArray | None = None,
+        had_spare: BoolArray | bool = False,
+    ) -> FloatArray:
+        """C = (c_p or c_c) + c_unav max(T_order + L - T, 0) + c_inv max(T - T_order - L, 0).
+
+        Args:
+            length: T, the age at which each cycle or its record ends.
+            ended: The cycle ends in a replacement or failure; else it is censored.
+            order_time: T_order. None if every spare arrives just in time.
+            had_spare: The cycle did not wait for its spare, whenever that was ordered.
+        """
+        cost = ended * self.preventive_cost + failure * float(self.failure_surcharge)
+        if self.lead_time is not None and order_time is not None:
+            delay = order_time + self.lead_time - length
+            cost += np.where(had_spare, 0.0, np.maximum(delay, 0.0)) * self.unavailability_cost
+            cost += np.maximum(-delay, 0.0) * self.inventory_cost
+        return cost
+
+    @property
+    def ordering(self) -> bool:
+        """Whether spares must be ordered."""
+        return self.lead_time is not None
+
+    @property
+    def cost_ratio(self) -> float:
+        """c_p / c_c, the literature's untuned threshold."""
+        return self.preventive_cost / self.corrective_cost
+
+    @property
+    def failure_surcharge(self) -> float:
+        """c_c - c_p."""
+        return self.corrective_cost - self.preventive_cost
+
+    @property
+    def worst_cost(self) -> float:
+        """What a failure costs if no spare was ordered."""
+        return self.corrective_cost + (self.lead_time or 0.0) * self.unavailability_cost
+
+
+def require_positive(flag: str, value: float) -> None:
+    if not 0 < value < math.inf:
+        raise InputError(f"{flag} is {value:g}. Give a positive, finite number.")
