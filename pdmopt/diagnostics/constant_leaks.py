@@ -1,7 +1,7 @@
-"""Leaks that are one value for a whole life: a copy of its length, or of how it ended.
+"""Target leakage in columns that are constant over a life: copies of its length or its outcome.
 
 A constant that was known beforehand, such as a test temperature, may predict either very well.
-So only a copy counts: it fits as closely as arithmetic does, which physics does not.
+So a column counts as a leak only if the fit is almost exact.
 """
 
 from math import comb
@@ -11,18 +11,16 @@ from scipy.special import betainc
 
 from pdmopt.arrays import BoolArray, FloatArray
 
-# The most of a copy's variance that the lifetime may leave unexplained. One in other units of time
-# may be rounded coarsely. Lifetimes are often close to exponential in a load, so a logarithm must
-# be exact.
-_MULTIPLE_SCATTER = 3e-3
-_LINEAR_SCATTER = 1e-4
-_CURVED_SCATTER = 1e-6
+# Limits on 1 - r^2 between a copy and the lifetime. A multiple (another unit of measure) may be
+# rounded coarsely. Lifetimes are often near exponential in a load, so a logarithm must be exact.
+_MULTIPLE_RESIDUAL = 3e-3
+_LINEAR_RESIDUAL = 1e-4
+_CURVED_RESIDUAL = 1e-6
 # A line that misses the origin by less than this share of the mean counts as a multiple.
 _THROUGH_ZERO = 0.05
-# A copy also leaves at most this part of what the age at the first reading leaves unexplained.
-_OF_START_SCATTER = 0.2
-# Matches count only if they are less likely than this by chance.
-_CHANCE = 1e-4
+# A copy's 1 - r^2 is also at most this share of its 1 - r^2 with the age at the first reading.
+_OF_START_RESIDUAL = 0.2
+_SIGNIFICANCE = 1e-4
 # A load with fewer levels than this may well set the lifetime.
 _FEWEST_LEVELS = 8
 # What flags and codes use for "no" or "none". Infinity stands for an empty cell.
@@ -37,8 +35,13 @@ def unexplained(values: FloatArray, source: FloatArray) -> float:
 
 
 def copies_lifetime(values: FloatArray, lifetimes: FloatArray, starts: FloatArray) -> bool:
-    """All are by life. Where lives are watched briefly, the age at the start is near their end."""
-    n_levels, n_lifetimes = (len(np.unique(x.astype(np.float32))) for x in (values, lifetimes))
+    """Whether `values` are a multiple, or a linear or simple curved function, of `lifetimes`.
+
+    All arrays are by life. With a short follow-up, the age at the first reading (`starts`) is
+    close to the lifetime too, but is not a leak.
+    """
+    n_levels = len(np.unique(values.astype(np.float32)))
+    n_lifetimes = len(np.unique(lifetimes.astype(np.float32)))
     if len(values) < 3 or n_lifetimes < 2 or n_levels < min(_FEWEST_LEVELS, n_lifetimes):
         return False
     if n_levels == 2:
@@ -47,12 +50,12 @@ def copies_lifetime(values: FloatArray, lifetimes: FloatArray, starts: FloatArra
     is_multiple = abs(values.mean() - slope * lifetimes.mean()) < _THROUGH_ZERO * abs(values.mean())
     positive = np.maximum(lifetimes, 1e-12)
     curves = (np.log(positive), np.log1p(lifetimes), np.sqrt(lifetimes), 1 / positive)
-    fits = [(lifetimes, _MULTIPLE_SCATTER if is_multiple else _LINEAR_SCATTER)]
-    fits += [(curve, _CURVED_SCATTER) for curve in curves]
-    most = _OF_START_SCATTER * unexplained(values, starts) - 1e-12
+    fits = [(lifetimes, _MULTIPLE_RESIDUAL if is_multiple else _LINEAR_RESIDUAL)]
+    fits += [(curve, _CURVED_RESIDUAL) for curve in curves]
+    most = _OF_START_RESIDUAL * unexplained(values, starts) - 1e-12
     return any(
-        (scatter := unexplained(values, source)) < min(limit, most)
-        and betainc(len(values) / 2 - 1, 0.5, scatter) < _CHANCE
+        (residual := unexplained(values, source)) < min(limit, most)
+        and betainc(len(values) / 2 - 1, 0.5, residual) < _SIGNIFICANCE
         for source, limit in fits
     )
 
@@ -60,10 +63,10 @@ def copies_lifetime(values: FloatArray, lifetimes: FloatArray, starts: FloatArra
 def copies_ending(first_values: FloatArray, failed: BoolArray) -> bool:
     """A flag or a code that at the first reading already tells which lives will fail.
 
-    In a test where only the hottest units fail, so does the temperature, but it is no code.
+    In a test where only the hottest units fail, so does the temperature, but it is not a code.
     """
     n_failed = int(failed.sum())
-    if comb(min(len(failed), 1000), min(n_failed, len(failed) - n_failed, 10)) < 2 / _CHANCE:
+    if comb(min(len(failed), 1000), min(n_failed, len(failed) - n_failed, 10)) < 2 / _SIGNIFICANCE:
         return False
     values = np.nan_to_num(first_values, nan=np.inf)
     of_failed = np.unique(values[failed])

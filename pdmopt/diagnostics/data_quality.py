@@ -1,8 +1,8 @@
-"""Signs that the records do not mean what they were read as, each with what to do about it."""
+"""Data-quality checks: signs that the recorded failures or lives are not the real ones."""
 
 import shlex
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 from scipy.special import bdtrc
@@ -10,7 +10,7 @@ from scipy.special import bdtrc
 from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.diagnostics.resets import find_resets
 from pdmopt.fleet.fleet import Fleet, Timeline
-from pdmopt.notices import Notice
+from pdmopt.notices import Notice, Severity
 from pdmopt.tables.names import listing
 
 # Fewer failures than this are alike by chance too often.
@@ -19,23 +19,24 @@ _FEWEST_FAILURES = 4
 # Lifetimes count as equal within these shares of their length: a test ends on the hour, and a
 # schedule is kept to within days.
 _TOLERANCES = (0.0, 0.02, 0.06)
-# A test or a schedule leaves a pile of lifetimes that few outlive, and that stands this many times
-# higher than the lifetimes just below it.
-_OUTLIVING = 0.05
-_LEAST_PILE = 0.1
-_PILE_HEIGHT = 4
-_SPANS_BELOW = 4
-# Wear alone may put a third of the lifetimes of those five spans into the last one.
+# A test or a schedule leaves a peak in the histogram of lifetimes, at this quantile. It holds
+# this share of the lifetimes, and is this many times as high as the bin below.
+_PEAK_QUANTILE = 0.95
+_PEAK_SHARE = 0.1
+_PEAK_HEIGHT = 4
+# A binomial test compares the peak with the bins below it. Wear alone may put a third of the
+# lifetimes in those five bins into the last one.
+_BINS_BELOW = 4
 _NATURAL_SHARE = 1 / 3
-_PILE_CHANCE = 1e-4
+_SIGNIFICANCE = 1e-4
 # A drift is steady if its mean is this share of its root mean square.
 _STEADY = 0.8
 
 # A failure may be written down a few readings after the machine stopped.
 _LATEST_MARK = 3
 _CHANGES_COMPARED = 6
-# A step is this many times what nine in ten earlier changes stay under, and this many times the
-# change just before it, which wear that speeds up does not reach.
+# A step is this many times the 90th percentile of the earlier changes, and this many times the
+# change just before it. Accelerating wear does not reach that.
 _ABOVE_NOISE = 2.5
 _ABOVE_TREND = 5
 # A fall below this share of the level is a stop. Another step may be a true, sudden warning.
@@ -44,79 +45,83 @@ _STOPPED = 0.2
 
 @dataclass(frozen=True)
 class DataQualityIssue:
-    """Something that looks wrong.
+    """The finding of one check.
 
     Attributes:
-        misleads: A study of these records would be wrong, so it may claim nothing.
-        n_doubted: This many of the failures may be none.
+        message: What was found, followed by the `fix`.
+        misleads: A study of these records would be wrong, so it claims no saving.
+        n_doubted: The number of recorded failures that may not be real ones.
     """
 
     kind: Literal["equal_lifetimes", "failure_row", "stopped_early", "resets"]
     message: str
     misleads: bool = True
     n_doubted: int = 0
+    fix: str = ""
+    values: dict[str, Any] = field(default_factory=dict, hash=False)
 
     @property
     def notice(self) -> Notice:
-        return Notice(self.kind, self.message, severity="blocker" if self.misleads else "warning")
+        severity: Severity = "blocker" if self.misleads else "warning"
+        finding = self.message.removesuffix(self.fix).strip()
+        return Notice(self.kind, finding, self.fix, severity, self.values)
 
 
 def check_data_quality(fleet: Fleet, time_unit: str = "") -> list[DataQualityIssue]:
-    """`fleet` should be without its leaks. `time_unit` follows each age in the messages."""
+    """Check a fleet whose leaks are removed. `time_unit` follows each age in the messages."""
     found = (
         _equal_lifetimes(fleet, time_unit),
         *(_step_at_failure(fleet, lag) for lag in range(_LATEST_MARK + 1)),
         _resets(fleet, time_unit),
     )
-    return list({oddity.kind: oddity for oddity in found if oddity}.values())
+    return list({issue.kind: issue for issue in found if issue}.values())
 
 
 def _equal_lifetimes(fleet: Fleet, time_unit: str) -> DataQualityIssue | None:
     timeline = fleet.timeline
-    watched = timeline.end_time - np.nan_to_num(timeline.entry)
-    for lengths, words in (
-        (timeline.end_time, "at the age of"),
-        (watched, "after being watched for"),
-    ):
-        if pile := _pile(
-            lengths[timeline.failed], timeline.step if np.isfinite(timeline.step) else 0.0
-        ):
-            count, length = pile
-            return DataQualityIssue(
-                "equal_lifetimes",
+    step = timeline.step if np.isfinite(timeline.step) else 0.0
+    follow_up = timeline.end_time - np.nan_to_num(timeline.entry)
+    measures = {"at the age of": timeline.end_time, "after a follow-up of": follow_up}
+    for words, lengths in measures.items():
+        if peak := _peak(lengths[timeline.failed], step):
+            count, length = peak
+            fix = (
+                "Mark the real failures in a column (--event-col), or give their log (--failures). "
+                "If a unit has failed once a reading passes a level, give "
+                f"--fails-at {_level_example(fleet)}."
+            )
+            message = (
                 f"{count} of the {timeline.failed.sum()} failures come {words} about "
                 f"{length:g}{time_unit}. Equal lifetimes look like the end of a test or of the "
-                "records, or like a schedule, and not like failures. Mark the real failures in a "
-                "column (--event-col), or give their log (--failures). If a unit has failed once "
-                f"a reading passes a level, give --fails-at {_level_example(fleet)}.",
-                n_doubted=count,
+                f"records, or like a schedule, and not like failures. {fix}"
             )
+            values = {"n_failures": count, "length": length}
+            return DataQualityIssue("equal_lifetimes", message, True, count, fix, values)
     return None
 
 
-def _pile(lengths: FloatArray, step: float) -> tuple[int, float] | None:
+def _peak(lengths: FloatArray, step: float) -> tuple[int, float] | None:
     """How many of the longest `lengths` are alike beyond chance, and their length."""
     if len(lengths) < _FEWEST_FAILURES:
         return None
     if np.ptp(lengths) == 0:
         return (len(lengths), float(lengths[0])) if lengths[0] > 0 else None
-    top = np.quantile(lengths, 1 - _OUTLIVING, method="higher")
+    top = np.quantile(lengths, _PEAK_QUANTILE, method="higher")
     for tolerance in _TOLERANCES:
         width = max(tolerance * top, step, 1e-6 * top, 1e-300)
-        spans = np.floor((top - lengths[lengths <= top]) / width + 1e-6)
-        pile = (spans == 0).sum()
-        next_below = (spans == 1).sum()
-        chance = bdtrc(pile - 1, (spans <= _SPANS_BELOW).sum(), _NATURAL_SHARE)
-        if pile >= max(_LEAST_PILE * len(lengths), _PILE_HEIGHT * next_below) and (
-            chance < _PILE_CHANCE
-        ):
+        bins = np.floor((top - lengths[lengths <= top]) / width + 1e-6)
+        peak = (bins == 0).sum()
+        next_below = (bins == 1).sum()
+        p_value = bdtrc(peak - 1, (bins <= _BINS_BELOW).sum(), _NATURAL_SHARE)
+        is_high = peak >= max(_PEAK_SHARE * len(lengths), _PEAK_HEIGHT * next_below)
+        if is_high and p_value < _SIGNIFICANCE:
             alike = lengths[np.abs(lengths - top) < width * (1 - 1e-6)]
             return len(alike), float(np.quantile(alike, 0.5, method="higher"))
     return None
 
 
 def _level_example(fleet: Fleet) -> str:
-    """A condition on the sensor that drifts the same way in most lives."""
+    """A value for --fails-at, with the sensor that drifts the same way in most lives."""
     offsets = fleet.timeline.offsets
     drift = fleet.readings[offsets[1:] - 1] - fleet.readings[offsets[:-1]].astype(np.float64)
     drift = np.nan_to_num(drift)
@@ -144,24 +149,24 @@ def _step_at_failure(fleet: Fleet, lag: int) -> DataQualityIssue | None:
     (sensor, (before, after)), *others = steps.items()
     what = f"{sensor!r} steps from about {before:.4g} to {after:.4g}"
     what += f" (and {listing(name for name, _ in others)} with it)" if others else ""
+    values = {"sensor": sensor, "before": before, "after": after, "lag": lag}
     if lag == 0:
-        return DataQualityIssue(
-            "failure_row",
-            f"On the row of the failure, {what}. That reading shows the failure and gives no "
-            "warning of it, so no rule gets credit for it. There is nothing to mend.",
-            misleads=False,
+        message = (
+            f"On the row of the failure, {what}. That reading comes too late to be a warning, so "
+            "no rule gets credit for it. You need not change anything."
         )
-    return DataQualityIssue(
-        "stopped_early",
-        f"Just {lag} reading(s) before most failures, {what}. If the unit had already stopped "
-        "then, a rule would get credit for warnings that come too late: mark each failure on the "
-        "row of that step, in the event column or the --failures log.",
-        misleads=any(abs(new) < _STOPPED * abs(old) for old, new in steps.values()),
+        return DataQualityIssue("failure_row", message, misleads=False, values=values)
+    fix = "If so, mark each failure on the row of that step, in the event column or --failures log."
+    message = (
+        f"Just {lag} reading(s) before most failures, {what}. The machine may have stopped by "
+        f"then, and a rule would get credit for warnings that come too late. {fix}"
     )
+    stopped = any(abs(new) < _STOPPED * abs(old) for old, new in steps.values())
+    return DataQualityIssue("stopped_early", message, stopped, fix=fix, values=values)
 
 
 def _last_rows(timeline: Timeline, lag: int) -> IntArray:
-    """For lives that were read as they failed, the last rows; shape (lives, rows)."""
+    """The last rows of the lives that have a reading at their failure; shape (lives, rows)."""
     last = timeline.offsets[1:] - 1
     back = np.arange(_CHANGES_COMPARED + 1 + lag, -1, -1)
     at_failure = timeline.failed & np.isclose(
@@ -199,11 +204,15 @@ def _resets(fleet: Fleet, time_unit: str) -> DataQualityIssue | None:
     timeline = fleet.timeline
     row = resets.first_row
     unit = timeline.units[timeline.unit_of_row[row]]
-    return DataQualityIssue(
-        "resets",
+    fix = (
+        "If parts were changed, give the logs of that work with --failures and --replacements, so "
+        "that each starts a new life. If the sensor belongs to another part, use "
+        f"--drop {shlex.quote(resets.sensor)}."
+    )
+    message = (
         f"In {resets.n_lives} of {resets.n_checked} lives checked, {resets.sensor!r} drifts and "
         f"then jumps back, as if a part were changed: first in {unit!r}, near the age of "
-        f"{timeline.time[row]:g}{time_unit}. If parts were changed, give the logs of that "
-        "work with --failures and --replacements, so that each starts a new life. If the sensor "
-        f"belongs to another part, use --drop {shlex.quote(resets.sensor)}.",
+        f"{timeline.time[row]:g}{time_unit}. {fix}"
     )
+    values = {"sensor": resets.sensor, "n_lives": resets.n_lives}
+    return DataQualityIssue("resets", message, fix=fix, values=values)

@@ -81,20 +81,21 @@ def _reset_points(values: FloatArray, life: IntArray) -> IntArray:
     """The points at which a sawtooth jumps back; none if the jumps go both ways."""
     level = median_filter(values, _SMOOTHING, mode="nearest")
     _, first, life = np.unique(life, return_index=True, return_inverse=True)
-    reach = np.maximum.reduceat(level, first) - np.minimum.reduceat(level, first)
+    extent = np.maximum.reduceat(level, first) - np.minimum.reduceat(level, first)
     noise = np.quantile(np.abs(np.diff(values)), 0.68) / np.sqrt(2)
-    least = np.maximum(_OF_RANGE * reach, _OF_NOISE * noise)[life]
-    falls, rises = (_falls(sign * level, life, least) for sign in (1, -1))
-    points, others, sign = (falls, rises, 1) if len(falls) > len(rises) else (rises, falls, -1)
-    # Lifting each life above those after it makes one running minimum start afresh in each.
-    lifted = sign * level - life * 2 * np.ptp(level)
-    had_drifted = (lifted - np.minimum.accumulate(lifted))[points] > least[points] / 2
+    least = np.maximum(_OF_RANGE * extent, _OF_NOISE * noise)[life]
+    sign = 1 if len(_falls(level, life, least)) > len(_falls(-level, life, least)) else -1
+    points = _falls(sign * level, life, least)
+    others = _falls(-sign * level, life, least)
+    # With each life shifted below those before it, one running minimum restarts in each life.
+    shifted = sign * level - life * 2 * np.ptp(level)
+    had_drifted = (shifted - np.minimum.accumulate(shifted))[points] > least[points] / 2
     points = points[had_drifted & (points - first[life[points]] >= _START_UP)]
     return np.asarray(points + _JUMP_POINTS if len(points) >= _ONE_SIDED * len(others) else [], int)
 
 
 def _falls(level: FloatArray, life: IntArray, least: FloatArray) -> IntArray:
-    """The last point before each fall. The ends of a life, which its neighbours blur, have none."""
+    """The last point before each fall, except near a life's ends, where the filter mixes lives."""
     margin = _SMOOTHING // 2
     points = np.arange(margin, len(level) - _JUMP_POINTS - margin)
     inside = life[points - margin] == life[points + _JUMP_POINTS + margin]

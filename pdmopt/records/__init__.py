@@ -1,1 +1,1 @@
-"""Tables become lives: column roles, logs, joins and the leak guard."""
+"""From tables to lives: column roles, logs of events, and joined tables."""

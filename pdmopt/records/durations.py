@@ -1,10 +1,10 @@
 """Lengths of time on the command line, such as `10` or `7d`."""
 
 import math
-import warnings
 from string import ascii_lowercase
 
-from pdmopt.errors import InputError, PdmoptWarning
+from pdmopt.errors import InputError
+from pdmopt.notices import Notice, notify
 
 # Far beyond any use, and still finite in milliseconds.
 _LONGEST = 1e100
@@ -47,9 +47,7 @@ def parse_duration(value: float | str, *, flag: str, dated: bool) -> float:
     if unit:
         return number * _SECONDS[unit] / _SECONDS["d"]
     if dated and number != 0:
-        warnings.warn(
-            f"{flag} {number:g} is taken as {number:g} days. Write {number:g}d to say so.",
-            PdmoptWarning,
-            stacklevel=2,
-        )
+        message = f"{flag} {number:g} is taken as {number:g} days."
+        fix = f"Write {number:g}d to say so."
+        notify(Notice("duration_in_days", message, fix, values={"flag": flag, "days": number}))
     return number

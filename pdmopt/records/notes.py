@@ -1,13 +1,13 @@
-"""What the user is told about how the lives were cut."""
+"""Notes and warnings on how the records were read and divided into lives."""
 
 import numpy as np
 
-from pdmopt.arrays import BoolArray, IntArray
+from pdmopt.arrays import BoolArray
 from pdmopt.fleet.lives import Lives
 from pdmopt.notices import Notice
 from pdmopt.records.events.endings import LOGS, Endings
-from pdmopt.records.events.pairing import Slack
-from pdmopt.records.events.vocabulary import FAILED, REPAIR, typed
+from pdmopt.records.events.pairing import Tolerances
+from pdmopt.records.events.vocabulary import FAILED, REPAIR, count_of, typed
 from pdmopt.records.layouts.histories import Histories
 from pdmopt.records.layouts.readings_table import ReadingsTable
 from pdmopt.records.layouts.times import Clock
@@ -29,9 +29,9 @@ def layout_notes(schema: Schema, lives: Lives) -> list[str]:
         time += f", {scale} since each life began"
     notes = [f"Unit: {unit}. Time: {time}."]
     if schema.stop_col:
-        notes.append(f"Each row is a period until {schema.stop_col!r}, read at its start.")
+        notes.append(f"Each row is a period until {schema.stop_col!r}, measured at its start.")
     if schema.tag_col:
-        notes.append(f"Each {schema.tag_col!r} is a sensor, with its {schema.value_col!r}.")
+        notes.append(f"Column {schema.tag_col!r} names the sensor of each {schema.value_col!r}.")
     if schema.scan:
         notes.append(
             f"The tags are stamped at different times, so about every {schema.scan:.3g}"
@@ -39,9 +39,9 @@ def layout_notes(schema: Schema, lives: Lives) -> list[str]:
         )
     if schema.resample is not None:
         counts = f"counts of {listing(schema.counted)}" if schema.counted else "means"
-        notes.append(f"One row at the end of each period of {schema.resample}, with {counts}.")
+        notes.append(f"Resampled to one row for each period of {schema.resample}, with {counts}.")
     for join in schema.joins:
-        how = f"as of its column {join.time_col!r}" if join.time_col else "by machine"
+        how = f"by its latest {join.time_col!r}" if join.time_col else "by machine"
         notes.append(f"Joined {join.name} {how}.")
     return notes
 
@@ -50,78 +50,76 @@ def lives_notes(schema: Schema, lives: Lives) -> list[str]:
     notes = []
     if lives.machines != lives.units:
         notes.append(
-            f"Each ending starts a new life: {lives.n_units} lives of {lives.n_machines} "
-            f"machines, of which {lives.failed.sum()} failed and {lives.replaced.sum()} were "
-            "replaced."
+            f"Each failure or replacement starts a new life, which gives {lives.n_units} lives of "
+            f"{count_of(lives.n_machines, 'machine')}."
         )
-    if late := int((lives.entry > 0).sum()):
-        notes.append(f"{late} lives were already old at their first reading.")
-    unknown = int((~lives.age_known).sum())
-    if unknown and schema.meter:
+    unknown = count_of(int((~lives.age_known).sum()), "life", "lives")
+    if schema.meter and not lives.age_known.all():
         notes.append(
-            f"The time runs on through a machine's lives, so the age of {unknown} first lives is "
-            "unknown. If they began at time 0, give --time-origin zero."
+            "The time is not reset when a part is replaced, so the age of a machine's first part "
+            f"is unknown ({unknown}). If those parts were new at time 0, give --time-origin zero."
         )
-    elif 0 < unknown < lives.n_units:
-        notes.append(
-            f"Nothing tells when {unknown} lives began; they count from their first reading."
-        )
+    elif lives.age_known.any() and not lives.age_known.all():
+        notes.append(f"The start of {unknown} is unknown, so time counts from the first reading.")
     return notes
 
 
-def installation_hint(schema: Schema, lives: Lives, dropped: dict[str, str]) -> list[str]:
-    dated = [name for name, why in dropped.items() if "dates" in why]
-    likely = [name for name in dated if any(word in bare(name) for word in _INSTALLED_WORDS)]
+def installation_notes(schema: Schema, lives: Lives, dates: list[str]) -> list[str]:
+    """Suggest --installed-col, if one of the unused columns of `dates` has a fitting name."""
+    likely = [name for name in dates if any(word in bare(name) for word in _INSTALLED_WORDS)]
     if lives.age_known.all() or schema.installed_col or not likely:
         return []
     return [f"If {likely[0]!r} tells when a life began, give --installed-col {typed(likely[0])}."]
 
 
-def log_notes(histories: Histories, endings: Endings, n_repeats: int, slack: Slack) -> list[str]:
+def log_notes(
+    histories: Histories, endings: Endings, n_repeats: int, tolerances: Tolerances
+) -> list[str]:
     options = histories.table.options
-    logged = (endings.told_by & LOGS) > 0
+    logged = (endings.sources & LOGS) > 0
     if not (options.failures or options.replacements):
         return []
     failed = logged & (endings.kind == FAILED)
-    scale = histories.times.scale
     whose = f" of {listing(options.component)}" if options.component else ""
-    notes = [f"Logs: {failed.sum()} failures and {(logged & ~failed).sum()} replacements{whose}."]
-    if both := int(((endings.told_by & LOGS) == LOGS).sum()):
-        near = f"{slack.pairing / scale:.3g}{' days' if histories.times.dated else ''}"
+    replacements = count_of((logged & ~failed).sum(), "replacement")
+    notes = [f"The logs hold {count_of(failed.sum(), 'failure')} and {replacements}{whose}."]
+    if both := int(((endings.sources & LOGS) == LOGS).sum()):
+        near = f"{tolerances.pairing / histories.times.scale:.3g}{' days' * histories.times.dated}"
         notes.append(
-            f"{both} of those failures are also logged as a replacement, within {near} or before "
-            "the next reading."
+            f"A replacement within {near} of a failure, or before the next reading, is its repair "
+            f"and is not counted again ({count_of(both, 'failure')})."
         )
     if n_repeats:
-        notes.append(f"{n_repeats} entries repeat the one just before, and count with it.")
+        notes.append(f"Merged {count_of(n_repeats, 'repeated entry', 'repeated entries')}.")
     if (early := logged & before_the_readings(histories, endings)).any():
         notes.append(
-            f"{early.sum()} entries lie before their machine's readings "
-            f"({_named(histories, endings, early)}); the latest of each gives its age."
+            "Log entries from before a machine's first reading only give the age of its part: "
+            f"{_examples(histories, endings, early)}."
         )
     return notes
 
 
-def tell_of_late_entries(
+def report_late_entries(
     histories: Histories, endings: Endings, beyond: BoolArray, notes: list[str]
 ) -> None:
-    logged = (endings.told_by & LOGS) > 0
+    logged = (endings.sources & LOGS) > 0
     if (late := logged & ~beyond & (endings.time > histories.until[endings.track])).any():
         notes.append(
-            f"{late.sum()} entries come shortly after their machine's last reading, and end that "
-            f"life ({_named(histories, endings, late)})."
+            "Log entries shortly after a machine's last reading still end that life: "
+            f"{_examples(histories, endings, late)}."
         )
     if (beyond := beyond & logged).any():
-        histories.table.notices.append(
-            Notice(
-                "todo",
-                f"{beyond.sum()} log entries lie after their machine's readings and are left out: "
-                f"{_named(histories, endings, beyond)}. To use them, export the readings up to then.",
-            )
+        count = int(beyond.sum())
+        message = (
+            f"Left out {count_of(count, 'log entry', 'log entries')} from after the machine's "
+            f"last reading: {_examples(histories, endings, beyond)}."
         )
+        fix = "To use them, export the readings up to then."
+        notice = Notice("entries_after_readings", message, fix, values={"n_entries": count})
+        histories.table.notices.append(notice)
 
 
-def _named(histories: Histories, endings: Endings, chosen: BoolArray) -> str:
+def _examples(histories: Histories, endings: Endings, chosen: BoolArray) -> str:
     first = endings.take(np.flatnonzero(chosen)[:_MOST_NAMED])
     times = histories.times
     labels = Clock(np.zeros(1), times.dated, times.zoned).labels(
@@ -134,30 +132,29 @@ def _named(histories: Histories, endings: Endings, chosen: BoolArray) -> str:
     return ", ".join(named) + more
 
 
-def tell_of_repairs(
-    sheet: ReadingsTable, endings: Endings, notes: list[str], *, marked: bool
+def report_repairs(
+    parsed: ReadingsTable, endings: Endings, notes: list[str], *, marked: bool
 ) -> None:
-    """Rows under repair are usual. Others after a failure may mean that the marks come early."""
-    histories = sheet.histories
-    marks = sheet.events.marks if sheet.events else np.zeros(len(histories.time), dtype=np.int8)
-    repairs: IntArray = np.append(0, np.cumsum(marks == REPAIR))
+    """Report rows that belong to no life. Those after a failure may mean that its mark is early."""
+    histories = parsed.histories
+    marks = parsed.events.marks if parsed.events else np.zeros(len(histories.time), dtype=np.int8)
+    repairs = np.append(0, np.cumsum(marks == REPAIR))
     if repairs[-1]:
-        notes.append(f"{repairs[-1]} readings under repair belong to no life.")
+        notes.append(f"Left out {count_of(repairs[-1], 'reading')} taken during repairs.")
     within = repairs[endings.resume] - repairs[endings.cut]
     if (alone := repairs[-1] - within.sum()) > 0:
         notes.append(
-            f"{alone} of them follow no failure, so that life goes on; if a part was changed, name "
-            "their word with --replaced-value."
+            f"For {alone} of them no failure came first, so the same life goes on. If a part was "
+            "replaced then, give the word in those rows with --replaced-value."
         )
     extra = (endings.resume - endings.cut - within) * (endings.kind == FAILED)
     if extra.any():
-        histories.table.notices.append(
-            Notice(
-                "todo",
-                f"Left out {extra.sum()} reading(s) after the failure of unit(s) "
-                f"{listing(histories.names(endings.track[extra > 0]))}, first "
-                f"{histories.where(endings.cut[(extra > 0).argmax()])}."
-                + " A run of marks is one failure, at its first row: mark the failure itself, not the "
-                "time before it." * marked,
-            )
+        names = histories.names(endings.track[extra > 0])
+        message = (
+            f"Left out {extra.sum()} reading(s) after the failure of unit(s) {listing(names)}, "
+            f"first {histories.where(endings.cut[(extra > 0).argmax()])}."
         )
+        fix = "Consecutive marks count as one failure, at the first. Mark only the failure itself."
+        values = {"n_readings": int(extra.sum()), "units": names}
+        notice = Notice("readings_after_failure", message, fix if marked else "", values=values)
+        histories.table.notices.append(notice)

@@ -1,8 +1,7 @@
-"""A plant's records become a Fleet."""
+"""Read a plant's records into a Fleet: to learn from, or as a stored schema prescribes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from pdmopt.fleet.fleet import Fleet
 from pdmopt.notices import Notice, texts
 from pdmopt.options.declaration import flag
 from pdmopt.options.reading import ReadOptions
-from pdmopt.records.events.failure_level import Level
+from pdmopt.records.events.failure_level import FailureLevel
 from pdmopt.records.events.logs import Log, open_logs
 from pdmopt.records.layouts import columns
 from pdmopt.records.layouts.channels import Wanted
@@ -24,14 +23,16 @@ from pdmopt.records.layouts.times import Clock
 from pdmopt.records.lives.assembly import assemble
 from pdmopt.records.lives.lifetimes import holds_lifetimes, read_lifetimes
 from pdmopt.records.lives.segmentation import segment_lives
-from pdmopt.records.notes import installation_hint, layout_notes, lives_notes
+from pdmopt.records.notes import installation_notes, layout_notes, lives_notes
 from pdmopt.records.results.spare_orders import read_orders
 from pdmopt.records.schema import Schema
-from pdmopt.records.stored_schema import REMEMBERED, apply_schema, require_endings
+from pdmopt.records.stored_schema import STORED_OPTIONS, apply_schema, require_endings
 from pdmopt.tables import Source, Table, read_table
 from pdmopt.tables.names import bare, folded
 
 __all__ = ["LoadedFleet", "Source", "read_fleet", "read_like", "read_orders"]
+
+_UNIT_FIX = "If there are several, name their column with --unit-col."
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +40,9 @@ class LoadedFleet:
     """A fleet, and what the user should know about how it was read.
 
     Attributes:
-        notes: Which columns were chosen, and how the lives were cut.
+        notes: Which columns were chosen, and how the histories were divided into lives.
         notices: What was skipped, guessed or repaired.
-        dropped: The reason for each column that is no sensor.
+        dropped: Each column that is not used as a sensor, with the reason.
         clock: How ages map to the user's times; None if they are the same.
         renewed: The machines whose part was changed after their last reading, each with the time
             of that change on the scale of `Clock.origins`.
@@ -74,39 +75,34 @@ class LoadedFleet:
 
 
 def read_fleet(source: Source, options: ReadOptions, *, needs_sensors: bool = True) -> LoadedFleet:
-    """Read the histories to learn from. If nothing tells of endings, every unit failed.
+    """Read the histories to learn from. Without events or logs, each ends in a failure.
 
     Args:
-        needs_sensors: Refuse a table that tells only how long the lives were.
+        needs_sensors: Refuse records without sensors, such as a table of lifetimes.
     """
     _check_flags(options)
     table, tags = split_tags(read_table(source, options, may_round=sensor_test(options)), None)
-    sides = open_joins(options)
+    joined = open_joins(options)
     logs = open_logs(options)
-    _require_named_columns(table, tags, sides, logs)
+    _require_named_columns(table, tags, joined, logs)
     roles = Roles(columns.unit_column(table), *time_roles(table, None))
     roles = with_ending_roles(table, roles, None)
     if not tags and holds_lifetimes(table, roles):
         return _lifetimes(table, roles, needs_sensors)
     if table.file_of_row is None and not (roles.unit and roles.time):
-        # One machine's export is a fleet too, if something cuts it into lives.
+        # One machine's export needs no unit column, if events or logs divide it into lives.
         if not (roles.time and (logs or (roles.event and table.holds_dates(roles.time)))):
             raise columns.no_column(table, "time" if roles.unit else "unit")
-        table.notices.append(
-            Notice(
-                "todo",
-                f"No column of {table.name} has a usual name for the unit, so all its rows count as "
-                "one machine. If there are several, name their column with --unit-col.",
-            )
-        )
-    reading = _read(read_readings_table(table, roles, tags, None), sides, logs, None, None)
-    if needs_sensors and not reading.fleet.sensors:
-        reasons = "".join(f" {name!r}: {why}." for name, why in list(reading.dropped.items())[:10])
+        message = f"No unit column was found in {table.name}, so all its rows count as one machine."
+        table.notices.append(Notice("no_unit_column", message, _UNIT_FIX))
+    loaded = _read(read_readings_table(table, roles, tags, None), joined, logs, None, None)
+    if needs_sensors and not loaded.fleet.sensors:
+        reasons = "".join(f" {name!r}: {why}." for name, why in list(loaded.dropped.items())[:10])
         raise InputError(
             f"There is no sensor in {table.name}. It needs a column of readings besides the "
             f"unit and the time.{reasons}"
         )
-    return reading
+    return loaded
 
 
 def read_like(
@@ -120,54 +116,48 @@ def read_like(
     if roles.time is None and (schema.time_kind != "row" or options.time_col):
         raise columns.no_column(table, "time")
     if roles.unit is None and table.file_of_row is None and schema.unit_col:
-        table.notices.append(
-            Notice(
-                "todo",
-                f"There is no column {schema.unit_col!r} in {table.name}, so all its rows count as one "
-                "unit. If there are several, name their column with --unit-col.",
-            )
-        )
+        message = f"{table.name} has no column {schema.unit_col!r}, so all rows count as one unit."
+        table.notices.append(Notice("no_unit_column", message, _UNIT_FIX))
     opened = open_joins(options)
     needed = list(sensors)
-    level = Level.parse(options.fails_at).column if options.fails_at else None
+    level = FailureLevel.parse(options.fails_at).column if options.fails_at else None
     if level and not table.find(level) and folded(level) not in map(folded, sensors):
         elsewhere = (name for join in schema.joins for name in join.sensors)
         needed.append(next((name for name in elsewhere if folded(name) == folded(level)), level))
-    sides = assign_joins(opened, table, schema, needed)
-    joined = {name for side in sides if side.wanted for name in side.wanted.sensors}
+    joined = assign_joins(opened, table, schema, needed)
+    from_joins = {name for aux in joined if aux.wanted for name in aux.wanted.sensors}
     categories = {k: v for each in (*schema.joins, schema) for k, v in each.categories.items()}
-    own = [name for name in needed if name not in joined]
+    own = [name for name in needed if name not in from_joins]
     wanted = Wanted(own, schema.model_copy(update={"categories": categories}))
-    sheet = read_readings_table(table, with_ending_roles(table, roles, schema), tags, wanted)
-    require_endings(sheet, schema)
-    used = {id(side.table) for side in sides}
-    table.notices += [
-        w for side in opened if id(side.table) not in used for w in side.table.notices
-    ]
-    reading = _read(sheet, sides, open_logs(options), schema, sensors)
-    if reading.schema.time_origin == "first" and not reading.fleet.timeline.time.any():
-        advice = "Each unit has one reading, so its age counts as 0. Give whole histories."
-        return replace(reading, notices=(*reading.notices, Notice("todo", advice)))
-    return reading
+    parsed = read_readings_table(table, with_ending_roles(table, roles, schema), tags, wanted)
+    require_endings(parsed, schema)
+    used = {id(aux.table) for aux in joined}
+    table.notices += [w for aux in opened if id(aux.table) not in used for w in aux.table.notices]
+    loaded = _read(parsed, joined, open_logs(options), schema, sensors)
+    if loaded.schema.time_origin == "first" and not loaded.fleet.timeline.time.any():
+        message = "Each unit has one reading, so its age counts as 0."
+        notice = Notice("single_readings", message, "Give whole histories.")
+        return replace(loaded, notices=(*loaded.notices, notice))
+    return loaded
 
 
 def _check_flags(options: ReadOptions) -> None:
     if options.fails_at is not None:
-        Level.parse(options.fails_at)
+        FailureLevel.parse(options.fails_at)
     for key in ("component", "log_unit_col", "log_time_col"):
         if getattr(options, key) and not (options.failures or options.replacements):
             raise InputError(
-                f"{flag(key)} is about logs. Give them with --failures and --replacements, or "
-                "leave it out."
+                f"{flag(key)} applies only to logs. Give them with --failures and --replacements, "
+                "or leave it out."
             )
 
 
 def _require_named_columns(
-    table: Table, tags: Tags | None, sides: list[AuxiliaryTable], logs: list[Log]
+    table: Table, tags: Tags | None, joined: list[AuxiliaryTable], logs: list[Log]
 ) -> None:
-    """These flags may name a column or a tag of any table."""
+    """Refuse --drop, --keep or --installed-col if no table has such a column or tag."""
     options = table.options
-    names = [*table.columns, *(tags.names if tags else ()), *(c for s in sides for c in s.columns)]
+    names = [*table.columns, *(tags.names if tags else ()), *(c for s in joined for c in s.columns)]
     names += [name for log in logs for name in log.table.columns]
     known = {*map(folded, names), *filter(None, map(bare, names))}
     named = [("--drop", name) for name in options.drop]
@@ -194,37 +184,40 @@ def _lifetimes(table: Table, roles: Roles, needs_sensors: bool) -> LoadedFleet:
 
 
 def _read(
-    sheet: ReadingsTable,
-    sides: list[AuxiliaryTable],
+    parsed: ReadingsTable,
+    joined: list[AuxiliaryTable],
     logs: list[Log],
     stored: Schema | None,
     sensors: Sequence[str] | None,
 ) -> LoadedFleet:
-    table = sheet.histories.table
-    roles = sheet.roles
-    taken = set(map(folded, sheet.readings.sensors))
-    joins = [read_join(side, sheet, taken) for side in sides]
-    cut = segment_lives(sheet, logs, joins, stored)
-    made = assemble(cut, sheet.readings, joins, stored, sensors)
+    table = parsed.histories.table
+    roles = parsed.roles
+    taken = set(map(folded, parsed.readings.sensors))
+    joins = [read_join(aux, parsed, taken) for aux in joined]
+    segmentation = segment_lives(parsed, logs, joins, stored)
+    fleet, clock, fields = assemble(segmentation, parsed.readings, joins, stored, sensors)
     options = table.options.stored_reading
-    fields: dict[str, Any] = {key: getattr(options, key) for key in REMEMBERED}
-    fields |= dict(sheet.layout) | cut.learnt | made.learnt
+    fields |= {key: getattr(options, key) for key in STORED_OPTIONS} | dict(parsed.layout)
     log_names = {key: getattr(options, key) for key in ("failures", "replacements")}
     schema = Schema(
         **fields,
         event_col=roles.event,
         replaced_col=roles.replaced,
         rul_col=roles.rul,
-        level_col=options.fails_at and Level.parse(options.fails_at).column,
+        level_col=options.fails_at and FailureLevel.parse(options.fails_at).column,
         components=options.component,
         logs={key: names for key, names in log_names.items() if names},
         joins=tuple(join.layout for join in joins),
     )
-    timeline = made.fleet.timeline
-    notes = (*layout_notes(schema, timeline), *cut.notes, *lives_notes(schema, timeline))
-    notices = [*table.notices, *(each for side in sides for each in side.table.notices)]
+    tables = [table, *(aux.table for aux in joined)]
+    notices = tuple(dict.fromkeys(notice for each in tables for notice in each.notices))
     dropped = {k: v for join in joins for k, v in join.sheet.readings.dropped.items()}
-    dropped |= sheet.readings.dropped
-    notes += tuple(installation_hint(schema, timeline, dropped))
-    unique = tuple(dict.fromkeys(notices))
-    return LoadedFleet(made.fleet, schema, notes, unique, dropped, made.clock, cut.renewed)
+    dropped |= parsed.readings.dropped
+    dates = [n for n in dropped for each in tables if n in each.columns and each.holds_dates(n)]
+    notes = (
+        *layout_notes(schema, fleet.timeline),
+        *segmentation.notes,
+        *lives_notes(schema, fleet.timeline),
+        *installation_notes(schema, fleet.timeline, dates),
+    )
+    return LoadedFleet(fleet, schema, notes, notices, dropped, clock, segmentation.renewed)

@@ -10,11 +10,11 @@ class Columns(BaseModel):
 
     Attributes:
         time_kind: With "date", ages are in days; with "row", they count rows from 1.
-        date_order: How the dates were written, for when today's few do not tell.
+        date_order: Day or month first, for later data whose dates could be read both ways.
         categories: For each text column, its values; each is a sensor `column=value`.
         counted: The `categories` that are events, and so are counted in each period.
         stop_col: Each row is a period from its time to this.
-        tag_col, value_col: Those of a long table.
+        tag_col, value_col: In a long table, the columns with the sensor's name and its value.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -44,19 +44,19 @@ class Schema(Columns):
 
     Attributes:
         time_origin: Whether age is the time itself, or the time since a unit's first reading,
-            where nothing else tells when a life began.
+            for lives whose start is not on record.
         replaced_col: A 0/1 column that marks replacements.
         level_col: The column of `fails_at`.
         logs: The file names of the logs, by their option.
         component_cols: The logs' columns that name the component.
         event_table: The rows are events, so a period without a row had none.
-        scan: Tags were stamped at different times, and gathered into one row for each such step.
+        scan: Tags with different timestamps were gathered into one row per this length of time.
         repeated: Machines had several lives.
         restarts: The time began again with each life.
-        meter: The time ran on through a machine's lives, so it does not tell the first one's age.
-        new_within: A life that is first read by this age is seen from new.
-        pairing: Entries of two logs that are at most this far apart tell of one ending.
-        long_life: Histories that are mostly longer than this hold several lives.
+        meter: The time is not reset at a replacement, like an hour meter, so it is not the age.
+        new_within: A life that is first read by this age counts as observed from new.
+        pairing: Entries of two logs that are at most this far apart are one event.
+        long_life: If today's median history is longer than this, the histories hold several lives.
     """
 
     event_col: str | None = None
@@ -89,10 +89,10 @@ class Schema(Columns):
 
     @property
     def component(self) -> str | None:
-        """What to call the part that the lives are of."""
+        """The name of the component that the lives belong to."""
         return "+".join(self.components) or None
 
     @property
     def time_unit(self) -> str:
-        """What follows a time in a sentence."""
+        """The unit of measure to print after a time, with a leading space."""
         return " days" if self.time_kind == "date" else ""

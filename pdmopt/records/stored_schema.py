@@ -1,4 +1,4 @@
-"""What a study's Schema says about how to read today's data."""
+"""Apply a study's stored Schema to today's data."""
 
 from dataclasses import replace
 from typing import Any
@@ -15,7 +15,7 @@ from pdmopt.records.layouts.readings_table import ReadingsTable
 from pdmopt.records.schema import Schema
 from pdmopt.tables.names import listing
 
-REMEMBERED = (
+STORED_OPTIONS = (
     "failure_value",
     "replaced_value",
     "repair_value",
@@ -30,8 +30,9 @@ REMEMBERED = (
 
 
 def apply_schema(options: ReadOptions, schema: Schema) -> ReadOptions:
-    """Today's options, with those of the study where they are silent."""
-    parts, given = (set(map(spelling, each)) for each in (schema.components, options.component))
+    """Today's options, with the study's value for each that was not given."""
+    parts = set(map(spelling, schema.components))
+    given = set(map(spelling, options.component))
     if parts and given and parts != given:
         raise InputError(
             f"The model is for the component {listing(schema.components)}. Leave out --component, "
@@ -39,43 +40,39 @@ def apply_schema(options: ReadOptions, schema: Schema) -> ReadOptions:
         )
     if options.resample is not None and schema.resample is not None:
         dated = schema.time_kind == "date"
-        now, then = (
-            parse_duration(each.resample or 0, flag="--resample", dated=dated)
-            for each in (options, schema)
-        )
-        if now != then:
+        period = parse_duration(options.resample, flag="--resample", dated=dated)
+        if period != parse_duration(schema.resample, flag="--resample", dated=dated):
             raise InputError(
                 f"The model was tuned on periods of {schema.resample}. Leave out --resample."
             )
     if options.rul_col and not schema.rul_col:
         raise InputError("--rul-col is for histories to learn from. Leave it out.")
-    silent = [key for key in REMEMBERED if getattr(options, key) in (None, ())]
-    remembered: dict[str, Any] = {key: getattr(schema, key) for key in silent}
-    return replace(options.reading, component=options.component or schema.components, **remembered)
+    unset = [key for key in STORED_OPTIONS if getattr(options, key) in (None, ())]
+    stored: dict[str, Any] = {key: getattr(schema, key) for key in unset}
+    return replace(options.reading, component=options.component or schema.components, **stored)
 
 
-def require_endings(sheet: ReadingsTable, schema: Schema) -> None:
-    """Without what cut the study's lives, a machine's parts would count as one.
+def require_endings(parsed: ReadingsTable, schema: Schema) -> None:
+    """Check that today's data has the logs or the event column that the study had.
 
-    That is only a risk if today's histories may each be one life. Otherwise it is certain.
+    Without them, a machine's successive parts count as one. That is an error if the histories
+    are too long to be single lives, and otherwise a warning.
     """
-    histories = sheet.histories
-    options = sheet.histories.table.options
-    lacking = [key for key in schema.logs if not getattr(options, key)]
-    is_told = sheet.roles.event or sheet.roles.installed or schema.restarts
-    if lacking:
-        flags = " ".join(f"{flag(k)} {typed(name)}" for k in lacking for name in schema.logs[k])
-        message = f"The study's lives were cut by logs. Give today's too: {flags}."
-    elif schema.repeated and schema.event_col and not is_told and not options.failures:
-        message = (
-            f"The study's lives were cut by column {schema.event_col!r}, which today's data lacks. "
-            "Add it, or give the endings with --failures and --replacements."
-        )
+    histories = parsed.histories
+    options = histories.table.options
+    missing = [key for key in schema.logs if not getattr(options, key)]
+    has_events = parsed.roles.event or parsed.roles.installed or schema.restarts
+    if missing:
+        flags = " ".join(f"{flag(k)} {typed(name)}" for k in missing for name in schema.logs[k])
+        message = "The study took its failures and replacements from logs."
+        fix = f"Give today's too: {flags}."
+    elif schema.repeated and schema.event_col and not has_events and not options.failures:
+        message = f"Today's data lacks the study's event column {schema.event_col!r}."
+        fix = "Add it, or give the logs with --failures and --replacements."
     else:
         return
     span = np.median(histories.until - histories.since) / histories.times.scale
-    if schema.repeated and not is_told and span > (schema.long_life or np.inf):
-        raise InputError(f"{message} Or give only the readings since each part was put in.")
-    histories.table.notices.append(
-        Notice("todo", f"{message} Until then, a change of part may go unseen.")
-    )
+    if schema.repeated and not has_events and span > (schema.long_life or np.inf):
+        raise InputError(f"{message} {fix} Or give only the readings since each part was put in.")
+    fix += " Until then, a change of part may go unseen."
+    histories.table.notices.append(Notice("missing_event_source", message, fix))

@@ -1,19 +1,17 @@
-"""What `pdmopt inspect` tells about a fleet."""
+"""Counts and ranges that describe a fleet, for `pdmopt inspect`."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-if TYPE_CHECKING:
-    from pdmopt.arrays import BoolArray, FloatArray
-    from pdmopt.fleet.lives import Lives
-    from pdmopt.records.reader import LoadedFleet
+from pdmopt.arrays import BoolArray, FloatArray
+from pdmopt.fleet.lives import Lives
+from pdmopt.records.reader import LoadedFleet
 
-# A gap is a wait of more than this many usual steps; a short history has fewer readings.
+# A gap is longer than this many sampling intervals.
 GAP_STEPS = 1.5
+# A life with fewer readings than this is reported as very short.
 SHORT_HISTORY = 5
 
 
@@ -31,16 +29,15 @@ class FleetSummary(BaseModel):
     Attributes:
         n_units: The lives, of which a machine may have several.
         n_surviving: The lives that did not fail: `n_replaced` and `n_running`.
-        entry_age: Where the records of the `n_late` lives begin; None if there is none.
-        lifetime: Of the failed lives; None if there is none.
-        surviving_age: The other lives' ages at the end; None if there is none. Both leave out
-            lives of unknown age, unless no other life ended that way.
-        step: The usual time between readings; None if no unit has two.
-        n_gaps: Waits between two readings of more than `GAP_STEPS` usual steps.
+        entry_age: The age at the first reading of the `n_late` lives with late entry.
+        lifetime, surviving_age: The age at the end of the failed lives, and of the others. Lives
+            of unknown age are left out, unless there are no others. None without such lives.
+        step: The sampling interval: the median time between readings. None if no life has two.
+        n_gaps: How often two readings are more than `GAP_STEPS` sampling intervals apart.
         missing: The share of missing values, for each sensor that has any.
-        short_units: The units with fewer than `SHORT_HISTORY` readings.
-        dropped: The reason for each column that is no sensor.
-        leaks: The reason for each sensor that gives away the answer.
+        short_units: The lives with fewer than `SHORT_HISTORY` readings.
+        dropped: Each column that is not used as a sensor, with the reason.
+        leaks: Each column that was computed from the failure time, with the reason.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -77,10 +74,10 @@ class FleetSummary(BaseModel):
     warnings: tuple[str, ...]
 
 
-def summarize(reading: LoadedFleet, leaks: dict[str, str]) -> FleetSummary:
+def summarize(loaded: LoadedFleet, leaks: dict[str, str]) -> FleetSummary:
     """`sensors` in the result are those that a model may use: all but the leaks."""
-    fleet = reading.fleet
-    timeline = reading.fleet.timeline
+    fleet = loaded.fleet
+    timeline = loaded.fleet.timeline
     waits = np.diff(timeline.time)
     gaps = (np.diff(timeline.unit_of_row) == 0) & (waits > GAP_STEPS * timeline.step)
     missing = np.isnan(fleet.readings).mean(axis=0)
@@ -97,7 +94,7 @@ def summarize(reading: LoadedFleet, leaks: dict[str, str]) -> FleetSummary:
         n_from_new=int((timeline.entry == 0).sum()),
         n_late=int((timeline.entry > 0).sum()),
         n_unknown_age=int((~timeline.age_known).sum()),
-        **reading.schema.model_dump(
+        **loaded.schema.model_dump(
             include={"unit_col", "time_col", "event_col", "time_kind", "time_origin"}
         ),
         sensors=tuple(name for name in fleet.sensors if name not in leaks),
@@ -111,10 +108,10 @@ def summarize(reading: LoadedFleet, leaks: dict[str, str]) -> FleetSummary:
         missing={fleet.sensors[i]: float(missing[i]) for i in np.flatnonzero(missing)},
         short_units=tuple(timeline.units[unit] for unit in short),
         constant_sensors=tuple(fleet.sensors[i] for i in np.flatnonzero(~varies)),
-        dropped=reading.dropped,
+        dropped=loaded.dropped,
         leaks=leaks,
-        notes=reading.notes,
-        warnings=reading.warnings,
+        notes=loaded.notes,
+        warnings=loaded.warnings,
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from pdmopt.records.events.vocabulary import count_of
 from pdmopt.records.summary import SHORT_HISTORY, Spread
 from pdmopt.reports.wording import percent
 from pdmopt.studies.inspection import Inspection
@@ -9,23 +10,27 @@ from pdmopt.studies.inspection import Inspection
 Facts = list[tuple[str, str]]
 
 _MOST_NAMED = 30
+_PER_DAY = {"d": 1, "h": 24, "min": 24 * 60, "s": 24 * 3600}
 
 
 def life_facts(found: Inspection) -> Facts:
-    endings = {"failed": found.n_failed, "replaced": found.n_replaced, "running": found.n_running}
+    endings = {
+        "failed": found.n_failed,
+        "replaced before failure": found.n_replaced,
+        "still running": found.n_running,
+    }
     starts = {
-        "seen from new": found.n_from_new,
-        "already old": found.n_late,
+        "new": found.n_from_new,
+        "already in use": found.n_late,
         "of unknown age": found.n_unknown_age,
     }
-    several = found.n_machines < found.n_units
-    count = f"{found.n_units} in {found.n_machines} machines" if several else found.n_units
+    machines = f" in {count_of(found.n_machines, 'machine')}" * (found.n_machines < found.n_units)
     return _filled(
-        ("Lives" if several else "Units", f"{count}: {_counts(endings)}"),
+        ("Lives", f"{found.n_units}{machines}: {_counts(endings)}"),
         ("At first reading", _counts(starts)),
-        ("Entry ages", _spread(found.entry_age, found.time_unit)),
-        ("Lifetimes", _spread(found.lifetime, found.time_unit)),
-        ("Survivors' ages", _spread(found.surviving_age, found.time_unit)),
+        ("Age if in use", _spread(found.entry_age, found.time_unit)),
+        ("Age at failure", _spread(found.lifetime, found.time_unit)),
+        ("Age if not failed", _spread(found.surviving_age, found.time_unit)),
     )
 
 
@@ -33,14 +38,14 @@ def survival_facts(found: Inspection) -> Facts:
     curve = found.survival
     unit = found.time_unit
     if curve is None:
-        return [("Survival", "Unknown: no life of known age was watched.")]
+        return [("Survival", "Unknown: no life has a known age.")]
     if not curve.ages:
         return [("Survival", f"No life of known age failed, up to {curve.last_age:g}{unit}.")]
-    shares = ", ".join(f"{percent(mark.share)} at {mark.age:g}" for mark in curve.marks)
-    among = f"Of units that reach {curve.from_age:g}: " if curve.from_age else ""
-    bias = ". That is too high, since worn units were taken out first" if found.on_condition else ""
+    shares = ", ".join(f"{percent(mark.share)} at {mark.age:g}{unit}" for mark in curve.marks)
+    among = f"Of parts that reach the age of {curve.from_age:g}: " if curve.from_age else ""
+    bias = ". That is too high, since worn parts were replaced early" if found.on_condition else ""
     median = f"{curve.median:g}" if curve.median else f"over {curve.last_age:g}"
-    return [("Survival", f"{among}{shares}{unit}{bias}"), ("Median life", f"{median}{unit}")]
+    return [("Survival", f"{among}{shares}{bias}"), ("Median life", f"{median}{unit}")]
 
 
 def layout_facts(found: Inspection) -> Facts:
@@ -57,20 +62,20 @@ def reading_facts(found: Inspection) -> Facts:
         *(("Leak, left out", f"{name}: {why}") for name, why in found.leaks.items()),
     ]
     if found.leaks:
-        left_out.append(("", "If such a column is known while a unit runs, use it with --keep."))
+        left_out.append(("", "A leak reveals the future. If it is known in service, give --keep."))
     if not found.sensors and found.n_rows == found.n_units:
         return left_out
     unit = found.time_unit
     gaps = "none"
-    short = len(found.short_units)
+    short = count_of(len(found.short_units), "life", "lives") if found.short_units else ""
     if found.n_gaps:
         longest = f"the longest {found.longest_gap:g}{unit}"
-        gaps = f"{found.n_gaps} in {found.n_units_with_gaps} unit(s), {longest}"
-    step = f", usual step {found.step:g}{unit and ' in days'}" if found.step else ""
+        gaps = f"{found.n_gaps} in {count_of(found.n_units_with_gaps, 'life', 'lives')}, {longest}"
+    step = f", usually {_duration(found.step, found.time_kind)} apart" if found.step else ""
     facts = _filled(
         ("Readings", f"{found.n_rows}{step}"),
         ("Gaps", gaps),
-        ("Very short", f"{short} unit(s) have fewer than {SHORT_HISTORY} readings" * bool(short)),
+        ("Very short", short and f"{short} with fewer than {SHORT_HISTORY} readings"),
         ("Sensors", f"{len(found.sensors)}: {_some(found.sensors)}" if found.sensors else "none"),
         ("Constant", _some(found.constant_sensors)),
         ("Missing values", _some(f"{name} {percent(p)}" for name, p in found.missing.items())),
@@ -83,6 +88,14 @@ def concerns(found: Inspection) -> Facts:
     doubts = [text for text in found.doubts if text not in found.advice]
     odd = [("Looks wrong" if each.misleads else "Note", each.message) for each in found.oddities]
     return odd + [("Looks wrong", text) for text in doubts]
+
+
+def _duration(length: float, time_kind: str) -> str:
+    """With dates, in the largest unit of measure that it reaches, such as 10 min."""
+    if time_kind != "date":
+        return f"{length:g}"
+    name = next((name for name, count in _PER_DAY.items() if length * count > 0.999), "s")
+    return f"{length * _PER_DAY[name]:.4g} {name}"
 
 
 def _under(label: str, texts: Iterable[str]) -> Facts:

@@ -1,7 +1,5 @@
 """What some records hold, what looks wrong in them, and whether they are enough to tune on."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
@@ -13,6 +11,7 @@ from pdmopt.diagnostics.leaks import find_leaks
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.lives import Lives
 from pdmopt.fleet.split import random_holdout, too_few_machines
+from pdmopt.notices import Notice
 from pdmopt.objectives.estimand import MIN_FAILURES, Metric
 from pdmopt.objectives.setting import Setting
 from pdmopt.options.search import DEFAULT_HOLDOUT
@@ -25,18 +24,22 @@ from pdmopt.validation.assessment import DataAssessment
 Readiness = Literal["yes", "doubtful", "no"]
 
 _FAILURES_FOR_CONFIDENCE = 50
-_MOSTLY_UNSEEN = 0.5
-# As in a study: with fewer machines that failed, each life counts as a machine.
+# With a larger share of parts that outlive the follow-up, tune may be unable to claim a saving.
+_LARGE_TAIL = 0.5
 
 
 class Inspection(FleetSummary):
-    """The summary tells what was read, and these fields what a study would make of it.
+    """What `inspect` found: the fields of `FleetSummary`, and what a study would make of them.
 
     Attributes:
-        advice: Whether the records are enough to tune on, and why; `ready` in one word.
-        oddities, doubts: What looks wrong: in how the records were read, and in the units' wear.
+        ready, advice: Whether the records are enough to tune on, in one word and with the reason.
+        metric: What a study would report: M, or a cost rate where the records cannot give M.
+        oddities: The findings of the data-quality checks.
+        doubts: Signs that parts were worn at their first reading, or replaced without a record.
         obstacle: Why no long-run cost can be claimed, if so; `needs` says what would help.
-        on_condition: Units were replaced for their condition, so `survival` is too high.
+        on_condition: Parts were replaced because they were worn, so `survival` is too high.
+        survival: The Kaplan-Meier curve; None if no life has a known age.
+        notices: All warnings and assumptions, each with its code.
     """
 
     enough_failures: bool
@@ -50,85 +53,92 @@ class Inspection(FleetSummary):
     needs: str | None
     on_condition: bool
     survival: Curve | None
+    notices: tuple[Notice, ...] = ()
 
     @property
     def time_unit(self) -> str:
         return " days" if self.time_kind == "date" else ""
 
 
-def examine(reading: LoadedFleet, keep: Sequence[str]) -> Inspection:
-    leaks = find_leaks(reading.fleet, keep, reading.schema.level_col)
-    summary = summarize(reading, leaks)
-    time_unit = reading.schema.time_unit
-    fleet = reading.fleet.keep(summary.sensors)
-    oddities = check_data_quality(fleet, time_unit)
+def examine(loaded: LoadedFleet, keep: Sequence[str]) -> Inspection:
+    leaks = find_leaks(loaded.fleet, keep, loaded.schema.level_col)
+    summary = summarize(loaded, leaks)
+    time_unit = loaded.schema.time_unit
+    fleet = loaded.fleet.keep(summary.sensors)
+    issues = check_data_quality(fleet, time_unit)
     assessor = Assessor(fleet, time_unit=time_unit)
     assessment = assessor.assessment()[0]
-    ready, advice = _answer(fleet, oddities, assessment)
-    doubted = sum(oddity.n_doubted for oddity in oddities)
+    ready, advice = _readiness(fleet, issues, assessment)
+    doubted = sum(issue.n_doubted for issue in issues)
     return Inspection(
         **dict(summary),
         enough_failures=summary.n_failed - doubted >= MIN_FAILURES,
-        metric=assessor.assessment(_usual_setting(fleet.timeline))[0].metric,
+        metric=assessor.assessment(_typical_setting(fleet.timeline))[0].metric,
         advice=advice,
         ready=ready,
-        oddities=tuple(oddities),
+        oddities=tuple(issues),
         doubts=assessment.doubts,
         assumptions=assessment.assumptions,
         obstacle=assessment.obstacle,
         needs=assessment.needs,
         on_condition=assessment.estimand.on_condition,
         survival=curve_of(assessor.settled(fleet).timeline),
+        notices=(*loaded.notices, *(issue.notice for issue in issues)),
     )
 
 
-def _usual_setting(lives: Lives) -> Setting:
-    """Whether young records give a cost rate depends on the costs, which inspect is not told."""
+def _typical_setting(lives: Lives) -> Setting:
+    """Stand-in costs. With a short follow-up the metric depends on costs, which inspect lacks."""
     interval = float(lives.end_time.max()) / 50 or 1.0
     return Setting(preventive_cost=1.0, corrective_cost=10.0, interval=interval)
 
 
-def _answer(
-    fleet: Fleet, oddities: list[DataQualityIssue], assessment: DataAssessment
+def _readiness(
+    fleet: Fleet, issues: list[DataQualityIssue], assessment: DataAssessment
 ) -> tuple[Readiness, str]:
     failures = int(fleet.timeline.failed.sum())
     if failures < MIN_FAILURES:
-        return (
-            "no",
-            f"No: {failures} unit(s) failed, which is too few. At least {MIN_FAILURES} must.",
-        )
+        return "no", f"No: too few failures. There are {failures}, and tune needs {MIN_FAILURES}."
     readings = fleet.before_failure().readings
     if not (np.fmax.reduce(readings) > np.fmin.reduce(readings)).any():
         return "no", "No: there is no sensor that varies before a failure. Add readings over time."
-    if 2 * sum(oddity.n_doubted for oddity in oddities) > failures:
-        return "no", "No: most of these failures do not look like failures. See what looks wrong."
-    if any(oddity.misleads for oddity in oddities):
-        return "no", "Not to claim a saving, until what looks wrong is mended."
+    if 2 * sum(issue.n_doubted for issue in issues) > failures:
+        return "no", "No: most of these failures do not look like real ones. See 'Looks wrong'."
+    if any(issue.misleads for issue in issues):
+        return "no", "No: tune will claim no saving until you correct what 'Looks wrong' describes."
     if assessment.obstacle:
-        return (
-            "no",
-            f"Not to claim a saving. {assessment.obstacle} {assessment.needs or ''}".strip(),
-        )
+        why = f"{assessment.obstacle} {assessment.needs or ''}".strip()
+        return "no", f"No: tune could not claim a saving. {why}"
     ready, advice = _by_count(fleet.timeline, failures)
     if assessment.doubts:
         ready = "doubtful"
-        advice = f"{advice} Check first what looks wrong."
-    if assessment.tail > _MOSTLY_UNSEEN:
-        advice += " But most units outlive the records, so tune may be unable to claim a saving."
+        advice += " First check what 'Looks wrong' describes."
+    if assessment.tail > _LARGE_TAIL:
+        advice += " But most parts outlast the recorded ages, so tune may not claim a saving."
         return "doubtful", advice
     if assessment.estimand.on_condition:
-        advice += " A rule can be judged only beside today's replacements, by its cost rate."
+        advice += (
+            " Worn parts were replaced before they failed, so tune can only give the cost rate of "
+            "a rule that is added to today's replacements."
+        )
     elif assessment.metric != "m":
-        advice += " Many units outlive the records, so tune will give the cost rate in place of M."
+        advice += (
+            " Many parts would last longer than any on record, so tune will give the cost per unit "
+            "of time (the cost rate) in place of M."
+        )
     return ready, advice
 
 
 def _by_count(lives: Lives, failures: int) -> tuple[Readiness, str]:
     if too_few_machines(lives):
+        # As in a study, each life then counts as a machine.
         lives = replace(lives, machines=lives.units)
     held = random_holdout(lives, DEFAULT_HOLDOUT, seed=0)
     if held.sum() < 2 or not 0 < lives.failed[held].sum() <= failures - MIN_FAILURES:
         return "doubtful", f"Barely: {failures} failures leave none to hold out; use --holdout 0."
     if failures < _FAILURES_FOR_CONFIDENCE:
-        return "doubtful", f"Yes, but with {failures} failures the intervals will be very wide."
-    return "yes", f"Yes: {failures} failures."
+        return (
+            "doubtful",
+            f"Yes, but with {failures} failures the confidence intervals will be wide.",
+        )
+    return "yes", f"Yes: {failures} failures are enough."

@@ -147,7 +147,7 @@ def test_inspect_counts_what_it_read(cli, fleet):
         True,
     )
     assert list(result["leaks"]) == ["left"]
-    assert "No: 4 unit(s) failed" in cli("inspect", "few.csv")[1]
+    assert "No: too few failures. There are 4," in cli("inspect", "few.csv")[1]
 
 
 def test_stop_resume_and_delete(cli, fleet, monkeypatch):

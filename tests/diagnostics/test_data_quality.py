@@ -50,6 +50,7 @@ def sound_fleets(rng):
         yield name, fleet_with(lengths, sensor)
 
 
+@pytest.mark.slow
 def test_sound_fleets_raise_almost_no_alarm():
     rng = np.random.default_rng(0)
     alarms = [kinds(fleet) for _ in range(20) for _, fleet in sound_fleets(rng)]
@@ -75,7 +76,7 @@ def test_late_entries_that_all_end_with_the_records():
     line = timeline([np.arange(start, start + 41.0) for start in range(10, 300, 10)])
     line = replace(line, entry=line.end_time - 40)
     (oddity,) = check_data_quality(Fleet(line, (), np.empty((line.n_rows, 0), np.float32)), " days")
-    assert "watched for about 40 days" in oddity.message
+    assert "follow-up of about 40 days" in oddity.message
 
 
 @pytest.mark.parametrize(("lag", "kind"), [(0, "failure_row"), (2, "stopped_early")])

@@ -39,7 +39,7 @@ def test_three_endings_in_words_or_in_two_flags():
     flags = records(marked(0, 0, 0, 0, 1, 0, name="failed", replaced=[0, 1, 0, 0, 0, 0]))
     expected = [("A#1", 0, 2, "replaced"), ("A#2", 0, 3, "failed"), ("A#3", 0, 1, "running")]
     assert lives(words) == lives(flags) == expected
-    assert "3 lives of 1 machines, of which 1 failed and 1 were replaced" in words.notes[-1]
+    assert "3 lives of 1 machine." in words.notes[-1]
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,7 @@ def test_running_hours_do_not_tell_the_first_parts_age():
     earlier = pd.DataFrame({"unit": "A", "hours": [100, 460]})
     reading = records(table, failures=failures, replacements=earlier)
     assert lives(reading) == [("A#1", 40, 65, "failed"), *later]
-    assert "2 entries lie before their machine's readings ('A' at 100, " in " ".join(reading.notes)
+    assert "only give the age of its part: 'A' at 100, 'A' at 460." in " ".join(reading.notes)
 
 
 def test_ages_that_start_late_are_late_entry_and_dates_cannot_tell():

@@ -71,7 +71,7 @@ def test_a_life_without_a_reading_keeps_its_length():
     line = reading.fleet.timeline
     assert line.time[line.offsets[1] : line.offsets[2]].tolist() == [5]
     np.testing.assert_array_equal(reading.fleet.readings[4:7, 0], [40, np.nan, 50])
-    assert "1 lives of 'A' have no reading" in reading.warnings[0]
+    assert "no reading in 1 life of 'A'" in reading.warnings[0]
 
 
 def test_entries_after_the_readings():
@@ -82,7 +82,7 @@ def test_entries_after_the_readings():
     assert [life[2:] for life in lives(reading)] == expected
     strangers, late = reading.warnings
     assert "2 entries match no machine" in strangers and "'Z', first row" in strangers
-    assert "2 log entries lie after" in late and "'B' at 2024-05-10, 'D' at 2024-03-31" in late
+    assert "Left out 2 log entries" in late and "'B' at 2024-05-10, 'D' at 2024-03-31" in late
 
 
 def test_a_log_of_dates_keeps_that_days_wreck_out_of_both_lives():
@@ -127,7 +127,7 @@ def test_types_of_work_orders():
         (50, "replaced"),
         (29, "running"),
     ]
-    assert "1 entries are of another type" in " ".join(reading.notes)
+    assert "1 log entry of another type" in " ".join(reading.notes)
 
 
 def test_a_log_with_its_own_names_and_spellings(save):
@@ -138,7 +138,7 @@ def test_a_log_with_its_own_names_and_spellings(save):
         records(readings, failures=save(text))
     reading = records(readings, failures=save(text), log_time_col="raised")
     assert lives(reading)[0][2:] == (32, "failed")
-    assert "1 entries have no time" in reading.warnings[0]
+    assert "1 log entry without a time" in reading.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -148,7 +148,7 @@ def test_a_log_with_its_own_names_and_spellings(save):
         ({"failures": log(A=[5]).assign(date=5)}, "must hold dates"),
         ({"failures": "nowhere.csv"}, "--failures: nowhere.csv does not exist"),
         ({"failures": 5}, "--failures: Give a path"),
-        ({"component": "seal"}, "--component is about logs"),
+        ({"component": "seal"}, "--component applies only to logs"),
         ({"failure_value": "trip"}, "--failure-value trip: there is no such word"),
         ({"installed_col": "fitted"}, "--installed-col fitted: .* no such column"),
     ],

@@ -73,5 +73,6 @@ def is_read(seed):
 
 
 @pytest.mark.filterwarnings("ignore::pdmopt.PdmoptWarning", "error::RuntimeWarning")
+@pytest.mark.slow
 def test_random_records():
     assert sum(map(is_read, range(120))) > 40

@@ -111,6 +111,7 @@ def test_the_advice_on_resets_works(inspect, cli):
 
 
 @pytest.mark.parametrize("n_units", [5, 6, 7, 8])
+@pytest.mark.slow
 def test_the_advice_on_the_holdout_is_what_tune_needs(inspect, cli, n_units):
     barely = "--holdout 0" in inspect(small_frame(n_units))["advice"]
     submit = ["submit", "data.csv", "--cp", 1, "--cc", 10, "--interval", 10, "--model", "gnb"]

@@ -12,7 +12,7 @@ from benchmarks import honesty, plants
 from benchmarks.plants import Recording, Wear
 from pdmopt.studies.submission import prepare
 
-pytestmark = pytest.mark.filterwarnings("ignore::pdmopt.PdmoptWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::pdmopt.PdmoptWarning")]
 COSTS = {"cp": plants.CP, "cc": plants.CC, "interval": plants.INTERVAL}
 
 

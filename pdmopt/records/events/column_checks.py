@@ -1,4 +1,7 @@
-"""Columns that speak against the assumption that every unit failed at its last reading."""
+"""Columns that contradict the default assumption that each life fails at its last reading."""
+
+import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,17 +15,22 @@ from pdmopt.records.layouts.roles import failure_words
 from pdmopt.tables.names import bare, folded
 
 _RUL_NAMES = ("rul", "ttf", "remaining", "tofailure", "timeleft", "lifeleft")
-# This share of the units must show the countdown in their last two readings.
+_FAILURE_WORD = re.compile("fail|censor|broken", re.IGNORECASE)
+# In this share of the lives, a RUL must fall by the time between the last two readings.
 _MOST = 0.9
-# A capped remaining life may fall in only a few of the units.
+# A capped RUL may fall in only this share of the lives.
 _SOME = 0.2
-# Of a step: what rounding may add to a column that keeps time.
+# The tolerance for rounding, as a share of the sampling interval.
 _ROUNDING = 0.01
 
 
-def find_countdown(sheet: ReadingsTable) -> str | None:
-    """A column of remaining life that ends above 0. Without a telling name, it is a question."""
-    histories = sheet.histories
+def find_rul_column(parsed: ReadingsTable) -> str | None:
+    """The column of remaining useful life (RUL), if one counts down but ends above 0.
+
+    Raises:
+        InputError: A column may be a RUL, but its name or its scale leaves doubt.
+    """
+    histories = parsed.histories
     kept = set(map(folded, histories.table.options.keep))
     scale = histories.times.scale
     long = np.diff(histories.offsets) > 1
@@ -30,12 +38,12 @@ def find_countdown(sheet: ReadingsTable) -> str | None:
     last = histories.offsets[1:][long] - 1
     rows = np.array([first, last - 1, last])
     step = histories.step / scale
-    for name in sheet.readings.sensors:
-        values = _values_at(sheet.readings, name, rows)
+    for name in parsed.readings.sensors:
+        values = _values_at(parsed.readings, name, rows)
         known = ~np.isnan(values[1:]).any(axis=0)
         if folded(name) in kept or "=" in name or not known.any():
             continue
-        (start, before, end) = values[:, known]
+        start, before, end = values[:, known]
         time = histories.time[rows[:, known]] / scale
         if not _ends_above_zero(end, step):
             continue
@@ -43,12 +51,12 @@ def find_countdown(sheet: ReadingsTable) -> str | None:
         keeps_time = np.mean(np.abs(before - end - waited) <= _ROUNDING * waited) >= _MOST
         if bare(name).startswith(_RUL_NAMES) or bare(name).endswith(_RUL_NAMES):
             if keeps_time:
-                return _taken_as_rul(sheet, name, end.max())
+                return _taken_as_rul(parsed, name, end.max())
             if np.mean(start > end) >= _SOME and np.mean(start < end) <= 1 - _MOST:
-                raise _countdown_question(sheet, name, end.max())
+                raise _ambiguous_rul(parsed, name, end.max())
         # The same countdown in every unit is only another way to write the age.
         elif keeps_time and np.ptp(end + time[2] - time[0]) > step / 2:
-            raise _countdown_question(sheet, name, end.max())
+            raise _ambiguous_rul(parsed, name, end.max())
     return None
 
 
@@ -61,25 +69,26 @@ def _values_at(readings: Readings, name: str, rows: IntArray) -> FloatArray:
 
 
 def _ends_above_zero(end: FloatArray, step: float) -> bool:
-    """A remaining life of 1 at every last reading is only a way to count."""
-    slack = _ROUNDING * step
-    return bool(end.min() >= -slack and (end.max() > step + slack or np.ptp(end) > slack))
-
-
-def _taken_as_rul(sheet: ReadingsTable, name: str, highest: float) -> str:
-    sheet.histories.table.notices.append(
-        Notice(
-            "todo",
-            f"Column {name!r} counts down to as much as {highest:g} at a unit's last reading, so each "
-            f"unit fails at its time plus {name}. Say so with --rul-col {typed(name)}, or leave it "
-            f"out with --drop {typed(name)}.",
-        )
+    """False also if all end at one step, which only means that the count includes that step."""
+    tolerance = _ROUNDING * step
+    return bool(
+        end.min() >= -tolerance and (end.max() > step + tolerance or np.ptp(end) > tolerance)
     )
+
+
+def _taken_as_rul(parsed: ReadingsTable, name: str, highest: float) -> str:
+    message = (
+        f"Column {name!r} counts down like a remaining life and ends at up to {highest:g}, so "
+        f"each unit is taken to fail at its time plus {name}."
+    )
+    fix = f"Say so with --rul-col {typed(name)}, or leave it out with --drop {typed(name)}."
+    notice = Notice("inferred_rul_column", message, fix, values={"column": name})
+    parsed.histories.table.notices.append(notice)
     return name
 
 
-def _countdown_question(sheet: ReadingsTable, name: str, highest: float) -> InputError:
-    scale = "in days" if sheet.histories.times.dated else "on the time column's scale"
+def _ambiguous_rul(parsed: ReadingsTable, name: str, highest: float) -> InputError:
+    scale = "in days" if parsed.histories.times.dated else "on the time column's scale"
     return InputError(
         f"Column {name!r} counts down like a remaining life, but ends at up to {highest:g}. If it "
         f"is the time left until the failure, {scale}, give --rul-col {typed(name)}. If every "
@@ -88,21 +97,24 @@ def _countdown_question(sheet: ReadingsTable, name: str, highest: float) -> Inpu
     )
 
 
-def warn_of_likely_events(sheet: ReadingsTable) -> None:
-    table = sheet.histories.table
-    readings = sheet.readings
-    start = "may say which units failed, but every unit counts as failed. If it does, give"
-    for column in readings.categories:
+def warn_of_likely_events(parsed: ReadingsTable) -> None:
+    """Warn of the first column that looks like an event column, but was not read as one."""
+    for column, word in _likely_events(parsed):
+        message = f"Column {column!r} may say which units failed, but every unit counts as failed."
+        value = f" --failure-value {typed(word)}" if word else ""
+        fix = f"If it does, give --event-col {typed(column)}{value}."
+        notice = Notice("possible_event_column", message, fix, values={"column": column})
+        parsed.histories.table.notices.append(notice)
+        return
+
+
+def _likely_events(parsed: ReadingsTable) -> Iterator[tuple[str, str]]:
+    """Each such column, with its word for a failure if --failure-value is needed."""
+    table = parsed.histories.table
+    for column in parsed.readings.categories:
         if column in table.columns and (words := failure_words(table, column)):
-            flags = f"--event-col {typed(column)} --failure-value {typed(words[0])}"
-            table.notices.append(Notice("todo", f"Column {column!r} {start} {flags}."))
-            return
-    for name in readings.sensors:
-        if any(word in name.casefold() for word in ("fail", "censor", "broken")):
+            yield column, words[0]
+    for name in filter(_FAILURE_WORD.search, parsed.readings.sensors):
+        if np.isin(parsed.readings.channel(name).values, (0, 1)).all():
             column, _, word = (name, "", "") if table.find(name) else name.partition("=")
-            if np.isin(readings.channel(name).values, (0, 1)).all():
-                flags = f"--event-col {typed(column)}"
-                if word and not any(w in column.casefold() for w in ("fail", "censor", "broken")):
-                    flags += f" --failure-value {typed(word)}"
-                table.notices.append(Notice("todo", f"Column {column!r} {start} {flags}."))
-                return
+            yield column, "" if _FAILURE_WORD.search(column) else word

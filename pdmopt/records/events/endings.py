@@ -1,4 +1,4 @@
-"""The moments at which lives end, and what the columns of the readings say of them."""
+"""Endings (failures and replacements), and how they are read from columns of the readings."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from pdmopt.records.events.vocabulary import EMPTY, FAILED, REPAIR, REPLACED, WO
 from pdmopt.records.layouts.histories import Histories
 from pdmopt.tables.names import listing
 
-# Who told of an ending. One that several told of has the sum of these.
+# Bit flags for the sources that report an ending.
 COLUMN = 1
 FAILURE_LOG = 2
 REPLACEMENT_LOG = 4
@@ -25,12 +25,13 @@ LOGS = FAILURE_LOG | REPLACEMENT_LOG
 
 @dataclass(frozen=True, eq=False)
 class Endings:
-    """All arrays have the shape (endings,).
+    """The events that end lives. All arrays have the shape (endings,).
 
     Attributes:
+        track: The machine, as an index into `Histories.machines`.
         kind: FAILED or REPLACED; WORKING where only the record ends.
         born: When the next life begins.
-        cut: The first row that is not of the ended life.
+        cut: The first row after the life that ends.
         resume: The first row of the next life. Those from `cut` to here are under repair.
     """
 
@@ -40,7 +41,7 @@ class Endings:
     born: FloatArray
     cut: IntArray
     resume: IntArray
-    told_by: IntArray
+    sources: IntArray
 
     @classmethod
     def at_times(
@@ -49,11 +50,11 @@ class Endings:
         track: IntArray,
         time: FloatArray,
         kind: Marks | int,
-        told_by: IntArray | int,
+        sources: IntArray | int,
     ) -> Endings:
         cut = histories.rows_until(track, time)
         kinds = np.broadcast_to(kind, len(track)).astype(np.int8)
-        return cls(track, time, kinds, time, cut, cut, np.zeros_like(track) + told_by)
+        return cls(track, time, kinds, time, cut, cut, np.zeros_like(track) + sources)
 
     @classmethod
     def at_track_ends(cls, histories: Histories, kinds: Marks) -> Endings:
@@ -76,7 +77,7 @@ class Endings:
 
 
 def marked_endings(histories: Histories, events: Events) -> Endings:
-    """A run of marks is one ending, at its first mark, and the next life begins with its last."""
+    """Consecutive marks are one ending: the life ends at the first, the next begins at the last."""
     offsets = histories.offsets
     track = histories.track
     marks = events.marks
@@ -96,13 +97,13 @@ def marked_endings(histories: Histories, events: Events) -> Endings:
     last = rows[runs[1:] - 1][hit >= 0]
     ends = histories.time if histories.stop is None else histories.stop
     time = (ends if at_stop else histories.time)[first]
-    told_by = np.full(len(first), COLUMN)
-    found = Endings(track[first], time, kind, ends[last], first + 1, last + 1, told_by)
+    sources = np.full(len(first), COLUMN)
+    found = Endings(track[first], time, kind, ends[last], first + 1, last + 1, sources)
     return Endings.together([found, Endings.at_track_ends(histories, outcomes)])
 
 
 def _describes_whole_tracks(histories: Histories, events: Events) -> BoolArray:
-    """A mark from the first row on, and never a 0, describes the unit and not a moment."""
+    """The tracks that are marked on every row. Such a mark says how the life ended, not when."""
     offsets = histories.offsets
     marks = events.marks
     if events.marks_survival:
@@ -110,7 +111,7 @@ def _describes_whole_tracks(histories: Histories, events: Events) -> BoolArray:
     first = first_true(marks >= REPLACED, offsets)
     whole = (first == offsets[:-1]) & (first_true(np.isin(marks, (WORKING, REPAIR)), offsets) < 0)
     if (first > offsets[:-1]).any():
-        # Other units have their marks at moments.
+        # Other tracks mark single rows, so an empty cell means that the machine works.
         whole &= (first_true(marks == EMPTY, offsets) < 0) & (histories.stop is None)
     return np.asarray(whole)
 
@@ -118,9 +119,10 @@ def _describes_whole_tracks(histories: Histories, events: Events) -> BoolArray:
 def stated_endings(
     histories: Histories, column: str, stated: FloatArray, events: Events | None, *, is_rul: bool
 ) -> Endings:
-    """From the time at which each row's life ends; NaN where a row does not say.
+    """Endings from a column of failure times or of remaining life.
 
-    A remaining life may be capped or rounded, so only a life's last row counts.
+    `stated` is when each row's life ends, or NaN. A remaining life may be capped or rounded, so
+    only a life's last row counts.
     """
     rows = np.flatnonzero(~np.isnan(stated))
     track = histories.track[rows]
@@ -148,7 +150,7 @@ def stated_endings(
             f"its first reading ({histories.where(row)}). Give it on the time column's scale, or "
             f"use --drop {typed(column)}."
         )
-    # A row that tells of a later ending is of the next life.
+    # A row that states a later ending belongs to the next life.
     following = np.append(rows[1:], len(stated))[: len(rows)][is_last]
     cut = np.minimum(histories.search(found.track, found.time, "right"), following)
     found = replace(found, cut=cut, resume=np.maximum(cut, last + 1))
@@ -164,7 +166,7 @@ def stated_endings(
 
 
 def installations(histories: Histories, installed: FloatArray) -> Endings:
-    """From each row's date of installation. A part that goes in replaces the one before."""
+    """Endings from each row's installation time: a new part replaces the one before."""
     rows = np.flatnonzero(~np.isnan(installed))
     track = histories.track[rows]
     time = installed[rows]
@@ -180,11 +182,12 @@ def installations(histories: Histories, installed: FloatArray) -> Endings:
     found = Endings.at_times(histories, track, time, REPLACED, INSTALLATION)
     cut = np.maximum(histories.search(track, time, "left"), np.minimum(rows[is_new], found.cut))
     if (late := time > histories.until[track]).any():
+        names = histories.names(track[late])
+        message = (
+            f"Unit(s) {listing(names)} were installed after their last reading, so their readings "
+            "are of an earlier part."
+        )
         histories.table.notices.append(
-            Notice(
-                "todo",
-                f"Unit(s) {listing(histories.names(track[late]))} were installed after their last "
-                "reading, so their readings are of an earlier part.",
-            )
+            Notice("late_installation", message, values={"units": names})
         )
     return replace(found, cut=cut, resume=cut)

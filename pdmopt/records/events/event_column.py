@@ -13,6 +13,7 @@ from pdmopt.notices import Notice
 from pdmopt.records.events.vocabulary import (
     EMPTY,
     FAILED,
+    REPAIR,
     REPLACED,
     WORKING,
     given_words,
@@ -32,10 +33,10 @@ class Events:
     """The marks of an event column.
 
     Attributes:
-        marks: One of those in `words` for each row.
+        marks: For each row, EMPTY, WORKING, REPAIR, REPLACED or FAILED.
         marks_survival: The column marks the units that did not fail, as `censored` does.
         is_state: Its word for a failure names a state that lasts, as BROKEN does.
-        words: Its distinct cells, of which the `other_words` have no meaning and count as working.
+        words: Its distinct cells. The `other_words` among them are unknown, and count as working.
     """
 
     marks: Marks
@@ -45,7 +46,7 @@ class Events:
     other_words: tuple[str, ...] = ()
 
     def merged(self, rows: Rows) -> Events:
-        """One mark for each distinct unit and time. A mark is never lost."""
+        """One mark for each distinct unit and time: the highest of its duplicate rows."""
         marks = self.marks[rows.order]
         merged = np.maximum.reduceat(marks, rows.starts)
         if self.marks_survival:
@@ -53,8 +54,9 @@ class Events:
         return replace(self, marks=merged)
 
     def held(self, offsets: IntArray) -> Events:
-        """Each mark lasts until its unit's next one."""
-        latest = _latest_filled(self.marks)
+        """Fill empty marks forward within each track."""
+        rows = np.arange(len(self.marks))
+        latest = np.maximum.accumulate(np.where(self.marks == EMPTY, -1, rows))
         own = latest >= offsets[segment_of(offsets)]
         return replace(self, marks=np.where(own, self.marks[latest], EMPTY).astype(np.int8))
 
@@ -66,10 +68,6 @@ class Events:
         else:
             marks = np.maximum.reduceat(self.marks, offsets[:-1])
         return np.where(marks < REPLACED, WORKING, marks).astype(np.int8)
-
-
-def _latest_filled(marks: Marks) -> IntArray:
-    return np.maximum.accumulate(np.where(marks == EMPTY, -1, np.arange(len(marks))))
 
 
 def marks_survival(column: str) -> bool:
@@ -103,14 +101,14 @@ def read_events(table: Table, column: str) -> Events:
 
 
 def require_given_words(table: Table, seen: set[str], where: str) -> None:
-    """A misspelt word would leave its failures unseen."""
+    """Check that the words of --failure-value and the like occur, since a typo hides failures."""
     spelt = {spelling(text) for text in seen}
-    options = table.options
-    for word in given_words(options):
+    given = given_words(table.options)
+    for word, mark in given.items():
         if word not in spelt:
-            kind = ("repair", "replaced", "failure")[given_words(options)[word] - 1]
-            hint = suggestion(word, sorted(spelt - {""})) if spelt else "Leave it out."
-            message = f"--{kind}-value {typed(word)}: there is no such word in {where}. {hint}"
-            if spelt.isdisjoint(given_words(options)):
-                raise InputError(message)
-            table.notices.append(Notice("todo", message))
+            kind = ("repair", "replaced", "failure")[mark - REPAIR]
+            message = f"--{kind}-value {typed(word)}: there is no such word in {where}."
+            fix = suggestion(word, sorted(spelt - {""})) if spelt else "Leave it out."
+            if spelt.isdisjoint(given):
+                raise InputError(f"{message} {fix}")
+            table.notices.append(Notice("unused_event_word", message, fix, values={"word": word}))

@@ -20,14 +20,14 @@ _LARGEST = float(np.finfo(np.float32).max)
 
 
 @dataclass(frozen=True)
-class Level:
+class FailureLevel:
     column: str
     limit: float
     rises: bool
     inclusive: bool
 
     @classmethod
-    def parse(cls, text: str) -> Level:
+    def parse(cls, text: str) -> FailureLevel:
         match = _FORM.fullmatch(text.strip().replace("≥", ">=").replace("≤", "<="))
         try:
             limit = float(match[4]) if match else np.nan
@@ -40,45 +40,38 @@ class Level:
             )
         return cls(match[1], limit, rises=match[2] == ">", inclusive=bool(match[3]))
 
-    def excess(self, channel: Channel) -> np.ndarray:
-        """How far past the level each reading is, at the precision of the readings."""
-        above = channel.values.astype(np.float64) - float(np.float32(self.limit))
-        return above if self.rises else -above
-
 
 def end_at_level(
-    histories: Histories, spans: LifeIntervals, level: Level, channel: Channel
+    histories: Histories, lives: LifeIntervals, level: FailureLevel, channel: Channel
 ) -> LifeIntervals:
-    """A life's later readings are left out: a dip below the level is no repair."""
-    excess = level.excess(channel)
+    """End each life at its first reading past the level, even if later readings fall back."""
+    # The readings are float32, so the limit is compared at that precision.
+    above = channel.values.astype(np.float64) - float(np.float32(level.limit))
+    excess = above if level.rises else -above
     notices = histories.table.notices
     reached = channel.rows[excess >= 0 if level.inclusive else excess > 0]
-    first = np.append(reached, len(histories.time))[np.searchsorted(reached, spans.start)]
-    fails = first < spans.stop
-    if (at_once := fails & (first == spans.start)).any():
-        notices.append(
-            Notice(
-                "todo",
-                f"Unit(s) {listing(histories.names(spans.track[at_once]))} are past the level of "
-                "--fails-at at their first reading. Check the level and its direction.",
-            )
-        )
+    first = np.append(reached, len(histories.time))[np.searchsorted(reached, lives.start)]
+    fails = first < lives.stop
+    if (at_once := fails & (first == lives.start)).any():
+        names = histories.names(lives.track[at_once])
+        message = f"Unit(s) {listing(names)} are past the --fails-at level at their first reading."
+        fix = "Check the level and its direction."
+        notices.append(Notice("starts_past_level", message, fix, values={"units": names}))
     if len(excess):
-        at = np.minimum(np.searchsorted(channel.rows, spans.start), len(excess) - 1)
+        at = np.minimum(np.searchsorted(channel.rows, lives.start), len(excess) - 1)
         like_new = channel.rows[excess < min(np.median(excess[at]) / 2, 0)]
-        back = np.searchsorted(like_new, spans.stop) > np.searchsorted(like_new, first)
+        back = np.searchsorted(like_new, lives.stop) > np.searchsorted(like_new, first)
         if (back := back & fails & ~at_once).any():
-            notices.append(
-                Notice(
-                    "todo",
-                    f"After reaching the level, {level.column!r} goes far back in unit(s) "
-                    f"{listing(histories.names(spans.track[back]))}, and those readings are left out. "
-                    "If parts were changed, give their dates with --replacements.",
-                )
+            names = histories.names(lives.track[back])
+            message = (
+                f"After reaching the level, {level.column!r} returns more than halfway to its "
+                f"starting value in unit(s) {listing(names)}. Those readings are left out."
             )
+            fix = "If parts were changed, give their dates with --replacements."
+            notices.append(Notice("reset_after_level", message, fix, values={"units": names}))
     return replace(
-        spans,
-        stop=np.where(fails, first + 1, spans.stop),
-        end=np.where(fails, histories.time[np.minimum(first, len(histories.time) - 1)], spans.end),
-        kind=np.where(fails, FAILED, spans.kind).astype(np.int8),
+        lives,
+        stop=np.where(fails, first + 1, lives.stop),
+        end=np.where(fails, histories.time[np.minimum(first, len(histories.time) - 1)], lives.end),
+        kind=np.where(fails, FAILED, lives.kind).astype(np.int8),
     )

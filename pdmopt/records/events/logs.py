@@ -16,6 +16,7 @@ from pdmopt.records.events.vocabulary import (
     EMPTY,
     FAILED,
     REPLACED,
+    count_of,
     given_words,
     mark_of_word,
     spelling,
@@ -36,7 +37,7 @@ _COMPONENT_NAMES = frozenset(
     for end in ("", "id", "name")
 )
 _TYPE_ENDS = ("type", "kind", "category", "class", "action", "event", "reason", "failure")
-# These say what was done, after a failure too.
+# A column of only these words is no type, since a part is replaced after a failure too.
 _ACTIONS = frozenset({"", "replaced", "replacement"})
 _PLURAL = {FAILED: "failures", REPLACED: "replacements"}
 _FIX = "choose another column with --log-time-col"
@@ -44,7 +45,7 @@ _FIX = "choose another column with --log-time-col"
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """A log as it was opened, and the ending that its entries are unless they say otherwise."""
+    """A log's table, and the `kind` of ending that its entries are by default."""
 
     table: Table
     kind: int
@@ -55,8 +56,8 @@ class Logs:
     """The entries that count, and what was seen while reading them.
 
     Attributes:
-        words: All cells of the columns that may tell an entry's type.
-        components: All that the logs name.
+        words: The distinct cells of the columns that may hold an entry's type.
+        components: Every component that the logs name.
     """
 
     endings: list[Endings] = field(default_factory=list)
@@ -74,10 +75,9 @@ def open_logs(options: ReadOptions) -> list[Log]:
     ]
 
 
-def read_logs(sheet: ReadingsTable, opened: list[Log], stored: Schema | None) -> Logs:
+def read_logs(parsed: ReadingsTable, opened: list[Log], stored: Schema | None) -> Logs:
     logs = Logs()
-    histories = sheet.histories
-    options = sheet.histories.table.options
+    histories = parsed.histories
     if opened and (histories.restarts or histories.times.kind == "row"):
         raise InputError(
             "A log cannot be matched to readings whose time is a row number or starts again with "
@@ -85,10 +85,10 @@ def read_logs(sheet: ReadingsTable, opened: list[Log], stored: Schema | None) ->
         )
     for log in opened:
         if log.table.n_rows:
-            _add_log(logs, log.table, log.kind, sheet, stored)
+            _add_log(logs, log.table, log.kind, parsed, stored)
         histories.table.notices.extend(log.table.notices)
     if stored is None:
-        for name in options.component:
+        for name in histories.table.options.component:
             if spelling(name) not in logs.components:
                 named = sorted(logs.components - {""})
                 hint = suggestion(name, named) if named else "Leave it out."
@@ -97,51 +97,51 @@ def read_logs(sheet: ReadingsTable, opened: list[Log], stored: Schema | None) ->
 
 
 def _add_log(
-    logs: Logs, log: Table, usual: int, sheet: ReadingsTable, stored: Schema | None
+    logs: Logs, log: Table, usual: int, parsed: ReadingsTable, stored: Schema | None
 ) -> None:
-    histories = sheet.histories
-    options = sheet.histories.table.options
+    histories = parsed.histories
+    options = histories.table.options
     unit = auxiliary.machine_column(
-        log, sheet, options.log_unit_col, "--log-unit-col", _COMPONENT_NAMES
+        log, parsed, options.log_unit_col, "--log-unit-col", _COMPONENT_NAMES
     )
     if unit is None and len(histories.machines) > 1:
         raise auxiliary.no_machine_column(log, histories, "Name it with --log-unit-col.")
-    start, stop = _time_columns(log, sheet, unit)
+    start, stop = _time_columns(log, parsed, unit)
     taken = {unit, start, stop, *map(log.find, options.drop)}
     free = [name for name in log.columns if name not in taken]
     chosen, component = _of_component(logs, log, free, options, stored)
     kind = _kinds(logs, log, [name for name in free if name != component], usual, options)
-    chosen &= _counted(logs, log, chosen & (kind < REPLACED), "are of another type")
+    _note_ignored(logs, log, chosen & (kind < REPLACED), "of another type")
+    chosen &= kind >= REPLACED
     time = read_like_times(log, start, histories.times, _FIX)
     if (undated := chosen & np.isnan(time)).any():
-        log.notices.append(
-            Notice(
-                "todo",
-                f"{undated.sum()} entries have no time and are left out, first "
-                f"{log.where(int(undated.argmax()))}.",
-            )
-        )
+        message = f"Left out {_entries(log, undated, 'without a time')}."
+        values = {"log": log.name, "n_entries": int(undated.sum())}
+        log.notices.append(Notice("entries_without_time", message, values=values))
     track = auxiliary.match_machines(log, unit, histories, chosen, must_match=stored is None)
     chosen &= (track >= 0) & ~undated
-    told_by = np.where(kind == FAILED, FAILURE_LOG, REPLACEMENT_LOG)
-    found = Endings.at_times(histories, track[chosen], time[chosen], kind[chosen], told_by[chosen])
+    sources = np.where(kind == FAILED, FAILURE_LOG, REPLACEMENT_LOG)
+    found = Endings.at_times(histories, track[chosen], time[chosen], kind[chosen], sources[chosen])
     if stop:
         back = read_like_times(log, stop, histories.times, _FIX)[chosen]
         found = replace(found, born=np.fmax(found.time, back))
-    logs.endings.append(_resumed(logs, log, histories, found, time))
+    logs.endings.append(_with_resume_rows(logs, log, histories, found, time))
 
 
-def _counted(logs: Logs, log: Table, left_out: BoolArray, why: str) -> BoolArray:
-    if left_out.any():
-        first = log.where(int(left_out.argmax()))
-        logs.notes.append(f"{left_out.sum()} entries {why} and end no life, first {first}.")
-    return ~left_out
+def _note_ignored(logs: Logs, log: Table, ignored: BoolArray, why: str) -> None:
+    if ignored.any():
+        logs.notes.append(f"Ignored {_entries(log, ignored, why)}.")
 
 
-def _resumed(
+def _entries(log: Table, rows: BoolArray, what: str) -> str:
+    count = count_of(rows.sum(), "log entry", "log entries")
+    return f"{count} {what}, first {log.where(int(rows.argmax()))}"
+
+
+def _with_resume_rows(
     logs: Logs, log: Table, histories: Histories, found: Endings, stamps: FloatArray
 ) -> Endings:
-    """A date alone does not tell which of that day's readings came after the ending."""
+    """Set each next life's first row. If the log has no times of day, it is on the next day."""
     back = found.born
     days_only = histories.times.dated and not np.nan_to_num(stamps % dates.DAY).any()
     if days_only and (histories.time % dates.DAY).any():
@@ -153,17 +153,17 @@ def _resumed(
     return replace(found, resume=histories.rows_until(found.track, back))
 
 
-def _time_columns(log: Table, sheet: ReadingsTable, unit: str | None) -> tuple[str, str | None]:
-    """When the entry's life ended and, if the log tells, when the machine ran again."""
-    given = sheet.histories.table.options.log_time_col
+def _time_columns(log: Table, parsed: ReadingsTable, unit: str | None) -> tuple[str, str | None]:
+    """The column of the time of the event and, if there is one, that of the end of the repair."""
+    given = parsed.histories.table.options.log_time_col
     pair = period_columns(log)
     if given and (found := log.find(given)):
         return pair if pair and found == pair[0] else (found, None)
-    dated = sheet.histories.times.dated
+    dated = parsed.histories.times.dated
     others = [name for name in log.columns if name != unit]
     fitting = [name for name in others if log.holds_dates(name) == dated]
     usual = [name for name in others if bare(name) in TIME_NAMES | FAILURE_TIME_NAMES]
-    same = [name for name in fitting if name == log.find(sheet.roles.time or "")]
+    same = [name for name in fitting if name == log.find(parsed.roles.time or "")]
     usual_and_fitting = [name for name in usual if name in fitting]
     if pair and not (same and same[0] not in pair):
         return pair
@@ -191,7 +191,7 @@ def _holds_clocks(log: Table, column: str) -> bool:
 def _of_component(
     logs: Logs, log: Table, free: list[str], options: ReadOptions, stored: Schema | None
 ) -> tuple[BoolArray, str | None]:
-    """The entries of the chosen components, and the column that tells."""
+    """Which entries are for the chosen components, and the column that names the component."""
     cells = {name: [spelling(text) for text in log.labels(name)[0]] for name in free}
     wanted = set(map(spelling, options.component))
     known = _COMPONENT_NAMES | set(map(bare, stored.component_cols if stored else ()))
@@ -211,33 +211,32 @@ def _of_component(
     alike = [name for name in free if bare(name) == "failure" and not is_understood(log, name)]
     column = next(iter(usual or holders or alike), None)
     if column is None:
-        log.notices.append(
-            Notice(
-                "todo",
-                f"No column of {log.name} names the component {listing(options.component)}, so all "
-                "its entries count. If one holds the components, call it 'component'.",
-            )
+        message = (
+            f"No column of {log.name} names the component {listing(options.component)}, so all "
+            "its entries count."
         )
+        fix = "If one holds the components, call it 'component'."
+        log.notices.append(Notice("no_component_column", message, fix, values={"log": log.name}))
         return everything, None
     logs.component_cols.append(column)
     logs.components.update(cells[column])
     codes = log.labels(column)[1]
-    _counted(logs, log, np.array([not t for t in cells[column]])[codes], "name no component")
+    _note_ignored(logs, log, np.array([not t for t in cells[column]])[codes], "without a component")
     return np.array([text in wanted for text in cells[column]])[codes], column
 
 
 def _kinds(logs: Logs, log: Table, free: list[str], usual: int, options: ReadOptions) -> Marks:
-    """Each entry's ending: the log's `usual` one, unless a column tells their types apart."""
+    """Each entry's mark: the log's `usual` one, unless a column gives the entry's type."""
     own = given_words(options).keys()
     labels = {name: log.labels(name) for name in free}
-    typed_names = [name for name in free if bare(name).endswith(_TYPE_ENDS)]
-    for name in sorted(free, key=lambda name: name not in typed_names):
+    type_columns = [name for name in free if bare(name).endswith(_TYPE_ENDS)]
+    for name in sorted(free, key=lambda name: name not in type_columns):
         texts, codes = labels[name]
         marks = [mark_of_word(text, options, in_log=True) for text in texts]
         is_own = not own.isdisjoint(map(spelling, texts))
-        if name in typed_names or is_own:
+        if name in type_columns or is_own:
             logs.words.update(texts)
-        is_known = {FAILED, REPLACED} & set(marks) and (name in typed_names or None not in marks)
+        is_known = {FAILED, REPLACED} & set(marks) and (name in type_columns or None not in marks)
         if not (is_own or (is_known and not _ACTIONS.issuperset(map(bare, texts)))):
             continue
         if None in marks and not own:
@@ -248,13 +247,9 @@ def _kinds(logs: Logs, log: Table, free: list[str], usual: int, options: ReadOpt
             )
         if EMPTY in marks:
             blank = np.array([mark == EMPTY for mark in marks])[codes]
-            log.notices.append(
-                Notice(
-                    "todo",
-                    f"{blank.sum()} entries have no {name}, first {log.where(int(blank.argmax()))}. "
-                    f"They count as {_PLURAL[usual]}.",
-                )
-            )
+            message = f"Counted as {_PLURAL[usual]}: {_entries(log, blank, f'with no {name}')}."
+            values = {"log": log.name, "n_entries": int(blank.sum())}
+            log.notices.append(Notice("entries_without_type", message, values=values))
         meant = [EMPTY if mark is None else usual if mark == EMPTY else mark for mark in marks]
         logs.notes.append(f"Column {name!r} of {log.name} tells failures from replacements.")
         return np.array(meant, dtype=np.int8)[codes]
@@ -263,18 +258,14 @@ def _kinds(logs: Logs, log: Table, free: list[str], usual: int, options: ReadOpt
             logs.notes.append(f"Column {name!r} of {log.name} tells failures from replacements.")
             failed = read_events(log, name).marks == FAILED
             return np.where(failed, FAILED, REPLACED).astype(np.int8)
-    _warn_of_types(log, [name for name in typed_names if len(labels[name][0]) > 1], usual)
-    return np.full(log.n_rows, usual, dtype=np.int8)
-
-
-def _warn_of_types(log: Table, columns: list[str], usual: int) -> None:
-    if columns:
-        log.notices.append(
-            Notice(
-                "todo",
-                f"All entries of {log.name} count as {_PLURAL[usual]}, "
-                f"though column {columns[0]!r} has {listing(log.labels(columns[0])[0])}. To choose "
-                "among them, give --failure-value and --replaced-value, or --component. If all "
-                f"count, give --drop {typed(columns[0])}.",
-            )
+    if column := next((name for name in type_columns if len(labels[name][0]) > 1), None):
+        message = (
+            f"All entries of {log.name} count as {_PLURAL[usual]}, though column {column!r} has "
+            f"{listing(labels[column][0])}."
         )
+        fix = (
+            "To choose among them, give --failure-value and --replaced-value, or --component. If "
+            f"all count, give --drop {typed(column)}."
+        )
+        log.notices.append(Notice("unused_type_column", message, fix, values={"column": column}))
+    return np.full(log.n_rows, usual, dtype=np.int8)

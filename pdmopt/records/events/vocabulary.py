@@ -7,7 +7,7 @@ from pdmopt.options.reading import ReadOptions
 from pdmopt.tables.names import bare, folded
 from pdmopt.tables.numbers import MISSING_MARKS, readings_of
 
-# Where two marks meet, the higher one counts.
+# What a row or a log entry says of its part. Of two marks at one time, the higher one counts.
 EMPTY, WORKING, REPAIR, REPLACED, FAILED = range(-1, 4)
 
 
@@ -25,7 +25,7 @@ _WORDS = (
     | _meaning(WORKING, "ok normal running working healthy alive inservice survived operating")
     | _meaning(WORKING, "censored suspended suspension s")
 )
-# A work order for a repair follows a failure, whereas a status "repair" tells only of downtime.
+# In a log, "repair" may be the work after a failure, so the user must say what it means.
 _LOG_WORDS = {word: mark for word, mark in _WORDS.items() if mark >= REPLACED}
 _LOG_WORDS |= {"cm": FAILED, "pm": REPLACED}
 _YES = frozenset({"yes", "y", "t", "x", "ja", "oui", "wahr", "vrai"})
@@ -33,7 +33,7 @@ _NO = frozenset({"no", "n", "nein", "non", "falsch", "faux"})
 
 
 def given_words(options: ReadOptions) -> dict[str, int]:
-    """The user's own words."""
+    """The mark of each word in --repair-value, --replaced-value and --failure-value."""
     flags = (
         (options.repair_value, REPAIR),
         (options.replaced_value, REPLACED),
@@ -48,7 +48,7 @@ def spelling(text: str) -> str:
 
 
 def mark_of_word(text: str, options: ReadOptions, *, in_log: bool = False) -> int | None:
-    """None for a word that is neither the user's nor a usual one."""
+    """The mark that a cell stands for; None if it is neither the user's word nor a usual one."""
     usual = EMPTY if folded(text) in MISSING_MARKS else None
     usual = (_LOG_WORDS if in_log else _WORDS).get(bare(text), usual)
     return given_words(options).get(spelling(text), usual)
@@ -82,3 +82,8 @@ def marks_of(texts: Sequence[str], options: ReadOptions, *, survival: bool) -> l
 def typed(word: str) -> str:
     """A column or a word as the user would type it after a flag."""
     return shlex.quote(word[:60])
+
+
+def count_of(count: int, noun: str, plural: str = "") -> str:
+    """A count with its noun, such as "1 life" or "2 lives"."""
+    return f"{count} {noun if count == 1 else plural or noun + 's'}"

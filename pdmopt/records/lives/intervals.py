@@ -1,4 +1,4 @@
-"""Histories are cut into lives at their endings."""
+"""Life intervals: each machine's history, divided at its endings."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from pdmopt.records.events.event_column import Marks
 from pdmopt.records.events.vocabulary import FAILED, WORKING
 from pdmopt.records.layouts.histories import Histories
 
-# A life counts as seen from new if its readings start within so many steps, or so small a share
-# of the usual life.
+# A life counts as observed from new if its readings start within this many sampling intervals,
+# or within this share of the median life.
 NEW_STEPS = 2
 _NEW_SHARE = 0.02
 
@@ -25,10 +25,10 @@ class LifeIntervals:
 
     Attributes:
         start, stop: The life owns the rows `start:stop`, which may be none.
-        born: When it began; NaN if no ending or installation tells.
-        since, end: When it was watched.
+        born: When it began; NaN if that is not on record.
+        since, end: The start and the end of its follow-up.
         kind: FAILED, REPLACED, or WORKING if it is still running.
-        follows: It began with an ending that was watched.
+        follows: It began with an ending during the machine's follow-up.
     """
 
     track: IntArray
@@ -48,7 +48,7 @@ class LifeIntervals:
 
 
 def before_the_readings(histories: Histories, endings: Endings) -> BoolArray:
-    """Such an ending only tells when the first life began. So does one at the first reading."""
+    """The endings up to the first reading, which only give the start of the first life."""
     since = histories.since[endings.track]
     more_follows = endings.resume < histories.offsets[endings.track + 1]
     not_read = endings.cut == histories.offsets[endings.track]
@@ -57,8 +57,8 @@ def before_the_readings(histories: Histories, endings: Endings) -> BoolArray:
     )
 
 
-def cut(histories: Histories, endings: Endings) -> LifeIntervals:
-    """One life up to each ending, and one that is still running if anything was seen of it."""
+def split_at_endings(histories: Histories, endings: Endings) -> LifeIntervals:
+    """One life up to each ending, and a running one after the last if it was observed at all."""
     offsets = histories.offsets
     n_tracks = len(histories.machines)
     is_early = before_the_readings(histories, endings)
@@ -78,11 +78,13 @@ def cut(histories: Histories, endings: Endings) -> LifeIntervals:
     born = np.full(n_tracks, np.nan)
     start = offsets[:-1].copy()
     np.fmax.at(born, early.track, early.born)
-    # A reading at the time of a failure shows the wreck, but one at an installation the new part.
-    spoils = (early.kind == FAILED) | (early.told_by == COLUMN)
-    resume = np.where(spoils, early.resume, histories.search(early.track, early.born, "left"))
+    # A reading at the time of a failure is of the old part; at an installation, of the new one.
+    is_of_old_part = (early.kind == FAILED) | (early.sources == COLUMN)
+    resume = np.where(
+        is_of_old_part, early.resume, histories.search(early.track, early.born, "left")
+    )
     np.maximum.at(start, early.track, resume)
-    spans = LifeIntervals(
+    lives = LifeIntervals(
         track=by_life(endings.track, np.arange(n_tracks), after=False),
         start=by_life(endings.resume, start, after=True),
         stop=by_life(endings.cut, offsets[1:], after=False),
@@ -92,26 +94,27 @@ def cut(histories: Histories, endings: Endings) -> LifeIntervals:
         kind=by_life(endings.kind, np.full(n_tracks, WORKING), after=False),
         follows=by_life(np.ones(len(endings), bool), np.zeros(n_tracks, bool), after=True),
     )
-    np.maximum(spans.stop, spans.start, out=spans.stop)
-    is_seen = (spans.stop > spans.start) | (histories.of_events & (spans.end > spans.since))
-    is_seen |= (spans.kind != WORKING) & (spans.end > spans.since)
-    return spans.take(is_seen)
+    np.maximum(lives.stop, lives.start, out=lives.stop)
+    is_observed = (lives.stop > lives.start) | (histories.of_events & (lives.end > lives.since))
+    is_observed |= (lives.kind != WORKING) & (lives.end > lives.since)
+    return lives.take(is_observed)
 
 
 def new_within(step: float, entry: FloatArray, end: FloatArray) -> float:
     """The age up to which a first reading counts as one of a new unit.
 
-    Where many units are plainly older, a start at the second step is late entry too.
+    If over a quarter of the lives enter late, the limit is at most one sampling interval.
     """
     known = ~np.isnan(entry)
-    trifle = _NEW_SHARE * float(np.median(end[known])) if known.any() else 0.0
-    limit = max(NEW_STEPS * step, trifle)
+    negligible = _NEW_SHARE * float(np.median(end[known])) if known.any() else 0.0
+    limit = max(NEW_STEPS * step, negligible)
     return min(step, limit) if 4 * (entry > limit).sum() > known.sum() else limit
 
 
 def life_ids(machines: list[str]) -> tuple[str, ...]:
     """M7 for a machine's only life, and else M7#1, M7#2 and so on."""
-    counts, mark = Counter(machines), "#"
+    counts = Counter(machines)
+    mark = "#"
     while True:
         seen: Counter[str] = Counter()
         ids = []

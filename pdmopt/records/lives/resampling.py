@@ -1,4 +1,4 @@
-"""The rows of the lives: as they were read, or one for each period. None uses a later reading."""
+"""The fleet's rows: as they were read, or one for each period. No row uses a later reading."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ from pdmopt.tables import dates, limits
 
 # Weeks end with Sunday, and 5 January 1970 was a Monday.
 _FIRST_MONDAY = 4 * dates.DAY
-# Of a period. In binary, 0.3 is a little more than three periods of 0.1.
+# The tolerance, in periods. In binary, 0.3 is a little more than three periods of 0.1.
 _ROUNDING = 1e-9
 # Tags are stamped at different times if none has a reading at this share of the stamps.
 _ALIGNED_SHARE = 0.75
@@ -38,9 +38,9 @@ class Grid:
     """The fleet's rows, and the rows of the histories that go into them.
 
     Attributes:
-        life, time: Those of each of the fleet's rows.
+        life, time: The life and the time of each of the fleet's rows.
         target: For each row of the histories, the fleet's row; -1 if it belongs to no life.
-        holds: A sensor's latest reading stands in where a row has none.
+        holds: Fill each sensor forward within a life.
     """
 
     life: IntArray
@@ -56,7 +56,8 @@ class Grid:
         """A sensor in each of the fleet's rows: its sum if counted, else its mean or the latest."""
         target = self.target[channel.rows]
         size = len(self.time)
-        target, values = target[target >= 0], channel.values[target >= 0]
+        values = channel.values[target >= 0]
+        target = target[target >= 0]
         if self.holds:
             latest = np.cumsum(np.bincount(target, minlength=size)) - 1
             own = np.append(self.life[target], -1)[latest] == self.life
@@ -68,7 +69,7 @@ class Grid:
         return np.where(counts > 0, total / np.maximum(counts, 1), np.nan).astype(np.float32)
 
     def merged_into(self, rows: IntArray) -> IntArray:
-        """The `target`, once each of the fleet's rows has gone into one of these."""
+        """The new `target`, if each of the fleet's rows i is merged into row `rows[i]`."""
         if len(rows) == len(self.target):
             return rows
         return np.append(rows, -1)[self.target]
@@ -86,12 +87,14 @@ def period_length(resample: float | str, times: Times) -> float:
     length = parse_duration(resample, flag="--resample", dated=times.dated) * times.scale
     length = float(np.round(length)) if times.dated else length
     if not 0 < length < 2**53:
-        raise InputError(f"--resample {resample} is no usable period. Give one above 0, such as 1.")
+        raise InputError(
+            f"--resample {resample} is not a usable period. Give one above 0, such as 1."
+        )
     return length
 
 
 def scan_length(histories: Histories, readings: Readings) -> float | None:
-    """If tags are stamped at different times, the usual step of the one that is read most."""
+    """If tags are stamped at different times, the sampling interval of the most frequent one."""
     rows = max((channel.rows for channel in readings.channels.values()), key=len, default=None)
     if rows is None or len(rows) >= _ALIGNED_SHARE * len(histories.time):
         return None
@@ -100,15 +103,16 @@ def scan_length(histories: Histories, readings: Readings) -> float | None:
     return float(np.median(gaps)) if len(gaps) else None
 
 
-def plain_grid(histories: Histories, spans: LifeIntervals, idle: BoolArray | None) -> Grid:
+def plain_grid(histories: Histories, lives: LifeIntervals, idle: BoolArray | None) -> Grid:
     """Each row of a life as it is, except those that are `idle`."""
-    lengths = spans.stop - spans.start
+    lengths = lives.stop - lives.start
     life = segment_of(offsets_of(lengths))
     if idle is None and len(life) == len(histories.time):
         return Grid(life, histories.time, np.arange(len(life)))
-    rows = ranges(spans.start, lengths)
+    rows = ranges(lives.start, lengths)
     if idle is not None:
-        rows, life = rows[~idle[rows]], life[~idle[rows]]
+        life = life[~idle[rows]]
+        rows = rows[~idle[rows]]
     target = np.full(len(histories.time), -1)
     target[rows] = np.arange(len(rows))
     return Grid(life, histories.time[rows], target)
@@ -126,10 +130,10 @@ def scanned(grid: Grid, length: float) -> Grid:
     return Grid(grid.life[is_last], grid.time[is_last], target, holds=True)
 
 
-def resampled(grid: Grid, histories: Histories, spans: LifeIntervals, length: float) -> Grid:
+def resampled(grid: Grid, histories: Histories, lives: LifeIntervals, length: float) -> Grid:
     """One row at the end of each period, which is cut short where its life or the record ends.
 
-    A period without a reading has no row, unless the rows are events: then it had none.
+    A period without a reading has no row, except in a table of events, where it counts 0.
     """
     anchor = _FIRST_MONDAY if histories.times.dated and length % (7 * dates.DAY) == 0 else 0.0
 
@@ -143,8 +147,8 @@ def resampled(grid: Grid, histories: Histories, spans: LifeIntervals, length: fl
         raise _too_many(histories)
     period = period_of(grid.time)
     if histories.of_events:
-        last = period_of(spans.end)
-        first = np.minimum(np.floor((spans.since - anchor) / length + _ROUNDING) + 1, last)
+        last = period_of(lives.end)
+        first = np.minimum(np.floor((lives.since - anchor) / length + _ROUNDING) + 1, last)
         np.minimum.at(first, grid.life, period)
         if (last - first + 1).sum() > limits.MAX_ROWS:
             raise _too_many(histories)
@@ -158,7 +162,7 @@ def resampled(grid: Grid, histories: Histories, spans: LifeIntervals, length: fl
         row = _groups(is_last)
         life = grid.life[is_last]
         period = period[is_last]
-    time = np.clip(period * length + anchor, spans.since[life], spans.end[life])
+    time = np.clip(period * length + anchor, lives.since[life], lives.end[life])
     return Grid(life, time, grid.merged_into(row))
 
 

@@ -1,4 +1,4 @@
-"""From all that tells of endings to the lives, with a note on each step."""
+"""Combine the endings from columns and logs, and divide the histories into lives."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from pdmopt.arrays import BoolArray, FloatArray
 from pdmopt.errors import InputError, suggestion
 from pdmopt.notices import Notice
-from pdmopt.records.events.column_checks import find_countdown, warn_of_likely_events
+from pdmopt.records.events.column_checks import find_rul_column, warn_of_likely_events
 from pdmopt.records.events.endings import (
     COLUMN,
     REPLACEMENT_LOG,
@@ -19,9 +19,9 @@ from pdmopt.records.events.endings import (
     stated_endings,
 )
 from pdmopt.records.events.event_column import require_given_words
-from pdmopt.records.events.failure_level import Level, end_at_level
+from pdmopt.records.events.failure_level import FailureLevel, end_at_level
 from pdmopt.records.events.logs import Log, read_logs
-from pdmopt.records.events.pairing import Slack, beyond_reach, merge_endings
+from pdmopt.records.events.pairing import Tolerances, beyond_follow_up, merge_endings
 from pdmopt.records.events.vocabulary import FAILED, REPAIR, REPLACED, WORKING, typed
 from pdmopt.records.layouts.channels import Channel
 from pdmopt.records.layouts.event_codes import is_named_like_a_code
@@ -29,8 +29,8 @@ from pdmopt.records.layouts.histories import Histories
 from pdmopt.records.layouts.joins import Join, joined_channel
 from pdmopt.records.layouts.readings_table import ReadingsTable
 from pdmopt.records.layouts.times import read_like_times
-from pdmopt.records.lives.intervals import LifeIntervals, cut
-from pdmopt.records.notes import log_notes, tell_of_late_entries, tell_of_repairs
+from pdmopt.records.lives.intervals import LifeIntervals, split_at_endings
+from pdmopt.records.notes import log_notes, report_late_entries, report_repairs
 from pdmopt.records.schema import Schema
 from pdmopt.tables.names import folded, listing
 from pdmopt.tables.numbers import tidy
@@ -44,72 +44,79 @@ class Segmentation:
     """The lives of some histories.
 
     Attributes:
-        idle: The rows under repair, if an event column tells.
+        idle: The rows under repair, if there is an event column.
         renewed: See `LoadedFleet`.
-        learnt: What the Schema is to remember.
+        schema_fields: What the Schema stores of this step.
     """
 
     histories: Histories
-    spans: LifeIntervals
+    lives: LifeIntervals
     idle: BoolArray | None
     renewed: dict[str, float]
     notes: list[str]
-    learnt: dict[str, object]
+    schema_fields: dict[str, object]
 
 
 def segment_lives(
-    sheet: ReadingsTable, opened: list[Log], joins: list[Join], stored: Schema | None
+    parsed: ReadingsTable, opened: list[Log], joins: list[Join], stored: Schema | None
 ) -> Segmentation:
-    """Without a `stored` schema, and with nothing that tells of endings, every unit failed."""
-    options = sheet.histories.table.options
+    """Without a `stored` schema, events or logs, each history is one life that failed."""
+    options = parsed.histories.table.options
     notes = list[str]()
-    sheet = replace(sheet, histories=_watched(sheet, stored))
-    histories = sheet.histories
-    logs = read_logs(sheet, opened, stored)
+    parsed = replace(parsed, histories=_with_follow_up(parsed, stored))
+    histories = parsed.histories
+    logs = read_logs(parsed, opened, stored)
     if stored is None:
-        words = logs.words | set(sheet.events.words if sheet.events else ())
+        words = logs.words | set(parsed.events.words if parsed.events else ())
         require_given_words(histories.table, words, "the event column or a log")
-    parts = [_told_by_columns(sheet, notes, in_service=bool(stored)), *logs.endings]
-    if (installed := _installed(sheet, joins, in_service=bool(stored))) is not None:
+    parts = [_column_endings(parsed, notes, in_service=bool(stored)), *logs.endings]
+    if (installed := _installed(parsed, joins, in_service=bool(stored))) is not None:
         parts.append(installations(histories, installed))
         notes.append(f"Column {options.installed_col!r} says when each life began.")
-    told = Endings.together(parts)
+    reported = Endings.together(parts)
     scale = histories.times.scale
     pairing = stored.pairing * scale if stored and stored.pairing is not None else None
-    slack = Slack.of(histories, told, pairing)
-    endings, n_repeats = merge_endings(histories, told, slack)
-    notes += logs.notes + log_notes(histories, endings, n_repeats, slack)
+    tolerances = Tolerances.of(histories, reported, pairing)
+    endings, n_repeats = merge_endings(histories, reported, tolerances)
+    notes += logs.notes + log_notes(histories, endings, n_repeats, tolerances)
 
-    renewed = _renewed(histories, endings, sheet, stored)
+    renewed = _renewed(histories, endings, parsed, stored)
     if stored:
         late = endings.time >= histories.until[endings.track]
         beyond = np.append(False, late[:-1] & (np.diff(endings.track) == 0))[: len(late)]
         beyond &= not histories.of_events
     else:
-        beyond, until = beyond_reach(histories, endings, slack)
-        tell_of_late_entries(histories, endings, beyond, notes)
+        beyond, until = beyond_follow_up(histories, endings, tolerances)
+        report_late_entries(histories, endings, beyond, notes)
         histories = replace(histories, until=until)
-    spans = _closed_at_restarts(histories, cut(histories, endings.take(~beyond)), notes)
-    if stored is None and installed is not None and not _is_told(sheet) and spans.follows.any():
+    lives = split_at_endings(histories, endings.take(~beyond))
+    lives = _closed_at_restarts(histories, lives, notes)
+    if (
+        stored is None
+        and installed is not None
+        and not _has_endings(parsed)
+        and lives.follows.any()
+    ):
         raise InputError(
             f"Column {options.installed_col!r} has a part put into unit(s) "
-            f"{listing(histories.names(spans.track[spans.follows]))} after their first reading, "
+            f"{listing(histories.names(lives.track[lives.follows]))} after their first reading, "
             "but nothing says which failed. Give --failures or an event column, or correct it."
         )
     if options.fails_at is not None:
-        spans = _ended_at_level(sheet, joins, spans, notes, in_service=bool(stored))
-    idle = sheet.events.marks == REPAIR if sheet.events else None
-    learnt = {"component_cols": tuple(dict.fromkeys(logs.component_cols))}
-    return Segmentation(
-        histories, spans, idle, renewed, notes, learnt | {"pairing": slack.pairing / scale}
-    )
+        lives = _ended_at_level(parsed, joins, lives, notes, in_service=bool(stored))
+    idle = parsed.events.marks == REPAIR if parsed.events else None
+    schema_fields: dict[str, object] = {
+        "component_cols": tuple(dict.fromkeys(logs.component_cols)),
+        "pairing": tolerances.pairing / scale,
+    }
+    return Segmentation(histories, lives, idle, renewed, notes, schema_fields)
 
 
-def _watched(sheet: ReadingsTable, stored: Schema | None) -> Histories:
-    """A log of events covers all machines from its first date to its last."""
-    histories = sheet.histories
-    options = sheet.histories.table.options
-    if not (stored.event_table if stored else _is_event_table(sheet)):
+def _with_follow_up(parsed: ReadingsTable, stored: Schema | None) -> Histories:
+    """In a table of events, every machine is followed from the table's first date to its last."""
+    histories = parsed.histories
+    options = histories.table.options
+    if not (stored.event_table if stored else _is_event_table(parsed)):
         return histories
     since = histories.since
     until = histories.until
@@ -117,18 +124,18 @@ def _watched(sheet: ReadingsTable, stored: Schema | None) -> Histories:
         if options.failures or options.replacements:
             since = np.full_like(since, since.min())
             until = np.full_like(until, until.max())
-        elif sheet.events:
-            ended = sheet.events.marks[histories.offsets[1:] - 1] >= REPAIR
-            until = np.where(ended | sheet.events.marks_survival, until, until.max())
+        elif parsed.events:
+            ended = parsed.events.marks[histories.offsets[1:] - 1] >= REPAIR
+            until = np.where(ended | parsed.events.marks_survival, until, until.max())
         elif stored:
             until = np.full_like(until, until.max())
     return replace(histories, since=since, until=until, of_events=True)
 
 
-def _is_event_table(sheet: ReadingsTable) -> bool:
-    """It has nothing but codes; or a code in each row, at irregular times."""
-    readings = sheet.readings
-    histories = sheet.histories
+def _is_event_table(parsed: ReadingsTable) -> bool:
+    """Whether the table holds only event codes, or a code in each row at irregular times."""
+    readings = parsed.readings
+    histories = parsed.histories
     if not readings.counted or not readings.names:
         return bool(readings.counted)
     gaps = histories.gaps()
@@ -137,50 +144,49 @@ def _is_event_table(sheet: ReadingsTable) -> bool:
     return bool(irregular) and any(column.null_count == 0 for column in cells)
 
 
-def _is_told(sheet: ReadingsTable) -> bool:
-    options = sheet.histories.table.options
+def _has_endings(parsed: ReadingsTable) -> bool:
+    options = parsed.histories.table.options
     return bool(
-        sheet.roles.tell_endings or options.failures or options.replacements or options.fails_at
+        parsed.roles.tell_endings or options.failures or options.replacements or options.fails_at
     )
 
 
-def _told_by_columns(sheet: ReadingsTable, notes: list[str], *, in_service: bool) -> Endings:
-    histories = sheet.histories
-    roles = sheet.roles
-    events = sheet.events
+def _column_endings(parsed: ReadingsTable, notes: list[str], *, in_service: bool) -> Endings:
+    histories = parsed.histories
+    roles = parsed.roles
+    events = parsed.events
     table = histories.table
     n_tracks = len(histories.machines)
-    is_told = _is_told(sheet)
-    rul = roles.rul if is_told or in_service else find_countdown(sheet)
+    has_endings = _has_endings(parsed)
+    rul = roles.rul if has_endings or in_service else find_rul_column(parsed)
     if roles.event and events:
         others = f" ({listing(events.other_words)}: working)" if events.other_words else ""
         notes.append(f"Event: column {roles.event!r} says which units failed{others}.")
     if roles.replaced:
         notes.append(f"Column {roles.replaced!r} marks replacements.")
     if column := roles.failure_time or rul:
-        stated = _failure_times(sheet, column, is_rul=bool(rul))
+        stated = _failure_times(parsed, column, is_rul=bool(rul))
         notes.append(f"Failure time: {'the time plus ' if rul else ''}column {column!r}.")
         found = stated_endings(histories, column, stated, events, is_rul=bool(rul))
         if events is None and (n_open := n_tracks - len(np.unique(found.track))):
-            table.notices.append(
-                Notice("todo", f"{n_open} unit(s) have no {column}, so they did not fail.")
-            )
+            message = f"{n_open} unit(s) have no {column}, so they did not fail."
+            table.notices.append(Notice("no_failure_time", message, values={"n_units": n_open}))
     elif events:
         found = marked_endings(histories, events)
     else:
-        assumed = not (is_told or in_service)
+        assumed = not (has_endings or in_service)
         if assumed:
-            _refuse_unexplained_lives(sheet)
-            warn_of_likely_events(sheet)
+            _refuse_unexplained_lives(parsed)
+            warn_of_likely_events(parsed)
             notes.append("No event column: every unit failed at its last reading.")
         kinds = np.full(n_tracks, FAILED if assumed else WORKING, dtype=np.int8)
         return Endings.at_track_ends(histories, kinds)
-    tell_of_repairs(sheet, found, notes, marked=not column)
+    report_repairs(parsed, found, notes, marked=not column)
     return found
 
 
-def _refuse_unexplained_lives(sheet: ReadingsTable) -> None:
-    histories = sheet.histories
+def _refuse_unexplained_lives(parsed: ReadingsTable) -> None:
+    histories = parsed.histories
     if histories.restarts:
         again = next(i for i, m in enumerate(histories.machines) if m in histories.machines[:i])
         raise InputError(
@@ -191,8 +197,8 @@ def _refuse_unexplained_lives(sheet: ReadingsTable) -> None:
         )
 
 
-def _failure_times(sheet: ReadingsTable, column: str, *, is_rul: bool) -> FloatArray:
-    histories = sheet.histories
+def _failure_times(parsed: ReadingsTable, column: str, *, is_rul: bool) -> FloatArray:
+    histories = parsed.histories
     table = histories.table
     fix = f"leave it out with --drop {typed(column)}"
     if not is_rul:
@@ -203,23 +209,23 @@ def _failure_times(sheet: ReadingsTable, column: str, *, is_rul: bool) -> FloatA
             row = int(bad.argmax())
             raise InputError(
                 f"Column {column!r} has {table.shown(column, row)} on {table.where(row)}, which "
-                "is no remaining life. Give a number there, or leave the cell empty."
+                "is not a remaining life. Give a number there, or leave the cell empty."
             )
         left = histories.rows.highest(numbers.values)
     else:
         left = np.full(len(histories.time), np.nan)
-        channel = sheet.readings.channel(column)
+        channel = parsed.readings.channel(column)
         left[channel.rows] = channel.values
-    if column in sheet.readings.sensors:
-        sheet.readings.remove(column)
+    if column in parsed.readings.sensors:
+        parsed.readings.remove(column)
     end = histories.time + left * histories.times.scale
     return np.round(end) if histories.times.dated else tidy(end)
 
 
-def _installed(sheet: ReadingsTable, joins: list[Join], *, in_service: bool) -> FloatArray | None:
-    histories = sheet.histories
-    given = sheet.histories.table.options.installed_col
-    if column := sheet.roles.installed:
+def _installed(parsed: ReadingsTable, joins: list[Join], *, in_service: bool) -> FloatArray | None:
+    histories = parsed.histories
+    given = histories.table.options.installed_col
+    if column := parsed.roles.installed:
         fix = "choose another column with --installed-col"
         return histories.rows.highest(
             read_like_times(histories.table, column, histories.times, fix)
@@ -228,29 +234,26 @@ def _installed(sheet: ReadingsTable, joins: list[Join], *, in_service: bool) -> 
         if (found := join.installed(histories)) is not None:
             return found
     if given and in_service:
-        histories.table.notices.append(
-            Notice(
-                "todo",
-                f"The study took ages from column {given!r}, which today's data lacks. Add it, or "
-                "give the table that has it with --join.",
-            )
-        )
+        message = f"The study took ages from column {given!r}, which today's data lacks."
+        fix = "Add it, or give the table that has it with --join."
+        notice = Notice("missing_installed_column", message, fix, values={"column": given})
+        histories.table.notices.append(notice)
     return None
 
 
 def _ended_at_level(
-    sheet: ReadingsTable,
+    parsed: ReadingsTable,
     joins: list[Join],
-    spans: LifeIntervals,
+    lives: LifeIntervals,
     notes: list[str],
     *,
     in_service: bool,
 ) -> LifeIntervals:
-    histories = sheet.histories
-    readings = sheet.readings
+    histories = parsed.histories
+    readings = parsed.readings
     table = histories.table
     text = histories.table.options.fails_at
-    level = Level.parse(text or "")
+    level = FailureLevel.parse(text or "")
     channel: Channel | None
     if own := [name for name in readings.sensors if folded(name) == folded(level.column)]:
         channel = readings.channel(own[0])
@@ -265,45 +268,48 @@ def _ended_at_level(
         if folded(level.column) in map(folded, table.options.drop):
             hint = "Leave it out of --drop."
         raise InputError(f"--fails-at: {table.name} has no numbers under {level.column!r}. {hint}")
-    ended = end_at_level(histories, spans, level, channel)
-    reached = (ended.kind == FAILED) & ((spans.kind != FAILED) | (ended.stop < spans.stop))
+    ended = end_at_level(histories, lives, level, channel)
+    reached = (ended.kind == FAILED) & ((lives.kind != FAILED) | (ended.stop < lives.stop))
     notes.append(f"A life fails at its first reading with {text}, which {reached.sum()} did.")
-    if in_service and (overdue := reached & (spans.kind == WORKING)).any():
-        names = listing(histories.names(spans.track[overdue]), 20)
-        table.notices.append(
-            Notice("todo", f"Unit(s) {names} have reached {text}, so they have failed.")
-        )
+    if in_service and (overdue := reached & (lives.kind == WORKING)).any():
+        names = histories.names(lives.track[overdue])
+        message = f"Unit(s) {listing(names, 20)} have reached {text}, so they have failed."
+        table.notices.append(Notice("failure_level_reached", message, values={"units": names}))
     return ended
 
 
 def _closed_at_restarts(
-    histories: Histories, spans: LifeIntervals, notes: list[str]
+    histories: Histories, lives: LifeIntervals, notes: list[str]
 ) -> LifeIntervals:
-    """A life that another follows has ended, marked or not."""
+    """Where a machine's time starts again, a life without a mark counts as replaced."""
     if not histories.restarts:
-        return spans
-    machines = np.array(histories.machines)[spans.track]
-    unmarked = np.append(machines[1:] == machines[:-1], False) & (spans.kind == WORKING)
+        return lives
+    machines = np.array(histories.machines)[lives.track]
+    unmarked = np.append(machines[1:] == machines[:-1], False) & (lives.kind == WORKING)
     rest = f"; {unmarked.sum()} that ended without a mark count as replaced" * bool(unmarked.any())
     notes.append(f"A new life begins wherever a unit's time starts again{rest}.")
-    return replace(spans, kind=np.where(unmarked, REPLACED, spans.kind).astype(np.int8))
+    return replace(lives, kind=np.where(unmarked, REPLACED, lives.kind).astype(np.int8))
 
 
 def _renewed(
-    histories: Histories, endings: Endings, sheet: ReadingsTable, stored: Schema | None
+    histories: Histories, endings: Endings, parsed: ReadingsTable, stored: Schema | None
 ) -> dict[str, float]:
-    """A failure means a new part only where machines get them, and once the repair is on record."""
+    """`LoadedFleet.renewed`: the machines that got a new part after their last reading.
+
+    A failure implies a new part only if the study's machines had several lives, and the event
+    column does not still show the machine as failed.
+    """
     track = endings.track
-    final = histories.offsets[endings.track + 1]
+    final = histories.offsets[track + 1]
     unread = endings.resume >= final
     if histories.of_events:
         unread = endings.born >= histories.until[track]
     is_last = np.append(np.array(histories.machines[1:]) != histories.machines[:-1], True)[track]
-    still_broken = (endings.told_by == COLUMN) & (endings.kind == FAILED)
-    if sheet.events:
-        still_broken &= sheet.events.marks[final - 1] == FAILED
+    still_broken = (endings.sources == COLUMN) & (endings.kind == FAILED)
+    if parsed.events:
+        still_broken &= parsed.events.marks[final - 1] == FAILED
     repaired = ~still_broken & (endings.kind != WORKING) & bool(stored and stored.repeated)
-    changed = unread & is_last & (repaired | (endings.told_by >= REPLACEMENT_LOG))
+    changed = unread & is_last & (repaired | (endings.sources >= REPLACEMENT_LOG))
     return {
         histories.machines[each]: float(time)
         for each, time in zip(track[changed], endings.born[changed], strict=True)

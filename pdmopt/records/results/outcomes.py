@@ -1,4 +1,4 @@
-"""The lives in a table that holds them ready-made: predictions, decisions or lifetimes."""
+"""The lives in a table of predictions, decisions or lifetimes, where each unit is one life."""
 
 import numpy as np
 
@@ -19,13 +19,12 @@ _MACHINE_NAMES = frozenset({"machine", "machineid"})
 
 
 def read_life_units(table: Table, unit: str | None) -> tuple[Units, tuple[str, ...] | None]:
-    """The lives, with those of one machine adjacent; and their machines, if a column tells.
+    """The lives, with those of one machine adjacent; and their machines, if a column has them.
 
-    Where the machines number their lives alike, an id such as M7#2 tells them apart.
+    If several machines use the same life id, the ids become M7#2 and so on.
     """
     units = columns.read_units(table, unit)
-    unwanted = {unit, *map(table.find, table.options.drop)}
-    column = next((name for name in table.named(_MACHINE_NAMES) if name not in unwanted), None)
+    column = _optional_column(table, _MACHINE_NAMES, unit)
     if column is None:
         return units, None
     machines = columns.read_units(table, column)
@@ -35,6 +34,11 @@ def read_life_units(table: Table, unit: str | None) -> tuple[Units, tuple[str, .
     if len(keys) > len(units.ids):
         ids = tuple(f"{owner}#{life}" for owner, life in zip(owners, ids, strict=True))
     return Units(ids, of_row), owners
+
+
+def _optional_column(table: Table, names: frozenset[str], taken: str | None = None) -> str | None:
+    unwanted = {taken, *map(table.find, table.options.drop)}
+    return next((name for name in table.named(names) if name not in unwanted), None)
 
 
 def read_outcomes(table: Table, rows: Rows) -> Marks | None:
@@ -62,15 +66,14 @@ def lives_of(
 
 
 def _entry(records: Records, end: FloatArray) -> FloatArray:
-    """0 without a column, and unknown where its cells are empty."""
+    """Each life's entry age: 0 without such a column, and NaN where the cell is empty."""
     table = records.table
-    unwanted = set(map(table.find, table.options.drop))
-    column = next((name for name in table.named(ENTRY_NAMES) if name not in unwanted), None)
+    column = _optional_column(table, ENTRY_NAMES)
     if column is None:
         return np.zeros(len(end))
     if table.options.time_origin == "first":
         raise InputError(
-            f"Column {column!r} holds ages, but --time-origin first says that the times are none. "
+            f"Column {column!r} holds ages, but --time-origin first says the times are not ages. "
             f"Leave out the flag, or the column with --drop {column}."
         )
     numbers = table.exact_numbers(column)

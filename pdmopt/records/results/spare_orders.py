@@ -1,12 +1,11 @@
 """A small table of the spares that are ordered already."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from pdmopt.errors import InputError
-from pdmopt.notices import Notice
+from pdmopt.notices import Notice, notify
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.layouts import columns
 from pdmopt.tables import Source, Table, read_table
@@ -20,18 +19,14 @@ def read_orders(
     """The units whose spare is ordered already, each with the order's time or with "".
 
     Args:
-        component: Whose rows count, if the table has such a column.
-        shared: The table serves several components, so it must have one.
+        component: Use only its rows, if the table has a column `component`.
+        shared: The table serves several components, so it must have that column.
     """
     # The other flags describe the readings, not this table.
-    general: dict[str, Any] = {
-        "unit_col": None,
-        "time_col": None,
-        "event_col": None,
-        "sheet": None,
-        "drop": (),
-    }
-    table = read_table(source, replace(options, **general), may_be_empty=True)
+    options_of_orders = replace(
+        options, unit_col=None, time_col=None, event_col=None, sheet=None, drop=()
+    )
+    table = read_table(source, options_of_orders, may_be_empty=True)
     unit = table.find(options.unit_col or "unit") or columns.unit_column(table)
     if unit is None:
         unit = columns.needed_column(table, "unit", "Orders have unit and optionally order_time.")
@@ -43,16 +38,15 @@ def read_orders(
     own = _own_rows(table, component, shared=shared)
     known = (unit, table.find("component"))
     if when is None and (rest := [name for name in table.columns if name not in known]):
-        table.notices.append(
-            Notice("todo", f"Ignored {listing(rest)} in {table.name}: no column is order_time.")
-        )
+        message = f"Ignored {listing(rest)} in {table.name}: no column is order_time."
+        table.notices.append(Notice("no_order_time", message, values={"columns": rest}))
     orders: dict[str, str] = {}
     for row, text in enumerate(_order_times(table, when) if when else [""] * table.n_rows):
         if own[row] and orders.setdefault(units.id_at(row), text) != text:
             raise InputError(
                 f"Unit {units.id_at(row)!r} has a second order on {table.where(row)}. Keep one."
             )
-    columns.emit_warnings(table)
+    notify(*table.notices)
     return {unit: orders[unit] for unit in units.ids if unit in orders}
 
 
@@ -68,14 +62,13 @@ def _own_rows(table: Table, component: str | None, *, shared: bool) -> list[bool
     names, codes = table.labels(column)
     own = [names[code].casefold() == component.casefold() for code in codes]
     if not any(own) and not shared:
-        table.notices.append(
-            Notice("todo", f"No order in {table.name} is for {component!r}: {listing(names)}.")
-        )
+        message = f"No order in {table.name} is for {component!r}: {listing(names)}."
+        table.notices.append(Notice("no_order_of_component", message, values={"name": component}))
     return own
 
 
 def _order_times(table: Table, column: str) -> list[str]:
-    """Numbers in one spelling. Dates stay as written: the readings may tell their order."""
+    """The times as text. Dates stay as written, to be parsed in the format of the readings."""
     texts, codes = table.labels(column)
     written = ["" if texts[code].casefold() in MISSING_MARKS else texts[code] for code in codes]
     numbers = table.exact_numbers(column).values

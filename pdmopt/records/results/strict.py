@@ -1,4 +1,4 @@
-"""Strict reading for tables of results, where a bad cell is an error and never a gap."""
+"""Strict reading for tables of results, where a bad cell is an error, not a missing value."""
 
 from dataclasses import dataclass
 

@@ -12,11 +12,11 @@ _MOST_SENSORS = 6
 _MOST_UNCLEAR = 2
 
 
-def render_inspection(name: str, found: Inspection, reading: LoadedFleet) -> str:
+def render_inspection(name: str, found: Inspection, loaded: LoadedFleet) -> str:
     """The records as one HTML page that works offline."""
-    service = Service(reading)
+    service = Service(loaded)
     curve = found.survival
-    approach = Approach(reading.fleet.keep(found.sensors))
+    approach = Approach(loaded.fleet.keep(found.sensors))
     signals = approach.signals()
     signals = [each for each in signals if each.is_clear][:_MOST_SENSORS] or signals[:_MOST_UNCLEAR]
     sampled = len(service.shown) < found.n_machines
@@ -28,7 +28,7 @@ def render_inspection(name: str, found: Inspection, reading: LoadedFleet) -> str
     for number, signal in enumerate(signals):
         figures[f"sensor-{number}"] = approach.figure(signal.sensor, found.time_unit)
     content = {
-        "name": f"{name} · {reading.schema.component}" if reading.schema.component else name,
+        "name": f"{name} · {loaded.schema.component}" if loaded.schema.component else name,
         "found": found,
         "n_shown": len(service.shown),
         "n_failing": int(service.failing.sum()),

@@ -1,4 +1,4 @@
-"""What was read of a fleet."""
+"""The terminal output of `pdmopt inspect`."""
 
 from pdmopt.reports import records
 from pdmopt.reports.terminal.layout import show_facts
