@@ -7,7 +7,17 @@ import platform
 # Single threads make CPU times comparable, and let quality runs share the cores.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
-from benchmarks import deciding, honesty, quality, records, rhythm, searching, service, soak, speed
+from benchmarks import (
+    deciding,
+    honesty,
+    intervals,
+    quality,
+    records,
+    searching,
+    service,
+    soak,
+    speed,
+)
 
 BENCHMARKS = {
     "search": speed.threshold_search,
@@ -26,7 +36,7 @@ BENCHMARKS = {
     "verdicts": honesty.whole_lives,
     "public": honesty.public_fleets,
     "nested": honesty.nesting,
-    "rhythm": rhythm.other_rhythms,
+    "intervals": intervals.estimates_against_truth,
     "rivals": quality.against_rivals,
     "cpu": quality.cpu_time,
     "cores": quality.two_cores,

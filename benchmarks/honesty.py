@@ -34,10 +34,10 @@ RECORDINGS = {
     "under a schedule": Recording(150, schedule=True),
     "under an alarm": Recording(200, alarm=True),
     "repeated lives": Recording(30, repeated=True),
-    "wreck on the failure row": Recording(100, wreck=True),
+    "stopped": Recording(100, stopped=True),
     "young, alarm marked only as not failed": Recording(300, young=True, alarm=True, unmarked=True),
-    "repeated, alarm, wreck": Recording(40, repeated=True, alarm=True, wreck=True),
-    "window, schedule, wreck": Recording(700, window=True, schedule=True, wreck=True),
+    "repeated, alarm, stopped": Recording(40, repeated=True, alarm=True, stopped=True),
+    "window, schedule, stopped": Recording(700, window=True, schedule=True, stopped=True),
 }
 WEARS = [Wear(*each) for each in product(("exponential", "gamma"), (0.0, 0.1))]
 
@@ -139,8 +139,8 @@ def plant_records() -> None:
 
     useless = [Wear(each.process, each.sudden, useless=True) for each in WEARS]
     cases = [(name, recording, WEARS) for name, recording in RECORDINGS.items()]
-    wreck = RECORDINGS["wreck on the failure row"]
-    cases.append(("wreck, useless sensors", wreck, useless, WITH_AGE))
+    stopped = RECORDINGS["stopped"]
+    cases.append(("stopped, useless sensors", stopped, useless, WITH_AGE))
     table(["recorded", *HEADER], (row(*case) for case in cases))
 
 

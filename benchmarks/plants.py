@@ -80,7 +80,7 @@ class Recording:
         young: The records end at random ages, before most units fail.
         repeated: Dated readings of machines that were already running, and logs of their work.
         unmarked: Planned replacements are only recorded as "not failed".
-        wreck: The reading at the failure shows a stopped machine.
+        stopped: The reading at the failure shows a stopped machine.
     """
 
     count: int
@@ -90,7 +90,7 @@ class Recording:
     alarm: bool = False
     repeated: bool = False
     unmarked: bool = False
-    wreck: bool = False
+    stopped: bool = False
 
     def planned_age(self, wear, readings):
         planned = np.full(len(readings), _SCHEDULE if self.schedule else np.inf)
@@ -102,7 +102,7 @@ class Recording:
         life, readings = wear.draw(count, rng)
         planned = self.planned_age(wear, readings)
         end, failed = np.minimum(life, planned).astype(int), life < planned
-        if self.wreck:
+        if self.stopped:
             readings[failed, life[failed] - 1] = -5.0
         if self.repeated:
             return self._machines(readings, end, failed, rng)

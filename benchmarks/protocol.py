@@ -47,8 +47,8 @@ class Case:
         return {"cp": 100, "cc": 1000, "interval": 10 * scale} | (spares if self.ordering else {})
 
     def replay(self, frame: pd.DataFrame) -> Replay:
-        line = read_fleet(frame, ReadOptions()).fleet.timeline
-        return Replay(line, setting_of(CostOptions.check(self.costs)), phase_averaged=True)
+        timeline = read_fleet(frame, ReadOptions()).fleet.timeline
+        return Replay(timeline, setting_of(CostOptions.check(self.costs)), phase_averaged=True)
 
     def split(self, fold: int) -> tuple[pd.DataFrame, pd.DataFrame]:
         frame = frame_of(self.data)
@@ -64,8 +64,8 @@ Contender = Callable[[Case, pd.DataFrame, pd.DataFrame], Cycles]
 def frame_of(name: str) -> pd.DataFrame:
     path, drop = _FILES[name]
     fleet = read_fleet(data_dir() / path, ReadOptions(drop=drop)).fleet
-    line = fleet.timeline
-    ids = {"unit": np.array(line.units, dtype=int)[line.unit_of_row], "time": line.time}
+    timeline = fleet.timeline
+    ids = {"unit": np.array(timeline.units, dtype=int)[timeline.unit_of_row], "time": timeline.time}
     sensors = [sensor.replace("=", "_") for sensor in fleet.sensors]
     return pd.DataFrame(ids).join(pd.DataFrame(fleet.readings, columns=sensors))
 

@@ -39,18 +39,18 @@ def threshold_search() -> None:
     """the exact search on 100,000 units against a 1,000-point grid, vectorized over units"""
 
     def row(sigma: float) -> list[object]:
-        line, belief = simulate_forecasts(100_000, sigma=sigma, seed=0)
-        replay, p_fail = Replay(line, SETTING), belief.probability(10)
+        timeline, belief = simulate_forecasts(100_000, sigma=sigma, seed=0)
+        replay, p_fail = Replay(timeline, SETTING), belief.probability(10)
         forecast, policy = Probabilities((10,), p_fail[:, None]), find_policy("threshold", SETTING)
-        padded = np.full((line.n_units, np.diff(line.offsets).max() + 1), 2.0)
-        padded[line.unit_of_row, (line.time // 10 - 1).astype(int)] = p_fail
+        padded = np.full((timeline.n_units, np.diff(timeline.offsets).max() + 1), 2.0)
+        padded[timeline.unit_of_row, (timeline.time // 10 - 1).astype(int)] = p_fail
         grid, rates = np.geomspace(1e-6, 1, 1000), {}
 
         def exact() -> None:
             rates["exact"] = ThresholdSearch(policy, forecast, replay).minimum().cost_rate
 
         def on_grid() -> None:
-            rates["grid"] = _grid_search(padded, line.end_time, grid)
+            rates["grid"] = _grid_search(padded, timeline.end_time, grid)
 
         ours, theirs = fastest(exact, 5), fastest(on_grid, 2)
         found = [f"{100 * replay.ledger.objective(rates[key]):.4f}" for key in ("exact", "grid")]
@@ -61,8 +61,8 @@ def threshold_search() -> None:
 
 
 def run_policy(name: str) -> float:
-    line, forecast = simulate_forecasts(100_000, sigma=0.4, seed=0)
-    policy, replay = find_policy(name, SETTING), Replay(line, SETTING)
+    timeline, forecast = simulate_forecasts(100_000, sigma=0.4, seed=0)
+    policy, replay = find_policy(name, SETTING), Replay(timeline, SETTING)
     given = {"p_thres": 0.1}
     return fastest(
         lambda: fit_rule(policy, forecast, replay, Method(smoothed=False), given=given), 1

@@ -1,4 +1,4 @@
-"""A model whose trials all take equally long, so that throughput is not the sampler's luck."""
+"""A model whose trials all take equally long, so that throughput does not depend on the sampler."""
 
 from typing import Any
 

@@ -129,11 +129,11 @@ def replacement() -> None:
 
 def threshold_risk() -> None:
     found, thresholds = fitted("policy-1", MODELS[0]), np.linspace(0.01, 0.99, 99)
-    line, forecast = found.train
+    timeline, forecast = found.train
     row = panels(f"{RATIO_LABEL} = 0.01", f"{RATIO_LABEL} = 0.5")
     for axes, ratio in zip(row, (0.01, 0.5), strict=True):
         replay = Replay(
-            line, replace(found.plan.setting, corrective_cost=100 / ratio), found.plan.estimand
+            timeline, replace(found.plan.setting, corrective_cost=100 / ratio), found.plan.estimand
         )
         totals = ThresholdSearch(found.rule.policy, forecast, replay).totals([thresholds])
         m = 100 * (totals.cost / totals.length / replay.ledger.perfect.cost_rate - 1)

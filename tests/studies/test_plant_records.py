@@ -83,7 +83,7 @@ def test_endings_that_ignore_health_are_not_taken_for_an_alarm(recording):
 
 def test_a_wreck_on_the_failure_row_gains_nothing():
     wrecked, sound = (
-        outcome_of(records(Recording(60, wreck=wreck), Wear(useless=True)))
+        outcome_of(records(Recording(60, stopped=wreck), Wear(useless=True)))
         for wreck in (True, False)
     )
     assert wrecked.verdict == sound.verdict

@@ -38,7 +38,7 @@ def _said_and_true(case: Case, count: int, seed: int) -> list[float]:
     return [each for at in said for each in (said[at], study(at)[0] / rate - 1)]
 
 
-def other_rhythms() -> None:
+def estimates_against_truth() -> None:
     """change of cost in %: as the report says, and on new units after a study at that interval"""
     cells = list(product((Case("synthetic", ordering) for ordering in (False, True)), (40, 100)))
     found = in_processes(_said_and_true, [(*cell, seed) for cell in cells for seed in _FLEETS])
