@@ -16,7 +16,6 @@ DAY = 86_400_000.0
 TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 _EPOCH = date(1970, 1, 1)
-_SPREADSHEET_EPOCH = (date(1899, 12, 30) - _EPOCH).days
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d{1,2})[-/.月] ?(\d{1,2})[日.]?")
 _YEAR_MONTH = re.compile(r"(\d{4})-(\d{2})")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d{2})")
@@ -31,7 +30,7 @@ _TIME_OF_DAY = re.compile(
     r"\s*(?:z|utc|gmt)?(?:([+-])(\d{2}):?(\d{2})?)?",
     re.IGNORECASE,
 )
-_DAY_AND_TIME = r"(?s)^(?P<day>.*?)(?:[T ,_]+(?P<clock>\d{1,2}:\d{2}.*))?$"
+_DAY_AND_TIME = r"(?s)^(?P<day>.*?)(?:[T ,_]+(?P<time>\d{1,2}:\d{2}.*))?$"
 _ZONE = re.compile(r":\d{2}.*(z|utc|gmt|[+-]\d{2}:?(\d{2})?)$", re.IGNORECASE)
 
 
@@ -56,23 +55,19 @@ def from_timestamps(cells: pa.ChunkedArray) -> FloatArray:
 
 def from_serials(days: FloatArray) -> FloatArray:
     """Convert spreadsheet serial dates, rounded to the second: files rarely hold more digits."""
-    return np.round((days + _SPREADSHEET_EPOCH) * (DAY / 1e3)) * 1e3
+    since_1970 = days - (_EPOCH - date(1899, 12, 30)).days
+    return np.round(since_1970 * (DAY / 1e3)) * 1e3
 
 
 def from_compact(numbers: FloatArray) -> FloatArray | None:
     """Convert YYYYMMDD numbers such as 20240131. None unless all of them are valid dates."""
-    known = np.isfinite(numbers)
-    if not known.any() or numbers[known].min() < 19000101 or numbers[known].max() > 21001231:
+    known = numbers[np.isfinite(numbers)]
+    if not len(known) or known.min() < 19000101 or known.max() > 21001231 or (known % 1).any():
         return None
-    distinct, codes = np.unique(numbers[known], return_inverse=True)
-    days = np.array(
-        [_midnight(int(n // 10000), int(n // 100 % 100), int(n % 100)) for n in distinct]
-    )
-    if np.isnan(days).any() or (distinct % 1).any():
-        return None
-    timestamps = np.full(len(numbers), np.nan)
-    timestamps[known] = days[codes]
-    return timestamps
+    distinct, codes = np.unique(numbers, return_inverse=True)
+    days = [_midnight(n // 10000, n // 100 % 100, n % 100) for n in distinct.tolist()]
+    timestamps: FloatArray = np.array(days)[codes]
+    return timestamps if np.isfinite(timestamps).sum() == len(known) else None
 
 
 def parse_dates(cells: pa.ChunkedArray, order: str | None, subject: str) -> FloatArray:
@@ -90,12 +85,12 @@ def parse_dates(cells: pa.ChunkedArray, order: str | None, subject: str) -> Floa
     # Days and times of day repeat, so each distinct one is parsed once.
     parts = pc.extract_regex(cells.fill_null("").combine_chunks(), _DAY_AND_TIME)
     days = parts.field("day").dictionary_encode()
-    clocks = parts.field("clock").dictionary_encode()
+    times = parts.field("time").dictionary_encode()
     spellings = days.dictionary.to_pylist()
     order = order or find_order(spellings, subject)
     midnight = np.array([_parse_day(text, order) for text in spellings])
-    time_of_day = np.array([_parse_time_of_day(text) for text in clocks.dictionary.to_pylist()])
-    return np.asarray(midnight[days.indices.to_numpy()] + time_of_day[clocks.indices.to_numpy()])
+    time_of_day = np.array([_parse_time_of_day(text) for text in times.dictionary.to_pylist()])
+    return np.asarray(midnight[days.indices.to_numpy()] + time_of_day[times.indices.to_numpy()])
 
 
 def find_order(spellings: list[str], subject: str) -> str | None:
@@ -130,18 +125,18 @@ def find_order(spellings: list[str], subject: str) -> str | None:
     return None
 
 
-def _midnight(year: int, month: int, day: int) -> float:
+def _midnight(year: float | str, month: float | str, day: float | str) -> float:
     try:
-        return (date(year, month, day) - _EPOCH).days * DAY
+        return (date(int(year), int(month), int(day)) - _EPOCH).days * DAY
     except ValueError:
         return np.nan
 
 
 def _parse_day(text: str, order: str | None) -> float:
     if match := _YEAR_FIRST.fullmatch(text):
-        return _midnight(int(match[1]), int(match[2]), int(match[3]))
+        return _midnight(*match.groups())
     if match := _YEAR_MONTH.fullmatch(text):
-        return _midnight(int(match[1]), int(match[2]), 1)
+        return _midnight(match[1], match[2], 1)
     if match := _YEAR_LAST.fullmatch(text):
         first, second, year = map(int, match.group(1, 3, 4))
         if year < 100:

@@ -35,11 +35,8 @@ def bare(name: str) -> str:
 
 def natural_key(text: str) -> tuple[list[str | tuple[int, str]], str]:
     """Sorts 2 before 10, whatever the letter case."""
-    parts = re.split(r"([0-9]+)", text.casefold())
-    return [
-        (len(part.lstrip("0")), part.lstrip("0")) if index % 2 else part
-        for index, part in enumerate(parts)
-    ], text
+    parts = re.split(r"0*([0-9]+)", text.casefold())
+    return [(len(part), part) if index % 2 else part for index, part in enumerate(parts)], text
 
 
 def listing(items: Iterable[str], most: int = 5) -> str:
@@ -51,7 +48,8 @@ def listing(items: Iterable[str], most: int = 5) -> str:
 
 def closest_or(word: str, choices: Iterable[str], advice: str) -> str:
     """A sentence that offers the closest choice, or `advice` if none is close."""
-    return suggestion(word, close) if (close := get_close_matches(word, [*choices])) else advice
+    close = get_close_matches(word, list(choices))
+    return suggestion(word, close) if close else advice
 
 
 def combinations(prefixes: str, suffixes: str) -> frozenset[str]:

@@ -69,7 +69,7 @@ def readings_of(text: str) -> dict[str, float]:
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark, by majority of the cells that fit only one; None without such cells."""
-    votes = [next(iter(found)) for cell in cells if len(found := readings_of(cell)) == 1]
+    votes = [next(iter(found)) for found in map(readings_of, cells) if len(found) == 1]
     return max(".,", key=votes.count) if votes else None
 
 

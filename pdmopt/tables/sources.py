@@ -14,13 +14,13 @@ from pdmopt.options.reading import ReadOptions
 from pdmopt.tables import limits
 from pdmopt.tables.files import compression
 from pdmopt.tables.files.folders import read_files
-from pdmopt.tables.files.listing import list_folder
 from pdmopt.tables.files.partitions import partition_keys
-from pdmopt.tables.frames import read_frame, read_parquet
+from pdmopt.tables.files.selection import list_folder
+from pdmopt.tables.formats.frames import read_frame, read_parquet
+from pdmopt.tables.formats.text.delimited import read_delimited
+from pdmopt.tables.formats.text.encoding import to_utf8
 from pdmopt.tables.names import NameTest, closest_or
 from pdmopt.tables.table import Table
-from pdmopt.tables.text.delimited import read_delimited
-from pdmopt.tables.text.encoding import to_utf8
 
 Source = str | os.PathLike[str] | pd.DataFrame
 
@@ -122,7 +122,7 @@ class _Loader:
         archive = compression.open_archive(name, data)
         members = compression.file_members(name, archive)
         if "xl/workbook.xml" in members:
-            from pdmopt.tables.excel.workbook import read_workbook
+            from pdmopt.tables.formats.excel.workbook import read_workbook
 
             self._count(sum(member.file_size for member in archive.infolist()))
             return read_workbook(name, archive, self.options)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pdmopt.arrays import FloatArray, IntArray
+from pdmopt.arrays import IntArray
 from pdmopt.errors import InputError, suggestion
 from pdmopt.notices import Notice
 from pdmopt.options.reading import ReadOptions
@@ -29,7 +28,6 @@ from pdmopt.tables.numbers import (
 FRAME_NAME = "the DataFrame"
 
 _SAMPLE_SIZE = 200
-_LONGEST_SHOWN = 60
 
 
 def is_text(cells: pa.ChunkedArray) -> bool:
@@ -38,11 +36,6 @@ def is_text(cells: pa.ChunkedArray) -> bool:
 
 def as_text(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     return cells if is_text(cells) else pc.cast(cells, pa.string())
-
-
-def unambiguous_decimal(text: str) -> str:
-    """Write 1.234 as 1.2340, so that it is not read as 1234 in a table with decimal commas."""
-    return text + "0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text
 
 
 @dataclass(eq=False)
@@ -96,7 +89,7 @@ class Table:
         value = self.columns[column][int(row)].as_py()
         if value is None:
             return "an empty cell"
-        return f"{value:.12g}" if isinstance(value, float) else repr(str(value)[:_LONGEST_SHOWN])
+        return f"{value:.12g}" if isinstance(value, float) else repr(str(value)[:60])
 
     def take(self, rows: IntArray) -> Table:
         return replace(
@@ -171,16 +164,6 @@ class Table:
             return self.numbers(column)
         values = pc.cast(as_text(cells), pa.float64()).to_numpy()
         return Numbers(values, np.zeros(len(cells), dtype=bool))
-
-    def timestamps(self, column: str) -> FloatArray:
-        """A column as milliseconds since 1970; NaN where a cell is empty or not a date."""
-        cells = self.columns[column]
-        if pa.types.is_timestamp(cells.type):
-            return dates.from_timestamps(cells)
-        subject = f"Column {column!r} of {self.name}"
-        if pa.types.is_nested(cells.type):
-            return np.full(len(cells), np.nan)
-        return dates.parse_dates(as_text(cells), self.options.date_order, subject)
 
     def labels(self, column: str) -> tuple[list[str], IntArray]:
         """Factorize a column: its distinct cells as text ("" if empty), and each row's index."""

@@ -66,6 +66,7 @@ def test_timestamp_beyond_the_calendar_in_parquet(read):
         read(pd.DataFrame({"unit": 1, "date": dates, "x": 1}).to_parquet())
 
 
+@pytest.mark.slow
 def test_fuzzing_gives_only_results_and_input_errors():
     command = [sys.executable, "-m", "tests.tables.fuzzing", "0", "40"]
     done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])

@@ -16,7 +16,7 @@ from pdmopt.errors import InputError
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.reader import read_fleet, read_like
 from pdmopt.tables import limits
-from pdmopt.tables.text import delimited
+from pdmopt.tables.formats.text import delimited
 
 HEADER = "unit,time,vib,température\n"
 BODY = "07,1,-0.5,1200.5\n07,2,0.25,1201\n10,1,1.125,980\n10,2,2,1300.25\n10,3,3,1400\n"

@@ -7,6 +7,7 @@ import io
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -77,6 +78,7 @@ def test_every_reading_arrives_at_its_unit_and_time(read, rows):
     assert (np.diff(timeline.time)[np.diff(timeline.unit_of_row) == 0] > 0).all()
 
 
+@pytest.mark.slow
 @seeded
 @given(fleets(), st.data())
 def test_text_gives_the_fleet_of_the_frame(read, rows, data):
@@ -94,6 +96,7 @@ def test_workbook_and_parquet_give_the_fleet_of_the_frame(read, rows):
     assert len({read(source, time_origin="zero").fleet.digest for source in sources}) == 1
 
 
+@pytest.mark.slow
 @settings(seeded, max_examples=300)
 @given(
     st.sampled_from(["", "unit,time,x\n1,1,2\n", "unit time x\n1 1 2\n", "unit;date;x;failed\n"]),

@@ -45,13 +45,10 @@ def machine_column(
     # Small numbers in any column would match ids such as 1, 2 and 3.
     distinctive = not all(machine.isdigit() for machine in ids)
     names = list(table.columns) if distinctive else usual
-    n_matches = {
-        name: len(ids.intersection(t.casefold() for t in table.labels(name)[0])) for name in names
-    }
+    n_matches = {name: len(ids & set(map(str.casefold, table.labels(name)[0]))) for name in names}
     best = [name for name in names if n_matches[name] == max(n_matches.values()) > 0]
-    return columns.at_most_one(
-        table, [n for n in best if n in usual] or best or usual, "machine", flag
-    )
+    preferred = [name for name in best if name in usual]
+    return columns.at_most_one(table, preferred or best or usual, "machine", flag)
 
 
 def no_machine_column(table: Table, histories: Histories, fix: str) -> InputError:

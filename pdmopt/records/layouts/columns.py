@@ -11,7 +11,7 @@ from pdmopt.arrays import IntArray
 from pdmopt.errors import InputError, suggestion
 from pdmopt.notices import notify
 from pdmopt.tables import Table
-from pdmopt.tables.files.listing import unit_of_file
+from pdmopt.tables.files.selection import unit_of_file
 from pdmopt.tables.names import (
     EVENT_NAMES,
     TIME_NAMES,
@@ -119,9 +119,7 @@ def read_units(table: Table, column: str | None) -> Units:
     spellings: dict[str, str] = {}
     for unit in units.ids:
         if (other := spellings.setdefault(unit.casefold(), unit)) != unit:
-            message = (
-                f"The ids {other!r} and {unit!r} differ only in case, but count as two."
-            )
+            message = f"The ids {other!r} and {unit!r} differ only in case, but count as two."
             fix = "If they are one machine, write them alike."
             table.add_notice("ids_differ_in_case", message, fix, ids=[other, unit])
             break

@@ -28,15 +28,15 @@ def coded_columns(table: Table, names: list[str], *, joined: bool) -> list[str]:
     Other text is a state. Numbers count if they are whole and the name says so.
     """
     names = [name for name in names if not table.holds_dates(name)]
-    words = [n for n in names if (cells := table.sample(n)) and not any(map(readings_of, cells))]
+    samples = {name: table.sample(name) for name in names}
+    words = [name for name, cells in samples.items() if cells and not any(map(readings_of, cells))]
 
     def is_coded(name: str) -> bool:
         if name in words:
             is_rare = 2 * table.columns[name].null_count > table.n_rows
-            few = len(set(table.sample(name))) <= MAX_CATEGORIES
-            return is_named_like_a_code(name) or (
-                few and (is_rare or (words == names and not joined))
-            )
+            has_few = len(set(samples[name])) <= MAX_CATEGORIES
+            is_only_data = words == names and not joined
+            return is_named_like_a_code(name) or (has_few and (is_rare or is_only_data))
         is_id = bare(name).endswith(("id", "code", "no")) or len(names) == 1
         if not (is_id and is_named_like_a_code(name)):
             return False
@@ -49,17 +49,14 @@ def coded_columns(table: Table, names: list[str], *, joined: bool) -> list[str]:
 def code_rows(
     table: Table, column: str, order: IntArray, known: tuple[str, ...] | None
 ) -> dict[str, IntArray]:
-    """For each code, the positions in `order` of the rows that have it.
-
-    Args:
-        known: The codes stored with the study, if there is one.
-    """
+    """Each code's positions in `order`. The codes are the `known` ones of a study, if given."""
     texts, codes = category_labels(table, column)
     codes = codes[order]
     if known is None:
         by_count = dict.fromkeys(texts[i] for i in np.argsort(-np.bincount(codes), kind="stable"))
         common = [text for text in by_count if text]
-        common[MOST_CODES:] = [OTHER] * (len(common) > MOST_CODES)
+        if len(common) > MOST_CODES:
+            common[MOST_CODES:] = [OTHER]
         known = tuple(sorted(set(common), key=natural_key))
     named = np.array([text if text in known or not text else OTHER for text in texts])
     if OTHER not in known:

@@ -108,7 +108,8 @@ def assign_joins(
     opened: list[AuxiliaryTable], main: Table, schema: Schema, sensors: Sequence[str]
 ) -> list[AuxiliaryTable]:
     """Match today's tables to those the study joined, except where `main` has the columns."""
-    chosen: dict[int, AuxiliaryTable] = {}
+    assigned = []
+    used: set[int] = set()
     for stored in schema.joins:
         wanted = Wanted([name for name in sensors if name in stored.sensors], stored)
         needed = set(map(folded, wanted.by_column()))
@@ -120,17 +121,20 @@ def assign_joins(
                 f"The model needs {listing(wanted.by_column(), 10)}, which the study took from "
                 f"{stored.name}. Give today's table with --join {typed(stored.name)}."
             )
-        free = next((index for index in matching if index not in chosen), None)
-        index = len(opened) + len(chosen) if free is None else free
-        chosen[index] = replace(opened[matching[0] if free is None else free], wanted=wanted)
+        index = next((index for index in matching if index not in used), matching[0])
+        used.add(index)
+        assigned.append(replace(opened[index], wanted=wanted))
     installed = main.options.installed_col
     for index, source in enumerate(opened):
-        if index not in chosen and installed and source.table.find(installed):
-            chosen[index] = replace(source, wanted=Wanted([], Joined(name=source.name, sensors=())))
-        elif index not in chosen:
+        if index in used:
+            continue
+        if installed and source.table.find(installed):
+            no_sensors = Wanted([], Joined(name=source.name, sensors=()))
+            assigned.append(replace(source, wanted=no_sensors))
+        else:
             message = f"The model uses no column of {source.table.name}."
             source.table.add_notice("unused_join", message)
-    return list(chosen.values())
+    return assigned
 
 
 def read_join(source: AuxiliaryTable, main: ReadingsTable, taken: set[str]) -> Join:

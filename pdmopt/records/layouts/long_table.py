@@ -28,7 +28,6 @@ _TAG_NAMES = combinations(
 )
 _TAG_NAMES |= {"name", "attribute"}
 _VALUE_NAMES = frozenset({"value", "val", "reading", "tagvalue", "sensorvalue", "measuredvalue"})
-_FIRST_ROWS = 50_000
 _STATUS_TAGS = frozenset({"status", "state", "machinestatus", "machinestate"})
 _MACHINE_IN_TAG = re.compile(r"(.+)[.:/\\](.+)|([^_]+)_(.+)")
 
@@ -136,8 +135,8 @@ def _may_be_long(
         return bool(stored.tag_col)
     if not 0 < codes.max() < min(limits.MAX_COLUMNS, max(table.n_rows / 2, 10)):
         return False
-    # Try the first rows first: in a large table, they usually show a second tag.
-    if all(_one_tag_per_machine(table, codes[:n_rows]) for n_rows in (_FIRST_ROWS, table.n_rows)):
+    # For speed, begin with the top of a large table: it usually shows a second tag.
+    if all(_one_tag_per_machine(table, codes[:n_rows]) for n_rows in (50_000, table.n_rows)):
         return False
     is_sensor = sensor_test(table.options, stored)
     others = [name for name in table.columns if is_sensor(name) and name != value]

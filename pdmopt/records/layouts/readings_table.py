@@ -118,7 +118,8 @@ def _times(table: Table, roles: Roles, units: Units, stored: Columns | None) -> 
     order = stored.date_order if stored else None
     times = read_reading_times(table, roles.time, units.of_row, was_dated, order)
     if stored is not None and was_dated != times.dated:
-        had, has = ("dates", "numbers") if was_dated else ("numbers", "dates")
+        had = "dates" if was_dated else "numbers"
+        has = "numbers" if was_dated else "dates"
         raise InputError(
             f"The model was tuned with {had} as time, but column {roles.time!r} of {table.name} "
             f"holds {has}. Choose a column of {had} with --time-col."

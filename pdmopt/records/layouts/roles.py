@@ -24,25 +24,12 @@ from pdmopt.tables.table import is_text
 
 ENTRY_NAMES = frozenset({"entry", "entryage", "entrytime", "ageatentry"})
 REPLACED_NAMES = frozenset({"replaced", "isreplaced", "replacement", "preventive"})
+_NAME_FORMS = ("{}", "t{}", "{}time", "{}date", "time{}", "date{}", "period{}", "{}hours", "{}age")
 _PERIODS = [
     (form.format(start), form.format(stop))
-    for form in (
-        "{}",
-        "t{}",
-        "{}time",
-        "{}date",
-        "time{}",
-        "date{}",
-        "period{}",
-        "{}hours",
-        "{}age",
-    )
+    for form in _NAME_FORMS
     for start, stop in (("start", "stop"), ("start", "end"), ("begin", "end"), ("from", "to"))
 ]
-# These names count as the event column only if all its values are understood.
-_FLAG_NAMES = frozenset({"fails", "died", "death"})
-# A column with more distinct values than this is free text, not a status.
-_MOST_STATES = 40
 
 
 @dataclass(frozen=True)
@@ -173,7 +160,7 @@ def _event_column(table: Table, roles: Roles, stored: Schema | None) -> str | No
         return None if has_logs and not is_understood(table, found) else found
     kept = set(map(table.find, options.keep))
     states = [n for n in free if _is_status(n) and failure_words(table, n)]
-    states += [name for name in free if bare(name) in _FLAG_NAMES]
+    states += [name for name in free if bare(name) in ("fails", "died", "death")]
     states = [name for name in states if name not in kept and is_understood(table, name)]
     return columns.at_most_one(table, states, "event", "--event-col")
 
@@ -183,7 +170,8 @@ def _is_status(column: str) -> bool:
 
 
 def _words(table: Table, column: str) -> list[str]:
-    if len(set(table.sample(column))) > _MOST_STATES:
+    # A column with more distinct values is free text, not a status.
+    if len(set(table.sample(column))) > 40:
         return []
     return [spelling(text) for text in table.labels(column)[0]]
 

@@ -14,10 +14,6 @@ from pdmopt.records.layouts.columns import Units
 from pdmopt.tables import Table
 
 _Float = TypeVar("_Float", np.float32, np.float64)
-_MIN_ROWS_PER_SORT = 100
-_DUPLICATES_FIX = (
-    "Choose with --duplicates first, last or mean, or check --unit-col and --time-col."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +92,8 @@ def _by_unit_and_time(units: IntArray, times: FloatArray) -> IntArray:
     """Sort each machine's rows apart: exports have sorted runs, on which a stable sort is fast."""
     order = order_by_code(units)
     counts = np.bincount(units)
-    if len(times) < _MIN_ROWS_PER_SORT * len(counts):
+    # With under 100 rows for each machine, one sort is faster than the loop.
+    if len(times) < 100 * len(counts):
         return order[np.argsort(sort_keys(units[order], times[order]), kind="stable")]
     for own in np.split(order, np.cumsum(counts)[:-1]):
         own[:] = own[np.argsort(times[own], kind="stable")]
@@ -132,9 +129,8 @@ def merge_duplicates(
     if not rows.n_duplicates:
         return values if rows.were_sorted else values[rows.order]
     method = table.options.duplicates or default
-    counts = np.diff(rows.starts, append=len(rows.order))
     if method == "last":
-        return values[rows.order[rows.starts + counts - 1]]
+        return values[rows.order[np.append(rows.starts[1:], len(rows.order)) - 1]]
     merged = values[rows.kept]
     if method == "mean":
         for index in range(values.shape[1]):
@@ -146,11 +142,14 @@ def merge_duplicates(
     elif method is None:
         copies, originals, differs = compare_duplicates(rows, values)
         if differs.any():
+            fix = (
+                "Choose with --duplicates first, last or mean, or check --unit-col and --time-col."
+            )
             pair, index = divmod(int(differs.argmax()), len(names))
             raise InputError(
                 f"Two rows for {describe(copies[pair])} differ in {names[index]!r}: "
                 f"{table.where(originals[pair])} and {table.where(copies[pair])} "
-                f"({differs.any(axis=1).sum()} such row(s)). {advise() or _DUPLICATES_FIX}"
+                f"({differs.any(axis=1).sum()} such row(s)). {advise() or fix}"
             )
         first = table.where(copies.min())
         message = f"Left out {len(copies)} row(s) that repeat another, first {first}."

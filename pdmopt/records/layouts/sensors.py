@@ -18,9 +18,6 @@ MAX_CATEGORIES = 20
 
 # In a text column, "none" is a value like any other.
 _NO_CATEGORY = MISSING_MARKS - {"none"}
-_LONGEST_CATEGORY = 60
-_BLOCK_CELLS = 100_000
-_LARGEST_READING = float(np.finfo(np.float32).max)
 
 
 @dataclass(eq=False)
@@ -40,7 +37,7 @@ class Sensors:
         self.values.clear()
         matrix = np.empty((n_rows, len(columns)), dtype=np.float32)
         # Block by block, the transposition stays in the processor's cache.
-        length = max(_BLOCK_CELLS // max(len(columns), 1), 1024)
+        length = max(100_000 // max(len(columns), 1), 1024)
         for start in range(0, n_rows if columns else 0, length):
             rows = slice(start, start + length)
             block = np.array([np.asarray(column[rows]) for column in columns], dtype=np.float32)
@@ -106,16 +103,16 @@ def warn_of_unseen(table: Table, column: str, texts: list[str], known: Sequence[
         table.add_notice("unseen_categories", message, column=column, categories=unseen[:5])
 
 
-def _is_plain(cells: pa.ChunkedArray) -> bool:
+def _holds_plain_floats(cells: pa.ChunkedArray) -> bool:
     """Whether a column holds floats that fit float32, and is not empty."""
     if not pa.types.is_floating(cells.type):
         return False
     ends = pc.min_max(cells).as_py().values()
-    return all(end is not None and abs(end) <= _LARGEST_READING for end in ends)
+    return all(end is not None and abs(end) <= float(np.finfo(np.float32).max) for end in ends)
 
 
 def _required_numbers(table: Table, column: str) -> Float32Array | pa.ChunkedArray:
-    if _is_plain(table.columns[column]):
+    if _holds_plain_floats(table.columns[column]):
         return table.columns[column]
     if table.holds_lists(column):
         raise InputError(f"Column {column!r} holds lists, but the model needs one number per row.")
@@ -131,7 +128,7 @@ def _add_column(sensors: Sensors, table: Table, column: str) -> str | None:
     cells = table.columns[column]
     if pa.types.is_nested(cells.type):
         return "holds lists"
-    if _is_plain(cells):
+    if _holds_plain_floats(cells):
         sensors.values[column] = cells
         return None
     sample = table.sample(column)
@@ -149,7 +146,7 @@ def _add_column(sensors: Sensors, table: Table, column: str) -> str | None:
         values = tuple(sorted(set(texts) - {""}, key=natural_key))
         if len(values) == 1:
             return "always the same text"
-        if len(values) <= MAX_CATEGORIES and all(len(v) <= _LONGEST_CATEGORY for v in values):
+        if len(values) <= MAX_CATEGORIES and all(len(v) <= 60 for v in values):
             sensors.categories[column] = values
             sensors.values |= _indicators(column, values, texts, codes)
             return None
@@ -196,9 +193,6 @@ def category_labels(table: Table, column: str) -> tuple[list[str], IntArray]:
 def _indicators(
     column: str, values: Sequence[str], texts: list[str], codes: IntArray
 ) -> dict[str, Float32Array]:
-    return {
-        f"{column}={value}": np.array(
-            [text == value if text else np.nan for text in texts], dtype=np.float32
-        )[codes]
-        for value in values
-    }
+    labels = np.array(texts, dtype=object)
+    is_value = {value: np.where(labels == "", np.nan, labels == value) for value in values}
+    return {f"{column}={value}": is_value[value].astype(np.float32)[codes] for value in values}

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -16,12 +17,6 @@ from pdmopt.tables.table import as_text
 
 TimeKind = Literal["number", "date", "row"]
 TimeOrigin = Literal["zero", "first"]
-
-# Spreadsheet day numbers from 1954 to 2119, and Unix time since 1973.
-_SERIAL_RANGE = (20_000, 80_000)
-_SMALLEST_EPOCH = 1e8
-# Well above Unix time in nanoseconds, and well below an overflow.
-_LARGEST_TIME = 1e30
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,14 +71,13 @@ class Clock:
         text = clean(text)
         if self.dated:
             cells = pa.chunked_array([[text]], pa.string())
-            time = float(dates.parse_dates(cells, self.date_order, "The time given")[0])
+            time = dates.parse_dates(cells, self.date_order, "The time given")[0]
         else:
             try:
-                number = parse_number(text, None)
+                time = parse_number(text, None)
             except AmbiguousNumberError:
-                number = None
-            time = np.nan if number is None else number
-        if not np.isfinite(time):
+                time = None
+        if time is None or not np.isfinite(time):
             example = "a date such as 2024-01-31" if self.dated else "a number such as 1250.5"
             raise InputError(f"{text!r} is not a time like those in the data. Give {example}.")
         return float(self.ages(np.array([time]), np.array([unit]))[0])
@@ -102,13 +96,16 @@ def _read_times(
     if sample and all(map(dates.is_clock, sample)):
         return _read_dates(_with_day(table, column), column, usual_order, fix)
     numbers = table.exact_numbers(column)
-    if (bad := numbers.stray | (np.abs(numbers.values) > _LARGEST_TIME)).any():
+    # The bound is well above Unix time in nanoseconds, and well below an overflow.
+    bad = numbers.stray | (np.abs(numbers.values) > 1e30)
+    if bad.any():
         raise _not_a_time(table, column, int(bad.argmax()), "a number or a date", fix)
     values = numbers.values
     if table.options.time_origin != "zero" and not np.isnan(values).all():
         if (timestamps := dates.from_compact(values)) is not None:
             return Times(timestamps, "date")
-        serial = _SERIAL_RANGE[0] < np.nanmin(values) and np.nanmax(values) < _SERIAL_RANGE[1]
+        # These are the spreadsheet day numbers from 1954 to 2119.
+        serial = np.nanmin(values) > 20_000 and np.nanmax(values) < 80_000
         if serial and (expect_dates or bare(column) in CALENDAR_NAMES):
             table.add_notice(
                 "spreadsheet_dates",
@@ -126,9 +123,7 @@ def read_reading_times(
 ) -> Times:
     """Every row's time: from `column`, or without one the row's number within its machine."""
     if column is None:
-        order = np.argsort(units, kind="stable")
-        numbers = np.empty(len(units))
-        numbers[order] = np.arange(1, len(units) + 1) - np.searchsorted(units[order], units[order])
+        numbers = pd.Series(units).groupby(units).cumcount().to_numpy() + 1.0
         return Times(numbers, "row", date_order=table.options.date_order)
     fix = "choose another column with --time-col"
     times = _read_times(table, column, expect_dates, usual_order, fix)
@@ -186,7 +181,8 @@ def choose_origin(
         return origin
     span = last - first
     fix += ", or --time-origin zero if they are ages."
-    if first.min() > max(_SMALLEST_EPOCH, 2 * span.max()) or first.min() > 100 * span.max() > 0:
+    # Unix time has been above 1e8 since 1973.
+    if first.min() > max(1e8, 2 * span.max()) or first.min() > 100 * span.max() > 0:
         raise InputError(f"Times such as {first.min():.15g} look like timestamps, not ages. {fix}")
     return "zero"
 
@@ -209,13 +205,13 @@ def _read_dates(table: Table, column: str, usual_order: str | None, fix: str) ->
 
 
 def _parse_dates(table: Table, column: str, fix: str) -> Times:
-    timestamps = table.timestamps(column)
     cells = table.columns[column]
     if pa.types.is_timestamp(cells.type):
-        return Times(timestamps, "date", cells.type.tz is not None)
+        return Times(dates.from_timestamps(cells), "date", cells.type.tz is not None)
+    order = table.options.date_order
+    timestamps = dates.parse_dates(cells, order, f"Column {column!r} of {table.name}")
     for row in np.flatnonzero(np.isnan(timestamps) & cells.is_valid().to_numpy()):
         if cells[int(row)].as_py().casefold() not in MISSING_MARKS:
-            order = table.options.date_order
             expected = f"a date in {order} order" if order else "a date"
             raise _not_a_time(table, column, int(row), expected, fix)
     sample = table.sample(column)

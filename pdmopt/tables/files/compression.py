@@ -8,7 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO
+from typing import IO, cast
 
 import pyarrow as pa
 
@@ -27,8 +27,7 @@ def _open_packed(data: bytes, file: pa.BufferReader) -> _Stream | None:
     if data.startswith(b"\xfd7zXZ\x00"):
         return lzma.LZMAFile(file)
     if data.startswith(b"\x28\xb5\x2f\xfd"):
-        stream: _Stream = pa.CompressedInputStream(file, "zstd")
-        return stream
+        return cast(_Stream, pa.CompressedInputStream(file, "zstd"))
     return None
 
 

@@ -12,8 +12,8 @@ from pdmopt.notices import Notice
 from pdmopt.options.reading import ReadOptions
 from pdmopt.tables import dates, limits
 from pdmopt.tables.files import partitions
-from pdmopt.tables.files.listing import data_files, skip_notice, unit_of_file
-from pdmopt.tables.frames import plain_type
+from pdmopt.tables.files.selection import data_files, skip_notice, unit_of_file
+from pdmopt.tables.formats.frames import plain_type
 from pdmopt.tables.names import UNIT_NAMES, bare, clean, folded, listing
 from pdmopt.tables.table import Table, as_text
 
@@ -49,9 +49,8 @@ def read_files(
     tables = {file: table for file, table in tables.items() if table.n_rows} or tables
     combined = _concatenate_tables(name, list(tables.values()), options, notices)
     keys = {folded(key) for file in tables for key in partitions.partition_keys(file)}
-    combined = partitions.resolve_date_keys(
-        combined, [c for c in combined.columns if folded(c) in keys]
-    )
+    key_columns = [column for column in combined.columns if folded(column) in keys]
+    combined = partitions.resolve_date_keys(combined, key_columns)
     if in_parts or _is_one_table(combined, list(tables)):
         return _as_one_table(combined)
     _warn_of_dated_files(combined, list(tables))
@@ -171,14 +170,12 @@ def _concatenate_tables(
 
 
 def _concatenate_column(parts: list[pa.ChunkedArray]) -> pa.ChunkedArray:
-    kinds = {part.type for part in parts if part.null_count < len(part)}
-    if len(kinds) == 1:
-        kind = kinds.pop()
-    else:
-        kind = pa.string()
+    dtypes = {part.type for part in parts if part.null_count < len(part)}
+    if len(dtypes) != 1:
         parts = [_unambiguous_text(part) for part in parts]
-    filled = [part.chunks if part.type == kind else [pa.nulls(len(part), kind)] for part in parts]
-    return pa.chunked_array([chunk for chunks in filled for chunk in chunks], kind)
+    dtype = dtypes.pop() if len(dtypes) == 1 else pa.string()
+    filled = [part.chunks if part.type == dtype else [pa.nulls(len(part), dtype)] for part in parts]
+    return pa.chunked_array([chunk for chunks in filled for chunk in chunks], dtype)
 
 
 def _unambiguous_text(part: pa.ChunkedArray) -> pa.ChunkedArray:

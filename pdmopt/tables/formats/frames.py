@@ -1,5 +1,6 @@
 """Read the sources whose columns already have types: DataFrames and Parquet files."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -11,9 +12,9 @@ from pdmopt.errors import InputError
 from pdmopt.notices import Notice
 from pdmopt.options.reading import ReadOptions
 from pdmopt.tables import dates, limits
-from pdmopt.tables.layout import build_table
+from pdmopt.tables.formats.header import build_table
 from pdmopt.tables.names import TIME_NAMES, bare
-from pdmopt.tables.table import FRAME_NAME, Table, unambiguous_decimal
+from pdmopt.tables.table import FRAME_NAME, Table
 
 
 def read_frame(frame: pd.DataFrame, options: ReadOptions) -> Table:
@@ -98,10 +99,12 @@ def _text_column(values: Iterable[object]) -> pa.ChunkedArray:
 
 
 def _cell_text(value: object) -> str | None:
-    if isinstance(value, float) and not np.isnan(value):
-        return str(int(value)) if value.is_integer() else unambiguous_decimal(str(value))
-    if value is None or value is pd.NA or value is pd.NaT or isinstance(value, float):
+    if value is None or value is pd.NA or value is pd.NaT:
         return None
+    if isinstance(value, float):
+        # 1.234 becomes 1.2340, so that it is not read as 1234 in a table with decimal commas.
+        text = str(int(value) if value.is_integer() else value)
+        return None if np.isnan(value) else re.sub(r"^-?[1-9]\d{0,2}\.\d{3}$", r"\g<0>0", text)
     return str(value).encode(errors="replace").decode()
 
 
@@ -123,10 +126,9 @@ def _text_bytes(cells: pa.ChunkedArray) -> int:
 
 
 def _is_number_list(dtype: pa.DataType) -> bool:
-    tests = (pa.types.is_list, pa.types.is_large_list, pa.types.is_fixed_size_list)
-    return any(test(dtype) for test in tests) and (
-        pa.types.is_floating(dtype.value_type) or pa.types.is_integer(dtype.value_type)
-    )
+    if not isinstance(dtype, pa.ListType | pa.LargeListType | pa.FixedSizeListType):
+        return False
+    return bool(pa.types.is_floating(dtype.value_type) or pa.types.is_integer(dtype.value_type))
 
 
 def _converted(name: str, title: str, cells: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -15,16 +15,20 @@ from pdmopt.errors import InputError
 from pdmopt.notices import Notice
 from pdmopt.options.reading import ReadOptions
 from pdmopt.tables import limits
-from pdmopt.tables.layout import HEAD_ROWS, build_table, is_value
+from pdmopt.tables.formats.header import HEAD_ROWS, build_table, is_value
+from pdmopt.tables.formats.text.dialect import (
+    Dialect,
+    find_dialect,
+    first_lines,
+    split_cells,
+    used_width,
+)
 from pdmopt.tables.names import UNIT_NAMES, NameTest, bare
 from pdmopt.tables.numbers import decimal_mark
 from pdmopt.tables.table import Table, is_text
-from pdmopt.tables.text.dialect import Dialect, find_dialect, first_lines, split_cells, used_width
 
 # From this size on, columns of plain numbers are converted while parsing, to save memory.
 LARGE_BYTES = 8 * limits.MEGABYTE
-
-_MOST_IRREGULAR_ROWS = 1_000_000
 
 
 def read_delimited(
@@ -37,7 +41,7 @@ def read_delimited(
         raise InputError(f"{name} is empty. Export it again.")
     limits.check_shape(name, _count(data, b"\n"), dialect.width)
     _check_header(name, dialect)
-    start = dialect.layout.start
+    start = dialect.location.start
     offset = sum(len(line.encode()) + 1 for line in head[:start])
     separator = dialect.separator
     if separator == " ":
@@ -46,7 +50,7 @@ def read_delimited(
     elif any(f'{separator} "' in line for line in head):
         data = data[offset:].replace(f'{separator} "'.encode(), f'{separator}"'.encode())
         offset = 0
-    notices += dialect.layout.notices(name, "line")
+    notices += dialect.location.notices(name, "line")
 
     titles = enumerate(dialect.header or ())
     float32_columns = {index for index, title in titles if may_round and may_round(title)}
@@ -76,12 +80,10 @@ def _count(data: bytes, byte: bytes, start: int = 0) -> int:
 
 def _check_header(name: str, dialect: Dialect) -> None:
     """Refuse rows wider than the header: a cell was split, which shifted those after it."""
-    if dialect.header is None:
-        return
-    for index in range(dialect.layout.start, len(dialect.rows)):
-        count = used_width(dialect.rows[index])
-        if len(dialect.header) < count <= dialect.usual_width:
-            raise _wrong_width(name, index + 1, count, len(dialect.header))
+    start = dialect.location.start
+    for line, count in enumerate(map(used_width, dialect.rows[start:]), start + 1):
+        if dialect.header and len(dialect.header) < count <= dialect.usual_width:
+            raise _wrong_width(name, line, count, len(dialect.header))
 
 
 def _wrong_width(name: str, line: int, count: int, expected: int) -> InputError:
@@ -149,7 +151,7 @@ class _Parser:
             numeric = set()
         if irregular:
             cells = self._with_irregular(cells, irregular, n_quotes)
-        lines = np.arange(len(cells)) + self.dialect.layout.start + 1
+        lines = np.arange(len(cells)) + self.dialect.location.start + 1
         return cells, self._corrected_lines(cells, lines, n_quotes) if n_quotes else lines
 
     def _parse_regular(
@@ -166,7 +168,7 @@ class _Parser:
 
         def set_aside(row: arrow_csv.InvalidRow) -> str:
             irregular[row.number - 1] = row.text
-            return "skip" if len(irregular) <= _MOST_IRREGULAR_ROWS else "error"
+            return "skip" if len(irregular) <= 1_000_000 else "error"
 
         # Arrow numbers the rows only when it parses in one thread.
         batches = arrow_csv.open_csv(
@@ -197,7 +199,7 @@ class _Parser:
         rows = []
         short = []
         for position, text in texts.items():
-            line = position + self.dialect.layout.start + 1
+            line = position + self.dialect.location.start + 1
             row = split_cells(text, separator)
             if "\n" in text and n_quotes % 2:
                 raise self._open_quote(line)

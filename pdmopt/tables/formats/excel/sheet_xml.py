@@ -4,9 +4,6 @@ import re
 from collections.abc import Iterator
 from functools import lru_cache
 
-# 31 December 9999, the last day that a spreadsheet can show.
-_LAST_DAY = 2_958_465
-
 _ROW_OR_CELL = re.compile(rb"<(?:\w+:)?(row|c)(\s[^<>]*)?(?<!/)>")
 _PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)""")
 _FORMULA = rb"(?:<f\b[^<>]*/>|<f\b[^<>]*>[^<]*</f>)"
@@ -42,8 +39,8 @@ def errors(xml: bytes) -> Iterator[tuple[Place, str]]:
         yield (_row_number(row), _column_number(column)), error.decode(errors="replace")
 
 
-def uncomputed(xml: bytes, *, recalculates_on_load: bool) -> list[Place]:
-    """The places of the formulas that were saved without a computed value.
+def uncomputed(xml: bytes, *, recalculates_on_load: bool) -> dict[Place, str]:
+    """The place and address (AB3) of the formulas that were saved without a computed value.
 
     Args:
         recalculates_on_load: The workbook has Excel's fullCalcOnLoad flag. Some libraries set it
@@ -51,11 +48,11 @@ def uncomputed(xml: bytes, *, recalculates_on_load: bool) -> list[Place]:
     """
     formulas = _FORMULA_CELL.findall(xml) if b"<f" in xml else []
     placeholders = recalculates_on_load and all(value == b"0" for *_, value in formulas)
-    return [
-        (_row_number(row), _column_number(column))
+    return {
+        (_row_number(row), _column_number(column)): (column + row).decode()
         for column, row, attributes, value in formulas
         if placeholders or not (value or b't="str"' in attributes)
-    ]
+    }
 
 
 def without_impossible_dates(xml: bytes) -> bytes:
@@ -63,21 +60,12 @@ def without_impossible_dates(xml: bytes) -> bytes:
 
     def plain(cell: re.Match[bytes]) -> bytes:
         try:
-            return cell[0] if abs(float(cell[3])) <= _LAST_DAY else cell[1] + cell[2]
+            # The last day that a spreadsheet can show is 31 December 9999.
+            return cell[0] if abs(float(cell[3])) <= 2_958_465 else cell[1] + cell[2]
         except ValueError:
             return cell[0]
 
     return _STYLED_LARGE_NUMBER.sub(plain, xml)
-
-
-def address(place: Place) -> str:
-    """Row 3 of column 28 is AB3."""
-    row, column = place
-    letters = ""
-    while column:
-        column, letter = divmod(column - 1, 26)
-        letters = chr(ord("A") + letter) + letters
-    return f"{letters}{row}"
 
 
 def _row_number(digits: bytes) -> int:

@@ -15,15 +15,13 @@ from pdmopt.errors import InputError, suggestion
 from pdmopt.notices import Notice
 from pdmopt.options.reading import ReadOptions
 from pdmopt.tables import limits
-from pdmopt.tables.excel import sheet_xml
 from pdmopt.tables.files.compression import read_member
-from pdmopt.tables.frames import from_cells, plain_type
-from pdmopt.tables.layout import HEAD_ROWS, build_table, find_layout, known_names
+from pdmopt.tables.formats.excel import sheet_xml
+from pdmopt.tables.formats.excel.sheet_xml import Place
+from pdmopt.tables.formats.frames import from_cells, plain_type
+from pdmopt.tables.formats.header import HEAD_ROWS, build_table, known_names, locate_header
 from pdmopt.tables.names import bare, folded, listing
 from pdmopt.tables.table import Table
-
-# The error value, in the style of #DIV/0!, for a formula that was saved without its value.
-_UNCOMPUTED = "#UNCOMPUTED!"
 
 _Rows = list[list[object]]
 
@@ -41,28 +39,24 @@ def read_workbook(name: str, archive: zipfile.ZipFile, options: ReadOptions) -> 
             _check_extent(name, title, content[part])
             content[part] = sheet_xml.without_impossible_dates(content[part])
         book = CalamineWorkbook.from_filelike(_repacked(content))
-        sheets = {
-            title: rows
-            for title, part in parts.items()
-            if (rows := _read_sheet(book, title, content[part]))
-        }
-    title = _choose_sheet(name, sheets, options)
+        sheets = {title: _read_sheet(book, title, content[part]) for title, part in parts.items()}
+    title = _choose_sheet(name, {title: rows for title, rows in sheets.items() if rows}, options)
     rows = sheets[title]
     flagged = bool(re.search(rb'fullCalcOnLoad="(1|true)"', content["xl/workbook.xml"]))
     formulas = sheet_xml.uncomputed(content[parts[title]], recalculates_on_load=flagged)
     notices = _mark_uncomputed(name, rows, formulas)
     del content
     head = _head(rows)
-    layout = find_layout(head, options)
-    body = rows[layout.start :]
+    location = locate_header(head, options)
+    body = rows[location.start :]
     return build_table(
         name,
-        None if layout.header is None else head[layout.header],
+        None if location.header is None else head[location.header],
         [plain_type(from_cells([_value(row[i]) for row in body])) for i in range(len(rows[0]))],
-        np.arange(layout.start, len(rows)) + 1,
+        np.arange(location.start, len(rows)) + 1,
         options,
         line_word="row",
-        notices=notices + layout.notices(name, "row"),
+        notices=notices + location.notices(name, "row"),
     )
 
 
@@ -127,13 +121,13 @@ def _read_sheet(book: CalamineWorkbook, title: str, xml: bytes) -> _Rows:
     return rows
 
 
-def _put(rows: _Rows, place: sheet_xml.Place, text: str) -> None:
+def _put(rows: _Rows, place: Place, text: str) -> None:
     row, column = place
     if 0 < row <= len(rows) and column <= len(rows[0]):
         rows[row - 1][column - 1] = text
 
 
-def _mark_uncomputed(name: str, rows: _Rows, formulas: list[sheet_xml.Place]) -> list[Notice]:
+def _mark_uncomputed(name: str, rows: _Rows, formulas: dict[Place, str]) -> list[Notice]:
     """Put an error value in formula cells without a value. A row of only those becomes empty."""
     if not formulas:
         return []
@@ -142,8 +136,8 @@ def _mark_uncomputed(name: str, rows: _Rows, formulas: list[sheet_xml.Place]) ->
     filled = {number for number, row in enumerate(rows, 1) if any(cell != "" for cell in row)}
     for place in formulas:
         if place[0] in filled:
-            _put(rows, place, _UNCOMPUTED)
-    cell = sheet_xml.address(formulas[0])
+            _put(rows, place, "#UNCOMPUTED!")
+    cell = next(iter(formulas.values()))
     message = (
         f"{len(formulas)} formula(s) in {name} were saved without their values, first in cell "
         f"{cell}. They count as missing."
@@ -165,7 +159,7 @@ def _choose_sheet(name: str, sheets: dict[str, _Rows], options: ReadOptions) -> 
 def _has_header(rows: _Rows, options: ReadOptions) -> bool:
     """Whether a sheet looks like data, and not like a cover page or notes."""
     head = _head(rows)
-    header = find_layout(head, options).header
+    header = locate_header(head, options).header
     if header is None:
         return len(rows) > 20
     names = {bare(cell) for cell in head[header] if cell}

@@ -3,6 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Sequence
+from itertools import filterfalse
 from pathlib import Path, PurePath
 
 from pdmopt.errors import InputError
@@ -16,8 +17,11 @@ _EXTENSIONS = re.compile(
     re.IGNORECASE,
 )
 _NOT_DATA = re.compile(r"(readme|licen[cs]e)\b|.*\.[a-z][a-z0-9]{1,4}$", re.IGNORECASE)
-# macOS and Office write metadata and lock files with these prefixes beside a file.
-_SIDECAR_PREFIXES = ("._", "~$")
+# The metadata of macOS, and the lock files of Office.
+_SIDECAR = re.compile(r"(^|/)(__MACOSX(/|$)|(\._|~\$)[^/]*/?$)")
+_HIDDEN_FOLDER = re.compile(r"(.*?/)??\.(?!\.?/)[^/]*/")
+# Spark skips these too: `_temporary` holds the output of a job that did not finish.
+_JOB_FOLDER = re.compile(r"(.*?/)??_[^=/]*/")
 # Delta, Hudi and Iceberg keep deleted and outdated rows in their data files.
 _VERSIONED = re.compile(r"(^|/)(_delta_log/|\.hoodie/|metadata/[^/]*\.metadata\.json$)")
 
@@ -50,18 +54,17 @@ def list_folder(name: str, root: Path, notices: list[Notice]) -> list[str]:
             path = entry.relative_to(root).as_posix()
             if entry.is_file():
                 files.append(path)
-            elif not entry.is_dir():
-                special.append(path)
-            elif entry.name.startswith("."):
+            elif entry.is_dir() and entry.name.startswith("."):
                 files.append(f"{path}/")
-            else:
+            elif entry.is_dir():
                 (links if entry.is_symlink() else folders).append(entry)
+            elif not entry.name.startswith("."):
+                special.append(path)
         _check_count(name, len(files))
     if repeated:
-        notices.append(
-            skip_notice("circular_links", name, repeated, "links to folders already read")
-        )
-    if special := [path for path in special if not PurePath(path).name.startswith(".")]:
+        reason = "links to folders already read"
+        notices.append(skip_notice("circular_links", name, repeated, reason))
+    if special:
         notices.append(skip_notice("broken_links", name, special, "broken links, or not files"))
     return files
 
@@ -74,17 +77,21 @@ def data_files(name: str, files: Sequence[str], notices: list[Notice]) -> list[s
             f"{name} is or holds a Delta, Iceberg or Hudi table, whose files also keep deleted "
             "rows. Write the table out as plain Parquet, and give that folder."
         )
-    files = [file for file in files if not _is_sidecar(file)]
-    hidden = {folder for file in files if (folder := _hidden_folder(file))}
-    files = [file for file in files if not _hidden_folder(file)]
-    hidden |= {file for file in files if _is_hidden(file) and _has_data_extension(file)}
-    files = [file for file in files if not _is_hidden(file)]
-    if is_written_in_parts(files):
-        # Spark skips these too: `_temporary` holds the output of a job that did not finish.
-        hidden |= {found[0] for file in files if (found := re.match(r"(.*?/)??_[^=/]*/", file))}
-        files = [file for file in files if not is_job_metadata(file)]
-    chosen = sorted(filter(_is_data, files), key=natural_key)
-    if others := sorted(set(files) - set(chosen)):
+    in_parts = is_written_in_parts([file for file in files if not _HIDDEN_FOLDER.match(file)])
+    hidden = set()
+    visible = []
+    for file in filterfalse(_SIDECAR.search, files):
+        if folder := _HIDDEN_FOLDER.match(file):
+            hidden.add(folder[0])
+        elif PurePath(file).name.startswith("."):
+            if _has_data_extension(file):
+                hidden.add(file)
+        elif in_parts and (folder := _JOB_FOLDER.match(file)):
+            hidden.add(folder[0])
+        elif not (in_parts and is_job_metadata(file)):
+            visible.append(file)
+    chosen = sorted(filter(_is_data, visible), key=natural_key)
+    if others := sorted(set(visible) - set(chosen)):
         notices.append(skip_notice("non_data_files", name, others, "not data files"))
     if hidden:
         notices.append(skip_notice("hidden_files", name, sorted(hidden), "hidden or temporary"))
@@ -102,19 +109,6 @@ def _check_count(name: str, n_files: int) -> None:
             f"{name} has more than the limit of {limits.MAX_FILES:,} files. "
             "Put all machines in one table, with a column `unit` for their ids."
         )
-
-
-def _is_sidecar(file: str) -> bool:
-    return PurePath(file).name.startswith(_SIDECAR_PREFIXES) or "__MACOSX" in file.split("/")
-
-
-def _is_hidden(file: str) -> bool:
-    return PurePath(file).name.startswith(".")
-
-
-def _hidden_folder(file: str) -> str | None:
-    found = re.match(r"(.*?/)??\.(?!\.?/)[^/]*/", file)
-    return found[0] if found else None
 
 
 def _has_data_extension(file: str) -> bool:

@@ -7,15 +7,8 @@ from pdmopt.errors import InputError
 from pdmopt.notices import Notice
 from pdmopt.tables.limits import MEGABYTE
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gb18030", "big5", "cp932"]
 _CODE_PAGES += ["cp949", "euc_jp", "mac_roman", "cp850"]
-_LEAST_COHERENCE = 0.3
 _HANGUL = rb"[\xb0-\xc8][\xa1-\xfe]"
 # Matches text made only of a script's common letters: Cyrillic words, or level-1 CJK characters.
 _COMMON_BYTES = {
@@ -29,7 +22,6 @@ _COMMON_BYTES = {
 }
 _WESTERN = re.compile("[À-ÿŒœŠšŽž°µ²³±€£.·«»®™\xa0\u2013\u2014\u2018\u2019\u201c\u201d]{1,2}")
 _ENCODING_FIX = "Name its encoding with --encoding, or save it as UTF-8."
-_CHECK_NAMES = "If names look wrong, use --encoding."
 _INVALID_BYTE = re.compile("[\udc80-\udcff]")
 
 
@@ -54,9 +46,10 @@ def to_utf8(name: str, data: bytes, encoding: str | None, notices: list[Notice])
 
 
 def _utf16_or_32(data: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return encoding
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     head = data[:2000]
     even = head[0::2].count(0)
     odd = head[1::2].count(0)
@@ -91,12 +84,13 @@ def _is_utf8(data: bytes) -> bool:
 
 
 def _guess(name: str, data: bytes, notices: list[Notice]) -> bytes:
+    fix = "If names look wrong, use --encoding."
     sample = _non_ascii_cells(data)
     as_utf8 = sample.decode(errors="surrogateescape")
     n_invalid = len(_INVALID_BYTE.findall(as_utf8))
     if sum(not letter.isascii() for letter in as_utf8) >= 2 * n_invalid:
         message = f"{name} is mostly UTF-8. The bytes that are not were read as cp1252."
-        notices.append(Notice("mixed_encoding", message, _CHECK_NAMES, values={"source": name}))
+        notices.append(Notice("mixed_encoding", message, fix, values={"source": name}))
         return _INVALID_BYTE.sub(
             lambda invalid: bytes([ord(invalid[0]) & 0xFF]).decode("cp1252", errors="replace"),
             data.decode(errors="surrogateescape"),
@@ -115,7 +109,7 @@ def _guess(name: str, data: bytes, notices: list[Notice]) -> bytes:
         )
     message = f"{name} is not UTF-8 and was read as {encoding}."
     values = {"source": name, "encoding": encoding}
-    notices.append(Notice("guessed_encoding", message, _CHECK_NAMES, values=values))
+    notices.append(Notice("guessed_encoding", message, fix, values=values))
     return _recode(name, data, encoding)
 
 
@@ -147,4 +141,4 @@ def _code_page(sample: bytes) -> str | None:
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=_CODE_PAGES, threshold=0.5).best()
-    return best.encoding if best and best.coherence >= _LEAST_COHERENCE else None
+    return best.encoding if best and best.coherence >= 0.3 else None

@@ -9,10 +9,15 @@ from dataclasses import dataclass
 from pdmopt.errors import InputError
 from pdmopt.options.reading import ReadOptions
 from pdmopt.tables import limits
-from pdmopt.tables.layout import HEAD_ROWS, Layout, find_layout, is_value, known_names
+from pdmopt.tables.formats.header import (
+    HEAD_ROWS,
+    HeaderLocation,
+    is_value,
+    known_names,
+    locate_header,
+)
 from pdmopt.tables.names import bare
 
-_SEPARATORS = "\t;|, "
 _NO_SEPARATOR = "\x1f"
 _OPEN_QUOTE = re.compile(r'(^|[\t;|, ])"(?:[^"]|"")*+$')
 
@@ -21,15 +26,15 @@ _OPEN_QUOTE = re.compile(r'(^|[\t;|, ])"(?:[^"]|"")*+$')
 class Dialect:
     separator: str
     rows: list[list[str]]
-    layout: Layout
+    location: HeaderLocation
 
     @property
     def header(self) -> list[str] | None:
-        return None if self.layout.header is None else self.rows[self.layout.header]
+        return None if self.location.header is None else self.rows[self.location.header]
 
     @property
     def body(self) -> list[list[str]]:
-        return [row for row in self.rows[self.layout.start :] if any(row)]
+        return [row for row in self.rows[self.location.start :] if any(row)]
 
     @property
     def usual_width(self) -> int:
@@ -92,15 +97,16 @@ def find_dialect(head: list[str], options: ReadOptions) -> Dialect:
     """Choose the separator with which a header fits the data, or else that gives most values."""
     # NumPy writes the header as a comment.
     lines = [line.removeprefix("# ") for line in _whole_records(head)]
-    separators = _SEPARATORS
+    separators = "\t;|, "
     if lines and (declared := re.fullmatch(r'"?sep=([ -~\t])"?[,;\t]*', lines[0], re.IGNORECASE)):
         separators = declared[1]
         lines[0] = ""
     known = known_names(options)
     dialects = []
-    for separator in [mark for mark in separators if any(mark in line for line in lines)] or ",":
+    present = [mark for mark in separators if any(mark in line for line in lines)]
+    for separator in present or ",":
         rows = [split_cells(line, separator) for line in lines]
-        dialect = Dialect(separator, rows, find_layout(rows, options))
+        dialect = Dialect(separator, rows, locate_header(rows, options))
         # Split at spaces, a cell such as "Pump A" looks like a header with one known name.
         n_known = len(known.intersection(map(bare, dialect.header or ())))
         if dialect.header_fits and n_known > (separator == " "):
@@ -108,7 +114,7 @@ def find_dialect(head: list[str], options: ReadOptions) -> Dialect:
         dialects.append(dialect)
     # A single column may have spaces in its cells and commas in its numbers.
     whole = [split_cells(line, _NO_SEPARATOR) for line in lines]
-    single = Dialect(_NO_SEPARATOR, whole, find_layout(whole, options))
+    single = Dialect(_NO_SEPARATOR, whole, locate_header(whole, options))
     title = "".join(single.header or ",")
     numeric = single.n_values >= max(1, len(single.body) - 1)
     if not set(title) & set("\t;|,") and (numeric or bare(title) in known):

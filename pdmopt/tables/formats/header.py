@@ -1,7 +1,6 @@
 """Find the header and the data rows among titles, units of measure, totals and footers."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -30,12 +29,11 @@ _UNIT_OF_MEASURE = re.compile(r"[\[(].*[\])]|-|[^°%/]*+[°%/].*")
 _TOTAL = re.compile(
     r"((grand |sub)?totals?|sum|summe|gesamt|average|mean|合计|итого):?", re.IGNORECASE
 )
-_COMMENT = r"^(# |#$|```|[-=_*]{3,}$)"
 _FOOTER = re.compile(r"\b(rows?|records?|end)\b|:\s|\S+\s+\S+\s+\S+|^#", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Layout:
+class HeaderLocation:
     """The row numbers, from 0, of the header (if any) and of the first row of data.
 
     `skipped` are the rows of text between the two, such as units of measure.
@@ -66,14 +64,14 @@ def known_names(options: ReadOptions) -> frozenset[str]:
     return _KNOWN_NAMES | {bare(name) for name in (options.unit_col, options.time_col) if name}
 
 
-def find_layout(head: Sequence[Sequence[str]], options: ReadOptions) -> Layout:
+def locate_header(head: Sequence[Sequence[str]], options: ReadOptions) -> HeaderLocation:
     """Find the header among the first rows.
 
     It is the row of text with the most known column names, and then with the most distinct cells.
     """
     rows = {i: cells for i, row in enumerate(head) if (cells := [cell for cell in row if cell])}
     if not rows:
-        return Layout(None, len(head))
+        return HeaderLocation(None, len(head))
     order = list(rows)
     width = median_high(len(rows[i]) for i in order[len(order) // 2 :])
     known = known_names(options)
@@ -91,7 +89,7 @@ def find_layout(head: Sequence[Sequence[str]], options: ReadOptions) -> Layout:
             if (i in text_rows and (above_data or n_known)) or named:
                 scores[i] = (n_known, len(set(rows[i])))
     if not scores:
-        return Layout(None, wide[0])
+        return HeaderLocation(None, wide[0])
 
     header = max(scores, key=scores.__getitem__)
     n_names = scores[header][0]
@@ -105,8 +103,8 @@ def find_layout(head: Sequence[Sequence[str]], options: ReadOptions) -> Layout:
         start = next(i for i in below if i not in text_rows)
         skipped = tuple(i for i in below if i < start)
         if len(skipped) <= 2:
-            return Layout(header, start, skipped)
-    return Layout(header, below[0] if below else len(head))
+            return HeaderLocation(header, start, skipped)
+    return HeaderLocation(header, below[0] if below else len(head))
 
 
 def build_table(
@@ -151,7 +149,7 @@ def _without_duplicate_columns(
     first: dict[str, int] = {}
     for index, name in enumerate(names):
         if not columns[first.setdefault(folded(name), index)].equals(columns[index]):
-            count = Counter(map(folded, names))[folded(name)]
+            count = [folded(other) for other in names].count(folded(name))
             raise InputError(
                 f"{source} has {count} different columns named {name!r} (letter case does not "
                 "count). Rename or remove one."
@@ -169,8 +167,8 @@ def _data_rows(table: Table) -> BoolArray:
         return keep
     first = next(iter(table.columns.values()))
     if is_text(first) and len(table.columns) > 1 and (filled == 1).any():
-        comment = pc.match_substring_regex(first, _COMMENT).fill_null(False).to_numpy()
-        keep &= ~(comment & (filled == 1))
+        comment = pc.match_substring_regex(first, r"^(# |#$|```|[-=_*]{3,}$)")
+        keep &= ~(comment.fill_null(False).to_numpy() & (filled == 1))
     repeats = np.ones(table.n_rows, dtype=bool)
     for name, cells in table.columns.items():
         if name not in table.unnamed and repeats.any():
