@@ -15,9 +15,10 @@ from pdmopt.deciding.advice import Advice, advise
 from pdmopt.deciding.bundle import Bundle, unpack_bundle
 from pdmopt.deciding.signals import signals_table
 from pdmopt.deciding.worklist import Worklist
-from pdmopt.errors import InputError, warn
+from pdmopt.errors import InputError
 from pdmopt.models.base import Model
 from pdmopt.models.registry import Models
+from pdmopt.notices import Notice, notify
 from pdmopt.options.deciding import DecideOptions
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.reader import Source, read_like
@@ -26,12 +27,14 @@ Ordered = Mapping[str, object] | Iterable[str]
 
 
 class Advisor:
-    """A tuned predictor with its rule, as `load` gives it.
+    """A tuned model with its rule. `load` returns one, and shows an example.
 
     Attributes:
-        study: The name of the study that it won.
+        study: The name of the study that tuned it.
         date: The day on which that study ended; None in a bundle of format version 1.
-        verdict: What the study showed of the rule; None in such a bundle too.
+        verdict: What the rule saves, according to the study; None in such a bundle too.
+        policy: The name of the rule's policy.
+        thresholds: The policy's tuned thresholds, by name.
         rule: The rule, in words.
     """
 
@@ -59,19 +62,23 @@ class Advisor:
 
         Args:
             data: Each unit's history so far, with the columns that the study had.
-            all_rows: Give unit, time, p_fail, replace and order for every reading instead.
-            ordered: The units whose spares are already ordered, or a dict from those to when.
+            all_rows: Return unit, time, p_fail and the 0/1 signals replace and order for every
+                reading, in place of the list.
+            ordered: The units whose spares are already ordered, or a dict from each such unit
+                to the time of its order.
             now: The time of the decision: a date, by default the newest in the data, or an age.
-            last_run: The time of the decision before, to check the rhythm.
+            last_run: The time of the previous decision. You get a warning if that was not about
+                one decision interval ago.
+            **reading: How to read the data, with the keywords of `tune`, such as `failures`.
 
         Returns:
             The columns unit, time, action ("replace", "order", "check" or "keep running"),
-            p_fail, p_fail_lead (in the ordering setting), note, status ("ok", "stale" or
+            p_fail, p_fail_lead (with a lead time), note, status ("ok", "stale" or
             "too_little_history"), age, rul, rul_low, rul_high, due_in, due and why.
         """
         options = _options(now, last_run)
         if all_rows:
-            return signals_of(self._bundle, data, options, ReadOptions.check(reading))
+            return signals_of(self._bundle, data, options, ReadOptions.check(reading))[0]
         return self._advise(data, ordered, options, reading).units
 
     def plan(
@@ -85,10 +92,12 @@ class Advisor:
         html: str | os.PathLike[str] | None = None,
         **reading: Unpack[DataKeywords],
     ) -> dict[str, Any]:
-        """As `decide`, but all that `pdmopt decide --json` prints: the fleet's outlook too.
+        """The list and the fleet's outlook, as `pdmopt decide --json` prints them.
+
+        The other arguments are those of `decide`.
 
         Args:
-            periods: How many intervals the outlook covers.
+            periods: How many decision intervals the outlook covers.
             html: Also write the list as a page to this file.
         """
         options = _options(now, last_run, periods=periods)
@@ -107,7 +116,7 @@ class Advisor:
             ordered = dict.fromkeys([ordered] if isinstance(ordered, str) else ordered)
         times = {str(unit): "" if when is None else str(when) for unit, when in ordered.items()}
         advice = advice_of(self._bundle, data, times, options, ReadOptions.check(reading))
-        warn(*advice.all_warnings)
+        notify(*advice.warnings)
         return advice
 
 
@@ -115,7 +124,21 @@ def load(path: str | os.PathLike[str], *, models: Sequence[type[Model]] = ()) ->
     """Open a bundle that `pdmopt export` wrote.
 
     Args:
-        models: The model, if it is one of your own.
+        path: The bundle's file.
+        models: The model's class, if it is one of your own.
+
+    Example:
+        >>> import pdmopt
+        >>> fleet = pdmopt.synthetic_fleet(40, seed=0)
+        >>> study = {"cp": 100, "cc": 1000, "interval": 10, "model": "kernel", "trials": 1}
+        >>> result = pdmopt.tune(fleet, study="load-example", **study)
+        >>> _ = pdmopt.export("load-example", "rule.pdm")
+        >>> advisor = pdmopt.load("rule.pdm")
+        >>> in_service = pdmopt.synthetic_fleet(2, seed=1).query("time <= 20")
+        >>> advisor.decide(in_service)["action"].tolist()
+        ['keep running', 'keep running']
+        >>> len(advisor.plan(in_service, periods=3)["outlook"])
+        3
     """
     return Advisor(open_bundle(path, models), os.fspath(path))
 
@@ -142,10 +165,11 @@ def advice_of(
 
 def signals_of(
     bundle: Bundle, data: Source, options: DecideOptions, reading: ReadOptions
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, list[Notice]]:
     read = read_like(data, bundle.layout, bundle.sensors, reading)
-    warn(*bundle.provenance.cautions, *read.warnings)
-    return signals_table(bundle, read, options.now)
+    table, notices = signals_table(bundle, read, options.now)
+    notify(*bundle.provenance.warnings, *notices)
+    return table, notices
 
 
 def write_page(worklist: Worklist, path: str | os.PathLike[str], inputs: Sequence[object]) -> None:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from pdmopt import notices
 from pdmopt.cli.flags import Data, Given, Json, Name, with_flags
 from pdmopt.cli.output import notify, print_utf8, survive_any_console
-from pdmopt.errors import InputError, warn
+from pdmopt.errors import InputError
 from pdmopt.options.deciding import DecideOptions
 from pdmopt.options.reading import ReadOptions
 from pdmopt.options.service import PluginOptions, StorageOptions
@@ -27,20 +28,24 @@ def export(
     name: Name,
     out: Annotated[Path, typer.Option(metavar="FILE.pdm", help="The bundle to write.")],
     refit: Annotated[
-        bool, typer.Option("--refit", help="Fit the winner again on all units, held-out ones too.")
+        bool, typer.Option("--refit", help="Refit the model on all lives, held-out ones too.")
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Save a study's winner as a bundle for decide."""
+    """Save a study's best rule as a bundle, the file that decide uses."""
     from pdmopt.api import tuning
     from pdmopt.deciding.bundle import provenance_of
     from pdmopt.models.registry import load_plugin
-    from pdmopt.reports.advice import provenance_lines
+    from pdmopt.reports.advice import assumption_lines, study_line, verdict_line
 
     models = [load_plugin(each) for each in given.get("plugin", ())]
     tuning.export(name, out, storage=given.get("storage"), refit=refit, models=models)
     origin = provenance_of(out.read_bytes())
-    notify(*provenance_lines(origin), f"Wrote {out}")
+    notify(study_line(origin))
+    # Any other verdict was just given as a warning.
+    if origin.verdict and origin.verdict.claim == "saves":
+        notify(verdict_line(origin.verdict))
+    notify(*assumption_lines(origin.assumptions), f"Wrote {out}")
     if as_json:
         _print_json({"study": name, "out": str(out)} | origin.to_dict())
 
@@ -58,7 +63,7 @@ def decide(
         typer.Option(metavar="UNIT[=TIME]", help="A spare that is already ordered. Repeatable."),
     ] = None,
     orders: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The same as a table: unit [, order_time].")
+        Path | None, typer.Option(metavar="FILE", help="A table of these: unit [, order_time].")
     ] = None,
     all_rows: Annotated[
         bool, typer.Option("--all-rows", help="Give the 0/1 signals at every reading.")
@@ -71,8 +76,8 @@ def decide(
 ) -> None:
     """Say which unit in service to order for or replace, and why.
 
-    DATA holds each unit's history so far. The most urgent unit comes first. Units that are stale
-    or have too little history are set apart.
+    DATA holds each unit's history so far. The most urgent unit comes first. Units with no recent
+    reading or too little history are listed separately.
     """
     from pdmopt.api.deciding import advice_of, files_in, write_page
     from pdmopt.archive import require_replaceable
@@ -85,13 +90,8 @@ def decide(
     if html and all_rows:
         raise InputError("--html shows the list, and --all-rows every reading. Give one of them.")
     plugins = given.pop("plugin", ())
-    inputs = [
-        *paths,
-        data,
-        orders,
-        *(each.rpartition(":")[0] for each in plugins),
-        *files_in(given),
-    ]
+    plugin_files = [each.rpartition(":")[0] for each in plugins]
+    inputs = [*paths, data, orders, *plugin_files, *files_in(given)]
     if html:
         require_replaceable(html, inputs)
     options = DecideOptions.check({key: given.pop(key, None) for key in DecideOptions.names()})
@@ -104,7 +104,9 @@ def decide(
     spares = _spares(bundles, ordered or [], orders, ReadOptions(encoding=reading.encoding))
     parts = [advice_of(each, data, spares[each.name], options, reading) for each in bundles]
     worklist = Worklist(parts)
-    warn(*worklist.warnings)
+    # The terminal's header gives the verdict itself.
+    in_header = None if as_csv or as_json else "no_proven_saving"
+    notices.notify(*(each for each in worklist.warnings if each.code != in_header))
     if html:
         write_page(worklist, html, inputs)
         notify(f"Wrote {html}")
@@ -170,11 +172,11 @@ def _print_signals(
 
     if len(bundles) > 1:
         raise InputError("--all-rows gives the signals of one rule. Run it once for each bundle.")
-    table = signals_of(bundles[0], data, options, reading)
+    table, warnings = signals_of(bundles[0], data, options, reading)
     if as_csv:
         _print_csv(table)
     elif as_json:
-        _print_json(about(bundles[0]) | {"rows": table.to_dict("records")})
+        _print_json(about(bundles[0], warnings) | {"rows": table.to_dict("records")})
     else:
         show_signals(bundles[0], table)
 

@@ -1,6 +1,6 @@
-"""Telling a window from a whole history with a bundle that has no profile.
+"""Whether a history is too short, for a bundle of format version 1, which has no profile.
 
-Its model takes the first readings that it is given for the unit's youth. The built-in models
+Its model takes the first readings that it is given for the part's early life. The built-in models
 hold a health index, which is about 0 in mid-life and rises by about 1 from new to failure.
 """
 
@@ -12,13 +12,13 @@ from pdmopt.features.health import Health
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.windows import first_rows, last_rows, windows
 
-# As shares of a usual life: what those models took for youth, and a window long enough to trust.
-_YOUTH = 0.15
+# As shares of a usual life: the early life of those models, and a window long enough to trust.
+_EARLY_LIFE = 0.15
 _LONG = 0.4
 _WORN_INDEX = 0.3
 _READINGS = 5
 _STANDARD_ERRORS = 3.0
-# Without a health index: the oldest of a fleet lives about this much longer than most.
+# Without a health index: the longest life is about this many times the usual one.
 _OLDEST_TO_USUAL = 1.6
 
 
@@ -31,13 +31,13 @@ def health_in(state: State) -> Health | None:
     return None
 
 
-def lacks_youth(fleet: Fleet, late: BoolArray, health: Health | None, oldest: float) -> BoolArray:
-    """The short histories that start late in life, or that look worn while they count as young."""
+def lacks_early_life(fleet: Fleet, health: Health | None, oldest: float) -> BoolArray:
+    """The short histories that start late in life, or are of unknown age and look worn."""
     timeline = fleet.timeline
     life = health.life if health else oldest / _OLDEST_TO_USUAL
     start = timeline.time[first_rows(timeline)]
     end = timeline.time[last_rows(timeline)]
-    lacking = late & (start > _YOUTH * life)
+    lacking = (timeline.entry > 0) & (start > _EARLY_LIFE * life)
     if health and not timeline.age_known.all():
         lacking |= ~timeline.age_known & _ends_worn(fleet, health)
     return np.asarray(lacking & (end - start < _LONG * life))

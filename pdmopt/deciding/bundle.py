@@ -1,4 +1,4 @@
-"""The bundle: a study's winning predictor and rule, in one file that holds data and no code."""
+"""The bundle: a study's best model and rule, in one file that holds data and no code."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from pdmopt.compat.history_v1 import health_in
 from pdmopt.deciding.profile import TrainingProfile
 from pdmopt.deciding.provenance import Provenance
 from pdmopt.deciding.training import TrainingSet, alarm_level
-from pdmopt.errors import InputError, warn
+from pdmopt.errors import InputError
 from pdmopt.features.health import Health
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.windows import last_rows
@@ -26,7 +26,7 @@ from pdmopt.forecasts.forms import Probabilities
 from pdmopt.forecasts.task import REVISION, Task
 from pdmopt.models.predictor import Predictor
 from pdmopt.models.registry import Models
-from pdmopt.notices import Notice
+from pdmopt.notices import Notice, notify
 from pdmopt.objectives.decision_points import Signals
 from pdmopt.objectives.setting import Setting
 from pdmopt.optimizer.problem import Configuration
@@ -40,13 +40,7 @@ from pdmopt.validation.verdict import Verdict
 
 @dataclass(frozen=True, kw_only=True)
 class Origin:
-    """What a study tells its bundle about itself.
-
-    Attributes:
-        assumed_new: No age was known, so each unit counted as new at its first reading.
-        keeps_practice: The rule holds only beside today's replacements on condition.
-        refitted: The predictor was fitted again on all units, after it was scored.
-    """
+    """What a study stores about itself in its bundle; see `Provenance`."""
 
     study: str
     layout: Schema
@@ -66,9 +60,10 @@ class Bundle:
 
     Attributes:
         words: The rule in an engineer's words.
-        low, high: The range of each sensor in the training units.
+        low, high: The range of each sensor in the training lives.
+        oldest: The highest age in the training lives.
         profile: None in a bundle of format version 1.
-        health: What stands in for the profile then, if the model has it.
+        health: The model's health index, which such a bundle uses in place of the profile.
     """
 
     provenance: Provenance
@@ -86,7 +81,7 @@ class Bundle:
 
     @property
     def name(self) -> str:
-        """What tells it from the others in one list."""
+        """Its name in a list that combines several bundles."""
         return self.layout.component or self.provenance.study
 
     def alarms(self, fleet: Fleet) -> IntArray:
@@ -94,7 +89,7 @@ class Bundle:
         return alarm_level(self.apply(fleet, latest=True)[1])
 
     def apply(self, fleet: Fleet, *, latest: bool = False) -> tuple[Probabilities, Signals]:
-        """At every reading, or at each unit's `latest`."""
+        """The forecast and the signals at every reading, or at each life's `latest` only."""
         ages = fleet.timeline.time[last_rows(fleet.timeline) if latest else slice(None)]
         try:
             forecast = self.predictor.predict(fleet, latest=latest)
@@ -103,10 +98,10 @@ class Bundle:
             return forecast, self.rule.signals(forecast, ages, self.setting)
         except (InputError, MemoryError, Warning):
             raise
-        except Exception as error:  # only using a model's state shows whether its parts fit
+        except Exception as error:  # a damaged model state may show only when it is used
             raise InputError(
                 f"The model of the study {self.provenance.study!r} fails on these readings "
-                f"({type(error).__name__}: {error}). If it is your own, give the class that was "
+                f"({type(error).__name__}: {error}). If the model is your own, give the class that was "
                 "tuned. Otherwise the bundle is damaged: export it again."
             ) from error
 
@@ -136,26 +131,18 @@ def pack_bundle(
     *,
     profile: TrainingProfile | None,
 ) -> bytes:
-    """Empty if the model cannot be saved."""
+    """The bundle's bytes; empty if the model cannot be saved."""
     if profile is None:
         return b""
     predictor = winner.fit.predictor()
     members: list[Any] = predictor.members
-    timeline = train.timeline
-    setting = winner.rule.in_service(setting)
-    provenance = Provenance(
-        study=origin.study,
-        date=date.today().isoformat(),
-        verdict=origin.verdict,
-        notices=(*origin.notices, *(Notice("stored_warning", each) for each in origin.warnings)),
-        assumed_new=origin.assumed_new,
-        keeps_practice=origin.keeps_practice,
-        refitted=origin.refitted,
-    )
+    notices = (*origin.notices, *(Notice("stored_warning", each) for each in origin.warnings))
+    today = {"date": date.today().isoformat(), "notices": notices}
+    provenance = Provenance.model_validate(vars(origin) | today)
     content = provenance.model_dump() | {
         "layout": origin.layout.model_dump(),
         "sensors": train.sensors,
-        "setting": asdict(setting),
+        "setting": asdict(winner.rule.in_service(setting)),
         "model": configuration.model,
         "params": dict(configuration.params),
         "seed": origin.seed,
@@ -167,13 +154,14 @@ def pack_bundle(
         "values": dict(winner.rule.values),
         "low": np.fmin.reduce(train.readings),
         "high": np.fmax.reduce(train.readings),
-        "oldest": timeline.time.max(),
+        "oldest": train.timeline.time.max(),
         "profile": profile.get_state(),
     }
     try:
         return pack("bundle", content | {"members": [each.get_state() for each in members]})
     except Exception as error:  # a user's get_state may raise anything
-        warn(f"The state of the model {configuration.model!r} cannot be saved: {error}.")
+        message = f"The state of the model {configuration.model!r} cannot be saved: {error}."
+        notify(Notice("model_not_saved", message, values={"model": configuration.model}))
         return b""
 
 
@@ -206,7 +194,7 @@ def unpack_bundle(data: bytes, models: Models, what: str) -> Bundle:
 
 
 def provenance_of(data: bytes, what: str = "The bundle") -> Provenance:
-    """It needs no model class."""
+    """Reads it without the model's class."""
     with _opened(data, what) as content:
         return Provenance.model_validate(content)
 
@@ -214,8 +202,8 @@ def provenance_of(data: bytes, what: str = "The bundle") -> Provenance:
 def sensor_importance(data: bytes) -> dict[str, float]:
     """Each sensor's share of the risk near failure, the largest first. It needs no model class.
 
-    It is empty if no sensor is seen to drive the rule, for a model that cannot be saved, and for
-    a bundle of format version 1.
+    It is empty if no sensor has a clear effect on the risk, for a model that cannot be saved,
+    and for a bundle of format version 1.
     """
     if not data:
         return {}
@@ -255,7 +243,7 @@ def _predictor(content: State, model: Any, setting: Setting) -> Predictor:
     horizons = tuple(content["horizons"])
     members = []
     if not all(np.isclose(horizons, each, rtol=1e-9, atol=0).any() for each in setting.horizons):
-        raise ValueError("its model does not forecast what its rule asks for")
+        raise ValueError("its model does not forecast the horizons that its rule needs")
     for fold, state in enumerate(content["members"]):
         task = Task(horizons, content["seed"] + fold, content.get("revision", 1), setting.ordering)
         members.append(model(content["params"], task))

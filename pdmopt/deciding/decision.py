@@ -11,7 +11,7 @@ import numpy as np
 from pdmopt.arrays import BoolArray, FloatArray
 from pdmopt.deciding.bundle import Bundle
 from pdmopt.deciding.history.sufficiency import HistorySufficiency
-from pdmopt.deciding.profile import ReadingInterval
+from pdmopt.deciding.profile import SamplingInterval
 from pdmopt.deciding.today import Today, moment_of
 from pdmopt.deciding.training import risk_score
 from pdmopt.fleet.fleet import Timeline
@@ -19,17 +19,11 @@ from pdmopt.fleet.windows import first_rows
 from pdmopt.forecasts.forms import TOLERANCE, Probabilities
 from pdmopt.objectives.decision_points import OneDecision, Signals
 from pdmopt.objectives.setting import Setting
-from pdmopt.records.layouts.times import Clock
-from pdmopt.tables.dates import DAY
 
 
 def slack_of(timeline: Timeline, setting: Setting) -> float:
+    """Times this close together count as equal."""
     return TOLERANCE * max(setting.interval, 1e-3 * float(timeline.end_time.max()))
-
-
-def starts_of(timeline: Timeline, clock: Clock) -> FloatArray:
-    """The time of each life's first reading on the shared clock, in the unit of the ages."""
-    return clock.origins / (DAY if clock.dated else 1) + timeline.time[first_rows(timeline)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +37,7 @@ class Decision:
 
     bundle: Bundle
     today: Today
-    standing: HistorySufficiency
+    history: HistorySufficiency
     forecast: Probabilities
     signals: Signals
     ordered: FloatArray
@@ -53,16 +47,15 @@ class Decision:
     def take(
         cls, bundle: Bundle, today: Today, orders: Mapping[str, str], slack: float
     ) -> Decision:
-        timeline = today.fleet.timeline
-        standing = HistorySufficiency.of(today.fleet, starts_of(timeline, today.clock), bundle)
-        forecast, signals = bundle.apply(standing.fleet, latest=True)
+        history = HistorySufficiency.of(today.fleet, today.clock, bundle)
+        forecast, signals = bundle.apply(history.fleet, latest=True)
         forecast.values[today.unread] = bundle.profile.new_forecast if bundle.profile else np.nan
         order = None if signals.order is None else signals.order & ~today.unread
         signals = signals._replace(replace=signals.replace & ~today.unread, order=order)
-        return cls(bundle, today, standing, forecast, signals, _order_ages(today, orders), slack)
+        return cls(bundle, today, history, forecast, signals, _order_ages(today, orders), slack)
 
     @property
-    def line(self) -> Timeline:
+    def timeline(self) -> Timeline:
         return self.today.fleet.timeline
 
     @property
@@ -70,30 +63,34 @@ class Decision:
         return self.ordered < np.inf
 
     @cached_property
-    def pace(self) -> ReadingInterval:
-        return self.bundle.profile.pace if self.bundle.profile else ReadingInterval.of(self.line)
+    def sampling(self) -> SamplingInterval:
+        return (
+            self.bundle.profile.sampling
+            if self.bundle.profile
+            else SamplingInterval.of(self.timeline)
+        )
 
     @cached_property
     def stale(self) -> BoolArray:
-        """Silent for longer than the forecast looks ahead, and than readings are ever apart."""
-        limit = max(self.bundle.setting.interval, self.pace.long_gap)
-        return (self.today.silence > limit + self.slack) & ~self.today.past_level
+        """No reading for longer than both the decision interval and the longest usual gap."""
+        limit = max(self.bundle.setting.interval, self.sampling.long_gap)
+        return (self.today.since_reading > limit + self.slack) & ~self.today.past_level
 
     @cached_property
     def too_little(self) -> BoolArray:
-        """Too little history for any unit, or to clear one that is this near to a signal."""
+        """The history is too short for any forecast, or to clear a unit with this risk."""
         profile = self.bundle.profile
         if profile is None:
-            return self.standing.too_short
+            return self.history.too_short
         given = self.signals
         signals = [given.urgent if given.may_stop else given.replace]
         if given.order is not None:
-            # A waiting rule replaces only once it has asked for the spare, so that counts too.
-            settled = self.has_spare & self.asked if given.may_wait else self.has_spare
+            # A rule that waits for spares replaces only after its own order signal.
+            settled = self.has_spare & self.order_signalled if given.may_wait else self.has_spare
             signals.append(given.order | settled)
-        close = self.standing.too_close(profile, risk_score(self.forecast), signals)
-        # Nothing is left to clear in a unit that is replaced today.
-        return self.standing.too_short | (close & ~self.by_rule[0])
+        close = self.history.too_close(profile.history, risk_score(self.forecast), signals)
+        # A unit that is replaced today need not be cleared.
+        return self.history.too_short | (close & ~self.by_rule[0])
 
     @cached_property
     def ok(self) -> BoolArray:
@@ -104,20 +101,27 @@ class Decision:
         return self._points(self.today.age)
 
     @cached_property
-    def asked(self) -> BoolArray:
+    def order_signalled(self) -> BoolArray:
         """Whether the rule has called for each unit's spare at any reading."""
-        order = self.bundle.apply(self.standing.fleet)[1].order
+        order = self.bundle.apply(self.history.fleet)[1].order
         assert order is not None
-        return np.logical_or.reduceat(order, first_rows(self.line)) & ~self.today.unread
+        return np.logical_or.reduceat(order, first_rows(self.timeline)) & ~self.today.unread
 
     @cached_property
     def wants_replacement(self) -> BoolArray:
-        """Whether the signal is on, whether or not the spare is there."""
+        """Whether the replace signal is on, with or without a spare."""
         signals = self.signals
         # Its p_rep may be 0, so a spare that the rule never asked for is no reason to replace.
         return (
-            signals.urgent | (signals.replace & self.asked) if signals.may_wait else signals.replace
+            signals.urgent | (signals.replace & self.order_signalled)
+            if signals.may_wait
+            else signals.replace
         )
+
+    @cached_property
+    def must_stop(self) -> BoolArray:
+        """The rule usually waits for the spare, but these units are too risky to wait."""
+        return self.signals.urgent & self.signals.may_wait
 
     @cached_property
     def by_rule(self) -> tuple[BoolArray, BoolArray]:
@@ -127,7 +131,7 @@ class Decision:
 
     @cached_property
     def actions(self) -> tuple[BoolArray, BoolArray]:
-        """The same, but an old reading is no ground to act: only what falls due just now is."""
+        """The same, but a stale unit gets only an action that was not due an interval ago."""
         replace, order = self.by_rule
         before = self._due(self._points(self.today.age - self.bundle.setting.interval))
         return replace & ~(self.stale & before[0]), order & ~(self.stale & before[1])

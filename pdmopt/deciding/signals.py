@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from pdmopt.arrays import BoolArray, IntArray, first_true
+from pdmopt.deciding.alerts import find_alerts
 from pdmopt.deciding.bundle import Bundle
-from pdmopt.deciding.decision import slack_of, starts_of
+from pdmopt.deciding.decision import slack_of
 from pdmopt.deciding.history.sufficiency import HistorySufficiency
-from pdmopt.deciding.notes import alerts_of, latest_age_note
+from pdmopt.deciding.notes import latest_age_note
 from pdmopt.deciding.today import clock_of, moment_of
-from pdmopt.errors import warn
 from pdmopt.fleet.fleet import Timeline
+from pdmopt.notices import Notice
 from pdmopt.objectives.decision_points import DecisionGrids, OneDecision
 from pdmopt.objectives.setting import Setting
 from pdmopt.records.reader import LoadedFleet
@@ -24,17 +25,21 @@ def time_column(labels: list[str], *, dated: bool) -> pd.Series:
     return times if dated else pd.to_numeric(times)
 
 
-def signals_table(bundle: Bundle, reading: LoadedFleet, now: str | None) -> pd.DataFrame:
-    """For every reading up to `now`, the 0/1 signals had a decision fallen on it."""
+def signals_table(
+    bundle: Bundle, reading: LoadedFleet, now: str | None
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """For every reading up to `now`, the 0/1 signals of a decision on it; and the warnings."""
     timeline = reading.fleet.timeline
     setting = bundle.setting
     clock = clock_of(reading)
-    standing = HistorySufficiency.of(reading.fleet, starts_of(timeline, clock), bundle)
-    forecast, signals = bundle.apply(standing.fleet)
-    alerts_of(bundle, reading.fleet, np.zeros(timeline.n_units, dtype=bool), warn)
-    if standing.too_short.any():
-        short = listing(timeline.units[life] for life in np.flatnonzero(standing.too_short))
-        warn(f"Unit(s) {short} have too little history: a signal of 0 is no all-clear for them.")
+    history = HistorySufficiency.of(reading.fleet, clock, bundle)
+    forecast, signals = bundle.apply(history.fleet)
+    unread = np.zeros(timeline.n_units, dtype=bool)
+    notices = [*reading.notices, *find_alerts(bundle, reading.fleet, unread)[1]]
+    if short := [timeline.units[life] for life in np.flatnonzero(history.too_short)]:
+        message = f"Unit(s) {listing(short)} have too little history."
+        fix = "Do not take a signal of 0 to mean that they are safe."
+        notices.append(Notice("too_little_history", message, fix, values={"units": short}))
 
     replace = signals.replace
     rows = np.arange(timeline.n_rows)
@@ -63,12 +68,10 @@ def signals_table(bundle: Bundle, reading: LoadedFleet, now: str | None) -> pd.D
         table["life"] = np.array(timeline.units, dtype=object)[timeline.unit_of_row]
     if setting.latest_age is not None:
         table["note"] = np.where(too_old | nearly, latest_age_note(bundle), "")
-    if now is None:
-        return table
-    moment = np.full(timeline.n_rows, moment_of(now, clock, "--now"))
-    return table[timeline.time <= clock.ages(moment, timeline.unit_of_row) + slack].reset_index(
-        drop=True
-    )
+    if now is not None:
+        moment = np.full(timeline.n_rows, moment_of(now, clock, "--now"))
+        table = table[timeline.time <= clock.ages(moment, timeline.unit_of_row) + slack]
+    return table.reset_index(drop=True), notices
 
 
 def spare_arrived(timeline: Timeline, setting: Setting, order: BoolArray) -> BoolArray:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from pdmopt.arrays import BoolArray, FloatArray, IntArray, offsets_of, ranges
 from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.fleet.windows import first_rows, last_rows
+from pdmopt.notices import Notice
 from pdmopt.records.layouts.times import Clock
 from pdmopt.records.reader import LoadedFleet
 from pdmopt.tables.dates import DAY
@@ -22,7 +23,7 @@ class Today:
     """All arrays have one entry per machine.
 
     Attributes:
-        fleet: Each machine's life in service, as far as it was read by then, under its id.
+        fleet: Each machine's current life, with the readings up to the decision.
         age: At the decision, on the scale of the fleet's times.
         unread: The part was changed after the last reading. Its life has one blank row, at age 0.
         past_level: A reading has crossed the level that counts as failure.
@@ -37,13 +38,13 @@ class Today:
     past_level: BoolArray
     now: float | None
 
-    @property
-    def silence(self) -> FloatArray:
-        """The time since each unit was last heard of."""
+    @cached_property
+    def since_reading(self) -> FloatArray:
+        """The time since each unit's last reading."""
         return np.maximum(self.age - self.fleet.timeline.end_time, 0.0)
 
     def label(self, after: float = 0.0) -> str | None:
-        """The time of the decision, or one so much later, as the user would write it."""
+        """The time of the decision, or a time so much later, as the user would write it."""
         if self.now is None:
             return None
         clock = replace(self.clock, origins=np.array([self.now]))
@@ -64,9 +65,9 @@ def moment_of(text: str, clock: Clock, flag: str) -> float:
 
 
 def in_service(
-    reading: LoadedFleet, now_text: str | None, slack: float, warn: Callable[[str], None]
+    reading: LoadedFleet, now_text: str | None, slack: float, notices: list[Notice]
 ) -> Today | None:
-    """None if every machine's last life has ended."""
+    """None if every machine's last life has ended. Adds to `notices` what it leaves out."""
     timeline = reading.fleet.timeline
     clock = clock_of(reading)
     now = _newest(reading, clock) if now_text is None else moment_of(now_text, clock, "--now")
@@ -77,31 +78,31 @@ def in_service(
         first = clock.labels(timeline.time[:1], lives[:1])[0]
         raise InputError(f"--now {now_text} is before every reading. Give a time from {first} on.")
     if later := timeline.n_rows - int(seen.sum()):
-        warn(f"Left out {later} reading(s) after {now_text}.")
+        message = f"Left out {later} reading(s) after {now_text}."
+        notices.append(Notice("readings_after_now", message, values={"count": later}))
 
     current = np.array([*{timeline.machines[life]: life for life in np.flatnonzero(seen)}.values()])
-    by_level = reading.schema.fails_at is not None
     ended = ~timeline.running & (timeline.end_time <= age + slack)
-    past_level = ended & timeline.failed & by_level
-    changed = _changes(
-        reading, current[(ended & ~past_level)[current]], (seen == 0) & (age >= 0), now
-    )
+    past_level = ended & timeline.failed & (reading.schema.fails_at is not None)
+    # A part that has crossed the failure level is still installed, so it stays on the list.
+    removed = ended & ~past_level
+    changed = _unread_parts(reading, current[removed[current]], (seen == 0) & (age >= 0), now)
     current = current[[timeline.machines[life] not in changed for life in current]]
-    if len(gone := current[(ended & ~past_level)[current]]):
+    if len(gone := current[removed[current]]):
         how = "failed" if timeline.failed[gone].all() else "failed or been taken out"
-        names = listing(timeline.machines[life] for life in gone)
-        warn(f"Left out {len(gone)} unit(s) that have already {how}: {names}.")
-    kept = current[(~ended | past_level)[current]]
+        names = [timeline.machines[life] for life in gone]
+        message = f"Left out {len(gone)} unit(s) that have already {how}: {listing(names)}."
+        notices.append(Notice("units_out_of_service", message, values={"units": names}))
+    kept = current[~removed[current]]
     if not len(kept) and not changed:
         return None
 
     # A row of a start/stop table holds until its stop.
-    heard = np.minimum(timeline.end_time, age)[kept] if reading.schema.stop_col else None
-    fleet = _with_new_parts(reading.fleet, kept, seen[kept], heard, tuple(changed))
+    ends = np.minimum(timeline.end_time, age)[kept] if reading.schema.stop_col else None
+    fleet = _with_new_parts(reading.fleet, kept, seen[kept], ends, tuple(changed))
     clock = replace(clock, origins=np.append(clock.origins[kept], list(changed.values())))
     units = np.arange(len(clock.origins))
-    timeline = fleet.timeline
-    age = timeline.end_time if now is None else clock.ages(np.full(len(units), now), units)
+    age = fleet.timeline.end_time if now is None else clock.ages(np.full(len(units), now), units)
     past_level = np.append(past_level[kept], np.zeros(len(changed), dtype=bool))
     return Today(fleet, clock, age, units >= len(kept), past_level, now)
 
@@ -111,7 +112,7 @@ def _moments(clock: Clock, ages: FloatArray) -> FloatArray:
 
 
 def _newest(reading: LoadedFleet, clock: Clock) -> float | None:
-    """The last date that the records tell of. Ages share no clock."""
+    """The last date in the records; None if their times are numbers."""
     if not clock.dated:
         return None
     timeline = reading.fleet.timeline
@@ -120,13 +121,13 @@ def _newest(reading: LoadedFleet, clock: Clock) -> float | None:
     return float(max([_moments(clock, last).max(), *reading.renewed.values()]))
 
 
-def _changes(
+def _unread_parts(
     reading: LoadedFleet, ended: IntArray, unread: BoolArray, now: float | None
 ) -> dict[str, float]:
     """When each machine got a part that had not been read by `now`.
 
     Args:
-        ended: The lives that are the last to have been read, and are over.
+        ended: The machines' last lives with readings, where those have ended.
         unread: The lives that had begun, but were first read later.
     """
     timeline = reading.fleet.timeline
@@ -143,11 +144,11 @@ def _changes(
 
 
 def _with_new_parts(
-    fleet: Fleet, lives: IntArray, counts: IntArray, heard: FloatArray | None, new: tuple[str, ...]
+    fleet: Fleet, lives: IntArray, counts: IntArray, ends: FloatArray | None, new: tuple[str, ...]
 ) -> Fleet:
     """The first `counts` rows of the `lives`, and then a blank row for each `new` part.
 
-    A life ends when it was last `heard` of, by default at its last row.
+    The lives end at `ends`, by default at their last rows.
     """
     timeline = fleet.timeline
     zeros = np.zeros(len(new))
@@ -158,7 +159,7 @@ def _with_new_parts(
         units=(*(timeline.machines[life] for life in lives), *new),
         offsets=offsets,
         time=time,
-        end_time=time[offsets[1:] - 1] if heard is None else np.append(heard, zeros),
+        end_time=time[offsets[1:] - 1] if ends is None else np.append(ends, zeros),
         failed=np.zeros(len(offsets) - 1, dtype=bool),
         entry=np.append(timeline.entry[lives], zeros),
     )

@@ -1,4 +1,4 @@
-"""A study's training units with their forecasts: what a bundle measures itself on."""
+"""A study's training lives with their forecasts, from which the profile is measured."""
 
 from __future__ import annotations
 
@@ -22,8 +22,8 @@ _TINY = 1e-30
 
 def risk_score(forecast: Probabilities) -> FloatArray:
     """One number per row that rises with the risk: the mean log-odds over the horizons."""
-    chance = forecast.values
-    return np.asarray(np.log((chance + _TINY) / (1 - chance + 1e-16)).mean(axis=1))
+    odds = (forecast.values + _TINY) / (1 - forecast.values + 1e-16)
+    return np.asarray(np.log(odds).mean(axis=1))
 
 
 def alarm_level(signals: Signals) -> IntArray:
@@ -34,11 +34,12 @@ def alarm_level(signals: Signals) -> IntArray:
 
 @dataclass(frozen=True, eq=False)
 class TrainingSet:
-    """The units, and the winner that they chose.
+    """The training lives, and the best trial's model and rule.
 
     Attributes:
         forecast: Out of fold, for every row of the fleet.
-        ended: The lives that were seen to end: by failure, or by a practice that is to go on.
+        ended: The lives that were seen to end: by failure, or by a replacement on condition if
+            that practice continues.
     """
 
     fleet: Fleet
@@ -49,7 +50,7 @@ class TrainingSet:
     ended: BoolArray
 
     @property
-    def line(self) -> Timeline:
+    def timeline(self) -> Timeline:
         return self.fleet.timeline
 
     @cached_property
@@ -58,30 +59,34 @@ class TrainingSet:
 
     @cached_property
     def signals(self) -> Signals:
-        return self.rule.signals(self.forecast, self.line.time, self.setting)
+        return self.rule.signals(self.forecast, self.timeline.time, self.setting)
 
     @cached_property
-    def life(self) -> float:
-        """A usual life, as far as the records show one."""
-        timeline = self.line
-        telling = self.ended & timeline.age_known
-        return float(np.median(timeline.end_time[telling] if telling.any() else timeline.end_time))
+    def typical_life(self) -> float:
+        """The median length of the lives that ended at a known age; of all lives if none did."""
+        timeline = self.timeline
+        complete = self.ended & timeline.age_known
+        return float(
+            np.median(timeline.end_time[complete] if complete.any() else timeline.end_time)
+        )
 
     @cached_property
-    def last_useful(self) -> IntArray:
+    def last_working_rows(self) -> IntArray:
         """Each life's last row before its failure, or its only one."""
-        last = last_rows(self.line)
-        return np.maximum(last - self.line.at_failure[last], first_rows(self.line))
+        last = last_rows(self.timeline)
+        return np.maximum(last - self.timeline.at_failure[last], first_rows(self.timeline))
 
-    def last_chances(self, horizon: float) -> IntArray:
-        """For each life, the earliest row that the last decision with this horizon may use."""
-        within = first_true(self.line.remaining <= horizon, self.line.offsets)
-        return np.where(within < 0, self.last_useful, np.minimum(within, self.last_useful))
+    def last_decision_rows(self, horizon: float) -> IntArray:
+        """For each life, the first row within this horizon of its end, or else its last one."""
+        within = first_true(self.timeline.remaining <= horizon, self.timeline.offsets)
+        return np.where(
+            within < 0, self.last_working_rows, np.minimum(within, self.last_working_rows)
+        )
 
     def alarms(self, histories: Fleet) -> IntArray:
-        return self.verdicts(histories)[1]
+        return self.latest_risk(histories)[1]
 
-    def verdicts(self, histories: Fleet) -> tuple[FloatArray, IntArray]:
+    def latest_risk(self, histories: Fleet) -> tuple[FloatArray, IntArray]:
         """The risk score and the alarm level at the end of each history."""
         ends = last_rows(histories.timeline)
         forecast = self.predictor.predict(histories, latest=True)

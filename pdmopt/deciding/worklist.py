@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,11 +12,12 @@ import pandas as pd
 
 from pdmopt.deciding.advice import ACTIONS, Advice
 from pdmopt.deciding.bundle import Bundle
+from pdmopt.notices import Notice, texts
 
 
-def about(bundle: Bundle) -> dict[str, Any]:
-    """The rule and what its study said of it, as JSON values."""
-    return bundle.provenance.to_dict() | {
+def about(bundle: Bundle, notices: Sequence[Notice]) -> dict[str, Any]:
+    """The rule, its study's verdict and these further notices, as JSON values."""
+    return bundle.provenance.to_dict(*notices) | {
         "rule": bundle.words,
         "component": bundle.layout.component,
         "interval": bundle.setting.interval,
@@ -34,7 +35,7 @@ class Worklist:
 
     @cached_property
     def places(self) -> list[tuple[int, int]]:
-        """The part and the row there of each line. A machine stands where its worst part does."""
+        """Each line's list and row there. A machine is ranked by its most urgent component."""
         places = [(i, row) for i, part in enumerate(self.parts) for row in range(len(part.units))]
         if not self.is_combined:
             return places
@@ -55,16 +56,23 @@ class Worklist:
         return self._stacked.iloc[rows].reset_index(drop=True)
 
     @property
-    def warnings(self) -> list[str]:
-        """Each is said once, and names its components unless it holds for all."""
-        owners: dict[str, list[str]] = {}
-        for part in self.parts:
-            for warning in dict.fromkeys(part.all_warnings):
-                owners.setdefault(warning, []).append(part.bundle.name)
-        return [
-            text if len(names) == len(self.parts) else f"{', '.join(names)}: {text}"
-            for text, names in owners.items()
-        ]
+    def warnings(self) -> list[Notice]:
+        return self._merged([part.warnings for part in self.parts])
+
+    @property
+    def assumptions(self) -> list[Notice]:
+        return self._merged([part.bundle.provenance.assumptions for part in self.parts])
+
+    def _merged(self, notices: list[list[Notice]]) -> list[Notice]:
+        """Each notice once, led by the names of its components unless it holds for all."""
+        distinct = {each.text: each for own in notices for each in own}
+        merged = []
+        for text, notice in distinct.items():
+            owners = zip(self.parts, notices, strict=True)
+            names = [part.bundle.name for part, own in owners if text in texts(own)]
+            prefix = f"{', '.join(names)}: " if len(names) < len(self.parts) else ""
+            merged.append(replace(notice, message=prefix + notice.message))
+        return merged
 
     def to_dict(self) -> dict[str, Any]:
         records = [part.records() for part in self.parts]
@@ -88,8 +96,7 @@ class Worklist:
 
 
 def _head(advice: Advice) -> dict[str, Any]:
-    return about(advice.bundle) | {
-        "warnings": advice.all_warnings,
+    return about(advice.bundle, advice.notices) | {
         "now": advice.now,
         "next_decision": advice.next_decision,
         "outlook": [period.model_dump() for period in advice.outlook],

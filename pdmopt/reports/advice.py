@@ -12,8 +12,16 @@ from pdmopt.deciding.notes import duration
 from pdmopt.deciding.provenance import Provenance
 from pdmopt.deciding.rul.demand import Count
 from pdmopt.deciding.worklist import Worklist
+from pdmopt.notices import Notice, texts
+from pdmopt.validation.verdict import Verdict
 
-STATUS_WORDS = {"ok": "ok", "stale": "stale", "too_little_history": "too little history"}
+# The column titles, by the fields of `Line`.
+TITLES = {
+    "time": "last reading",
+    "p_fail": "risk",
+    "p_fail_lead": "risk with lead time",
+    "life_left": "life left",
+}
 _TASKS = {"replace": "to replace", "order": "to order for", "keep running": "to keep running"}
 
 
@@ -50,27 +58,45 @@ def headline(lines: list[Line]) -> str:
     return ", ".join(parts) or "No unit is in service"
 
 
-def provenance_lines(origin: Provenance) -> list[str]:
-    """The study, and all that it said apart from its warnings."""
+def legend(lines: list[Line]) -> str:
+    """What the columns mean."""
+    text = "Risk is the probability of failure within one decision interval of the last reading."
+    if any(line.p_fail_lead for line in lines):
+        text += " Risk with lead time looks further ahead, by the wait for a spare."
+    if any(line.life_left for line in lines):
+        text += " Life left is the median, with its 80 % range."
+    if any(line.due for line in lines):
+        text += " Due is when the rule is likely to call for the replacement."
+    return text
+
+
+def study_line(origin: Provenance) -> str:
     if origin.date is None:
-        return [
+        return (
             f"Study: {origin.study}. An earlier pdmopt made it, so it has no verdict, remaining "
             "lives or reasons. Tune again to get them."
-        ]
-    verdict = f" {origin.verdict.summary}" if origin.verdict else ""
-    model = "refitted on all units since it was scored" if origin.refitted else "as scored"
-    study = f"Study: {origin.title}; the model is {model}.{verdict}"
-    return [study, *(f"Assumes: {a.text}" for a in origin.assumptions)]
+        )
+    refitted = " The model was refitted on all lives after it was scored." * origin.refitted
+    return f"Study: {origin.title}.{refitted}"
 
 
-def timing_line(advice: Advice) -> str:
-    every = duration(advice.bundle.setting.interval, advice.bundle.layout.time_unit)
-    if advice.now is None:
-        return f"Decided at each unit's last reading. The rule needs a decision every {every}."
-    return (
-        f"Decided at {advice.now}. The rule needs a decision every {every}: the next is at "
-        f"{advice.next_decision}."
-    )
+def verdict_line(verdict: Verdict) -> str:
+    needs = "" if verdict.claim == "saves" else verdict.needs or ""
+    return f"Verdict: {verdict.summary} {needs}".strip()
+
+
+def assumption_lines(assumptions: list[Notice]) -> list[str]:
+    return [f"Assumes: {text}" for text in texts(assumptions)]
+
+
+def timing_lines(worklist: Worklist) -> list[str]:
+    lines = []
+    for part in worklist.parts:
+        every = duration(part.bundle.setting.interval, part.bundle.layout.time_unit)
+        now = part.now or "each unit's last reading"
+        following = f", next at {part.next_decision}" if part.now else ""
+        lines.append(f"Decided at {now}. Run decide every {every}{following}.")
+    return list(dict.fromkeys(lines))
 
 
 def outlook_rows(advice: Advice) -> list[list[str]]:
@@ -90,15 +116,17 @@ def outlook_rows(advice: Advice) -> list[list[str]]:
 def outlook_caption(advice: Advice) -> str:
     apart = int((advice.units["status"] != "ok").sum())
     spares = "" if advice.bundle.setting.ordering else " Each takes one spare."
-    return f"Totals from today on, failures included, with 80 % ranges.{spares}" + (
-        f" The {apart:,} unit(s) set apart are not counted." if apart else ""
+    uncounted = f" The {apart:,} unit(s) set apart are not counted." if apart else ""
+    return (
+        "Expected totals from today on, with 80 % ranges. Replacements include those after a "
+        f"failure.{spares}{uncounted}"
     )
 
 
-def probability_text(chance: float) -> str:
-    if math.isnan(chance):
+def probability_text(probability: float) -> str:
+    if math.isnan(probability):
         return ""
-    return f"{100 * chance:.3g} %" if chance >= 1e-5 else "< 0.001 %"
+    return f"{100 * probability:.3g} %" if probability >= 1e-5 else "< 0.001 %"
 
 
 def _line(row: dict[Any, Any], bundle: Bundle) -> Line:
@@ -106,13 +134,13 @@ def _line(row: dict[Any, Any], bundle: Bundle) -> Line:
     if math.isnan(row["due_in"]):
         due = ""
     elif row["due_in"] == 0:
-        due = "now" if row["action"] == "replace" else "this period"
+        due = "now" if row["action"] == "replace" else "within the interval"
     return Line(
         unit=row["unit"],
         component=row.get("component", ""),
         time=row["time"] if isinstance(row["time"], str) else f"{row['time']:.15g}",
         action=row["action"],
-        status=STATUS_WORDS[row["status"]],
+        status=row["status"].replace("_", " "),
         p_fail=probability_text(row["p_fail"]),
         p_fail_lead=probability_text(row.get("p_fail_lead", math.nan)),
         life_left=_life_left(row["rul"], row["rul_low"], row["rul_high"], bundle.layout.time_unit),

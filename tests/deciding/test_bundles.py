@@ -1,6 +1,7 @@
 import io
 import json
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 
 import pdmopt
 from pdmopt.archive import pack, unpack, write_atomically
+from pdmopt.deciding.bundle import provenance_of
 from pdmopt.deciding.signals import spare_arrived
 from tests.support import COSTS, ORDERING, run, setting, small_frame, timeline, walk
 
@@ -15,6 +17,7 @@ FRAME = small_frame(20, regimes=2)
 HELD = FRAME[FRAME.unit > 15]
 MODELS = ["kernel", "lightgbm", "lstm", "lstm-window", "gnb", "tree", "exp"]
 POLICIES = ["threshold", "renewal", "opportunity", "lookahead", "order", "order-wait"]
+RELEASED = Path(__file__).parents[1] / "formats" / "2" / "gnb.pdm"
 TOO_RISKY = "too risky to run until it arrives"
 
 
@@ -106,7 +109,7 @@ def test_the_list_starts_with_the_most_urgent_unit(bundles):
 @pytest.mark.parametrize(
     ("policy", "ago", "action", "note"),
     [
-        ("order-wait", None, "order", "replace as soon as it arrives"),
+        ("order-wait", None, "order", "replace as soon as the spare arrives"),
         ("order-wait", 5, "keep running", "spare due in 15: replace then"),
         ("order-wait", 20, "replace", "spare in stock"),
         ("order", None, "replace", "no spare yet: order one now"),
@@ -167,6 +170,28 @@ def test_unit_names_stay_text_in_csv_and_on_the_terminal(bundles, cli):
     assert "\n'=1+1," in cli("decide", bundles["threshold"], "units.parquet", "--csv")[1]
     shown = cli("decide", bundles["threshold"], "units.parquet")[1]
     assert "[red]x" in shown and "\x1b" not in shown
+
+
+def stored_keys(state):
+    if not isinstance(state, dict):
+        return None
+    return {key: stored_keys(value) for key, value in state.items()}
+
+
+def test_the_profile_is_stored_under_the_released_keys(bundles):
+    released = unpack("bundle", RELEASED.read_bytes(), "it")["profile"]
+    written = unpack("bundle", bundles["threshold"].read_bytes(), "it")["profile"]
+    # Only a rule that orders has this table.
+    released["prospects"]["order"] = None
+    assert stored_keys(written) == stored_keys(released)
+
+
+def test_the_warnings_of_an_older_bundle_become_notices():
+    content = unpack("bundle", RELEASED.read_bytes(), "it") | {"warnings": ["Few failures."]}
+    fields = provenance_of(pack("bundle", content)).to_dict()
+    assert "Few failures." in fields["warnings"]
+    stored = [each for each in fields["notices"] if each["code"] == "stored_warning"]
+    assert [each["message"] for each in stored] == ["Few failures."]
 
 
 def rewritten(data, change):

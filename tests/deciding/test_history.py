@@ -10,6 +10,7 @@ import pytest
 import pdmopt
 from benchmarks.deciding import START, advisor_for, cut_at, wearing_fleet, with_dates
 from pdmopt.api.deciding import Advisor, open_bundle
+from pdmopt.notices import texts
 from tests.deciding.fleets import ENDS, LIVES, before_failure, last, named
 from tests.support import ORDERING
 
@@ -104,7 +105,7 @@ def test_a_model_that_needs_the_first_readings_takes_no_window(tmp_path):
     assert set(advisor.decide(before_failure(100)).status) == {"ok"}
     listed = advisor.decide(last(before_failure(2), 20))
     assert set(listed.status) == {"too_little_history"} and "keep running" not in set(listed.action)
-    assert listed.note.str.contains("from when the unit was new").all()
+    assert listed.note.str.contains("from when the part was new").all()
     assert listed.rul.isna().all()
 
 
@@ -121,7 +122,7 @@ def test_looking_new_proves_nothing_where_only_age_tells():
     aged = advisor.decide(week.assign(since=installed), installed_col="since").set_index("unit")
     assert aged.age.to_dict() == (ENDS - 2)[:6].rename(index=str).to_dict()
     assert set(aged.action) == {"replace"}
-    assert set(aged.why) == {"no sensor is seen to drive the rule"}
+    assert set(aged.why) == {"no sensor has a clear effect on the risk"}
     # A unit that began later than the export did was not cut by it.
     younger = advisor.decide(until_today(noise(named(old=2, new=ENDS[1] - 7))))
     assert younger.set_index("unit").loc["new", ["action", "status"]].tolist() == [
@@ -136,7 +137,7 @@ def test_stale_units_are_set_apart(bundle):
         today.unit.map({"live": 0, "scrapped": 365, "silent": 11}), "D"
     )
     advisor = pdmopt.load(bundle("dates"))
-    with pytest.warns(pdmopt.PdmoptWarning, match="2 unit.s. are stale"):
+    with pytest.warns(pdmopt.PdmoptWarning, match="2 unit.s. have no recent reading"):
         plan = advisor.plan(today)
     assert [(u["unit"], u["action"], u["status"]) for u in plan["units"]] == [
         ("live", "keep running", "ok"),
@@ -199,18 +200,27 @@ def test_the_latest_age_holds_whatever_the_sensors_say(bundle):
 
 
 @pytest.mark.parametrize(
-    ("spoil", "said"),
+    ("spoil", "code", "said"),
     [
-        (lambda values: values.mask(values.index >= values.index[-5]), "no value in the last 5"),
-        (lambda values: values.mask(values.index >= values.index[-12], 2.1), "stuck: the last 12"),
-        (lambda values: values * 25.4, "unlike any in training"),
+        (
+            lambda values: values.mask(values.index >= values.index[-5]),
+            "sensor_missing",
+            "no value in the last 5",
+        ),
+        (
+            lambda values: values.mask(values.index >= values.index[-12], 2.1),
+            "sensor_stuck",
+            "stuck: the last 12",
+        ),
+        (lambda values: values * 25.4, "sensor_out_of_range", "unlike any in training"),
     ],
 )
-def test_a_faulty_sensor_is_named_with_its_unit(bundle, spoil, said):
+def test_a_faulty_sensor_is_named_with_its_unit(bundle, spoil, code, said):
     today = before_failure(80, units=40)
     today.loc[today.unit == 3, "vibration"] = spoil(today.vibration[today.unit == 3])
     flagged = [unit for unit in pdmopt.load(bundle("ages")).plan(today)["units"] if unit["alerts"]]
     assert [unit["unit"] for unit in flagged] == ["3"]
+    assert [each["code"] for each in flagged[0]["notices"]] == [code]
     assert flagged[0]["note"].startswith("vibration") and said in flagged[0]["note"]
 
 
@@ -237,11 +247,11 @@ def test_an_old_bundle_gets_the_checks_that_it_can_support():
         ("ages", {}, 5, "readings are 5 apart, and in the study they were 1"),
     ],
 )
-def test_another_rhythm_is_pointed_out(bundle, kind, options, thinning, said):
+def test_another_interval_is_pointed_out(bundle, kind, options, thinning, said):
     advisor, today = pdmopt.load(bundle(kind)), LIVES[LIVES.time <= 50]
     today = until_today(today) if kind == "dates" else today
     usual = {"now": 50} if kind == "ages" else {"last_run": "2029-12-22"}
-    assert advisor.plan(today, **usual)["warnings"] == advisor._bundle.provenance.cautions
+    assert advisor.plan(today, **usual)["warnings"] == texts(advisor._bundle.provenance.warnings)
     with pytest.warns(pdmopt.PdmoptWarning, match=said):
         advisor.decide(today.iloc[::thinning], **options)
 
@@ -251,7 +261,7 @@ def test_another_rhythm_is_pointed_out(bundle, kind, options, thinning, said):
     [([1, 2, 3, 5, 8, 13], False), ([1, 3, 5, 8, 13, 14], True)],
     ids=["gaps of 1, 1, 2, 3, 5", "gaps of 2, 2, 3, 5, 1"],
 )
-def test_uneven_readings_are_at_another_pace_only_if_most_are(bundle, times, warned):
+def test_uneven_readings_differ_from_the_study_only_if_most_gaps_do(bundle, times, warned):
     # The median gap is 2 in both, and the study's is 1.
-    said = pdmopt.load(bundle("ages")).plan(LIVES[LIVES.time.isin(times)])["warnings"]
-    assert any("the study's pace" in each for each in said) == warned
+    notices = pdmopt.load(bundle("ages")).plan(LIVES[LIVES.time.isin(times)])["notices"]
+    assert ("sampling_interval_differs" in [each["code"] for each in notices]) == warned

@@ -34,9 +34,10 @@ def test_the_verdict_travels_with_the_bundle(cli):
     said = [verdict["summary"], *verdict["assumptions"], *study["warnings"]]
     for command in (("export", "fans", "--out", "fans.pdm"), ("decide", "fans.pdm", "noise.csv")):
         shown = "".join(cli(*command)[1:])
-        assert [each for each in (*said, f"fans, {date.today()}") if each not in shown] == []
+        assert [each for each in (*said, f"fans, {date.today()}") if shown.count(each) != 1] == []
         fields = json.loads(cli(*command, "--json")[1])
         assert (fields["verdict"], fields["date"]) == (verdict, str(date.today()))
+        assert fields["notices"][0]["code"] == "no_proven_saving"
     assert verdict["summary"] in cli("decide", "fans.pdm", "noise.csv", "--csv")[2]
     with pytest.warns(pdmopt.PdmoptWarning) as caught:
         pdmopt.export("fans", "again.pdm")
@@ -91,6 +92,9 @@ def test_several_bundles_make_one_list_by_machine(bundle, cli):
     printed = json.loads(cli(*arguments, "--ordered", "shaft:worn=1", "--json")[1])
     assert [each["component"] for each in printed["studies"]] == list(kinds)
     assert {u["component"]: u["action"] for u in printed["units"][:3]} == actions
+    shown = cli(*arguments)[1]
+    for assumption in (text for each in printed["studies"] for text in each["assumptions"]):
+        assert shown.count(assumption) == 1
     assert "--ordered seal:worn" in cli(*arguments, "--ordered", "worn")[2]
     Path("orders.csv").write_text("unit\nworn\n")
     assert "Add a column 'component'" in cli(*arguments, "--orders", "orders.csv")[2]

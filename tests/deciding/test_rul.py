@@ -21,10 +21,10 @@ def test_quantiles_follow_kaplan_and_meier():
     table = Quantiles.fit(np.zeros(5, dtype=int), time, ended, AGE_GROUPS + 1)
     expected = np.select([LEVELS <= 1 / 5, LEVELS <= 7 / 15, LEVELS <= 11 / 15], [1, 3, 4], np.inf)
     np.testing.assert_array_equal(table.values, np.tile(expected, (AGE_GROUPS + 1, 1)))
-    assert set(table.reach) == {5}
+    assert set(table.follow_up) == {5}
 
 
-def watched_briefly(fleet):
+def followed_briefly(fleet):
     """Each life for 80 cycles from a random age, if it lasted until then."""
     start = fleet.unit.map(
         pd.Series(np.random.default_rng(0).integers(-80, 260, fleet.unit.max() + 1))
@@ -38,7 +38,7 @@ def test_the_range_of_the_remaining_life_covers_four_in_five(bundle, records):
     if records == "whole":
         advisor = pdmopt.load(bundle("ages"))
     else:
-        advisor = advisor_for(watched_briefly(wearing_fleet(400, seed=3)))
+        advisor = advisor_for(followed_briefly(wearing_fleet(400, seed=3)))
     ranges = benchmark.life_ranges(advisor, wearing_fleet(100, seed=4), cuts=5)
     assert 0.72 <= benchmark.covered(ranges) <= 0.9
     assert (ranges.rul_high - ranges.rul_low)[ranges.truth < 15].median() < 15

@@ -10,25 +10,25 @@ import numpy as np
 from pdmopt.arrays import BoolArray, FloatArray
 from pdmopt.deciding.profile import TrainingProfile
 from pdmopt.deciding.reasons.healthy_baseline import HealthyBaseline
-from pdmopt.deciding.reasons.importance import RECENT_READINGS, recent_departures
+from pdmopt.deciding.reasons.importance import RECENT_READINGS, recent_excursions
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.windows import first_rows, last_rows, windows
 
 MAX_DRIVERS = 3
-# In healthy spreads. A unit that is due needs a reason; one that is not should get no false one.
-_OFF_NORMAL_IF_DUE = 0.5
-_OFF_NORMAL = 2.0
-# A sensor that adds less than this share of what the leading one does drives nothing.
-_MINOR = 0.2
+# The least z-score of a named sensor: low if an action needs a reason, else above the noise.
+_MIN_Z_IF_DUE = 0.5
+_MIN_Z = 2.0
+# A sensor that adds less than this share of what the leading one does is not named.
+_MIN_SHARE = 0.2
 
 
 class Driver(NamedTuple):
-    """In the user's units, and in the operating regime of the unit's last reading.
+    """A sensor that raises a unit's risk, in the operating regime of its last reading.
 
     Attributes:
         value: The mean of its last few readings.
-        normal: The median in healthy units, nine tenths of whose readings lie in `normal_range`.
-        share: Its part in the risk that the sensors add.
+        normal: The median in healthy units, 90 % of whose readings lie in `normal_range`.
+        share: Its share of the risk that the sensors add.
     """
 
     sensor: str
@@ -49,41 +49,41 @@ class Driver(NamedTuple):
         return f"{self.sensor} {self.value:.{digits}g} (normal {self.normal:.{digits}g})"
 
 
-def in_last_regime(fleet: Fleet, normals: HealthyBaseline) -> FloatArray:
+def in_last_regime(fleet: Fleet, healthy: HealthyBaseline) -> FloatArray:
     """The varying sensors' readings, as if each unit had always run as at its last one."""
     timeline = fleet.timeline
-    medians = normals.medians(fleet)
+    medians = healthy.medians(fleet)
     shift = medians[last_rows(timeline)[timeline.unit_of_row]] - medians
-    return np.asarray(np.nan_to_num(shift) + fleet.readings[:, normals.columns])
+    return np.asarray(np.nan_to_num(shift) + fleet.readings[:, healthy.columns])
 
 
 def find_drivers(fleet: Fleet, profile: TrainingProfile, due: BoolArray) -> list[list[Driver]]:
     """For each unit, the strongest first."""
-    normals = profile.normals
+    healthy = profile.healthy
     ends = last_rows(fleet.timeline)
-    departures = recent_departures(fleet, ends, normals)
-    added = profile.reliance.contributions(departures)
+    excursions = recent_excursions(fleet, ends, healthy)
+    added = profile.importance.contributions(excursions)
     shares = added / np.maximum(added.sum(axis=1, keepdims=True), 1e-300)
 
     recent = windows(fleet, ends, RECENT_READINGS)
-    readings = in_last_regime(recent, normals)
+    readings = in_last_regime(recent, healthy)
     starts = first_rows(recent.timeline)
     counts = np.add.reduceat(~np.isnan(readings), starts, dtype=np.int64)
     values = np.add.reduceat(np.nan_to_num(readings), starts) / np.maximum(counts, 1)
-    usual = normals.usual[:, normals.scaling.regimes(recent)[last_rows(recent.timeline)]]
+    usual = healthy.quantiles[:, healthy.scaling.regimes(recent)[last_rows(recent.timeline)]]
 
-    least = np.where(due, _OFF_NORMAL_IF_DUE, _OFF_NORMAL)[:, None]
-    shares *= (departures.sum(axis=0) >= least) & (counts > 0) & ~np.isnan(usual[1])
-    shares *= shares >= _MINOR * shares.max(axis=1, keepdims=True, initial=0.0)
+    least = np.where(due, _MIN_Z_IF_DUE, _MIN_Z)[:, None]
+    shares *= (excursions.sum(axis=0) >= least) & (counts > 0) & ~np.isnan(usual[1])
+    shares *= shares >= _MIN_SHARE * shares.max(axis=1, keepdims=True, initial=0.0)
     leading = np.argsort(-shares, axis=1)[:, :MAX_DRIVERS]
     units, ranks = np.nonzero(np.take_along_axis(shares, leading, axis=1))
     sensors = leading[units, ranks]
-    # Readings are held with seven digits; more would be the storage's noise.
+    # Readings are float32, which holds seven digits.
     numbers = np.vstack((values[units, sensors], usual[:, units, sensors])).T.tolist()
     found: list[list[Driver]] = [[] for _ in ends]
     for unit, sensor, each in zip(units.tolist(), sensors.tolist(), numbers, strict=True):
         value, low, normal, high = (float(f"{number:.7g}") for number in each)
-        name = fleet.sensors[normals.columns[sensor]]
+        name = fleet.sensors[healthy.columns[sensor]]
         share = round(float(shares[unit, sensor]), 2)
         found[unit].append(Driver(name, value, normal, (low, high), share))
     return found

@@ -1,4 +1,4 @@
-"""When each unit's life will end and its replacement fall due, and what that adds up to."""
+"""When each unit will fail and be replaced, and the fleet's demand for spares."""
 
 from __future__ import annotations
 
@@ -23,12 +23,12 @@ _MOST_OUTCOMES = 2_000_000
 # The quantiles rest on n lives, so all units share an error of this over sqrt(n) normal scores.
 # That of a median is 1.25; the cells' errors partly cancel.
 _SHARED_ERROR = 1.0
-# The outlook ends where more than this share of the units are beyond what the records followed.
-_MAX_UNFOLLOWED = 0.05
+# The outlook ends where more than this share of the units are beyond the records' follow-up.
+_MAX_BEYOND_FOLLOW_UP = 0.05
 
 
 class Count(Result):
-    """`chance` is that of the range, which is as near to 80 % as whole numbers allow."""
+    """`chance` is the probability of the range: as near to 80 % as whole numbers allow."""
 
     expected: float
     low: int
@@ -52,49 +52,51 @@ class Period(Result):
 
 
 class DemandForecast:
-    """The outcomes of the units that can be judged, at each level of the quantiles.
+    """The outcomes of the units with status "ok", at each level of the quantiles.
 
-    A unit's failure, order and replacement are taken to come early or late together.
+    A unit's failure, order and replacement are comonotonic: early or late together.
     """
 
     def __init__(self, decision: Decision, profile: TrainingProfile) -> None:
         self._decision = decision
-        self._prospects = profile.prospects
+        self._rul = profile.rul
         self._setting = decision.bundle.setting
         self._lead = round(self._setting.wait / self._setting.interval)
-        self.units = units = np.flatnonzero(decision.ok)
-        rows = last_rows(decision.line)[units]
-        cells = self._prospects.cells
-        age = np.where(decision.standing.age_known[units], decision.line.time[rows], np.nan)
+        units = np.flatnonzero(decision.ok)
+        self.units = units
+        rows = last_rows(decision.timeline)[units]
+        cells = self._rul.cells
+        age = np.where(decision.history.age_known[units], decision.timeline.time[rows], np.nan)
         self._cell = cells.of(risk_score(decision.forecast.take(units)), age)
         new = Probabilities(decision.forecast.horizons, profile.new_forecast[None])
         self._new_cell = cells.of(risk_score(new), np.zeros(1))
-        self._silence = np.maximum(decision.today.age[units] - decision.line.time[rows], 0.0)
+        self.since_reading = np.maximum(
+            decision.today.age[units] - decision.timeline.time[rows], 0.0
+        )
 
     def remaining_life(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The median and the range. Beyond the records the lower end is their reach, others NaN."""
+        """The median and the range. Past the follow-up, the low end stops there; others are NaN."""
         # A sample's quantiles lie half a rank inside those that hold for a further unit.
-        tail = max((1 - COVERAGE) / 2 - 0.5 / max(self._prospects.n_lives, 1), 0.01)
+        tail = max((1 - COVERAGE) / 2 - 0.5 / max(self._rul.n_lives, 1), 0.01)
         median, low, high = (
-            self._prospects.remaining_life(self._cell, self._silence, share)
+            self._rul.remaining_life(self._cell, self.since_reading, share)
             for share in (0.5, tail, 1 - tail)
         )
-        reach = np.maximum(self._prospects.life.reach[self._cell] - self._silence, 0.0)
+        follow_up = np.maximum(self._rul.life.follow_up[self._cell] - self.since_reading, 0.0)
         left = ~self._decision.today.past_level[self.units]
-        low = np.where(np.isinf(low), reach, low)
+        low = np.where(np.isinf(low), follow_up, low)
         return _known(np.where(left, median, 0)), low * left, _known(np.where(left, high, 0))
 
     def due_in(self) -> FloatArray:
         """The median time to the decision at or after which it is replaced; NaN if unknown."""
         due = self._outcomes[0][:, _MIDDLE]
-        known = self._followed
-        return np.where(due <= known, due * self._setting.interval, np.nan)
+        return np.where(due <= self._follow_up, due * self._setting.interval, np.nan)
 
     def outlook(self, periods: int) -> list[Period]:
         if not len(self.units):
             return []
-        followed = np.sort(self._followed)[int(_MAX_UNFOLLOWED * len(self.units))]
-        periods = int(min(periods, followed + 1))
+        covered = np.sort(self._follow_up)[int(_MAX_BEYOND_FOLLOW_UP * len(self.units))]
+        periods = int(min(periods, covered + 1))
         interval = self._setting.interval
         replacements, spares = self._simulate(periods)
         return [
@@ -113,32 +115,34 @@ class DemandForecast:
         return self._decision.points.periods_left[self.units]
 
     @cached_property
-    def _followed(self) -> FloatArray:
-        """The last period of which the records tell, for each unit."""
-        table = self._prospects.replace
-        reach = np.where(np.isinf(table.values[:, -1]), table.reach, np.inf)[self._cell]
-        settled = self._decision.wants_replacement[self.units] | (self._latest <= reach + 1)
-        return np.where(settled, np.inf, reach)
+    def _follow_up(self) -> FloatArray:
+        """For each unit, the last period that the training records cover."""
+        table = self._rul.replace
+        follow_up = np.where(np.isinf(table.values[:, -1]), table.follow_up, np.inf)[self._cell]
+        settled = self._decision.wants_replacement[self.units] | (self._latest <= follow_up + 1)
+        return np.where(settled, np.inf, follow_up)
 
     @cached_property
     def _outcomes(self) -> tuple[FloatArray, FloatArray]:
         """The periods of each unit's replacement and of its order, shape (units, levels)."""
         decision = self._decision
         units = self.units
-        prospects = self._prospects
+        rul = self._rul
         replace_now, order_now = (each[units, None] for each in decision.actions)
         signal = decision.signals.replace[units, None]
-        replace = np.where(signal, 0.0, prospects.replace.values[self._cell])
+        replace = np.where(signal, 0.0, rul.replace.values[self._cell])
         order = replace
-        if prospects.order is not None:
-            order = np.where(order_now, 0.0, prospects.order.values[self._cell])
+        if rul.order is not None:
+            order = np.where(order_now, 0.0, rul.order.values[self._cell])
         has_spare = decision.has_spare[units, None]
         if decision.signals.may_wait:
             arrival = decision.ordered + (self._setting.lead_time or 0.0) - decision.today.age
             pending = decision.points.periods_until(arrival)[units, None]
-            wanted = np.where(decision.asked[units, None], pending, np.maximum(pending, order))
+            wanted = np.where(
+                decision.order_signalled[units, None], pending, np.maximum(pending, order)
+            )
             ready = np.where(has_spare, wanted, order + self._lead)
-            failure = self._failure(prospects.life.values[self._cell] - self._silence[:, None])
+            failure = self._failure(rul.life.values[self._cell] - self.since_reading[:, None])
             replace = np.maximum(replace, np.minimum(ready, failure))
         replace, order = self._capped(np.where(replace_now, 0.0, replace), order, self._latest)
         return replace, np.where(has_spare, np.inf, order)
@@ -146,16 +150,16 @@ class DemandForecast:
     @cached_property
     def _successors(self) -> tuple[FloatArray, FloatArray]:
         """The same for a new part, counted from the period in which it is fitted."""
-        prospects = self._prospects
+        rul = self._rul
         setting = self._setting
 
         def of_new(table: Quantiles) -> FloatArray:
             return np.maximum(table.values[self._new_cell], 1.0)
 
-        replace = of_new(prospects.replace)
-        order = of_new(prospects.order or prospects.replace)
+        replace = of_new(rul.replace)
+        order = of_new(rul.order or rul.replace)
         if self._decision.signals.may_wait:
-            failure = np.maximum(self._failure(prospects.life.values[self._new_cell]), 1.0)
+            failure = np.maximum(self._failure(rul.life.values[self._new_cell]), 1.0)
             arrived = order + self._lead
             # A replace signal that is always on leaves its table empty, and so all 1.
             replace = np.maximum(replace, np.minimum(arrived, failure))
@@ -178,7 +182,7 @@ class DemandForecast:
         rng = np.random.default_rng(0)
         n_units = len(self.units)
         draws = int(np.clip(_MOST_OUTCOMES // n_units, _FEWEST_DRAWS, _DRAWS))
-        shared = rng.normal(0, _SHARED_ERROR / np.sqrt(max(self._prospects.n_lives, 1)), draws)
+        shared = rng.normal(0, _SHARED_ERROR / np.sqrt(max(self._rul.n_lives, 1)), draws)
         totals = np.zeros((2, draws * periods), dtype=np.int64)
 
         def levels(draw: IntArray) -> IntArray:

@@ -1,8 +1,8 @@
-"""What followed in the training units from a like risk and age.
+"""The empirical distribution of the remaining useful life (RUL), given the risk and the age.
 
-Models give only the chance of failure within an interval or two. So the training rows are put
-into cells by their out-of-fold risk and their age, and each cell keeps the Kaplan-Meier quantiles
-of what came next. That needs nothing of the model, and lives may enter late or end unseen.
+Models give only the probability of failure within an interval or two. So the training rows are
+binned into cells by their out-of-fold risk and their age, and each cell keeps the Kaplan-Meier
+quantiles of the time that remained. This works for any model, with late entry and censoring.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ LEVELS = ndtr(NORMAL_SCORES)
 
 _MAX_ROWS = 40_000
 _MIN_ROWS = 40
-# From the highest risk down, each band holds this much more than the one before, up to a share.
+# From the highest risk down, each band has this many times the rows of the last, up to a share.
 _GROWTH = 1.2
 _WIDEST = 0.12
 AGE_GROUPS = 4
@@ -73,12 +73,12 @@ class Quantiles:
     """The distribution of a waiting time in each cell.
 
     Attributes:
-        values: Shape (cells, levels); infinite where the records do not reach that level.
-        reach: The longest time that any of a cell's rows was followed.
+        values: Shape (cells, levels); infinite where the records end before that level.
+        follow_up: The longest time that any of a cell's rows was followed.
     """
 
     values: FloatArray
-    reach: FloatArray
+    follow_up: FloatArray
 
     @classmethod
     def fit(cls, cell: IntArray, time: FloatArray, ended: BoolArray, count: int) -> Quantiles:
@@ -101,11 +101,11 @@ class Quantiles:
         found = np.searchsorted(2 * cell + share_ended, 2 * np.arange(count)[:, None] + LEVELS)
         padded = np.append(time, 1.0)
         values = np.where(found < offsets[1:, None], padded[found], np.inf)
-        reach = padded[offsets[1:] - 1]
+        follow_up = padded[offsets[1:] - 1]
         values[sizes == 0] = 1.0
-        reach[sizes == 0] = 1.0
+        follow_up[sizes == 0] = 1.0
         source = np.where(sizes > 0, np.arange(count), bands)
-        return cls(values[source], reach[source])
+        return cls(values[source], follow_up[source])
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +115,7 @@ class RulDistribution:
     Attributes:
         life: The time from a reading to the end of the life.
         replace, order: Given no such signal now, the intervals until one, or until the life ends.
-        n_lives: How many lives were seen to end, which says how sure all this is.
+        n_lives: How many lives were seen to end, which sets the sampling error.
     """
 
     cells: Cells
@@ -126,7 +126,7 @@ class RulDistribution:
 
     @classmethod
     def measure(cls, training: TrainingSet) -> RulDistribution:
-        timeline = training.line
+        timeline = training.timeline
         setting = training.setting
         signals = training.signals
         age = np.where(timeline.age_known[timeline.unit_of_row], timeline.time, np.nan)
@@ -149,13 +149,13 @@ class RulDistribution:
         order = None if signals.order is None else until(signals.order)
         return cls(cells, life, until(signals.replace), order, int(training.ended.sum()))
 
-    def remaining_life(self, cell: IntArray, silence: FloatArray, share: float) -> FloatArray:
-        """A quantile for units that still work `silence` after their reading; perhaps infinite."""
+    def remaining_life(self, cell: IntArray, since_reading: FloatArray, share: float) -> FloatArray:
+        """A quantile, given survival for the time since the reading; perhaps infinite."""
         values = self.life.values[cell]
-        outlived = np.append(0.0, LEVELS)[(values < silence[:, None]).sum(axis=1)]
+        outlived = np.append(0.0, LEVELS)[(values < since_reading[:, None]).sum(axis=1)]
         level = outlived + share * (1 - outlived)
         index = np.searchsorted((LEVELS[1:] + LEVELS[:-1]) / 2, level)
-        return np.asarray(np.maximum(values[np.arange(len(cell)), index] - silence, 0.0))
+        return np.asarray(np.maximum(values[np.arange(len(cell)), index] - since_reading, 0.0))
 
 
 def _sample(flags: BoolArray) -> IntArray:
@@ -181,12 +181,12 @@ def _periods_until(
     signal: BoolArray, points: DecisionPoints, training: TrainingSet
 ) -> tuple[FloatArray, BoolArray]:
     """From each point: the period of the next signal or of the ending, and whether one was seen."""
-    life = training.line.unit_of_row[points.row]
+    life = training.timeline.unit_of_row[points.row]
     interval = points.setting.interval
     hits = np.append(np.flatnonzero(signal[points.row]), len(life))
     following = hits[np.searchsorted(hits, np.arange(len(life)))]
     signalled = following < points.offsets[points.run + 1]
     to_signal = np.round((np.append(points.time, 0.0)[following] - points.time) / interval)
-    left = training.line.end_time[life] - points.time
+    left = training.timeline.end_time[life] - points.time
     to_end = np.maximum(points.periods_until(left) - 1, 0.0)
     return np.where(signalled, to_signal, to_end), signalled | training.ended[life]

@@ -30,7 +30,7 @@ _NORMAL_BAND = "rgba(29, 128, 96, 0.14)"
 class UnitPlots:
     def __init__(self, decision: Decision, unit: int) -> None:
         self._decision = decision
-        timeline = decision.line
+        timeline = decision.timeline
         own = np.arange(*timeline.offsets[unit : unit + 2])
         self._rows: IntArray = evenly(own[::-1], _MAX_POINTS)[::-1]
         self._within = self._rows - own[0]
@@ -43,7 +43,7 @@ class UnitPlots:
     def risk(self) -> Figure:
         """A policy without a threshold shows only at which readings its signal is on."""
         bundle = self._decision.bundle
-        forecast, signals = bundle.apply(self._decision.standing.fleet.select(self._unit))
+        forecast, signals = bundle.apply(self._decision.history.fleet.select(self._unit))
         setting = bundle.setting
         limits = bundle.rule.values
         replacing = limits.get("p_thres", limits.get("p_rep"))
@@ -56,7 +56,7 @@ class UnitPlots:
             curves.append(("order", setting.horizons[-1], ordering, signals.order, ORANGE))
         data = []
         shapes = []
-        notes = []
+        captions = []
         for action, horizon, limit, signal, color in curves:
             risk = forecast.probability(horizon)[self._within]
             hover = [f"{chance(each)} within {horizon:g}" for each in risk]
@@ -68,15 +68,15 @@ class UnitPlots:
             if limit:
                 height = float(odds_of(limit))
                 shapes.append(_level(height, color))
-                notes.append(_caption(f"{action} at {chance(limit)}", height, color))
+                captions.append(_caption(f"{action} at {chance(limit)}", height, color))
         marks_shown = [mark for mark in FEW_MARKS if 0 < mark < 1]
-        return self._figure(data, odds_axis("%", marks_shown), shapes, notes)
+        return self._figure(data, odds_axis("%", marks_shown), shapes, captions)
 
     def sensor(self, driver: Driver) -> Figure:
         profile = self._decision.bundle.profile
         assert profile is not None
-        column = profile.normals.columns.tolist().index(self._fleet.sensors.index(driver.sensor))
-        values = in_last_regime(self._fleet, profile.normals)[self._within, column]
+        column = profile.healthy.columns.tolist().index(self._fleet.sensors.index(driver.sensor))
+        values = in_last_regime(self._fleet, profile.healthy)[self._within, column]
         low, high = driver.normal_range
         band = {"type": "rect", "y0": low, "y1": high, "fillcolor": _NORMAL_BAND, "layer": "below"}
         shapes = [_level(driver.normal, GREEN), _level(0, GREEN) | band | {"line": {"width": 0}}]
@@ -91,7 +91,9 @@ class UnitPlots:
         exact = [float(f"{value:.7g}") if np.isfinite(value) else None for value in values]
         return drawn | {"x": self._x, "y": exact, "connectgaps": True}
 
-    def _figure(self, data: list[Spec], y: Spec, shapes: list[Spec], notes: list[Spec]) -> Figure:
+    def _figure(
+        self, data: list[Spec], y: Spec, shapes: list[Spec], captions: list[Spec]
+    ) -> Figure:
         layout = {
             "height": _HEIGHT,
             "showlegend": False,
@@ -99,7 +101,7 @@ class UnitPlots:
             "xaxis": axis() | {"nticks": 4, "tickangle": 0},
             "yaxis": y,
             "shapes": shapes,
-            "annotations": notes,
+            "annotations": captions,
         }
         return Figure(data, layout)
 

@@ -41,16 +41,15 @@ def render_worklist(worklist: Worklist) -> str:
         cards.append(Card(index, lines[index], panels))
     for index, advice in enumerate(worklist.parts):
         profile = advice.bundle.profile
-        sensors = advice.bundle.sensors
-        figures[f"reliance-{index}"] = importance_figure(
-            profile.sensor_shares(sensors) if profile else {}
-        )
+        shares = profile.sensor_shares(advice.bundle.sensors) if profile else {}
+        figures[f"importance-{index}"] = importance_figure(shares)
     content = {
         "name": ", ".join(part.bundle.name for part in worklist.parts),
         "worklist": worklist,
         "words": words,
-        "timings": list(dict.fromkeys(map(words.timing_line, worklist.parts))),
         "lines": lines,
+        "listed": {place: line for place, line in enumerate(lines) if line.status == "ok"},
+        "apart": {place: line for place, line in enumerate(lines) if line.status != "ok"},
         "cards": cards,
         "drawn": {card.place for card in cards},
         "n_urgent": len(urgent),
@@ -62,4 +61,4 @@ def _plots(advice: Advice, row: int) -> dict[str, Figure]:
     assert advice.decision is not None
     plots = UnitPlots(advice.decision, int(advice.lives[row]))
     sensors = {str(driver): plots.sensor(driver) for driver in advice.drivers[row]}
-    return {"Chance of failure": plots.risk()} | sensors
+    return {"Probability of failure": plots.risk()} | sensors

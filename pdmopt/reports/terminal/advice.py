@@ -14,19 +14,19 @@ _LISTED = (
     *("life_left", "due", "why", "note"),
 )
 _APART = ("unit", "component", "time", "action", "status", "note")
-_TITLES = {"life_left": "life left (80 %)"}
 
 
 def show_worklist(worklist: Worklist) -> None:
     for part in worklist.parts:
         _show_rule(part.bundle, named=worklist.is_combined)
-    for timing in dict.fromkeys(map(words.timing_line, worklist.parts)):
-        say(timing)
+    for line in (*words.assumption_lines(worklist.assumptions), *words.timing_lines(worklist)):
+        say(line)
     lines = words.lines_of(worklist)
     say(f"\n{words.headline(lines)}.", "bold")
     if listed := [line for line in lines if line.status == "ok"]:
         say()
         _show_lines(listed, _LISTED)
+        say(words.legend(listed))
     if apart := [line for line in lines if line.status != "ok"]:
         say("\nSet apart: the data does not show that these are safe.", "bold")
         _show_lines(apart, _APART)
@@ -39,6 +39,8 @@ def show_worklist(worklist: Worklist) -> None:
 
 def show_signals(bundle: Bundle, table: pd.DataFrame) -> None:
     _show_rule(bundle, named=False)
+    for line in words.assumption_lines(bundle.provenance.assumptions):
+        say(line)
     say()
     shown = table.assign(p_fail=table["p_fail"].map(words.probability_text))
     show_table(list(shown.columns), shown.itertuples(index=False), left=len(shown.columns))
@@ -46,11 +48,12 @@ def show_signals(bundle: Bundle, table: pd.DataFrame) -> None:
 
 def _show_rule(bundle: Bundle, *, named: bool) -> None:
     say(f"Rule{f' for {bundle.name}' if named else ''}: {bundle.words}.")
-    for line in words.provenance_lines(bundle.provenance):
-        say(line)
+    say(words.study_line(bundle.provenance))
+    if verdict := bundle.provenance.verdict:
+        say(words.verdict_line(verdict))
 
 
 def _show_lines(lines: list[words.Line], fields: Sequence[str]) -> None:
     used = [name for name in fields if any(getattr(line, name) for line in lines)]
     rows = ([getattr(line, name) for name in used] for line in lines)
-    show_table([_TITLES.get(name, name) for name in used], rows, left=len(used))
+    show_table([words.TITLES.get(name, name) for name in used], rows, left=len(used))
