@@ -27,7 +27,7 @@ Ordered = Mapping[str, object] | Iterable[str]
 
 
 class Advisor:
-    """A tuned model with its rule. `load` returns one, and shows an example.
+    """A tuned model with its rule, as `load` returns it.
 
     Attributes:
         study: The name of the study that tuned it.
@@ -36,6 +36,18 @@ class Advisor:
         policy: The name of the rule's policy.
         thresholds: The policy's tuned thresholds, by name.
         rule: The rule, in words.
+
+    Example:
+        >>> import pdmopt
+        >>> study = {"cp": 100, "cc": 1000, "interval": 10, "model": "kernel", "trials": 1}
+        >>> _ = pdmopt.tune(pdmopt.synthetic_fleet(40, seed=0), study="pumps", **study)
+        >>> _ = pdmopt.export("pumps", "pumps.pdm")
+        >>> advisor = pdmopt.load("pumps.pdm")
+        >>> in_service = pdmopt.synthetic_fleet(2, seed=1).query("time <= 20")
+        >>> advisor.decide(in_service)["action"].tolist()
+        ['keep running', 'keep running']
+        >>> len(advisor.plan(in_service, periods=3)["outlook"])
+        3
     """
 
     def __init__(self, bundle: Bundle, path: str | None = None) -> None:
@@ -129,16 +141,11 @@ def load(path: str | os.PathLike[str], *, models: Sequence[type[Model]] = ()) ->
 
     Example:
         >>> import pdmopt
-        >>> fleet = pdmopt.synthetic_fleet(40, seed=0)
         >>> study = {"cp": 100, "cc": 1000, "interval": 10, "model": "kernel", "trials": 1}
-        >>> result = pdmopt.tune(fleet, study="load-example", **study)
-        >>> _ = pdmopt.export("load-example", "rule.pdm")
-        >>> advisor = pdmopt.load("rule.pdm")
-        >>> in_service = pdmopt.synthetic_fleet(2, seed=1).query("time <= 20")
-        >>> advisor.decide(in_service)["action"].tolist()
-        ['keep running', 'keep running']
-        >>> len(advisor.plan(in_service, periods=3)["outlook"])
-        3
+        >>> _ = pdmopt.tune(pdmopt.synthetic_fleet(40, seed=0), study="fans", **study)
+        >>> _ = pdmopt.export("fans", "fans.pdm")
+        >>> pdmopt.load("fans.pdm").study
+        'fans'
     """
     return Advisor(open_bundle(path, models), os.fspath(path))
 

@@ -27,31 +27,22 @@ from pdmopt.forecasts.task import REVISION, Task
 from pdmopt.models.predictor import Predictor
 from pdmopt.models.registry import Models
 from pdmopt.notices import Notice, notify
-from pdmopt.objectives.decision_points import Signals
 from pdmopt.objectives.setting import Setting
+from pdmopt.objectives.spares import Signals
 from pdmopt.optimizer.problem import Configuration
 from pdmopt.optimizer.rule_text import rule_in_words
 from pdmopt.policies.base import Rule
 from pdmopt.policies.registry import stored_policy
 from pdmopt.records.schema import Schema
 from pdmopt.validation.holdout import Winner
-from pdmopt.validation.verdict import Verdict
 
 
-@dataclass(frozen=True, kw_only=True)
-class Origin:
-    """What a study stores about itself in its bundle; see `Provenance`."""
+class Origin(Provenance):
+    """What a study stores about itself in its bundle."""
 
-    study: str
     layout: Schema
     seed: int
     revision: int
-    verdict: Verdict | None = None
-    notices: tuple[Notice, ...] = ()
-    warnings: tuple[str, ...] = ()
-    assumed_new: bool = False
-    keeps_practice: bool = False
-    refitted: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,8 +92,8 @@ class Bundle:
         except Exception as error:  # a damaged model state may show only when it is used
             raise InputError(
                 f"The model of the study {self.provenance.study!r} fails on these readings "
-                f"({type(error).__name__}: {error}). If the model is your own, give the class that was "
-                "tuned. Otherwise the bundle is damaged: export it again."
+                f"({type(error).__name__}: {error}). If the model is your own, give the class "
+                "that was tuned. Otherwise the bundle is damaged: export it again."
             ) from error
 
 
@@ -136,17 +127,12 @@ def pack_bundle(
         return b""
     predictor = winner.fit.predictor()
     members: list[Any] = predictor.members
-    notices = (*origin.notices, *(Notice("stored_warning", each) for each in origin.warnings))
-    today = {"date": date.today().isoformat(), "notices": notices}
-    provenance = Provenance.model_validate(vars(origin) | today)
-    content = provenance.model_dump() | {
-        "layout": origin.layout.model_dump(),
+    content = origin.model_dump() | {
+        "date": date.today().isoformat(),
         "sensors": train.sensors,
         "setting": asdict(winner.rule.in_service(setting)),
         "model": configuration.model,
         "params": dict(configuration.params),
-        "seed": origin.seed,
-        "revision": origin.revision,
         "horizons": predictor.horizons,
         "calibration": predictor.calibration,
         "count_samples": predictor.count_samples,

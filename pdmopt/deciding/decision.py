@@ -17,8 +17,9 @@ from pdmopt.deciding.training import risk_score
 from pdmopt.fleet.fleet import Timeline
 from pdmopt.fleet.windows import first_rows
 from pdmopt.forecasts.forms import TOLERANCE, Probabilities
-from pdmopt.objectives.decision_points import OneDecision, Signals
+from pdmopt.objectives.decision_points import OneDecision
 from pdmopt.objectives.setting import Setting
+from pdmopt.objectives.spares import Signals, may_replace
 
 
 def slack_of(timeline: Timeline, setting: Setting) -> float:
@@ -64,11 +65,8 @@ class Decision:
 
     @cached_property
     def sampling(self) -> SamplingInterval:
-        return (
-            self.bundle.profile.sampling
-            if self.bundle.profile
-            else SamplingInterval.of(self.timeline)
-        )
+        profile = self.bundle.profile
+        return profile.sampling if profile else SamplingInterval.of(self.timeline)
 
     @cached_property
     def stale(self) -> BoolArray:
@@ -77,7 +75,7 @@ class Decision:
         return (self.today.since_reading > limit + self.slack) & ~self.today.past_level
 
     @cached_property
-    def too_little(self) -> BoolArray:
+    def too_little_history(self) -> BoolArray:
         """The history is too short for any forecast, or to clear a unit with this risk."""
         profile = self.bundle.profile
         if profile is None:
@@ -88,13 +86,13 @@ class Decision:
             # A rule that waits for spares replaces only after its own order signal.
             settled = self.has_spare & self.order_signalled if given.may_wait else self.has_spare
             signals.append(given.order | settled)
-        close = self.history.too_close(profile.history, risk_score(self.forecast), signals)
+        close = self.history.above_risk_limit(profile.history, risk_score(self.forecast), signals)
         # A unit that is replaced today need not be cleared.
         return self.history.too_short | (close & ~self.by_rule[0])
 
     @cached_property
     def ok(self) -> BoolArray:
-        return ~self.stale & (~self.too_little | self.today.past_level)
+        return ~self.stale & (~self.too_little_history | self.today.past_level)
 
     @cached_property
     def points(self) -> OneDecision:
@@ -112,16 +110,7 @@ class Decision:
         """Whether the replace signal is on, with or without a spare."""
         signals = self.signals
         # Its p_rep may be 0, so a spare that the rule never asked for is no reason to replace.
-        return (
-            signals.urgent | (signals.replace & self.order_signalled)
-            if signals.may_wait
-            else signals.replace
-        )
-
-    @cached_property
-    def must_stop(self) -> BoolArray:
-        """The rule usually waits for the spare, but these units are too risky to wait."""
-        return self.signals.urgent & self.signals.may_wait
+        return may_replace(signals, self.order_signalled) if signals.may_wait else signals.replace
 
     @cached_property
     def by_rule(self) -> tuple[BoolArray, BoolArray]:

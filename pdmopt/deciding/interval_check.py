@@ -38,7 +38,8 @@ def interval_warnings(decision: Decision, last_run: str | None) -> Iterator[Noti
             "counts as still on its way.",
             "Give the time of this decision with --now.",
         )
-    if (newest := float(today.since_reading.min())) > decision.sampling.long_gap > 0:
+    newest = float(today.since_reading.min())
+    if newest > decision.sampling.long_gap > 0:
         message = f"The newest reading is {duration(newest, unit)} older than this decision."
         yield Notice("old_readings", message, "Export fresh data.", values={"gap": newest})
     timeline = decision.timeline

@@ -72,7 +72,7 @@ def _reading(decision: Decision, unit: int) -> str:
 
 
 def _history(decision: Decision, unit: int) -> str:
-    if not decision.too_little[unit]:
+    if not decision.too_little_history[unit]:
         return ""
     offsets = decision.timeline.offsets
     count = offsets[unit + 1] - offsets[unit]
@@ -98,7 +98,8 @@ def _spare(decision: Decision, unit: int) -> str:
         return ""
     replace, order = (each[unit] for each in decision.actions)
     wanted = decision.wants_replacement[unit]
-    stop = "; too risky to run until it arrives" if decision.must_stop[unit] and replace else ""
+    must_stop = replace and decision.signals.may_wait and decision.signals.urgent[unit]
+    stop = "; too risky to run until it arrives" if must_stop else ""
     if decision.ordered[unit] == np.inf:
         if replace:
             return f"no spare yet: order one now{stop}"

@@ -59,10 +59,6 @@ class Provenance(Result):
             found.append(_KEEP_PRACTICE)
         return found
 
-    @property
-    def cautions(self) -> list[str]:
-        return texts(self.warnings)
-
     def to_dict(self, *more: Notice) -> dict[str, Any]:
         """As JSON values, with any further warnings."""
         warnings = [*self.warnings, *more]

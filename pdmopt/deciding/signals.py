@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from pdmopt.arrays import BoolArray, IntArray, first_true
+from pdmopt.arrays import BoolArray, IntArray
 from pdmopt.deciding.alerts import find_alerts
 from pdmopt.deciding.bundle import Bundle
 from pdmopt.deciding.decision import slack_of
@@ -16,6 +16,7 @@ from pdmopt.fleet.fleet import Timeline
 from pdmopt.notices import Notice
 from pdmopt.objectives.decision_points import DecisionGrids, OneDecision
 from pdmopt.objectives.setting import Setting
+from pdmopt.objectives.spares import may_replace
 from pdmopt.records.reader import LoadedFleet
 from pdmopt.tables.names import listing
 
@@ -46,28 +47,28 @@ def signals_table(
     slack = slack_of(timeline, setting)
     order = np.zeros(timeline.n_rows, dtype=bool) if signals.order is None else signals.order
     if signals.may_wait:
-        replace = signals.urgent | (replace & spare_arrived(timeline, setting, order))
+        replace = may_replace(signals, spare_arrived(timeline, setting, order))
     # The decision that uses a reading may come later than it, if readings are sparse.
     age = timeline.time.copy()
     grid = DecisionGrids(timeline, setting, (0.0,), slack)
     age[grid.row] = grid.time
     by_age = OneDecision(rows, age, setting, slack)
-    too_old = by_age.too_old
-    nearly = by_age.nearly_too_old
 
     table = pd.DataFrame(
         {
             "unit": np.array(timeline.machines, dtype=object)[timeline.unit_of_row],
             "time": time_column(reading.time_labels(rows), dated=clock.dated),
             "p_fail": forecast.probability(setting.interval),
-            "replace": (replace | too_old).astype(int),
-            "order": (order | nearly).astype(int),
+            "replace": (replace | by_age.too_old).astype(int),
+            "order": (order | by_age.nearly_too_old).astype(int),
         }
     )
     if timeline.n_machines < timeline.n_units:
         table["life"] = np.array(timeline.units, dtype=object)[timeline.unit_of_row]
     if setting.latest_age is not None:
-        table["note"] = np.where(too_old | nearly, latest_age_note(bundle), "")
+        table["note"] = np.where(
+            by_age.too_old | by_age.nearly_too_old, latest_age_note(bundle), ""
+        )
     if now is not None:
         moment = np.full(timeline.n_rows, moment_of(now, clock, "--now"))
         table = table[timeline.time <= clock.ages(moment, timeline.unit_of_row) + slack]
@@ -82,6 +83,7 @@ def spare_arrived(timeline: Timeline, setting: Setting, order: BoolArray) -> Boo
     slack = slack_of(timeline, setting)
     unit = timeline.unit_of_row
     grid = DecisionGrids(timeline, setting, (0.0,), slack)
+    # Complex numbers sort by unit, and then by time.
     keys = unit + 1j * timeline.time
 
     def rows_before(lag: float) -> IntArray:
@@ -96,6 +98,5 @@ def spare_arrived(timeline: Timeline, setting: Setting, order: BoolArray) -> Boo
         earlier = earlier[earlier]
     arrived = ordered[rows_before(setting.wait)]
     # Between sparse readings, a real decision may come a little later and find the spare there.
-    arrival = grid.time_of(first_true(order[grid.row], grid.offsets)) + setting.wait
-    arrived[grid.row] |= grid.last_time >= arrival[grid.run] - slack
+    arrived[grid.row] |= grid.in_stock(grid.first_time(order))
     return arrived

@@ -81,14 +81,16 @@ def in_service(
         message = f"Left out {later} reading(s) after {now_text}."
         notices.append(Notice("readings_after_now", message, values={"count": later}))
 
-    current = np.array([*{timeline.machines[life]: life for life in np.flatnonzero(seen)}.values()])
+    last_life = {timeline.machines[life]: life for life in np.flatnonzero(seen)}
+    current = np.array(list(last_life.values()))
     ended = ~timeline.running & (timeline.end_time <= age + slack)
     past_level = ended & timeline.failed & (reading.schema.fails_at is not None)
     # A part that has crossed the failure level is still installed, so it stays on the list.
     removed = ended & ~past_level
     changed = _unread_parts(reading, current[removed[current]], (seen == 0) & (age >= 0), now)
     current = current[[timeline.machines[life] not in changed for life in current]]
-    if len(gone := current[removed[current]]):
+    gone = current[removed[current]]
+    if len(gone):
         how = "failed" if timeline.failed[gone].all() else "failed or been taken out"
         names = [timeline.machines[life] for life in gone]
         message = f"Left out {len(gone)} unit(s) that have already {how}: {listing(names)}."

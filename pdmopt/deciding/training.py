@@ -12,8 +12,8 @@ from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.fleet.windows import first_rows, last_rows
 from pdmopt.forecasts.forms import Probabilities
 from pdmopt.models.predictor import Predictor
-from pdmopt.objectives.decision_points import Signals
 from pdmopt.objectives.setting import Setting
+from pdmopt.objectives.spares import Signals
 from pdmopt.policies.base import Rule
 
 # Keeps the log-odds of 0 and 1 finite, beyond any that calibration gives.

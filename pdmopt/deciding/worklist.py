@@ -43,7 +43,8 @@ class Worklist:
         apart = table["status"] != "ok"
         action = table["action"].map(ACTIONS.index)
         order = np.lexsort((-table["p_fail"].astype(float).fillna(0), action, apart))
-        machine = pd.factorize((apart.astype(str) + table["unit"].astype(str)).iloc[order])[0]
+        keys = apart.astype(str) + table["unit"].astype(str)
+        machine = pd.factorize(keys.iloc[order])[0]
         return [places[row] for row in order[np.argsort(machine, kind="stable")]]
 
     @cached_property
@@ -51,9 +52,7 @@ class Worklist:
         """With several bundles, the column `component` follows `unit`."""
         if not self.is_combined:
             return self.parts[0].units
-        starts = np.cumsum([0, *(len(part.units) for part in self.parts)])
-        rows = [starts[part] + row for part, row in self.places]
-        return self._stacked.iloc[rows].reset_index(drop=True)
+        return self._stacked.loc[self.places].reset_index(drop=True)
 
     @property
     def warnings(self) -> list[Notice]:
@@ -92,7 +91,7 @@ class Worklist:
         tables = [part.units.assign(component=part.bundle.name) for part in self.parts]
         widest = max((table.columns for table in tables), key=len)
         columns = list(dict.fromkeys(["unit", "component", *widest]))
-        return pd.concat(tables, ignore_index=True)[columns]
+        return pd.concat(tables, keys=range(len(tables)))[columns]
 
 
 def _head(advice: Advice) -> dict[str, Any]:

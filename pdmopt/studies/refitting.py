@@ -1,7 +1,5 @@
 """A bundle whose predictor has learnt from all units, the held-out ones too."""
 
-from dataclasses import replace
-
 from pdmopt.deciding.bundle import measure_profile, pack_bundle
 from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet
@@ -30,7 +28,7 @@ def refit_bundle(evidence: FinishedStudy, fleet: Fleet, models: Models) -> bytes
     fit = problem.fitted(configuration)
     winner = Winner(fitted.rule, fit.forecast(), fit.forecast(), fit)
     origin = origin_of(evidence.name, evidence.plan, evidence.outcome)
-    origin = replace(origin, refitted=True)
+    origin = origin.model_copy(update={"refitted": True})
     setting = plan.setting
     profile = measure_profile(winner, setting, everything, keeps_practice=origin.keeps_practice)
     return pack_bundle(origin, setting, configuration, winner, everything, profile=profile)

@@ -92,7 +92,8 @@ class AsNewDetector:
         new |= _maxima(at_start, early.timeline) <= _CLEARLY_NEW * self.limit
         confirmed = new.copy()
         short = fleet.timeline.end_time <= _SHORT_HISTORY * self.early_life
-        if len(lives := np.flatnonzero(new & short & fleet.timeline.running)):
+        lives = np.flatnonzero(new & short & fleet.timeline.running)
+        if len(lives):
             tested = fleet.select(lives)
             as_new = without_ages(tested, entry=0.0)
             confirmed[lives] = alarms(without_ages(tested)) <= alarms(as_new)

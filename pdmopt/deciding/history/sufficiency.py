@@ -63,7 +63,7 @@ class HistorySufficiency:
     def too_short(self) -> BoolArray:
         return np.asarray(np.diff(self.fleet.timeline.offsets) < self.needed)
 
-    def too_close(
+    def above_risk_limit(
         self, history: HistoryNeeded, score: FloatArray, signals: list[BoolArray]
     ) -> BoolArray:
         """The windows on which one of the `signals` is off, but the risk is above its limit."""

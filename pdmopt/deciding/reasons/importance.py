@@ -62,10 +62,10 @@ class SensorImportance:
         if len(tried):
             slopes[:, tried] = _slopes(training, healthy, ends, excursions[..., tried], tried)
         effects = (excursions * slopes[:, None]).sum(axis=0).mean(axis=0)
-        counts = effects >= _MIN_SHARE * effects.max(initial=0.0)
         if effects.sum() < _MIN_EFFECT:
             return cls(0 * slopes, 0 * effects)
-        return cls(slopes * counts, effects * counts / effects[counts].sum())
+        kept = effects >= _MIN_SHARE * effects.max()
+        return cls(slopes * kept, effects * kept / effects[kept].sum())
 
     def contributions(self, excursions: FloatArray) -> FloatArray:
         """The log-odds that each sensor adds to each unit, shape (units, sensors)."""

@@ -9,7 +9,7 @@ import numpy as np
 from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.deciding.decision import Decision
 from pdmopt.deciding.profile import TrainingProfile
-from pdmopt.deciding.rul.distribution import NORMAL_SCORES, Quantiles
+from pdmopt.deciding.rul.distribution import NORMAL_SCORES, period_of
 from pdmopt.deciding.training import risk_score
 from pdmopt.fleet.windows import last_rows
 from pdmopt.forecasts.forms import Probabilities
@@ -17,12 +17,9 @@ from pdmopt.results import Result
 
 COVERAGE = 0.8
 _MIDDLE = len(NORMAL_SCORES) // 2
-_DRAWS = 2000
-_FEWEST_DRAWS = 200
-_MOST_OUTCOMES = 2_000_000
-# The quantiles rest on n lives, so all units share an error of this over sqrt(n) normal scores.
-# That of a median is 1.25; the cells' errors partly cancel.
-_SHARED_ERROR = 1.0
+_MAX_DRAWS = 2000
+_MIN_DRAWS = 200
+_MAX_OUTCOMES = 2_000_000
 # The outlook ends where more than this share of the units are beyond the records' follow-up.
 _MAX_BEYOND_FOLLOW_UP = 0.05
 
@@ -61,7 +58,7 @@ class DemandForecast:
         self._decision = decision
         self._rul = profile.rul
         self._setting = decision.bundle.setting
-        self._lead = round(self._setting.wait / self._setting.interval)
+        self._spares = decision.points.spares.in_periods()
         units = np.flatnonzero(decision.ok)
         self.units = units
         rows = last_rows(decision.timeline)[units]
@@ -69,23 +66,25 @@ class DemandForecast:
         age = np.where(decision.history.age_known[units], decision.timeline.time[rows], np.nan)
         self._cell = cells.of(risk_score(decision.forecast.take(units)), age)
         new = Probabilities(decision.forecast.horizons, profile.new_forecast[None])
-        self._new_cell = cells.of(risk_score(new), np.zeros(1))
-        self.since_reading = np.maximum(
+        self._new_cell = cells.of(risk_score(new), np.zeros(1))[0]
+        self._since_reading = np.maximum(
             decision.today.age[units] - decision.timeline.time[rows], 0.0
         )
+        self._latest = decision.points.periods_left[units]
 
-    def remaining_life(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The median and the range. Past the follow-up, the low end stops there; others are NaN."""
+    def remaining_life(self) -> FloatArray:
+        """Rows of median, low and high. Beyond the follow-up, low is capped and others are NaN."""
         # A sample's quantiles lie half a rank inside those that hold for a further unit.
         tail = max((1 - COVERAGE) / 2 - 0.5 / max(self._rul.n_lives, 1), 0.01)
         median, low, high = (
-            self._rul.remaining_life(self._cell, self.since_reading, share)
+            self._rul.remaining_life(self._cell, self._since_reading, share)
             for share in (0.5, tail, 1 - tail)
         )
-        follow_up = np.maximum(self._rul.life.follow_up[self._cell] - self.since_reading, 0.0)
-        left = ~self._decision.today.past_level[self.units]
+        follow_up = np.maximum(self._rul.life.follow_up[self._cell] - self._since_reading, 0.0)
+        working = ~self._decision.today.past_level[self.units]
         low = np.where(np.isinf(low), follow_up, low)
-        return _known(np.where(left, median, 0)), low * left, _known(np.where(left, high, 0))
+        times = np.where(working, [median, low, high], 0.0)
+        return np.where(np.isinf(times), np.nan, times)
 
     def due_in(self) -> FloatArray:
         """The median time to the decision at or after which it is replaced; NaN if unknown."""
@@ -111,10 +110,6 @@ class DemandForecast:
         ]
 
     @cached_property
-    def _latest(self) -> FloatArray:
-        return self._decision.points.periods_left[self.units]
-
-    @cached_property
     def _follow_up(self) -> FloatArray:
         """For each unit, the last period that the training records cover."""
         table = self._rul.replace
@@ -136,53 +131,37 @@ class DemandForecast:
             order = np.where(order_now, 0.0, rul.order.values[self._cell])
         has_spare = decision.has_spare[units, None]
         if decision.signals.may_wait:
-            arrival = decision.ordered + (self._setting.lead_time or 0.0) - decision.today.age
-            pending = decision.points.periods_until(arrival)[units, None]
-            wanted = np.where(
-                decision.order_signalled[units, None], pending, np.maximum(pending, order)
-            )
-            ready = np.where(has_spare, wanted, order + self._lead)
-            failure = self._failure(rul.life.values[self._cell] - self.since_reading[:, None])
-            replace = np.maximum(replace, np.minimum(ready, failure))
-        replace, order = self._capped(np.where(replace_now, 0.0, replace), order, self._latest)
+            remaining = rul.life.values[self._cell] - self._since_reading[:, None]
+            stop = np.maximum(period_of(remaining, decision.points), replace)
+            # A spare that the rule has not asked for is used only after the rule's order signal.
+            unasked = has_spare & ~decision.order_signalled[units, None]
+            replace = np.where(unasked, np.maximum(replace, order), replace)
+            ordered = (decision.ordered - decision.today.age)[units, None] / self._setting.interval
+            replace = self._spares.replace_time(replace, np.where(has_spare, ordered, order), stop)
+        replace = np.where(replace_now, 0.0, replace)
+        replace, order = self._spares.with_latest_age(replace, order, self._latest[:, None])
         return replace, np.where(has_spare, np.inf, order)
 
     @cached_property
     def _successors(self) -> tuple[FloatArray, FloatArray]:
         """The same for a new part, counted from the period in which it is fitted."""
         rul = self._rul
-        setting = self._setting
-
-        def of_new(table: Quantiles) -> FloatArray:
-            return np.maximum(table.values[self._new_cell], 1.0)
-
-        replace = of_new(rul.replace)
-        order = of_new(rul.order or rul.replace)
+        replace = np.maximum(rul.replace.values[self._new_cell], 1.0)
+        order = np.maximum((rul.order or rul.replace).values[self._new_cell], 1.0)
         if self._decision.signals.may_wait:
-            failure = np.maximum(self._failure(rul.life.values[self._new_cell]), 1.0)
-            arrived = order + self._lead
+            failure = period_of(rul.life.values[self._new_cell], self._decision.points)
             # A replace signal that is always on leaves its table empty, and so all 1.
-            replace = np.maximum(replace, np.minimum(arrived, failure))
-        latest = max(np.floor((setting.latest_age or np.inf) / setting.interval), 1.0)
-        replace, order = self._capped(replace, order, np.array([latest]))
-        return replace[0], order[0]
-
-    def _failure(self, remaining: FloatArray) -> FloatArray:
-        return np.maximum(self._decision.points.periods_until(remaining) - 1, 0.0)
-
-    def _capped(
-        self, replace: FloatArray, order: FloatArray, latest: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
-        replace = np.minimum(replace, latest[:, None])
-        by_age = np.maximum(latest - self._lead, 0.0)[:, None]
-        return replace, np.minimum(np.minimum(order, by_age), replace)
+            replace = self._spares.replace_time(replace, order, np.maximum(failure, replace))
+        latest = np.floor((self._setting.latest_age or np.inf) / self._setting.interval)
+        return self._spares.with_latest_age(replace, order, max(latest, 1.0))
 
     def _simulate(self, periods: int) -> tuple[IntArray, IntArray]:
         """The running totals of replacements and of orders, shape (draws, periods)."""
         rng = np.random.default_rng(0)
         n_units = len(self.units)
-        draws = int(np.clip(_MOST_OUTCOMES // n_units, _FEWEST_DRAWS, _DRAWS))
-        shared = rng.normal(0, _SHARED_ERROR / np.sqrt(max(self._rul.n_lives, 1)), draws)
+        draws = int(np.clip(_MAX_OUTCOMES // n_units, _MIN_DRAWS, _MAX_DRAWS))
+        # The quantiles rest on n lives, so all units share an error of 1 / sqrt(n) normal scores.
+        shared = rng.normal(0, 1 / np.sqrt(max(self._rul.n_lives, 1)), draws)
         totals = np.zeros((2, draws * periods), dtype=np.int64)
 
         def levels(draw: IntArray) -> IntArray:
@@ -207,10 +186,6 @@ class DemandForecast:
             times = [fitted + each[level] for each in self._successors]
         replacements, orders = totals.reshape(2, draws, periods).cumsum(axis=2)
         return replacements, orders
-
-
-def _known(values: FloatArray) -> FloatArray:
-    return np.where(np.isinf(values), np.nan, values)
 
 
 def _count(totals: IntArray) -> Count:

@@ -12,11 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from pdmopt.arrays import BoolArray, FloatArray, IntArray, offsets_of
+from pdmopt.arrays import BoolArray, FloatArray, IntArray
 from pdmopt.deciding.training import TrainingSet
 from pdmopt.forecasts.forms import TOLERANCE
 from pdmopt.objectives.decision_points import DecisionGrids, DecisionPoints
 from pdmopt.objectives.ledger import phase_shifts
+from pdmopt.survival.kaplan_meier import quantiles_by_group
 
 # Even steps of the normal quantile, which resolve the rare outcomes that add up over a fleet.
 NORMAL_SCORES = np.linspace(-3.5, 3.5, 141)
@@ -83,29 +84,15 @@ class Quantiles:
     @classmethod
     def fit(cls, cell: IntArray, time: FloatArray, ended: BoolArray, count: int) -> Quantiles:
         """A row also counts in its band's cell. An empty cell is as its band, or else all 1."""
-        bands = np.arange(count) - np.arange(count) % (AGE_GROUPS + 1)
+        cells = np.arange(count)
+        bands = cells - cells % (AGE_GROUPS + 1)
         split = np.flatnonzero(cell != bands[cell])
         rows = np.concatenate((np.arange(len(cell)), split))
-        cell = np.concatenate((bands[cell], cell[split]))
-        order = np.lexsort((~ended[rows], time[rows], cell))
-        cell = cell[order]
-        time = time[rows[order]]
-        ended = ended[rows[order]]
-
-        sizes = np.bincount(cell, minlength=count)
-        offsets = offsets_of(sizes)
-        at_risk = offsets[cell + 1] - np.arange(len(cell))
-        logs = np.append(0.0, np.cumsum(np.log(np.maximum(1 - ended / at_risk, 1e-9))))
-        share_ended = -np.expm1(logs[1:] - logs[offsets[cell]])
-        # With the cell added, one rising key serves all cells in one search.
-        found = np.searchsorted(2 * cell + share_ended, 2 * np.arange(count)[:, None] + LEVELS)
-        padded = np.append(time, 1.0)
-        values = np.where(found < offsets[1:, None], padded[found], np.inf)
-        follow_up = padded[offsets[1:] - 1]
-        values[sizes == 0] = 1.0
-        follow_up[sizes == 0] = 1.0
-        source = np.where(sizes > 0, np.arange(count), bands)
-        return cls(values[source], follow_up[source])
+        groups = np.concatenate((bands[cell], cell[split]))
+        values, follow_up = quantiles_by_group(groups, time[rows], ended[rows], count, LEVELS)
+        source = np.where(np.isnan(follow_up), bands, cells)
+        values[np.isnan(values)] = 1.0
+        return cls(values[source], np.nan_to_num(follow_up[source], nan=1.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,5 +175,10 @@ def _periods_until(
     signalled = following < points.offsets[points.run + 1]
     to_signal = np.round((np.append(points.time, 0.0)[following] - points.time) / interval)
     left = training.timeline.end_time[life] - points.time
-    to_end = np.maximum(points.periods_until(left) - 1, 0.0)
+    to_end = period_of(left, points)
     return np.where(signalled, to_signal, to_end), signalled | training.ended[life]
+
+
+def period_of(delay: FloatArray, points: DecisionPoints) -> FloatArray:
+    """The period in which an event so far ahead falls, counted from 0."""
+    return np.maximum(points.spares.periods_until(delay) - 1, 0.0)
