@@ -1,6 +1,7 @@
 import io
 import json
 import zipfile
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 
 import pdmopt
+from pdmopt.api.deciding import open_bundle
 from pdmopt.archive import pack, unpack, write_atomically
 from pdmopt.deciding.bundle import provenance_of
 from pdmopt.deciding.signals import spare_arrived
@@ -59,6 +61,7 @@ def cost_rate_of(signals, policy):
 
 @pytest.mark.filterwarnings("ignore::pdmopt.PdmoptWarning")
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.slow
 def test_every_model_and_policy_decides_from_its_bundle_as_it_was_scored(
     model, tmp_path, monkeypatch
 ):
@@ -84,11 +87,9 @@ def test_every_model_and_policy_decides_from_its_bundle_as_it_was_scored(
 
 @pytest.fixture(scope="module")
 def bundles(tmp_path_factory):
+    """Gives the path of a policy's bundle, which is tuned when it is first needed."""
     folder = tmp_path_factory.mktemp("bundles")
-    return {
-        p: exported(folder, policy=p, folds=5)[1]
-        for p in ("threshold", "order", "order-wait", "order-stop")
-    }
+    return cache(lambda policy: exported(folder, policy=policy, folds=5)[1])
 
 
 def in_service(**life_left):
@@ -101,7 +102,7 @@ def in_service(**life_left):
 
 
 def test_the_list_starts_with_the_most_urgent_unit(bundles):
-    table = pdmopt.load(bundles["threshold"]).decide(in_service(a=120, b=0, c=39))
+    table = pdmopt.load(bundles("threshold")).decide(in_service(a=120, b=0, c=39))
     assert table.unit.tolist() == ["b", "c", "a"]
     assert table.action.tolist() == ["replace", "keep running", "keep running"]
 
@@ -122,15 +123,16 @@ def test_the_list_starts_with_the_most_urgent_unit(bundles):
 def test_spares_already_ordered_are_taken_into_account(bundles, policy, ago, action, note):
     data = in_service(worn=0, young=120)
     ordered = {} if ago is None else {"worn": data.time.max() - ago}
-    table = pdmopt.load(bundles[policy]).decide(data, ordered=ordered)
+    table = pdmopt.load(bundles(policy)).decide(data, ordered=ordered)
     assert table[["action", "note"]].to_numpy().tolist() == [[action, note], ["keep running", ""]]
 
 
 def test_a_spare_that_the_rule_never_asked_for_does_not_cause_a_replacement(bundles):
-    table = pdmopt.load(bundles["order-wait"]).decide(in_service(young=120), ordered={"young": 1})
+    table = pdmopt.load(bundles("order-wait")).decide(in_service(young=120), ordered={"young": 1})
     assert table[["action", "note"]].to_numpy().tolist() == [["keep running", "spare in stock"]]
 
 
+@pytest.mark.slow
 def test_a_stop_shows_in_the_signals_as_it_was_scored(tmp_path):
     result, path = exported(tmp_path, "blend", "order-stop")
     signals = pdmopt.load(path).decide(HELD, all_rows=True)
@@ -152,7 +154,7 @@ def test_waiting_shows_in_the_signals_on_every_phase():
 
 
 def test_strange_readings_failed_units_and_unknown_orders_are_pointed_out(bundles):
-    advisor, data = pdmopt.load(bundles["order"]), in_service(a=30, b=60)
+    advisor, data = pdmopt.load(bundles("order")), in_service(a=30, b=60)
     with pytest.warns(pdmopt.PdmoptWarning, match="'flow' is far outside.*'b'"):
         advisor.decide(data.assign(flow=data.flow.mask(data.unit == "b", 500)))
     with pytest.warns(pdmopt.PdmoptWarning, match="already failed"):
@@ -167,8 +169,8 @@ def test_strange_readings_failed_units_and_unknown_orders_are_pointed_out(bundle
 
 def test_unit_names_stay_text_in_csv_and_on_the_terminal(bundles, cli):
     in_service(**{"=1+1": 9, "[red]x\x1b[2J": 9}).to_parquet("units.parquet")
-    assert "\n'=1+1," in cli("decide", bundles["threshold"], "units.parquet", "--csv")[1]
-    shown = cli("decide", bundles["threshold"], "units.parquet")[1]
+    assert "\n'=1+1," in cli("decide", bundles("threshold"), "units.parquet", "--csv")[1]
+    shown = cli("decide", bundles("threshold"), "units.parquet")[1]
     assert "[red]x" in shown and "\x1b" not in shown
 
 
@@ -180,10 +182,17 @@ def stored_keys(state):
 
 def test_the_profile_is_stored_under_the_released_keys(bundles):
     released = unpack("bundle", RELEASED.read_bytes(), "it")["profile"]
-    written = unpack("bundle", bundles["threshold"].read_bytes(), "it")["profile"]
+    written = unpack("bundle", bundles("threshold").read_bytes(), "it")["profile"]
     # Only a rule that orders has this table.
     released["prospects"]["order"] = None
     assert stored_keys(written) == stored_keys(released)
+
+
+@pytest.mark.parametrize("path", sorted(RELEASED.parent.glob("*.pdm")), ids=lambda path: path.stem)
+def test_a_released_profile_opens_whole(path):
+    stored = unpack("bundle", path.read_bytes(), "it")["profile"]
+    opened = open_bundle(path, ()).profile.get_state()
+    np.testing.assert_equal(unpack("x", pack("x", {"profile": opened}), "it")["profile"], stored)
 
 
 def test_the_warnings_of_an_older_bundle_become_notices():
@@ -231,7 +240,7 @@ def pickled(name, content):
     ],
 )
 def test_a_spoilt_bundle_is_refused(bundles, tmp_path, spoil, message):
-    (tmp_path / "bad.pdm").write_bytes(spoil(bundles["threshold"].read_bytes()))
+    (tmp_path / "bad.pdm").write_bytes(spoil(bundles("threshold").read_bytes()))
     with pytest.raises(pdmopt.InputError, match=message):
         pdmopt.load(tmp_path / "bad.pdm")
 

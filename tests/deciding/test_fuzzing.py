@@ -63,6 +63,7 @@ def gives_a_list(data):
 
 
 @pytest.mark.filterwarnings("ignore::pdmopt.PdmoptWarning", "ignore::RuntimeWarning")
+@pytest.mark.slow
 def test_a_changed_bundle_gives_a_list_or_an_input_error(bundle):
     content, rng = unpack("bundle", bundle("order-wait").read_bytes(), "it"), random.Random(0)
     content["members"] = content["members"][:1]
@@ -71,7 +72,8 @@ def test_a_changed_bundle_gives_a_list_or_an_input_error(bundle):
 
 
 @pytest.mark.filterwarnings("ignore::pdmopt.PdmoptWarning")
-def test_so_does_one_with_changed_bytes(bundle):
+@pytest.mark.slow
+def test_changed_bytes_give_a_list_or_an_input_error(bundle):
     data, rng = bundle("ages").read_bytes(), random.Random(0)
     for _ in range(30):
         # The end of a zip file is its directory, which no checksum guards.

@@ -1,55 +1,35 @@
 """No unit gets an all-clear that its data does not support."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pdmopt
+from benchmarks import deciding as benchmark
 from benchmarks.deciding import START, advisor_for, cut_at, wearing_fleet, with_dates
 from pdmopt.api.deciding import Advisor, open_bundle
 from pdmopt.notices import texts
-from tests.deciding.fleets import ENDS, LIVES, before_failure, last, named
+from tests.deciding.fleets import (
+    ENDS,
+    FORMAT_1,
+    LIVES,
+    FirstReadingModel,
+    before_failure,
+    last,
+    named,
+)
 from tests.support import ORDERING
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdmopt.PdmoptWarning")
-OLD = Path(__file__).parents[1] / "formats" / "1"
 
 
 def until_today(frame):
     return with_dates(frame, ending_together=True)
 
 
-class Baseline:
-    """A user's model that takes the first reading that it is given for the unit's normal."""
-
-    name = "baseline"
-
-    def __init__(self, params, task):
-        pass
-
-    @staticmethod
-    def suggest(space):
-        return {}
-
-    def fit(self, fleet):
-        pass
-
-    def predict(self, fleet):
-        line, values = fleet.timeline, fleet.readings[:, fleet.sensors.index("vibration")]
-        rise = np.nan_to_num(values - values[line.offsets[line.unit_of_row]])
-        return pdmopt.Point(100 * np.exp(-rise.astype(float)))
-
-    def get_state(self):
-        return {}
-
-    def set_state(self, state):
-        pass
-
-
-class ByAge(Baseline):
+class ByAge(FirstReadingModel):
     name = "by-age"
 
     def predict(self, fleet):
@@ -74,6 +54,7 @@ def stopping():
 
 
 @pytest.mark.parametrize("readings", [1, 10, 30])
+@pytest.mark.slow
 def test_a_window_does_not_let_a_failing_unit_wait_for_its_spare(stopping, readings):
     advisor, fleet = stopping
     ages = fleet.groupby("unit").time.max() - 7
@@ -101,7 +82,7 @@ def test_whole_histories_with_dates_count_from_new(bundle, days):
 
 
 def test_a_model_that_needs_the_first_readings_takes_no_window(tmp_path):
-    advisor = advisor_for(wearing_fleet(40, seed=2), model=Baseline)
+    advisor = advisor_for(wearing_fleet(40, seed=2), model=FirstReadingModel)
     assert set(advisor.decide(before_failure(100)).status) == {"ok"}
     listed = advisor.decide(last(before_failure(2), 20))
     assert set(listed.status) == {"too_little_history"} and "keep running" not in set(listed.action)
@@ -225,7 +206,7 @@ def test_a_faulty_sensor_is_named_with_its_unit(bundle, spoil, code, said):
 
 
 def test_an_old_bundle_gets_the_checks_that_it_can_support():
-    advisor, fleet = pdmopt.load(OLD / "kernel.pdm"), pd.read_csv(OLD / "fleet.csv")
+    advisor, fleet = pdmopt.load(FORMAT_1 / "kernel.pdm"), pd.read_csv(FORMAT_1 / "fleet.csv")
     whole = advisor.plan(fleet)
     assert {unit["status"] for unit in whole["units"]} == {"ok"}
     assert (whole["verdict"], whole["outlook"], whole["units"][0]["rul"]) == (None, [], None)
@@ -265,3 +246,14 @@ def test_uneven_readings_differ_from_the_study_only_if_most_gaps_do(bundle, time
     # The median gap is 2 in both, and the study's is 1.
     notices = pdmopt.load(bundle("ages")).plan(LIVES[LIVES.time.isin(times)])["notices"]
     assert ("sampling_interval_differs" in [each["code"] for each in notices]) == warned
+
+
+def test_engines_cut_to_their_last_30_cycles(data_dir):
+    train, test = (benchmark.cmapss(f"{name}_FD001") for name in ("train", "test"))
+    rul = pd.Series(np.loadtxt(data_dir / "cmapss/RUL_FD001.txt.gz"), index=range(1, 101))
+    cleared, same, _ = benchmark.window_outcome(advisor_for(train), test, rul, 30, dated=False)
+    assert cleared == 0 and same >= 0.9
+    advisor = advisor_for(benchmark.with_dates(train))
+    # In 10 cycles, one failing engine reads like a new one.
+    for cycles in (10, 30):
+        assert benchmark.window_outcome(advisor, test, rul, cycles, dated=True)[0] == 0

@@ -73,6 +73,7 @@ def scored(bundle, fleet):
 
 @pytest.mark.parametrize("dated", [False, True], ids=["numbers", "dates"])
 @pytest.mark.parametrize(("seed", "readings"), [(0, "dense"), (1, "sparse"), (2, "irregular")])
+@pytest.mark.slow
 def test_decide_takes_the_decisions_that_were_scored(seed, readings, dated, tmp_path, storage):
     frame = recorded(readings, seed)
     history = as_dates(frame) if dated else frame

@@ -23,6 +23,7 @@ def renamed(path, study):
     return f"{study}.pdm"
 
 
+@pytest.mark.slow
 def test_the_verdict_travels_with_the_bundle(cli):
     noise = wearing_fleet(30, seed=0)[["unit", "time", "speed", "voltage"]]
     noise = noise[noise.time <= noise.unit.map(lambda unit: 6 * unit)]
@@ -63,6 +64,7 @@ def test_the_columns_and_fields_of_the_release_come_first(bundle, cli):
 
 
 @pytest.mark.parametrize("flags", [["--csv"], ["--json"], []])
+@pytest.mark.slow
 def test_any_id_is_printed_under_any_code_page(bundle, tmp_path, flags):
     named(**{"ポンプ1": 2, "Zürich": 90}).to_csv(tmp_path / "today.csv", index=False)
     command = [*PDMOPT, "decide", bundle("ages"), tmp_path / "today.csv", *flags]
