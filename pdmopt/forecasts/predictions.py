@@ -12,7 +12,7 @@ from pdmopt.arrays import FloatArray
 from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Timeline
 from pdmopt.forecasts.forms import TOLERANCE, Forecast, Lognormal, Point, Probabilities, Samples
-from pdmopt.notices import Notice
+from pdmopt.notices import Notice, notify
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.layouts import columns
 from pdmopt.records.layouts.rows import merge_duplicates, per_unit, sort_rows
@@ -66,7 +66,7 @@ def read_predictions(
     rows = sort_rows(units, times)
     forecast = form.build(merge_duplicates(table, rows, form.values, form.names, records.describe))
     lives = lives_of(records, end_time, read_outcomes(table, rows), machines)
-    columns.emit_warnings(table)
+    notify(*table.notices)
     return Timeline(**vars(lives), offsets=rows.offsets, time=times[rows.kept]), forecast
 
 

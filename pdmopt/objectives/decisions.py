@@ -7,7 +7,7 @@ import numpy as np
 from pdmopt.arrays import FloatArray
 from pdmopt.errors import InputError
 from pdmopt.fleet.lives import Lives
-from pdmopt.notices import Notice
+from pdmopt.notices import Notice, notify
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.layouts import columns
 from pdmopt.records.layouts.rows import Rows
@@ -62,7 +62,7 @@ def read_decisions(source: Source, options: ReadOptions) -> Decisions:
         replace_time=_times_or_never(records, replacement)[rows],
         order_time=_times_or_never(records, order)[rows] if order else None,
     )
-    columns.emit_warnings(table)
+    notify(*table.notices)
     return decisions
 
 

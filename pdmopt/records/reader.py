@@ -14,7 +14,6 @@ from pdmopt.options.reading import ReadOptions
 from pdmopt.records.events.failure_level import FailureLevel
 from pdmopt.records.events.logs import Log, open_logs
 from pdmopt.records.layouts import columns
-from pdmopt.records.layouts.channels import Wanted
 from pdmopt.records.layouts.joins import AuxiliaryTable, assign_joins, open_joins, read_join
 from pdmopt.records.layouts.long_table import Tags, split_tags
 from pdmopt.records.layouts.readings_table import ReadingsTable, read_readings_table
@@ -26,6 +25,7 @@ from pdmopt.records.lives.segmentation import segment_lives
 from pdmopt.records.notes import installation_notes, layout_notes, lives_notes
 from pdmopt.records.results.spare_orders import read_orders
 from pdmopt.records.schema import Schema
+from pdmopt.records.sensors.channels import Wanted
 from pdmopt.records.stored_schema import STORED_OPTIONS, apply_schema, require_endings
 from pdmopt.tables import Source, Table, read_table
 from pdmopt.tables.names import bare, folded
@@ -211,7 +211,7 @@ def _read(
     )
     tables = [table, *(aux.table for aux in joined)]
     notices = tuple(dict.fromkeys(notice for each in tables for notice in each.notices))
-    dropped = {k: v for join in joins for k, v in join.sheet.readings.dropped.items()}
+    dropped = {k: v for join in joins for k, v in join.parsed.readings.dropped.items()}
     dropped |= parsed.readings.dropped
     dates = [n for n in dropped for each in tables if n in each.columns and each.holds_dates(n)]
     notes = (

@@ -40,7 +40,7 @@ def is_date(text: str) -> bool:
     return parts is not None and any(pattern.fullmatch(parts["day"]) for pattern in patterns)
 
 
-def is_clock(text: str) -> bool:
+def is_time_of_day(text: str) -> bool:
     return _TIME_OF_DAY.fullmatch(text[:LONGEST_VALUE]) is not None
 
 

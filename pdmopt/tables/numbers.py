@@ -33,13 +33,13 @@ class AmbiguousNumberError(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
-    """A column as numbers. `stray` marks cells of other text; those and empty cells are NaN."""
+    """A column as numbers. `unparsed` marks cells of other text; those and empty cells are NaN."""
 
     values: FloatArray
-    stray: BoolArray
+    unparsed: BoolArray
 
 
-def readings_of(text: str) -> dict[str, float]:
+def possible_values(text: str) -> dict[str, float]:
     """The value of `text` under each decimal mark that fits it. Empty if it is not a number."""
     if len(text) > LONGEST_VALUE:
         return {}
@@ -69,13 +69,13 @@ def readings_of(text: str) -> dict[str, float]:
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark, by majority of the cells that fit only one; None without such cells."""
-    votes = [next(iter(found)) for found in map(readings_of, cells) if len(found) == 1]
+    votes = [next(iter(found)) for found in map(possible_values, cells) if len(found) == 1]
     return max(".,", key=votes.count) if votes else None
 
 
 def parse_number(text: str, mark: str | None) -> float | None:
     """None if `text` is not a number. The decimal `mark` decides an ambiguous one."""
-    found = readings_of(text)
+    found = possible_values(text)
     if len(set(found.values())) < 2:
         return next(iter(found.values()), None)
     if mark is None and "," in text:
@@ -94,7 +94,7 @@ def parse_numbers(cells: pa.ChunkedArray, mark: str | None) -> Numbers:
     except pa.ArrowInvalid:
         plain = _is_plain(cells, mark)
         values = _convert(cells, plain, mark)
-    stray = np.zeros(len(cells), dtype=bool)
+    unparsed = np.zeros(len(cells), dtype=bool)
     rows = np.flatnonzero(~plain.fill_null(True).to_numpy())
     if len(rows):
         rest = cells.take(rows).combine_chunks().dictionary_encode()
@@ -106,8 +106,8 @@ def parse_numbers(cells: pa.ChunkedArray, mark: str | None) -> Numbers:
             for text in spellings
         ]
         values[rows] = np.array(parsed, dtype=np.float64)[codes]
-        stray[rows] = np.array([value is None for value in parsed])[codes]
-    return Numbers(values, stray)
+        unparsed[rows] = np.array([value is None for value in parsed])[codes]
+    return Numbers(values, unparsed)
 
 
 def _is_plain(cells: pa.ChunkedArray, mark: str | None) -> pa.ChunkedArray:

@@ -9,9 +9,9 @@ from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.errors import InputError
 from pdmopt.notices import Notice
 from pdmopt.records.events.vocabulary import typed
-from pdmopt.records.layouts.channels import Readings
 from pdmopt.records.layouts.readings_table import ReadingsTable
 from pdmopt.records.layouts.roles import failure_words
+from pdmopt.records.sensors.channels import Readings
 from pdmopt.tables.names import bare, folded
 
 _RUL_NAMES = ("rul", "ttf", "remaining", "tofailure", "timeleft", "lifeleft")

@@ -10,9 +10,9 @@ import numpy as np
 from pdmopt.errors import InputError
 from pdmopt.notices import Notice
 from pdmopt.records.events.vocabulary import FAILED
-from pdmopt.records.layouts.channels import Channel
 from pdmopt.records.layouts.histories import Histories
 from pdmopt.records.lives.intervals import LifeIntervals
+from pdmopt.records.sensors.channels import Channel
 from pdmopt.tables.names import listing
 
 _FORM = re.compile(r"(.*[^<>=\s])\s*([<>])(=?)\s*([^<>=]+)", re.DOTALL)

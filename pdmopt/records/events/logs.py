@@ -185,7 +185,7 @@ def _time_columns(log: Table, parsed: ReadingsTable, unit: str | None) -> tuple[
 
 def _holds_clocks(log: Table, column: str) -> bool:
     sample = log.sample(column)
-    return bool(sample) and all(map(dates.is_clock, sample))
+    return bool(sample) and all(map(dates.is_time_of_day, sample))
 
 
 def _of_component(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from pdmopt.options.reading import ReadOptions
 from pdmopt.tables.names import bare, folded
-from pdmopt.tables.numbers import MISSING_MARKS, readings_of
+from pdmopt.tables.numbers import MISSING_MARKS, possible_values
 
 # What a row or a log entry says of its part. Of two marks at one time, the higher one counts.
 EMPTY, WORKING, REPAIR, REPLACED, FAILED = range(-1, 4)
@@ -64,7 +64,7 @@ def marks_of(texts: Sequence[str], options: ReadOptions, *, survival: bool) -> l
     yes, no = (WORKING, FAILED) if survival else (FAILED, WORKING)
 
     def answer(word: str) -> int | None:
-        number = next(iter(readings_of(word).values()), None)
+        number = next(iter(possible_values(word).values()), None)
         # "F" is false beside "T", and a failure beside the "S" of a suspension.
         if word == "f":
             return FAILED if "s" in words else no if "t" in words else None

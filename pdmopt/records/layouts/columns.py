@@ -9,7 +9,6 @@ import pyarrow.compute as pc
 
 from pdmopt.arrays import IntArray
 from pdmopt.errors import InputError, suggestion
-from pdmopt.notices import notify
 from pdmopt.tables import Table
 from pdmopt.tables.files.selection import unit_of_file
 from pdmopt.tables.names import (
@@ -98,10 +97,6 @@ def repeats_the_file_name(table: Table, column: str) -> bool:
         return False
     own_value = len(table.labels(column)[0]) == len(table.files) or bare(column) == "unit"
     return own_value and not _varies_within_a_file(table, column)
-
-
-def emit_warnings(table: Table) -> None:
-    notify(*table.notices)
 
 
 def read_units(table: Table, column: str | None) -> Units:

@@ -14,7 +14,6 @@ from pdmopt.errors import InputError
 from pdmopt.options.reading import ReadOptions, source_names
 from pdmopt.records.events.vocabulary import typed
 from pdmopt.records.layouts import auxiliary
-from pdmopt.records.layouts.channels import Channel, Wanted
 from pdmopt.records.layouts.histories import Histories
 from pdmopt.records.layouts.long_table import Tags, split_tags
 from pdmopt.records.layouts.readings_table import ANY_TIME, ReadingsTable, read_readings_table
@@ -24,6 +23,7 @@ from pdmopt.records.layouts.times import read_like_times
 from pdmopt.records.lives.intervals import LifeIntervals
 from pdmopt.records.lives.resampling import Grid
 from pdmopt.records.schema import Joined, Schema
+from pdmopt.records.sensors.channels import Channel, Wanted
 from pdmopt.tables import Table
 from pdmopt.tables.names import EVENT_NAMES, FAILURE_TIME_NAMES, TIME_NAMES, bare, folded, listing
 
@@ -47,36 +47,36 @@ class Join:
     """A table of --join that has been read.
 
     Attributes:
-        own_track: For each track of the main table, the track in this one, or -1.
+        matching_track: For each track of the main table, the track in this one, or -1.
     """
 
-    sheet: ReadingsTable
+    parsed: ReadingsTable
     layout: Joined
-    own_track: IntArray
+    matching_track: IntArray
 
     def at(self, name: str, track: IntArray, time: FloatArray) -> Float32Array:
         """A sensor's latest value at or before each time."""
-        channel = self.sheet.readings.channel(name)
+        channel = self.parsed.readings.channel(name)
         return self._latest(channel.rows, channel.values, track, time).astype(np.float32)
 
     def gather(self, name: str, grid: Grid, intervals: LifeIntervals) -> Float32Array:
         """A sensor on a grid: its latest value, or for events their count in each period."""
-        channel = self.sheet.readings.channel(name)
+        channel = self.parsed.readings.channel(name)
         track = intervals.track[grid.life]
         if not channel.counted:
             return self.at(name, track, grid.time)
-        own = self.sheet.histories
+        own = self.parsed.histories
         keys = sort_keys(own.track[channel.rows], own.time[channel.rows])
         is_first = np.diff(grid.life, prepend=-1) != 0
         after = np.where(is_first, intervals.since[grid.life], np.roll(grid.time, 1))
-        before = np.searchsorted(keys, sort_keys(self.own_track[track], after), "right")
-        until = np.searchsorted(keys, sort_keys(self.own_track[track], grid.time), "right")
+        before = np.searchsorted(keys, sort_keys(self.matching_track[track], after), "right")
+        until = np.searchsorted(keys, sort_keys(self.matching_track[track], grid.time), "right")
         return (until - before).astype(np.float32)
 
     def installed(self, histories: Histories) -> FloatArray | None:
         """The date of installation at each row of the readings, if this table has it."""
-        column = self.sheet.roles.installed
-        own = self.sheet.histories
+        column = self.parsed.roles.installed
+        own = self.parsed.histories
         if column is None:
             return None
         fix = "choose another column with --installed-col"
@@ -87,8 +87,8 @@ class Join:
     def _latest(
         self, rows: IntArray, values: np.ndarray, track: IntArray, time: FloatArray
     ) -> FloatArray:
-        own = self.sheet.histories
-        track = self.own_track[track]
+        own = self.parsed.histories
+        track = self.matching_track[track]
         time = time if self.layout.time_col else np.full(len(time), np.inf)
         keys = sort_keys(own.track[rows], own.time[rows])
         latest = np.searchsorted(keys, sort_keys(track, time), "right") - 1
@@ -169,7 +169,7 @@ def read_join(source: AuxiliaryTable, main: ReadingsTable, taken: set[str]) -> J
     sensors = _new_sensors(joined, taken)
     fields: dict[str, Any] = joined.layout.model_dump() | {"time_col": time}
     layout = Joined(**fields, name=source.name, sensors=tuple(sensors))
-    return Join(joined, layout, _own_tracks(joined, histories))
+    return Join(joined, layout, _matching_tracks(joined, histories))
 
 
 def _time_column(
@@ -222,7 +222,7 @@ def _new_sensors(joined: ReadingsTable, taken: set[str]) -> list[str]:
     return sensors
 
 
-def _own_tracks(joined: ReadingsTable, histories: Histories) -> IntArray:
+def _matching_tracks(joined: ReadingsTable, histories: Histories) -> IntArray:
     """Match the machines. A table without ids, such as the weather, applies to all of them."""
     table = joined.histories.table
     own = joined.histories.machines

@@ -20,7 +20,7 @@ from pdmopt.records.layouts.rows import Rows
 from pdmopt.records.schema import Columns
 from pdmopt.tables import Table, limits
 from pdmopt.tables.names import EVENT_NAMES, UNIT_NAMES, bare, combinations, folded, listing
-from pdmopt.tables.numbers import readings_of
+from pdmopt.tables.numbers import possible_values
 from pdmopt.tables.table import is_text
 
 _TAG_NAMES = combinations(
@@ -160,7 +160,7 @@ def _one_tag_per_machine(table: Table, tags: IntArray) -> bool:
 
 def _holds_numbers(table: Table, column: str) -> bool:
     is_numeric = not is_text(table.columns[column]) and not table.holds_dates(column)
-    return is_numeric or any(map(readings_of, table.sample(column)))
+    return is_numeric or any(map(possible_values, table.sample(column)))
 
 
 def _determines(keys: IntArray, values: IntArray) -> bool:

@@ -11,7 +11,6 @@ from pdmopt.errors import InputError
 from pdmopt.records.events.event_column import Events, read_events
 from pdmopt.records.events.vocabulary import EMPTY, FAILED, REPLACED, WORKING
 from pdmopt.records.layouts import columns
-from pdmopt.records.layouts.channels import Readings, Wanted, add_codes, add_tags, read_columns
 from pdmopt.records.layouts.columns import Units
 from pdmopt.records.layouts.histories import Histories, tracks_if_ages_restart
 from pdmopt.records.layouts.long_table import Tags, advice_if_long
@@ -19,6 +18,7 @@ from pdmopt.records.layouts.roles import Roles
 from pdmopt.records.layouts.rows import merge_duplicates, sort_rows
 from pdmopt.records.layouts.times import Times, read_like_times, read_reading_times
 from pdmopt.records.schema import Columns
+from pdmopt.records.sensors.channels import Readings, Wanted, add_codes, add_tags, read_columns
 from pdmopt.tables import Table
 from pdmopt.tables.numbers import tidy
 

@@ -58,7 +58,7 @@ class Roles:
         return set(filter(None, astuple(self)))
 
     @property
-    def tell_endings(self) -> bool:
+    def has_endings(self) -> bool:
         return bool(self.event or self.failure_time or self.rul)
 
 

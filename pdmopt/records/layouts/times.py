@@ -93,11 +93,11 @@ def _read_times(
     if table.holds_dates(column):
         return _read_dates(table, column, usual_order, fix)
     sample = table.sample(column)
-    if sample and all(map(dates.is_clock, sample)):
+    if sample and all(map(dates.is_time_of_day, sample)):
         return _read_dates(_with_day(table, column), column, usual_order, fix)
     numbers = table.exact_numbers(column)
     # The bound is well above Unix time in nanoseconds, and well below an overflow.
-    bad = numbers.stray | (np.abs(numbers.values) > 1e30)
+    bad = numbers.unparsed | (np.abs(numbers.values) > 1e30)
     if bad.any():
         raise _not_a_time(table, column, int(bad.argmax()), "a number or a date", fix)
     values = numbers.values

@@ -11,7 +11,6 @@ from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.notices import Notice
 from pdmopt.records.events.vocabulary import FAILED, REPLACED, WORKING, count_of
-from pdmopt.records.layouts.channels import Readings
 from pdmopt.records.layouts.histories import Histories
 from pdmopt.records.layouts.joins import Join
 from pdmopt.records.layouts.times import Clock, choose_origin, may_be_a_shared_clock
@@ -20,6 +19,7 @@ from pdmopt.records.lives.intervals import NEW_STEPS, LifeIntervals, life_ids, n
 from pdmopt.records.lives.resampling import Grid
 from pdmopt.records.lives.segmentation import Segmentation
 from pdmopt.records.schema import Schema
+from pdmopt.records.sensors.channels import Readings
 from pdmopt.tables import limits
 from pdmopt.tables.names import listing, natural_key
 

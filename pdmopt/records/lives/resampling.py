@@ -18,11 +18,11 @@ from pdmopt.arrays import (
 )
 from pdmopt.errors import InputError
 from pdmopt.records.durations import parse_duration
-from pdmopt.records.layouts.channels import Channel, Readings
 from pdmopt.records.layouts.histories import Histories
 from pdmopt.records.layouts.rows import changes
 from pdmopt.records.layouts.times import Times
 from pdmopt.records.lives.intervals import LifeIntervals
+from pdmopt.records.sensors.channels import Channel, Readings
 from pdmopt.tables import dates, limits
 
 # Weeks end with Sunday, and 5 January 1970 was a Monday.

@@ -23,8 +23,6 @@ from pdmopt.records.events.failure_level import FailureLevel, end_at_level
 from pdmopt.records.events.logs import Log, read_logs
 from pdmopt.records.events.pairing import Tolerances, beyond_follow_up, merge_endings
 from pdmopt.records.events.vocabulary import FAILED, REPAIR, REPLACED, WORKING, typed
-from pdmopt.records.layouts.channels import Channel
-from pdmopt.records.layouts.event_codes import is_named_like_a_code
 from pdmopt.records.layouts.histories import Histories
 from pdmopt.records.layouts.joins import Join, joined_channel
 from pdmopt.records.layouts.readings_table import ReadingsTable
@@ -32,6 +30,8 @@ from pdmopt.records.layouts.times import read_like_times
 from pdmopt.records.lives.intervals import LifeIntervals, split_at_endings
 from pdmopt.records.notes import log_notes, report_late_entries, report_repairs
 from pdmopt.records.schema import Schema
+from pdmopt.records.sensors.channels import Channel
+from pdmopt.records.sensors.event_codes import is_named_like_a_code
 from pdmopt.tables.names import folded, listing
 from pdmopt.tables.numbers import tidy
 
@@ -147,7 +147,7 @@ def _is_event_table(parsed: ReadingsTable) -> bool:
 def _has_endings(parsed: ReadingsTable) -> bool:
     options = parsed.histories.table.options
     return bool(
-        parsed.roles.tell_endings or options.failures or options.replacements or options.fails_at
+        parsed.roles.has_endings or options.failures or options.replacements or options.fails_at
     )
 
 
@@ -205,7 +205,7 @@ def _failure_times(parsed: ReadingsTable, column: str, *, is_rul: bool) -> Float
         return histories.rows.highest(read_like_times(table, column, histories.times, fix))
     if column in table.columns:
         numbers = table.exact_numbers(column)
-        if (bad := numbers.stray | (np.abs(numbers.values) > _LONGEST_RUL)).any():
+        if (bad := numbers.unparsed | (np.abs(numbers.values) > _LONGEST_RUL)).any():
             row = int(bad.argmax())
             raise InputError(
                 f"Column {column!r} has {table.shown(column, row)} on {table.where(row)}, which "

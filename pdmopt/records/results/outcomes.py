@@ -78,7 +78,7 @@ def _entry(records: Records, end: FloatArray) -> FloatArray:
         )
     numbers = table.exact_numbers(column)
     rule = "It must be the age at which the life came under observation, or empty if unknown."
-    records.refuse(column, numbers.stray | np.isinf(numbers.values) | (numbers.values < 0), rule)
+    records.refuse(column, numbers.unparsed | np.isinf(numbers.values) | (numbers.values < 0), rule)
     entry = per_unit(table, column, tidy(numbers.values), records.units)
     records.refuse(column, (entry > end)[records.units.of_row], "That is after the life's end.")
     return entry

@@ -16,7 +16,7 @@ from pdmopt.notices import Notice
 from pdmopt.options.reading import ReadOptions
 from pdmopt.tables import dates, limits
 from pdmopt.tables.names import TIME_NAMES, UNIT_NAMES, bare, clean, folded
-from pdmopt.tables.numbers import readings_of
+from pdmopt.tables.numbers import possible_values
 from pdmopt.tables.table import Table, is_text
 
 HEAD_ROWS = 120
@@ -56,7 +56,9 @@ def is_value(cell: str) -> bool:
     """Whether a cell is a number, a date or a time of day."""
     if _PLAIN_NUMBER.fullmatch(cell):
         return True
-    return len(cell) < 50 and bool(readings_of(cell) or dates.is_date(cell) or dates.is_clock(cell))
+    return len(cell) < 50 and bool(
+        possible_values(cell) or dates.is_date(cell) or dates.is_time_of_day(cell)
+    )
 
 
 def known_names(options: ReadOptions) -> frozenset[str]:

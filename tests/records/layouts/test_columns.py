@@ -20,6 +20,12 @@ def test_ids_are_text_in_natural_order(read):
     assert read(text).fleet.timeline.units == ("1E5", "2", "007", "10", "NA", "P2", "P10")
 
 
+def test_ids_that_differ_only_in_case_stay_apart_with_a_warning(read):
+    reading = read("unit,time,x\nP1,1,0\np1,1,0\n")
+    assert reading.fleet.timeline.units == ("P1", "p1")
+    assert "'P1' and 'p1' differ only in case" in reading.warnings[0]
+
+
 def test_usual_names_are_recognised_and_reported(read):
     reading = read("Machine ID,Cycles (n),x\n1,1,0\n")
     assert reading.notes[0] == "Unit: column 'Machine ID'. Time: column 'Cycles (n)'."

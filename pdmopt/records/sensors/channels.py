@@ -10,18 +10,18 @@ import numpy as np
 from pdmopt.arrays import Float32Array, IntArray
 from pdmopt.records.events.event_column import is_understood
 from pdmopt.records.layouts import columns
-from pdmopt.records.layouts.event_codes import code_rows, coded_columns
 from pdmopt.records.layouts.long_table import Tags
 from pdmopt.records.layouts.roles import Roles
 from pdmopt.records.layouts.rows import Rows, merge_duplicates
-from pdmopt.records.layouts.sensors import (
+from pdmopt.records.schema import Columns
+from pdmopt.records.sensors.conversion import (
     Sensors,
     find_sensors,
     match_sensors,
     missing_sensors,
     sensors_by_column,
 )
-from pdmopt.records.schema import Columns
+from pdmopt.records.sensors.event_codes import code_rows, coded_columns
 from pdmopt.tables import Table
 from pdmopt.tables.names import EVENT_NAMES, FAILURE_TIME_NAMES, bare, folded
 

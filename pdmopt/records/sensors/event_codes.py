@@ -3,10 +3,10 @@
 import numpy as np
 
 from pdmopt.arrays import IntArray
-from pdmopt.records.layouts.sensors import MAX_CATEGORIES, category_labels, warn_of_unseen
+from pdmopt.records.sensors.conversion import MAX_CATEGORIES, category_labels, warn_of_unseen
 from pdmopt.tables import Table
 from pdmopt.tables.names import bare, natural_key
-from pdmopt.tables.numbers import readings_of
+from pdmopt.tables.numbers import possible_values
 
 # Codes beyond the most frequent ones share the sensor `column=other`.
 MOST_CODES = 100
@@ -29,7 +29,9 @@ def coded_columns(table: Table, names: list[str], *, joined: bool) -> list[str]:
     """
     names = [name for name in names if not table.holds_dates(name)]
     samples = {name: table.sample(name) for name in names}
-    words = [name for name, cells in samples.items() if cells and not any(map(readings_of, cells))]
+    words = [
+        name for name, cells in samples.items() if cells and not any(map(possible_values, cells))
+    ]
 
     def is_coded(name: str) -> bool:
         if name in words:

@@ -11,7 +11,7 @@ from pdmopt.arrays import Float32Array, IntArray
 from pdmopt.errors import InputError
 from pdmopt.tables import Table, dates, limits
 from pdmopt.tables.names import closest_or, folded, listing, natural_key
-from pdmopt.tables.numbers import MISSING_MARKS, Numbers, readings_of
+from pdmopt.tables.numbers import MISSING_MARKS, Numbers, possible_values
 from pdmopt.tables.table import is_text
 
 MAX_CATEGORIES = 20
@@ -132,12 +132,12 @@ def _add_column(sensors: Sensors, table: Table, column: str) -> str | None:
         sensors.values[column] = cells
         return None
     sample = table.sample(column)
-    if table.holds_dates(column) or (sample and all(map(dates.is_clock, sample))):
+    if table.holds_dates(column) or (sample and all(map(dates.is_time_of_day, sample))):
         return "holds dates or times of day"
-    is_free_text = len(set(sample)) > 2 * MAX_CATEGORIES and not any(map(readings_of, sample))
+    is_free_text = len(set(sample)) > 2 * MAX_CATEGORIES and not any(map(possible_values, sample))
     if not is_free_text:
         numbers = table.numbers(column)
-        if np.isnan(numbers.values).all() and not numbers.stray.any():
+        if np.isnan(numbers.values).all() and not numbers.unparsed.any():
             return "empty"
         if _is_numeric(cells, numbers):
             sensors.values[column] = _readings(table, column, numbers)
@@ -163,16 +163,16 @@ def _add_column(sensors: Sensors, table: Table, column: str) -> str | None:
 def _is_numeric(cells: pa.ChunkedArray, numbers: Numbers) -> bool:
     """Whether a column is mostly numbers, or varied numbers and a few words such as "Bad"."""
     known = numbers.values[~np.isnan(numbers.values)] if is_text(cells) else numbers.values
-    if len(known) >= numbers.stray.sum():
+    if len(known) >= numbers.unparsed.sum():
         return True
-    n_words = pc.count_distinct(cells.filter(numbers.stray)).as_py()
+    n_words = pc.count_distinct(cells.filter(numbers.unparsed)).as_py()
     return bool(n_words <= 5 and len(np.unique(known)) > 2 * n_words)
 
 
 def _readings(table: Table, column: str, numbers: Numbers) -> Float32Array:
     with np.errstate(over="ignore"):
         readings = numbers.values.astype(np.float32)
-    if (bad := numbers.stray | np.isinf(readings)).any():
+    if (bad := numbers.unparsed | np.isinf(readings)).any():
         row = int(bad.argmax())
         table.add_notice(
             "unreadable_cells",

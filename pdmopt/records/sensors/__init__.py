@@ -1,0 +1,1 @@
+"""Turn columns, tags and event codes into sensors."""
