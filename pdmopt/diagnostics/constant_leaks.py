@@ -53,11 +53,12 @@ def copies_lifetime(values: FloatArray, lifetimes: FloatArray, starts: FloatArra
     fits = [(lifetimes, _MULTIPLE_RESIDUAL if is_multiple else _LINEAR_RESIDUAL)]
     fits += [(curve, _CURVED_RESIDUAL) for curve in curves]
     most = _OF_START_RESIDUAL * unexplained(values, starts) - 1e-12
-    return any(
-        (residual := unexplained(values, source)) < min(limit, most)
-        and betainc(len(values) / 2 - 1, 0.5, residual) < _SIGNIFICANCE
-        for source, limit in fits
-    )
+    for source, limit in fits:
+        residual = unexplained(values, source)
+        p_value = betainc(len(values) / 2 - 1, 0.5, residual)
+        if residual < min(limit, most) and p_value < _SIGNIFICANCE:
+            return True
+    return False
 
 
 def copies_ending(first_values: FloatArray, failed: BoolArray) -> bool:

@@ -139,16 +139,16 @@ def _step_at_failure(fleet: Fleet, lag: int) -> DataQualityIssue | None:
     rows = _last_rows(fleet.timeline, lag)
     if len(rows) < _FEWEST_FAILURES:
         return None
-    steps = {
-        sensor: levels
-        for index, sensor in enumerate(fleet.sensors)
-        if (levels := _step(fleet.readings[rows, index].astype(np.float64), lag))
-    }
+    steps = {}
+    for index, sensor in enumerate(fleet.sensors):
+        if levels := _step(fleet.readings[rows, index].astype(np.float64), lag):
+            steps[sensor] = levels
     if not steps:
         return None
-    (sensor, (before, after)), *others = steps.items()
+    sensor, *others = steps
+    before, after = steps[sensor]
     what = f"{sensor!r} steps from about {before:.4g} to {after:.4g}"
-    what += f" (and {listing(name for name, _ in others)} with it)" if others else ""
+    what += f" (and {listing(others)} with it)" if others else ""
     values = {"sensor": sensor, "before": before, "after": after, "lag": lag}
     if lag == 0:
         message = (
@@ -169,10 +169,9 @@ def _last_rows(timeline: Timeline, lag: int) -> IntArray:
     """The last rows of the lives that have a reading at their failure; shape (lives, rows)."""
     last = timeline.offsets[1:] - 1
     back = np.arange(_CHANGES_COMPARED + 1 + lag, -1, -1)
-    at_failure = timeline.failed & np.isclose(
-        timeline.time[last], timeline.end_time, rtol=1e-9, atol=0
-    )
-    return np.asarray(last[at_failure & (np.diff(timeline.offsets) > back[0])][:, None] - back)
+    read_at_end = np.isclose(timeline.time[last], timeline.end_time, rtol=1e-9, atol=0)
+    chosen = timeline.failed & read_at_end & (np.diff(timeline.offsets) > back[0])
+    return np.asarray(last[chosen, None] - back)
 
 
 def _step(values: FloatArray, lag: int) -> tuple[float, float] | None:

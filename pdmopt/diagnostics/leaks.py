@@ -77,9 +77,9 @@ def find_leaks(fleet: Fleet, keep: Sequence[str] = (), level: str | None = None)
     timeline = fleet.timeline
     sample = _sample_rows(timeline)
     kept = {name.strip().casefold() for name in keep}
-    columns = dict(
-        zip(fleet.sensors, fleet.readings[sample.rows].T.astype(np.float64), strict=True)
-    )
+    readings = fleet.readings[sample.rows].astype(np.float64)
+    columns = dict(zip(fleet.sensors, readings.T, strict=True))
+    first_readings = fleet.readings[timeline.offsets[:-1]].astype(np.float64)
     defining = next((x for name, x in columns.items() if level and bare(name) == bare(level)), None)
     leaks = {}
     for index, (sensor, values) in enumerate(columns.items()):
@@ -87,9 +87,7 @@ def find_leaks(fleet: Fleet, keep: Sequence[str] = (), level: str | None = None)
             continue
         if reason := _leak_reason(values, sample, timeline):
             leaks[sensor] = reason
-        elif copies_ending(
-            fleet.readings[timeline.offsets[:-1], index].astype(float), timeline.failed
-        ):
+        elif copies_ending(first_readings[:, index], timeline.failed):
             leaks[sensor] = "gives away which units fail"
     for sensor in [name for name in leaks if "=" in name]:
         group = [name for name in columns if name.startswith(sensor.partition("=")[0] + "=")]
@@ -110,24 +108,20 @@ def _has_failures(timeline: Timeline) -> bool:
 
 def _sample_rows(timeline: Timeline) -> _Sample:
     # With too few failures to compare, a leak still shows against the end of observation.
-    lives = (
-        np.flatnonzero(timeline.failed) if _has_failures(timeline) else np.arange(timeline.n_units)
-    )
+    lives = np.flatnonzero(timeline.failed | (not _has_failures(timeline)))
     lives = lives[np.linspace(0, len(lives) - 1, min(len(lives), _MOST_LIVES)).astype(np.int64)]
     picks = [np.empty(0, dtype=np.int64)]
-    for life in lives:
-        length = timeline.offsets[life + 1] - timeline.offsets[life]
+    for each in lives:
+        length = timeline.offsets[each + 1] - timeline.offsets[each]
         # Evenly spread, plus ever closer to the end, where a label of a short horizon changes.
         back = np.append(np.linspace(1, length, _ROWS_PER_LIFE), np.geomspace(1, length, 10))
-        picks.append(timeline.offsets[life + 1] - np.unique(np.round(back).astype(np.int64))[::-1])
+        picks.append(timeline.offsets[each + 1] - np.unique(np.round(back).astype(np.int64))[::-1])
     rows = np.concatenate(picks)
-    unit_of_row = timeline.unit_of_row[rows]
+    life = timeline.unit_of_row[rows]
     age = timeline.time[rows]
-    lifetime = timeline.end_time[unit_of_row]
-    elapsed = age - timeline.time[timeline.offsets[unit_of_row]]
-    return _Sample(
-        rows, unit_of_row, age, lifetime - age, lifetime, elapsed, timeline.entry[unit_of_row]
-    )
+    lifetime = timeline.end_time[life]
+    elapsed = age - timeline.time[timeline.offsets[life]]
+    return _Sample(rows, life, age, lifetime - age, lifetime, elapsed, timeline.entry[life])
 
 
 def _is_same_sensor(values: FloatArray, level: FloatArray) -> bool:
@@ -150,22 +144,18 @@ def _leak_reason(values: FloatArray, sample: _Sample, timeline: Timeline) -> str
         return "gives away each unit's failure time"
     if _is_counter(values, sample, timeline):
         return None
-    levels = np.unique(values)
-    if _follows(_ranks(values), sample, sample.remaining, _REMAINING_RESIDUAL):
-        few = len(levels) <= _MOST_CLASSES
+    few = len(np.unique(values)) <= _MOST_CLASSES
+    ranks = _ranks(values)
+    if _follows(ranks, sample, sample.remaining, _REMAINING_RESIDUAL):
         return "is a label made from the remaining life" if few else "follows the remaining life"
     # With several lives per machine, no history was cut short, so a countdown is not their RUL.
     may_be_cut = timeline.n_machines == timeline.n_units
     if _is_capped_remaining(values, sample) or (may_be_cut and _counts_down(values, sample)):
         return "follows the remaining life"
-    share = np.divide(
-        sample.age, sample.lifetime, out=np.ones(len(values)), where=sample.lifetime > 0
-    )
-    if _follows(_ranks(values), sample, share, _SHARE_RESIDUAL) or _runs_to_one_value(
-        values, sample
-    ):
+    share = np.divide(sample.age, sample.lifetime, np.ones(len(values)), where=sample.lifetime > 0)
+    if _follows(ranks, sample, share, _SHARE_RESIDUAL) or _runs_to_one_value(values, sample):
         return "follows the share of life used"
-    if len(levels) <= _MOST_CLASSES and _is_class_label(values, sample):
+    if few and _is_class_label(values, sample):
         return "is a label made from the remaining life"
     return None
 
@@ -266,9 +256,8 @@ def _is_lifetime(values: FloatArray, sample: _Sample) -> bool:
     means, deviations = sample.demeaned(values)
     within = deviations.var()
     trend = 1 - unexplained(deviations, sample.demeaned(sample.age)[1])
-    if within > _CONSTANT_NOISE * values.var() or (
-        within > 1e-12 * values.var() and trend > _CONSTANT_TREND
-    ):
+    drifts = within > 1e-12 * values.var() and trend > _CONSTANT_TREND
+    if drifts or within > _CONSTANT_NOISE * values.var():
         return False
     first = np.unique(sample.life, return_index=True)[1]
     lifetimes = sample.lifetime[first]

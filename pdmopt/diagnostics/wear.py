@@ -91,9 +91,8 @@ class WearIndex:
         units, ranks = ranks_at_end(timeline, wear, np.flatnonzero(timeline.running))
         if chance_of_such_ranks(ranks) >= UNMARKED_CHANCE:
             return None
-        usual = float(
-            np.median(wear[timeline.offsets[units[ranks >= np.quantile(ranks, 0.75)] + 1] - 1])
-        )
+        most_worn = units[ranks >= np.quantile(ranks, 0.75)]
+        usual = float(np.median(wear[timeline.offsets[most_worn + 1] - 1]))
         return _OF_USUAL_WEAR * usual if usual > _WORN_AT_END else None
 
 

@@ -6,18 +6,12 @@ from string import ascii_lowercase
 from pdmopt.errors import InputError
 from pdmopt.notices import Notice, notify
 
-# Far beyond any use, and still finite in milliseconds.
-_LONGEST = 1e100
 _SECONDS = {
-    name: seconds
-    for names, seconds in (
-        (("s", "sec", "second", "seconds"), 1),
-        (("min", "mins", "minute", "minutes"), 60),
-        (("h", "hr", "hrs", "hour", "hours"), 3600),
-        (("d", "day", "days"), 86400),
-        (("w", "wk", "week", "weeks"), 7 * 86400),
-    )
-    for name in names
+    **dict.fromkeys(("s", "sec", "second", "seconds"), 1),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
+    **dict.fromkeys(("d", "day", "days"), 86400),
+    **dict.fromkeys(("w", "wk", "week", "weeks"), 7 * 86400),
 }
 
 
@@ -34,7 +28,8 @@ def parse_duration(value: float | str, *, flag: str, dated: bool) -> float:
         number = float(digits)
     except ValueError:
         number = math.nan
-    if not abs(number) < _LONGEST or (unit and unit not in _SECONDS):
+    # 1e100 is far beyond any use, and still finite in milliseconds.
+    if not abs(number) < 1e100 or (unit and unit not in _SECONDS):
         raise InputError(
             f"{flag} {value} is not a length of time. Give a number such as 10, or for data with "
             "dates a number with s, min, h, d or w, such as 7d."

@@ -15,7 +15,6 @@ from pdmopt.records.lives.intervals import before_the_readings
 from pdmopt.records.schema import Schema
 from pdmopt.tables.names import bare, listing
 
-_MOST_NAMED = 3
 _INSTALLED_WORDS = ("install", "commission", "fitted", "inservice")
 
 
@@ -60,7 +59,7 @@ def lives_notes(schema: Schema, lives: Lives) -> list[str]:
             f"is unknown ({unknown}). If those parts were new at time 0, give --time-origin zero."
         )
     elif lives.age_known.any() and not lives.age_known.all():
-        notes.append(f"The start of {unknown} is unknown, so time counts from the first reading.")
+        notes.append(f"For {unknown} with no start on record, ages count from the first reading.")
     return notes
 
 
@@ -76,22 +75,23 @@ def log_notes(
     histories: Histories, endings: Endings, n_repeats: int, tolerances: Tolerances
 ) -> list[str]:
     options = histories.table.options
-    logged = (endings.sources & LOGS) > 0
     if not (options.failures or options.replacements):
         return []
-    failed = logged & (endings.kind == FAILED)
+    failed = endings.logged & (endings.kind == FAILED)
     whose = f" of {listing(options.component)}" if options.component else ""
-    replacements = count_of((logged & ~failed).sum(), "replacement")
+    replacements = count_of((endings.logged & ~failed).sum(), "replacement")
     notes = [f"The logs hold {count_of(failed.sum(), 'failure')} and {replacements}{whose}."]
     if both := int(((endings.sources & LOGS) == LOGS).sum()):
-        near = f"{tolerances.pairing / histories.times.scale:.3g}{' days' * histories.times.dated}"
+        near = f"{tolerances.pairing / histories.times.scale:.3g}"
+        near += " days" if histories.times.dated else ""
         notes.append(
             f"A replacement within {near} of a failure, or before the next reading, is its repair "
             f"and is not counted again ({count_of(both, 'failure')})."
         )
     if n_repeats:
         notes.append(f"Merged {count_of(n_repeats, 'repeated entry', 'repeated entries')}.")
-    if (early := logged & before_the_readings(histories, endings)).any():
+    early = endings.logged & before_the_readings(histories, endings)
+    if early.any():
         notes.append(
             "Log entries from before a machine's first reading only give the age of its part: "
             f"{_examples(histories, endings, early)}."
@@ -102,14 +102,14 @@ def log_notes(
 def report_late_entries(
     histories: Histories, endings: Endings, beyond: BoolArray, notes: list[str]
 ) -> None:
-    logged = (endings.sources & LOGS) > 0
-    if (late := logged & ~beyond & (endings.time > histories.until[endings.track])).any():
+    late = endings.logged & ~beyond & (endings.time > histories.until[endings.track])
+    if late.any():
         notes.append(
             "Log entries shortly after a machine's last reading still end that life: "
             f"{_examples(histories, endings, late)}."
         )
-    if (beyond := beyond & logged).any():
-        count = int(beyond.sum())
+    beyond = beyond & endings.logged
+    if count := int(beyond.sum()):
         message = (
             f"Left out {count_of(count, 'log entry', 'log entries')} from after the machine's "
             f"last reading: {_examples(histories, endings, beyond)}."
@@ -120,7 +120,7 @@ def report_late_entries(
 
 
 def _examples(histories: Histories, endings: Endings, chosen: BoolArray) -> str:
-    first = endings.take(np.flatnonzero(chosen)[:_MOST_NAMED])
+    first = endings.take(np.flatnonzero(chosen)[:3])
     times = histories.times
     labels = Clock(np.zeros(1), times.dated, times.zoned).labels(
         first.time / times.scale, np.zeros(len(first), dtype=np.int64)

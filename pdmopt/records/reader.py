@@ -23,14 +23,13 @@ from pdmopt.records.lives.assembly import assemble
 from pdmopt.records.lives.lifetimes import holds_lifetimes, read_lifetimes
 from pdmopt.records.lives.segmentation import segment_lives
 from pdmopt.records.notes import installation_notes, layout_notes, lives_notes
-from pdmopt.records.results.spare_orders import read_orders
 from pdmopt.records.schema import Schema
 from pdmopt.records.sensors.channels import Wanted
 from pdmopt.records.stored_schema import STORED_OPTIONS, apply_schema, require_endings
 from pdmopt.tables import Source, Table, read_table
 from pdmopt.tables.names import bare, folded
 
-__all__ = ["LoadedFleet", "Source", "read_fleet", "read_like", "read_orders"]
+__all__ = ["LoadedFleet", "Source", "read_fleet", "read_like"]
 
 _UNIT_FIX = "If there are several, name their column with --unit-col."
 
@@ -63,23 +62,12 @@ class LoadedFleet:
     def time_labels(self, rows: IntArray) -> list[str]:
         """The time of each of the fleet's `rows`, as the user knows it."""
         timeline = self.fleet.timeline
-        return self._clock.labels(timeline.time[rows], timeline.unit_of_row[rows])
-
-    def age_of(self, unit: int, text: str) -> float:
-        """The age of the fleet's `unit` at a time that the user wrote."""
-        return self._clock.age_of(unit, text)
-
-    @property
-    def _clock(self) -> Clock:
-        return self.clock or Clock(np.zeros(self.fleet.timeline.n_units))
+        clock = self.clock or Clock(np.zeros(timeline.n_units))
+        return clock.labels(timeline.time[rows], timeline.unit_of_row[rows])
 
 
 def read_fleet(source: Source, options: ReadOptions, *, needs_sensors: bool = True) -> LoadedFleet:
-    """Read the histories to learn from. Without events or logs, each ends in a failure.
-
-    Args:
-        needs_sensors: Refuse records without sensors, such as a table of lifetimes.
-    """
+    """Read the histories to learn from. Without events or logs, each ends in a failure."""
     _check_flags(options)
     table, tags = split_tags(read_table(source, options, may_round=sensor_test(options)), None)
     joined = open_joins(options)
@@ -162,7 +150,7 @@ def _require_named_columns(
     known = {*map(folded, names), *filter(None, map(bare, names))}
     named = [("--drop", name) for name in options.drop]
     named += [("--keep", name) for name in options.keep if "=" not in name]
-    named += [("--installed-col", name) for name in filter(None, [options.installed_col])]
+    named += [("--installed-col", options.installed_col)] if options.installed_col else []
     for option, name in named:
         if known.isdisjoint((folded(name), bare(name))):
             hint = suggestion(name, names)

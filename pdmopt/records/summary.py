@@ -3,11 +3,11 @@
 from typing import Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
 
 from pdmopt.arrays import BoolArray, FloatArray
 from pdmopt.fleet.lives import Lives
 from pdmopt.records.reader import LoadedFleet
+from pdmopt.results import Result
 
 # A gap is longer than this many sampling intervals.
 GAP_STEPS = 1.5
@@ -15,15 +15,13 @@ GAP_STEPS = 1.5
 SHORT_HISTORY = 5
 
 
-class Spread(BaseModel):
-    model_config = ConfigDict(frozen=True)
-
+class Spread(Result):
     min: float
     median: float
     max: float
 
 
-class FleetSummary(BaseModel):
+class FleetSummary(Result):
     """A fleet at a glance. Lengths of time are in days if `time_kind` is "date".
 
     Attributes:
@@ -39,8 +37,6 @@ class FleetSummary(BaseModel):
         dropped: Each column that is not used as a sensor, with the reason.
         leaks: Each column that was computed from the failure time, with the reason.
     """
-
-    model_config = ConfigDict(frozen=True)
 
     n_units: int
     n_rows: int
@@ -77,7 +73,7 @@ class FleetSummary(BaseModel):
 def summarize(loaded: LoadedFleet, leaks: dict[str, str]) -> FleetSummary:
     """`sensors` in the result are those that a model may use: all but the leaks."""
     fleet = loaded.fleet
-    timeline = loaded.fleet.timeline
+    timeline = fleet.timeline
     waits = np.diff(timeline.time)
     gaps = (np.diff(timeline.unit_of_row) == 0) & (waits > GAP_STEPS * timeline.step)
     missing = np.isnan(fleet.readings).mean(axis=0)

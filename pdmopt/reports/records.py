@@ -24,9 +24,11 @@ def life_facts(found: Inspection) -> Facts:
         "already in use": found.n_late,
         "of unknown age": found.n_unknown_age,
     }
-    machines = f" in {count_of(found.n_machines, 'machine')}" * (found.n_machines < found.n_units)
     return _filled(
-        ("Lives", f"{found.n_units}{machines}: {_counts(endings)}"),
+        (
+            "Lives",
+            f"{found.n_units} in {count_of(found.n_machines, 'machine')}: {_counts(endings)}",
+        ),
         ("At first reading", _counts(starts)),
         ("Age if in use", _spread(found.entry_age, found.time_unit)),
         ("Age at failure", _spread(found.lifetime, found.time_unit)),
@@ -86,8 +88,8 @@ def reading_facts(found: Inspection) -> Facts:
 def concerns(found: Inspection) -> Facts:
     # The advice already gives an obstacle in full.
     doubts = [text for text in found.doubts if text not in found.advice]
-    odd = [("Looks wrong" if each.misleads else "Note", each.message) for each in found.oddities]
-    return odd + [("Looks wrong", text) for text in doubts]
+    issues = [("Looks wrong" if each.misleads else "Note", each.message) for each in found.oddities]
+    return issues + [("Looks wrong", text) for text in doubts]
 
 
 def _duration(length: float, time_kind: str) -> str:

@@ -83,7 +83,7 @@ def examine(loaded: LoadedFleet, keep: Sequence[str]) -> Inspection:
         needs=assessment.needs,
         on_condition=assessment.estimand.on_condition,
         survival=curve_of(assessor.settled(fleet).timeline),
-        notices=(*loaded.notices, *(issue.notice for issue in issues)),
+        notices=(*loaded.notices, *(issue.notice for issue in issues), *assessment.notices),
     )
 
 
@@ -137,8 +137,5 @@ def _by_count(lives: Lives, failures: int) -> tuple[Readiness, str]:
     if held.sum() < 2 or not 0 < lives.failed[held].sum() <= failures - MIN_FAILURES:
         return "doubtful", f"Barely: {failures} failures leave none to hold out; use --holdout 0."
     if failures < _FAILURES_FOR_CONFIDENCE:
-        return (
-            "doubtful",
-            f"Yes, but with {failures} failures the confidence intervals will be wide.",
-        )
+        return "doubtful", f"Yes, but {failures} failures give wide confidence intervals."
     return "yes", f"Yes: {failures} failures are enough."

@@ -183,3 +183,12 @@ def test_next_to_nothing_still_has_a_page(inspect, tmp_path, text):
     (tmp_path / "few.csv").write_text(text)
     assert inspect("few.csv", "--html", "page.html")["ready"] == "no"
     assert "How it was read" in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+def test_each_assumption_and_warning_is_a_notice(inspect):
+    readings, log = plant()
+    log.to_csv("log.csv", index=False)
+    found = inspect(readings, "--failures", "log.csv")
+    texts = {f"{each['message']} {each['fix']}".strip() for each in found["notices"]}
+    assert found["assumptions"]
+    assert texts >= {*found["assumptions"], *found["doubts"], *found["warnings"]}

@@ -1,7 +1,6 @@
 """Columns that contradict the default assumption that each life fails at its last reading."""
 
 import re
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,9 +16,9 @@ from pdmopt.tables.names import bare, folded
 _RUL_NAMES = ("rul", "ttf", "remaining", "tofailure", "timeleft", "lifeleft")
 _FAILURE_WORD = re.compile("fail|censor|broken", re.IGNORECASE)
 # In this share of the lives, a RUL must fall by the time between the last two readings.
-_MOST = 0.9
+_MOST_LIVES = 0.9
 # A capped RUL may fall in only this share of the lives.
-_SOME = 0.2
+_SOME_LIVES = 0.2
 # The tolerance for rounding, as a share of the sampling interval.
 _ROUNDING = 0.01
 
@@ -48,11 +47,11 @@ def find_rul_column(parsed: ReadingsTable) -> str | None:
         if not _ends_above_zero(end, step):
             continue
         waited = time[2] - time[1]
-        keeps_time = np.mean(np.abs(before - end - waited) <= _ROUNDING * waited) >= _MOST
+        keeps_time = np.mean(np.abs(before - end - waited) <= _ROUNDING * waited) >= _MOST_LIVES
         if bare(name).startswith(_RUL_NAMES) or bare(name).endswith(_RUL_NAMES):
             if keeps_time:
                 return _taken_as_rul(parsed, name, end.max())
-            if np.mean(start > end) >= _SOME and np.mean(start < end) <= 1 - _MOST:
+            if np.mean(start > end) >= _SOME_LIVES and np.mean(start < end) <= 1 - _MOST_LIVES:
                 raise _ambiguous_rul(parsed, name, end.max())
         # The same countdown in every unit is only another way to write the age.
         elif keeps_time and np.ptp(end + time[2] - time[0]) > step / 2:
@@ -99,22 +98,23 @@ def _ambiguous_rul(parsed: ReadingsTable, name: str, highest: float) -> InputErr
 
 def warn_of_likely_events(parsed: ReadingsTable) -> None:
     """Warn of the first column that looks like an event column, but was not read as one."""
-    for column, word in _likely_events(parsed):
+    if likely := _likely_event_column(parsed):
+        column, word = likely
         message = f"Column {column!r} may say which units failed, but every unit counts as failed."
         value = f" --failure-value {typed(word)}" if word else ""
         fix = f"If it does, give --event-col {typed(column)}{value}."
         notice = Notice("possible_event_column", message, fix, values={"column": column})
         parsed.histories.table.notices.append(notice)
-        return
 
 
-def _likely_events(parsed: ReadingsTable) -> Iterator[tuple[str, str]]:
-    """Each such column, with its word for a failure if --failure-value is needed."""
+def _likely_event_column(parsed: ReadingsTable) -> tuple[str, str] | None:
+    """The column, with its word for a failure if --failure-value is needed."""
     table = parsed.histories.table
     for column in parsed.readings.categories:
         if column in table.columns and (words := failure_words(table, column)):
-            yield column, words[0]
+            return column, words[0]
     for name in filter(_FAILURE_WORD.search, parsed.readings.sensors):
         if np.isin(parsed.readings.channel(name).values, (0, 1)).all():
             column, _, word = (name, "", "") if table.find(name) else name.partition("=")
-            yield column, "" if _FAILURE_WORD.search(column) else word
+            return column, "" if _FAILURE_WORD.search(column) else word
+    return None

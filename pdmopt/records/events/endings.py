@@ -72,6 +72,10 @@ class Endings:
     def __len__(self) -> int:
         return len(self.track)
 
+    @property
+    def logged(self) -> BoolArray:
+        return (self.sources & LOGS) > 0
+
     def take(self, chosen: IntArray | BoolArray) -> Endings:
         return Endings(*(values[chosen] for values in vars(self).values()))
 
@@ -187,7 +191,6 @@ def installations(histories: Histories, installed: FloatArray) -> Endings:
             f"Unit(s) {listing(names)} were installed after their last reading, so their readings "
             "are of an earlier part."
         )
-        histories.table.notices.append(
-            Notice("late_installation", message, values={"units": names})
-        )
+        notice = Notice("late_installation", message, values={"units": names})
+        histories.table.notices.append(notice)
     return replace(found, cut=cut, resume=cut)

@@ -16,7 +16,6 @@ from pdmopt.records.sensors.channels import Channel
 from pdmopt.tables.names import listing
 
 _FORM = re.compile(r"(.*[^<>=\s])\s*([<>])(=?)\s*([^<>=]+)", re.DOTALL)
-_LARGEST = float(np.finfo(np.float32).max)
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ class FailureLevel:
             limit = float(match[4]) if match else np.nan
         except ValueError:
             limit = np.nan
-        if match is None or not abs(limit) <= _LARGEST:
+        if match is None or not abs(limit) <= float(np.finfo(np.float32).max):
             raise InputError(
                 f"--fails-at is {text[:60]!r}. Give a column, >= or <=, and a number with a "
                 "decimal point, in quotes for the shell: --fails-at 'wear>=0.8'."
@@ -61,7 +60,8 @@ def end_at_level(
         at = np.minimum(np.searchsorted(channel.rows, lives.start), len(excess) - 1)
         like_new = channel.rows[excess < min(np.median(excess[at]) / 2, 0)]
         back = np.searchsorted(like_new, lives.stop) > np.searchsorted(like_new, first)
-        if (back := back & fails & ~at_once).any():
+        back &= fails & ~at_once
+        if back.any():
             names = histories.names(lives.track[back])
             message = (
                 f"After reaching the level, {level.column!r} returns more than halfway to its "

@@ -114,7 +114,8 @@ def _add_log(
     _note_ignored(logs, log, chosen & (kind < REPLACED), "of another type")
     chosen &= kind >= REPLACED
     time = read_like_times(log, start, histories.times, _FIX)
-    if (undated := chosen & np.isnan(time)).any():
+    undated = chosen & np.isnan(time)
+    if undated.any():
         message = f"Left out {_entries(log, undated, 'without a time')}."
         values = {"log": log.name, "n_entries": int(undated.sum())}
         log.notices.append(Notice("entries_without_time", message, values=values))
@@ -251,11 +252,11 @@ def _kinds(logs: Logs, log: Table, free: list[str], usual: int, options: ReadOpt
             values = {"log": log.name, "n_entries": int(blank.sum())}
             log.notices.append(Notice("entries_without_type", message, values=values))
         meant = [EMPTY if mark is None else usual if mark == EMPTY else mark for mark in marks]
-        logs.notes.append(f"Column {name!r} of {log.name} tells failures from replacements.")
+        logs.notes.append(f"Column {name!r} of {log.name} says which entries are failures.")
         return np.array(meant, dtype=np.int8)[codes]
     for name in free:
         if bare(name) in FAILURE_NAMES and is_understood(log, name):
-            logs.notes.append(f"Column {name!r} of {log.name} tells failures from replacements.")
+            logs.notes.append(f"Column {name!r} of {log.name} says which entries are failures.")
             failed = read_events(log, name).marks == FAILED
             return np.where(failed, FAILED, REPLACED).astype(np.int8)
     if column := next((name for name in type_columns if len(labels[name][0]) > 1), None):

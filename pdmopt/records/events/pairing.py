@@ -47,9 +47,8 @@ class Tolerances:
         if pairing is None:
             pairing = min(max(min(_REPAIR_SHARE * life, longest), step, day), most)
         after_export = max(_AFTER_EXPORT_STEPS * step, min(day, most))
-        return cls(
-            min(day, pairing), pairing, after_export, max(after_export, _AFTER_STOP_SHARE * life)
-        )
+        after_stop = max(after_export, _AFTER_STOP_SHARE * life)
+        return cls(min(day, pairing), pairing, after_export, after_stop)
 
 
 def _typical_life(histories: Histories, endings: Endings) -> float:
@@ -67,17 +66,14 @@ def merge_endings(
     n_repeats = 0
     while len(endings) > 1:
         gap = endings.time[1:] - endings.born[:-1]
-        one = endings.sources[:-1]
-        other = endings.sources[1:]
-        shared = one & other
+        shared = endings.sources[:-1] & endings.sources[1:]
         # With no reading between them, a replacement is the repair of the failure before it.
         repairs = (endings.kind[:-1] == FAILED) & (endings.kind[1:] == REPLACED)
         repairs &= (endings.cut[1:] <= endings.resume[:-1]) & (not histories.of_events)
         # A failure soon after a replacement is more often the new part's.
         too_early = (endings.kind[:-1] == REPLACED) & (endings.kind[1:] == FAILED)
-        limit = np.where(
-            too_early, max(tolerances.repeat, tolerances.pairing / 2), tolerances.pairing
-        )
+        stricter = max(tolerances.repeat, tolerances.pairing / 2)
+        limit = np.where(too_early, stricter, tolerances.pairing)
         close = np.where(shared, gap <= tolerances.repeat, (gap <= limit) | repairs)
         close &= (np.diff(endings.track) == 0) & ((shared & COLUMN) == 0)
         if not close.any():
@@ -125,10 +121,10 @@ def beyond_follow_up(
     else:
         log_goes_on = 10 * (late & (second | (delay > tolerances.after_stop))).sum() > late.sum()
         cut_off = np.full(len(until), log_goes_on)
-    beyond = second | (
-        late & (delay > np.where(cut_off, tolerances.after_export, tolerances.after_stop)[track])
-    )
-    if histories.times.dated and (counted := late & ~beyond & cut_off[track]).any():
+    allowed = np.where(cut_off, tolerances.after_export, tolerances.after_stop)
+    beyond = second | (late & (delay > allowed[track]))
+    counted = late & ~beyond & cut_off[track]
+    if histories.times.dated and counted.any():
         known = endings.time[counted].max()
         until = np.where(cut_off & (known > until.max()), known, until)
     return beyond, until

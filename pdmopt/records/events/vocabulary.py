@@ -66,9 +66,11 @@ def marks_of(texts: Sequence[str], options: ReadOptions, *, survival: bool) -> l
     def answer(word: str) -> int | None:
         number = next(iter(possible_values(word).values()), None)
         # "F" is false beside "T", and a failure beside the "S" of a suspension.
-        if word == "f":
-            return FAILED if "s" in words else no if "t" in words else None
-        return yes if word in _YES or number == 1 else no if word in _NO or number == 0 else None
+        if word == "f" and "s" in words:
+            return FAILED
+        if word in _NO or number == 0 or (word == "f" and "t" in words):
+            return no
+        return yes if word in _YES or number == 1 else None
 
     marks = [mark_of_word(text, options) for text in texts]
     for index, word in enumerate(words):

@@ -91,7 +91,7 @@ def _grid(
 ) -> tuple[Grid, float, float | None]:
     """The fleet's rows, their sampling interval, and `Schema.scan`."""
     histories = segmentation.histories
-    grid = resampling.plain_grid(histories, segmentation.lives, segmentation.idle)
+    grid = resampling.plain_grid(histories, segmentation.lives, segmentation.under_repair)
     if (resample := histories.table.options.resample) is not None:
         length = resampling.period_length(resample, histories.times)
         step = length if histories.of_events else histories.step
@@ -150,8 +150,8 @@ def _births(
     born = lives.born.copy()
     if origin == "zero":
         born[np.isnan(born) & ((lives.since <= NEW_STEPS * step) | (not meter))] = 0.0
-    unasked = origin == "zero" and not (stored or meter or table.options.time_origin)
-    if unasked and histories.stop is None and may_be_a_shared_clock(first, last):
+    by_default = origin == "zero" and not (stored or meter or table.options.time_origin)
+    if by_default and histories.stop is None and may_be_a_shared_clock(first, last):
         message = (
             f"The units' first times are far from 0 ({first.min():g} to {first.max():g}), so they "
             "count as that old when their readings began."

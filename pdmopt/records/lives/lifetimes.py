@@ -34,5 +34,5 @@ def read_lifetimes(table: Table, roles: Roles) -> Fleet:
     events = read_events(table, roles.event) if roles.event else None
     kinds = events.outcomes(np.arange(table.n_rows + 1))[order] if events else None
     lives = lives_of(records, end[order], kinds, None)
-    line = Timeline(**vars(lives), offsets=np.arange(table.n_rows + 1), time=lives.end_time)
-    return Fleet(line, (), np.empty((table.n_rows, 0), dtype=np.float32))
+    timeline = Timeline(**vars(lives), offsets=np.arange(table.n_rows + 1), time=lives.end_time)
+    return Fleet(timeline, (), np.empty((table.n_rows, 0), dtype=np.float32))

@@ -40,13 +40,13 @@ class Grid:
     Attributes:
         life, time: The life and the time of each of the fleet's rows.
         target: For each row of the histories, the fleet's row; -1 if it belongs to no life.
-        holds: Fill each sensor forward within a life.
+        fills_forward: Each sensor keeps its latest value within a life.
     """
 
     life: IntArray
     time: FloatArray
     target: IntArray
-    holds: bool = False
+    fills_forward: bool = False
 
     @cached_property
     def is_unchanged(self) -> bool:
@@ -58,7 +58,7 @@ class Grid:
         size = len(self.time)
         values = channel.values[target >= 0]
         target = target[target >= 0]
-        if self.holds:
+        if self.fills_forward:
             latest = np.cumsum(np.bincount(target, minlength=size)) - 1
             own = np.append(self.life[target], -1)[latest] == self.life
             return np.where(own, np.append(values, np.nan)[latest], np.nan).astype(np.float32)
@@ -103,16 +103,16 @@ def scan_length(histories: Histories, readings: Readings) -> float | None:
     return float(np.median(gaps)) if len(gaps) else None
 
 
-def plain_grid(histories: Histories, lives: LifeIntervals, idle: BoolArray | None) -> Grid:
-    """Each row of a life as it is, except those that are `idle`."""
+def plain_grid(histories: Histories, lives: LifeIntervals, under_repair: BoolArray | None) -> Grid:
+    """Each row of a life as it is, except those that are under repair."""
     lengths = lives.stop - lives.start
     life = segment_of(offsets_of(lengths))
-    if idle is None and len(life) == len(histories.time):
+    if under_repair is None and len(life) == len(histories.time):
         return Grid(life, histories.time, np.arange(len(life)))
     rows = ranges(lives.start, lengths)
-    if idle is not None:
-        life = life[~idle[rows]]
-        rows = rows[~idle[rows]]
+    if under_repair is not None:
+        life = life[~under_repair[rows]]
+        rows = rows[~under_repair[rows]]
     target = np.full(len(histories.time), -1)
     target[rows] = np.arange(len(rows))
     return Grid(life, histories.time[rows], target)
@@ -127,7 +127,7 @@ def scanned(grid: Grid, length: float) -> Grid:
     period /= length
     is_last = _is_last(grid.life, np.floor(period, out=period))
     target = grid.merged_into(_groups(is_last))
-    return Grid(grid.life[is_last], grid.time[is_last], target, holds=True)
+    return Grid(grid.life[is_last], grid.time[is_last], target, fills_forward=True)
 
 
 def resampled(grid: Grid, histories: Histories, lives: LifeIntervals, length: float) -> Grid:

@@ -1,7 +1,5 @@
 """Combine the endings from columns and logs, and divide the histories into lives."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,23 +33,20 @@ from pdmopt.records.sensors.event_codes import is_named_like_a_code
 from pdmopt.tables.names import folded, listing
 from pdmopt.tables.numbers import tidy
 
-# No plant's clock gets that far, and as days it would overflow a date.
-_LONGEST_RUL = 1e10
-
 
 @dataclass(frozen=True, eq=False)
 class Segmentation:
     """The lives of some histories.
 
     Attributes:
-        idle: The rows under repair, if there is an event column.
+        under_repair: By row, if there is an event column.
         renewed: See `LoadedFleet`.
         schema_fields: What the Schema stores of this step.
     """
 
     histories: Histories
     lives: LifeIntervals
-    idle: BoolArray | None
+    under_repair: BoolArray | None
     renewed: dict[str, float]
     notes: list[str]
     schema_fields: dict[str, object]
@@ -91,12 +86,8 @@ def segment_lives(
         histories = replace(histories, until=until)
     lives = split_at_endings(histories, endings.take(~beyond))
     lives = _closed_at_restarts(histories, lives, notes)
-    if (
-        stored is None
-        and installed is not None
-        and not _has_endings(parsed)
-        and lives.follows.any()
-    ):
+    only_installations = installed is not None and not _has_endings(parsed)
+    if stored is None and only_installations and lives.follows.any():
         raise InputError(
             f"Column {options.installed_col!r} has a part put into unit(s) "
             f"{listing(histories.names(lives.track[lives.follows]))} after their first reading, "
@@ -104,12 +95,12 @@ def segment_lives(
         )
     if options.fails_at is not None:
         lives = _ended_at_level(parsed, joins, lives, notes, in_service=bool(stored))
-    idle = parsed.events.marks == REPAIR if parsed.events else None
+    under_repair = parsed.events.marks == REPAIR if parsed.events else None
     schema_fields: dict[str, object] = {
         "component_cols": tuple(dict.fromkeys(logs.component_cols)),
         "pairing": tolerances.pairing / scale,
     }
-    return Segmentation(histories, lives, idle, renewed, notes, schema_fields)
+    return Segmentation(histories, lives, under_repair, renewed, notes, schema_fields)
 
 
 def _with_follow_up(parsed: ReadingsTable, stored: Schema | None) -> Histories:
@@ -176,7 +167,7 @@ def _column_endings(parsed: ReadingsTable, notes: list[str], *, in_service: bool
     else:
         assumed = not (has_endings or in_service)
         if assumed:
-            _refuse_unexplained_lives(parsed)
+            _refuse_restarts(histories)
             warn_of_likely_events(parsed)
             notes.append("No event column: every unit failed at its last reading.")
         kinds = np.full(n_tracks, FAILED if assumed else WORKING, dtype=np.int8)
@@ -185,8 +176,7 @@ def _column_endings(parsed: ReadingsTable, notes: list[str], *, in_service: bool
     return found
 
 
-def _refuse_unexplained_lives(parsed: ReadingsTable) -> None:
-    histories = parsed.histories
+def _refuse_restarts(histories: Histories) -> None:
     if histories.restarts:
         again = next(i for i, m in enumerate(histories.machines) if m in histories.machines[:i])
         raise InputError(
@@ -205,7 +195,8 @@ def _failure_times(parsed: ReadingsTable, column: str, *, is_rul: bool) -> Float
         return histories.rows.highest(read_like_times(table, column, histories.times, fix))
     if column in table.columns:
         numbers = table.exact_numbers(column)
-        if (bad := numbers.unparsed | (np.abs(numbers.values) > _LONGEST_RUL)).any():
+        bad = numbers.unparsed | (np.abs(numbers.values) > 1e10)  # More would overflow a date.
+        if bad.any():
             row = int(bad.argmax())
             raise InputError(
                 f"Column {column!r} has {table.shown(column, row)} on {table.where(row)}, which "
@@ -227,9 +218,8 @@ def _installed(parsed: ReadingsTable, joins: list[Join], *, in_service: bool) ->
     given = histories.table.options.installed_col
     if column := parsed.roles.installed:
         fix = "choose another column with --installed-col"
-        return histories.rows.highest(
-            read_like_times(histories.table, column, histories.times, fix)
-        )
+        times = read_like_times(histories.table, column, histories.times, fix)
+        return histories.rows.highest(times)
     for join in joins:
         if (found := join.installed(histories)) is not None:
             return found
@@ -252,7 +242,7 @@ def _ended_at_level(
     histories = parsed.histories
     readings = parsed.readings
     table = histories.table
-    text = histories.table.options.fails_at
+    text = table.options.fails_at
     level = FailureLevel.parse(text or "")
     channel: Channel | None
     if own := [name for name in readings.sensors if folded(name) == folded(level.column)]:
@@ -286,7 +276,7 @@ def _closed_at_restarts(
         return lives
     machines = np.array(histories.machines)[lives.track]
     unmarked = np.append(machines[1:] == machines[:-1], False) & (lives.kind == WORKING)
-    rest = f"; {unmarked.sum()} that ended without a mark count as replaced" * bool(unmarked.any())
+    rest = f"; {unmarked.sum()} without a mark count as replaced" if unmarked.any() else ""
     notes.append(f"A new life begins wherever a unit's time starts again{rest}.")
     return replace(lives, kind=np.where(unmarked, REPLACED, lives.kind).astype(np.int8))
 

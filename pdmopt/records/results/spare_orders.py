@@ -23,18 +23,16 @@ def read_orders(
         shared: The table serves several components, so it must have that column.
     """
     # The other flags describe the readings, not this table.
-    options_of_orders = replace(
-        options, unit_col=None, time_col=None, event_col=None, sheet=None, drop=()
-    )
-    table = read_table(source, options_of_orders, may_be_empty=True)
+    general = replace(options, unit_col=None, time_col=None, event_col=None, sheet=None, drop=())
+    table = read_table(source, general, may_be_empty=True)
     unit = table.find(options.unit_col or "unit") or columns.unit_column(table)
     if unit is None:
         unit = columns.needed_column(table, "unit", "Orders have unit and optionally order_time.")
     if not table.n_rows:
         return {}
     units = columns.read_units(table, unit)
-    when = next(filter(None, map(table.find, ("order_time", "order_date", "ordered_at"))), None)
-    when = when or table.find(options.time_col or "time") or table.find("date")
+    time_names = ("order_time", "order_date", "ordered_at", options.time_col or "time", "date")
+    when = next(filter(None, map(table.find, time_names)), None)
     own = _own_rows(table, component, shared=shared)
     known = (unit, table.find("component"))
     if when is None and (rest := [name for name in table.columns if name not in known]):

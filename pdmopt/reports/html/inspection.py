@@ -8,9 +8,6 @@ from pdmopt.reports.figures.survival import survival_figure
 from pdmopt.reports.html.page import render_page
 from pdmopt.studies.inspection import Inspection
 
-_MOST_SENSORS = 6
-_MOST_UNCLEAR = 2
-
 
 def render_inspection(name: str, found: Inspection, loaded: LoadedFleet) -> str:
     """The records as one HTML page that works offline."""
@@ -18,7 +15,7 @@ def render_inspection(name: str, found: Inspection, loaded: LoadedFleet) -> str:
     curve = found.survival
     approach = Approach(loaded.fleet.keep(found.sensors))
     signals = approach.signals()
-    signals = [each for each in signals if each.is_clear][:_MOST_SENSORS] or signals[:_MOST_UNCLEAR]
+    signals = [each for each in signals if each.is_clear][:6] or signals[:2]
     sampled = len(service.shown) < found.n_machines
     figures = {
         "machines": machines_figure(service),

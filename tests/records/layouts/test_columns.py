@@ -7,7 +7,8 @@ import pytest
 from pdmopt.errors import InputError, PdmoptWarning
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.durations import parse_duration
-from pdmopt.records.reader import read_like, read_orders
+from pdmopt.records.reader import read_like
+from pdmopt.records.results.spare_orders import read_orders
 from pdmopt.records.summary import summarize
 
 
@@ -76,7 +77,7 @@ def test_dates_become_days(read, dates):
     reading = read(one_unit(*dates))
     assert reading.fleet.timeline.time.tolist() == [0, 2]
     assert reading.time_labels(np.array([0, 1])) == ["2024-01-31", "2024-02-02"]
-    assert reading.age_of(0, "2024-02-01 18:00") == 1.75
+    assert reading.clock.age_of(0, "2024-02-01 18:00") == 1.75
 
 
 def test_date_order_flag(read):
@@ -117,9 +118,9 @@ def test_times_that_start_late(read):
     reading = read(text, time_origin="first")
     assert reading.fleet.timeline.time.tolist() == [0, 10, 0, 20]
     assert reading.time_labels(np.array([1, 3])) == ["110", "520.5"]
-    assert reading.age_of(1, "505.5") == 5
+    assert reading.clock.age_of(1, "505.5") == 5
     with pytest.raises(InputError, match="not a time"):
-        reading.age_of(1, "soon")
+        reading.clock.age_of(1, "soon")
 
 
 def test_rounding_noise_and_signed_zero_do_not_change_the_digest(read):
