@@ -1,4 +1,4 @@
-"""Causal filters that run within each unit, on all units at once."""
+"""Causal filters that run within each life, on all lives at once."""
 
 from typing import NamedTuple, TypeVar
 
@@ -10,15 +10,16 @@ from pdmopt.fleet.fleet import Timeline
 
 Values = TypeVar("Values", FloatArray, Float32Array)
 
-_PACE_SPAN = 10
+_INTERVAL_SPAN = 10
 
 
 def position_in_unit(timeline: Timeline) -> IntArray:
+    """Each row's index within its life, from 0."""
     return np.arange(timeline.n_rows) - timeline.offsets[timeline.unit_of_row]
 
 
 def fill_forward(values: Values, timeline: Timeline) -> Values:
-    """Replace each NaN, in place, with the unit's latest earlier value if there is one."""
+    """Replace each NaN, in place, with the life's latest earlier value if there is one."""
     rows = np.arange(timeline.n_rows)
     start = timeline.offsets[timeline.unit_of_row]
     for column in np.flatnonzero(np.isnan(values).any(axis=0)):
@@ -28,7 +29,7 @@ def fill_forward(values: Values, timeline: Timeline) -> Values:
 
 
 def _decayed_sums(values: Values, position: IntArray, decay: float) -> Values:
-    """s[i] = values[i] + decay * s[i - 1] within a unit, solved as a bidiagonal system."""
+    """s[i] = values[i] + decay * s[i - 1] within a life, solved as a bidiagonal system."""
     if not values.size:
         return values.copy()
     bands = np.ones((2, len(position)), order="F")
@@ -52,14 +53,14 @@ def smooth(
 
 
 def scatter(values: FloatArray, timeline: Timeline, span: float) -> FloatArray:
-    """The smoothed size of the steps between a unit's readings; its first step counts as 0."""
+    """The smoothed absolute difference of successive readings. A life's first one is 0."""
     steps = np.abs(np.diff(values, axis=0, prepend=values[:1]))
     steps[timeline.offsets[:-1]] = 0
     return smooth(steps, timeline, span)
 
 
 def initial_level(values: Values, timeline: Timeline, count: int) -> Values:
-    """The mean of the unit's first `count` readings, or of all so far until there are as many."""
+    """The mean of the life's first `count` readings, or of all so far until there are as many."""
     position = position_in_unit(timeline)
     early = position < count
     means = _decayed_sums(values[early], position[early], 1.0)
@@ -76,10 +77,11 @@ def despike(values: Values, timeline: Timeline) -> Values:
 
 
 class Lines(NamedTuple):
-    """Weighted moments of the last readings, from which a line through them follows.
+    """Exponentially weighted moments of values and times, for a least-squares line at each row.
 
     Attributes:
-        lag: From their mean time to now. Like the `variance` of their times, it has one column.
+        variance: Of the times. It has one column.
+        lag: The row's time minus the mean time. It has one column.
     """
 
     mean: FloatArray
@@ -88,30 +90,30 @@ class Lines(NamedTuple):
     lag: FloatArray
 
     def fit(
-        self, doubt: FloatArray | float, usual_slope: FloatArray | float = 0.0
+        self, penalty: FloatArray | float, prior_slope: FloatArray | float = 0.0
     ) -> tuple[FloatArray, FloatArray]:
-        """Level now, and slope. The usual slope counts like times of the variance `doubt`."""
-        slope = (self.covariance + doubt * usual_slope) / (self.variance + doubt)
+        """The level now and the slope, which a ridge penalty shrinks toward the prior slope."""
+        slope = (self.covariance + penalty * prior_slope) / (self.variance + penalty)
         return self.mean + slope * self.lag, slope
 
 
 def local_lines(
     values: FloatArray, timeline: Timeline, span: float, rows: IntArray | slice
 ) -> Lines:
-    """At the `rows`, over about the last `span` readings."""
+    """The moments at the `rows`, over about the last `span` readings."""
     first = timeline.offsets[timeline.unit_of_row]
     time = (timeline.time - timeline.time[first])[:, None]
     change = values - values[first]
     means = smooth(np.hstack((time, time**2, change, time * change)), timeline, span, rows)
     centre = means[:, :1]
-    (level, product) = np.hsplit(means[:, 2:], 2)
+    level, product = np.hsplit(means[:, 2:], 2)
     variance = means[:, 1:2] - centre**2
     lag = time[rows] - centre
     return Lines(level + values[first[rows]], product - centre * level, variance, lag)
 
 
-def pace(timeline: Timeline, step: float) -> FloatArray:
-    """The recent time between each unit's readings; `step` before it has two."""
+def sampling_interval(timeline: Timeline, step: float) -> FloatArray:
+    """The smoothed time between a life's readings, starting from the usual `step`."""
     gaps = np.diff(timeline.time, prepend=0.0)
     gaps[timeline.offsets[:-1]] = step
-    return smooth(gaps[:, None], timeline, _PACE_SPAN)[:, 0]
+    return smooth(gaps[:, None], timeline, _INTERVAL_SPAN)[:, 0]

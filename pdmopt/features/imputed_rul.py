@@ -1,8 +1,8 @@
-"""Remaining lives for the rows whose record ends first.
+"""Imputed RULs for the rows of censored lives.
 
-Leaving such rows out would teach a model that every unit fails soon: in short windows, all rows
-with a known remaining life are close to a failure. So each gets the value that a censored linear
-regression expects, given that the unit outlived its record (Schmee and Hahn, 1979).
+Leaving such rows out would teach a model that every part fails soon: in short records, all rows
+with a known RUL are close to a failure. So each gets the value that a censored linear regression
+expects, given that the part outlived its record (Schmee and Hahn, 1979).
 """
 
 from weakref import WeakKeyDictionary
@@ -15,32 +15,32 @@ from pdmopt.features.filters import smooth
 from pdmopt.features.health import Health
 from pdmopt.fleet.fleet import Fleet
 
-_MOST_ROWS = 8_000
+_MAX_ROWS = 8_000
 _ITERATIONS = 60
 _SPAN = 0.04
 _RIDGE = 1e-4
-_LEAST_SPREAD = 0.05
+_MIN_SIGMA = 0.05
 
-_COMPLETED: WeakKeyDictionary[Fleet, dict[tuple[float, float], FloatArray]] = WeakKeyDictionary()
+_IMPUTED: WeakKeyDictionary[Fleet, dict[tuple[float, float], FloatArray]] = WeakKeyDictionary()
 
 
-def imputed_lives(fleet: Fleet, offset: float, cap: float) -> FloatArray:
-    """Each row's remaining life, as far as `cap`; the regression is of ln(RUL + offset)."""
+def imputed_rul(fleet: Fleet, offset: float, cap: float) -> FloatArray:
+    """Each row's RUL, imputed up to `cap` if censored. The regression is of ln(RUL + offset)."""
     timeline = fleet.timeline
-    known = _COMPLETED.setdefault(fleet, {})
+    known = _IMPUTED.setdefault(fleet, {})
     if (offset, cap) not in known:
         exact = timeline.failed[timeline.unit_of_row]
-        open_ = ~exact & (timeline.remaining < cap)
+        to_impute = ~exact & (timeline.remaining < cap)
         rul = np.where(exact, timeline.remaining, np.inf)
-        if open_.any():
+        if to_impute.any():
             design = _design(fleet)
-            seen = np.log(np.minimum(timeline.remaining, cap) + offset)
-            rows = slice(None, None, timeline.n_rows // _MOST_ROWS + 1)
+            observed = np.log(np.minimum(timeline.remaining, cap) + offset)
+            rows = slice(None, None, timeline.n_rows // _MAX_ROWS + 1)
             censored = ~exact | (timeline.remaining >= cap)
-            weights, spread = _censored_fit(design[rows], seen[rows], censored[rows])
-            mean = design[open_] @ weights
-            expected = _limited_mean_above(mean, spread, seen[open_], np.log(cap + offset))
-            rul[open_] = np.maximum(np.exp(expected) - offset, timeline.remaining[open_])
+            weights, sigma = _censored_fit(design[rows], observed[rows], censored[rows])
+            mean = design[to_impute] @ weights
+            expected = _limited_mean_above(mean, sigma, observed[to_impute], np.log(cap + offset))
+            rul[to_impute] = np.maximum(np.exp(expected) - offset, timeline.remaining[to_impute])
         known[offset, cap] = rul
     return known[offset, cap]
 
@@ -49,13 +49,8 @@ def _design(fleet: Fleet) -> FloatArray:
     health = Health.of(fleet)
     timeline = fleet.timeline
     levels = smooth(health.indices(fleet), timeline, max(_SPAN * health.life_readings, 2.0))
-    columns = (
-        levels,
-        levels[:, 0] ** 2,
-        health.ages(fleet) / health.life,
-        np.ones(timeline.n_rows),
-    )
-    return np.column_stack(columns)
+    age = health.ages(fleet) / health.life
+    return np.column_stack((levels, levels[:, 0] ** 2, age, np.ones(timeline.n_rows)))
 
 
 def _hazard(z: FloatArray) -> FloatArray:
@@ -64,29 +59,29 @@ def _hazard(z: FloatArray) -> FloatArray:
 
 
 def _censored_fit(
-    design: FloatArray, seen: FloatArray, censored: BoolArray
+    design: FloatArray, observed: FloatArray, censored: BoolArray
 ) -> tuple[FloatArray, float]:
-    """Weights and spread of a normal regression whose `censored` values are lower bounds, by EM."""
+    """The weights and sigma of a Tobit regression, by EM. Censored values are lower bounds."""
     solver = np.linalg.solve(
-        design.T @ design + _RIDGE * len(seen) * np.eye(design.shape[1]), design.T
+        design.T @ design + _RIDGE * len(observed) * np.eye(design.shape[1]), design.T
     )
-    weights = solver @ seen
-    spread = max(float(seen.std()), _LEAST_SPREAD)
+    weights = solver @ observed
+    sigma = max(float(observed.std()), _MIN_SIGMA)
     for _ in range(_ITERATIONS):
         mean = design @ weights
-        z = (seen - mean) / spread
+        z = (observed - mean) / sigma
         hazard = _hazard(z)
-        filled = np.where(censored, mean + spread * hazard, seen)
-        unsure = np.where(censored, spread**2 * np.maximum(1 + hazard * (z - hazard), 0), 0.0)
+        filled = np.where(censored, mean + sigma * hazard, observed)
+        variances = np.where(censored, sigma**2 * np.maximum(1 + hazard * (z - hazard), 0), 0.0)
         weights = solver @ filled
-        variance = np.mean((filled - design @ weights) ** 2 + unsure)
-        spread = max(float(np.sqrt(variance)), _LEAST_SPREAD)
-    return weights, spread
+        variance = np.mean((filled - design @ weights) ** 2 + variances)
+        sigma = max(float(np.sqrt(variance)), _MIN_SIGMA)
+    return weights, sigma
 
 
-def _limited_mean_above(mean: FloatArray, spread: float, low: FloatArray, cap: float) -> FloatArray:
+def _limited_mean_above(mean: FloatArray, sigma: float, low: FloatArray, cap: float) -> FloatArray:
     """E[min(Y, cap) | Y > low] for a normal Y."""
-    z_low = np.minimum((low - mean) / spread, 8.0)
-    z_cap = (cap - mean) / spread
+    z_low = np.minimum((low - mean) / sigma, 8.0)
+    z_cap = (cap - mean) / sigma
     beyond = np.minimum(ndtr(-z_cap) / ndtr(-z_low), 1.0)
-    return np.asarray(mean + spread * (_hazard(z_low) - beyond * (_hazard(z_cap) - z_cap)))
+    return np.asarray(mean + sigma * (_hazard(z_low) - beyond * (_hazard(z_cap) - z_cap)))

@@ -16,17 +16,17 @@ _SEARCH_ROWS = 3_000
 _MAX_LEVELS = 12
 _MAX_REGIMES = 48
 _MIN_ROWS_PER_REGIME = 30
-_LIMIT = 12.0
+_MAX_Z_SCORE = 12.0
 _HEAVY_KURTOSIS = 30.0
 
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
-    """Per-regime means and spreads of the sensors that vary in the training units.
+    """Per-regime means and scales of the sensors that vary in the training lives.
 
     A regime is a combination of levels of the regime columns, which `edges` separate.
     Heavy-tailed sensors, such as error counts, first become asinh((x - `pivot`) / `width`);
-    the others have a `width` of 0.
+    the others have a `width` of 0. Then each becomes (x - `centre`) * `gain`.
     """
 
     columns: IntArray
@@ -42,13 +42,13 @@ class Scaling:
         timeline = fleet.timeline
         readings = fleet.readings
         columns = np.flatnonzero(np.fmax.reduce(readings) > np.fmin.reduce(readings))
-        rows = _at_most(np.arange(timeline.n_rows), _SAMPLE_ROWS)
+        rows = _random_rows(np.arange(timeline.n_rows), _SAMPLE_ROWS)
         sample = readings[rows][:, columns].astype(np.float64)
         pivot, width = _heavy_tails(sample)
         _compress(sample, pivot, width)
         # Early in life, what moves the sensors together is operation and not wear.
         young = np.flatnonzero(timeline.time[rows] <= timeline.remaining[rows])
-        regime_columns, edges = _find_regimes(sample[_at_most(young, _SEARCH_ROWS)])
+        regime_columns, edges = _find_regimes(sample[_random_rows(young, _SEARCH_ROWS)])
 
         regime = _regime_of(sample, regime_columns, edges)
         n_regimes = int(np.prod([len(edge) + 1 for edge in edges]))
@@ -61,15 +61,8 @@ class Scaling:
         centre = moments[:, 0]
         spread = moments[:, 1]
         gain = 1 / np.where(spread > 1e-7 * np.abs(centre) + 1e-30, spread, np.inf)
-        return cls(
-            columns,
-            pivot,
-            width,
-            regime_columns,
-            edges,
-            centre.astype(np.float32),
-            gain.astype(np.float32),
-        )
+        centre, gain = np.array([centre, gain], dtype=np.float32)
+        return cls(columns, pivot, width, regime_columns, edges, centre, gain)
 
     def regimes(self, fleet: Fleet) -> IntArray:
         """Each row's regime, an index into `centre` and `gain`."""
@@ -79,19 +72,19 @@ class Scaling:
         return _regime_of(fill_forward(settings, fleet.timeline), list(range(len(own))), self.edges)
 
     def transform(self, fleet: Fleet) -> Float32Array:
-        """Standardized readings. A gap holds the last value, or else the mean."""
+        """Standardized readings. A missing one takes the life's last value, or else the mean."""
         values = np.take(fleet.readings, self.columns, axis=1)
         _compress(values, self.pivot, self.width)
         regime = self.regimes(fleet) if self.regime_columns else 0
         with np.errstate(over="ignore"):
             values -= self.centre[regime]
             values *= self.gain[regime]
-        np.clip(fill_forward(values, fleet.timeline), -_LIMIT, _LIMIT, out=values)
+        np.clip(fill_forward(values, fleet.timeline), -_MAX_Z_SCORE, _MAX_Z_SCORE, out=values)
         values[np.isnan(values)] = 0
         return values
 
 
-def _at_most(rows: IntArray, count: int) -> IntArray:
+def _random_rows(rows: IntArray, count: int) -> IntArray:
     if len(rows) <= count:
         return rows
     return np.sort(np.random.default_rng(0).choice(rows, count, replace=False))
@@ -105,7 +98,7 @@ def _moments(sample: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def _heavy_tails(sample: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The median of each column, and for the heavy-tailed ones their usual distance from it."""
+    """The median of each column, and for the heavy-tailed ones their median distance from it."""
     mean, spread = _moments(sample)
     squares = np.square(np.nan_to_num(sample - mean) / np.maximum(spread, 1e-300))
     pivot, width = np.zeros((2, sample.shape[1]))
@@ -131,7 +124,7 @@ def _regime_of(
 
 
 def _level_edges(values: FloatArray) -> FloatArray | None:
-    """The values between a column's levels, if it keeps to a few narrow ones."""
+    """The boundaries between a column's levels, if its values form a few narrow clusters."""
     ordered = np.sort(values[~np.isnan(values)])
     if len(ordered) < 2 * _MIN_ROWS_PER_REGIME:
         return None
@@ -146,7 +139,7 @@ def _level_edges(values: FloatArray) -> FloatArray | None:
 
 
 def _find_regimes(sample: FloatArray) -> tuple[list[int], list[FloatArray]]:
-    """Greedily, the columns whose levels explain much of the continuous sensors' variance."""
+    """Forward selection of the columns whose levels explain the continuous sensors' variance."""
     levels = {c: e for c in range(sample.shape[1]) if (e := _level_edges(sample[:, c])) is not None}
     mean, spread = _moments(sample)
     others = [c for c in range(sample.shape[1]) if len(np.unique(sample[:, c])) > _MAX_LEVELS]
@@ -158,7 +151,7 @@ def _find_regimes(sample: FloatArray) -> tuple[list[int], list[FloatArray]]:
         means = members.T @ scaled / np.maximum(members.sum(axis=0), 1)[:, None]
         return np.asarray((scaled - means[regime]).var(axis=0) + 1e-12)
 
-    def blur(column: int) -> float:
+    def variance_within_levels(column: int) -> float:
         return float(unexplained([column])[others.index(column)]) if column in others else 0.0
 
     chosen: list[int] = []
@@ -171,11 +164,11 @@ def _find_regimes(sample: FloatArray) -> tuple[list[int], list[FloatArray]]:
         }
         # Every column explains itself; a regime must also explain the others.
         elsewhere = {c: gain[np.array(others) != c] for c, gain in gains.items()}
-        telling = [c for c, gain in elsewhere.items() if gain.sum() > np.log(1.5) * len(gain)]
-        if not telling:
+        useful = [c for c, gain in elsewhere.items() if gain.sum() > np.log(1.5) * len(gain)]
+        if not useful:
             break
         # Sensors that follow the regime do about as well as its cause, but wear moves them.
-        most = max(gains[column].sum() for column in telling)
-        best = min((c for c in telling if gains[c].sum() >= 0.95 * most), key=blur)
+        most = max(gains[column].sum() for column in useful)
+        best = min((c for c in useful if gains[c].sum() >= 0.95 * most), key=variance_within_levels)
         chosen.append(best)
     return chosen, [levels[column] for column in chosen]

@@ -1,7 +1,7 @@
-"""Single sensors read as gauges: where each stands, how fast it moves, and how far it has to go.
+"""Per-sensor trend features: each sensor's level, its slope, and its distance from a limit.
 
-Health indices need many alike units. These features suit what is not like that: a limit that ends
-every life, types whose lives differ widely, counters, and a few telling sensors among hundreds.
+Health indices need many similar lives. These features suit other fleets: a limit that ends every
+life, machine types whose lives differ widely, counters, and a few useful sensors among hundreds.
 """
 
 from __future__ import annotations
@@ -19,24 +19,24 @@ from pdmopt.features.health import Health
 from pdmopt.features.targets import LogRulTarget
 from pdmopt.fleet.fleet import Fleet
 
-MOST_GAUGES = 8
-MOST_LIMITS = 3
+MAX_SENSORS = 8
+MAX_LIMITS = 3
 # As shares of a usual life's readings: the spans of the fitted lines, and the start of a life.
 SPANS = (0.012, 0.035, 0.1)
 START = 0.05
-# Keeps a slope near 0 until the readings have this share of the variance in time of its span.
+# The ridge penalty on a slope, as a share of the squared span in time.
 DAMPING = 0.04
-# The slowest approach that counts, as a share of the way to the limit in a usual life.
-_SLOWEST = 0.1
+# The least slope toward a limit, as a share of the whole change up to it per usual life.
+_MIN_SPEED = 0.1
 
 
 class Features(NamedTuple):
-    """The first three have the shape (rows, spans, gauges or limits), the others (rows, columns).
+    """The first three have the shape (rows, spans, sensors), the others (rows, columns).
 
     Attributes:
-        gaps: The share of the way to each limit that is left.
+        gaps: The share of the change up to each limit that is still to come.
         times: The log of the time to each limit at the present slope.
-        context: The unit's constants, and its age.
+        context: The life's constants, and its age.
     """
 
     gaps: FloatArray
@@ -48,29 +48,31 @@ class Features(NamedTuple):
     context: FloatArray
 
     def near_limits(self, limits: int) -> FloatArray:
-        """What tells when the clearest limits will be reached."""
+        """The gaps and times of the best few limits, and the context."""
         parts = (each[:, :, :limits].reshape(len(each), -1) for each in (self.gaps, self.times))
         return np.hstack((*parts, self.context))
 
-    def of_first(self, gauges: int, limits: int) -> FloatArray:
-        slopes = self.slopes[:, :, :gauges].reshape(len(self.slopes), -1)
-        own = (self.levels[:, :gauges], self.drifts[:, :gauges], self.scatter)
+    def of_first(self, sensors: int, limits: int) -> FloatArray:
+        """All features of the best few sensors and limits."""
+        slopes = self.slopes[:, :, :sensors].reshape(len(self.slopes), -1)
+        own = (self.levels[:, :sensors], self.drifts[:, :sensors], self.scatter)
         return np.hstack((self.near_limits(limits), slopes, *own))
 
 
 @dataclass(eq=False)
 class SensorTrends:
-    """The telling columns among the scaled sensors and, after them, the first health index.
+    """The selected columns among the scaled sensors and, after them, the first health index.
 
     Attributes:
-        columns: The gauges. Those with a limit come first, the clearest leading.
-        constants: Columns that differ between units but not within one.
-        spike: For each gauge, how far from the median of three a reading is an outlier.
-        size: Each gauge's usual change over a life.
-        usual_start: Stands in for the start of a life whose youth was not seen.
-        limits: The usual value at failure, of the level or (`by_drift`) of the change since new.
-        ways: From the usual value far from failure to each limit.
-        slope_by_level: Rising levels and the usual slope at each, shape (gauges, 2, bins).
+        columns: Those whose trends are followed. Those with a limit come first, the best leading.
+        constants: Columns that differ between lives but not within one.
+        spike: For each column, the distance from the median of three that makes an outlier.
+        size: Each column's RMS change over a life.
+        usual_start: The initial levels to use after a late entry.
+        limits: The median at failure, of the level or (`by_drift`) of the change since new.
+        changes: Each limit minus the median far from failure.
+        slope_by_level: Rising levels and the mean slope at each, shape (columns, 2, bins).
+        step: The usual sampling interval.
     """
 
     columns: IntArray
@@ -80,51 +82,52 @@ class SensorTrends:
     usual_start: FloatArray
     limits: FloatArray
     by_drift: IntArray
-    ways: FloatArray
+    changes: FloatArray
     slope_by_level: FloatArray
     step: float
 
     def __post_init__(self) -> None:
-        self._read: WeakKeyDictionary[Fleet, Float32Array] = WeakKeyDictionary()
+        self._despiked: WeakKeyDictionary[Fleet, Float32Array] = WeakKeyDictionary()
 
     def features(
         self,
         health: Health,
         fleet: Fleet,
-        countdown: LogRulTarget,
+        log_rul: LogRulTarget,
         smoothing: float,
         rows: IntArray | slice,
     ) -> Features:
         timeline = fleet.timeline
         count = len(self.limits)
         readings = health.life_readings
-        read = self._values(health, fleet)
-        values = read[:, : len(self.columns)].astype(np.float64)
-        start = _starts(values, fleet, health, self.usual_start)[rows]
+        despiked = self._values(health, fleet)
+        values = despiked[:, : len(self.columns)].astype(np.float64)
+        start = initial_level(values, timeline, max(round(START * readings), 2))[rows]
         spans = [max(s * smoothing * readings, 2 + 1.5 * i) for i, s in enumerate(SPANS)]
-        late = ~health.seen_young(timeline)[timeline.unit_of_row[rows]]
+        late = ~health.seen_from_new(timeline)[timeline.unit_of_row[rows]]
+        start[late] = self.usual_start
         lines = [self._fit(local_lines(values, timeline, span, rows), span, late) for span in spans]
         levels, slopes = (np.stack(each, axis=1) for each in zip(*lines, strict=True))
         reached = levels[:, :, :count] - (start[:, :count] * self.by_drift)[:, None]
-        gaps = (self.limits - reached) / self.ways
-        pace = np.maximum(slopes[:, :, :count] / self.ways, _SLOWEST / health.life)
-        time_left = np.clip(gaps / pace, -countdown.stage, 4 * countdown.cap)
+        gaps = (self.limits - reached) / self.changes
+        speed = np.maximum(slopes[:, :, :count] / self.changes, _MIN_SPEED / health.life)
+        time_left = np.clip(gaps / speed, -log_rul.resolution, 4 * log_rul.cap)
         age = np.log(health.ages(fleet)[rows] / health.life + 0.05)
         # The divisors give each kind of feature about the same spread near failure.
         return Features(
             gaps=np.clip(gaps, -0.3, 1.3),
-            times=np.log(time_left + 2 * countdown.stage) / 2,
+            times=np.log(time_left + log_rul.offset) / 2,
             slopes=np.arcsinh(slopes * (health.life / 2 / self.size)) / 2,
             levels=levels[:, 0] / self.size,
-            drifts=(levels[:, 0] - start) / self.size * health.knows_youth,
+            drifts=(levels[:, 0] - start) / self.size * health.has_initial_levels,
             scatter=scatter(values[:, :1], timeline, max(0.2 * readings, 3))[rows] / self.size[0],
-            context=np.column_stack((read[rows][:, len(self.columns) :] / 4, age / 2)),
+            context=np.column_stack((despiked[rows][:, len(self.columns) :] / 4, age / 2)),
         )
 
     def _fit(self, lines: Lines, span: float, late: BoolArray) -> tuple[FloatArray, FloatArray]:
-        """Where readings are missing from the span, a slope usual for its level fills in.
+        """Level and slope. Just after a late entry, the slope leans on the usual one for the level.
 
-        Taking such a unit to stand still would clear one that is about to fail.
+        A slope of 0 there would make a part that is about to fail look safe.
         """
         whole = (span * self.step) ** 2
         if not late.any():
@@ -132,30 +135,31 @@ class SensorTrends:
         missing = late[:, None] * np.maximum(whole * (1 - 1 / span) - lines.variance, 0.0)
         tables = zip(lines.mean.T, self.slope_by_level, strict=True)
         usual = np.column_stack([np.interp(mean, *table) for mean, table in tables])
-        doubt = np.asarray(DAMPING * whole + missing, dtype=np.float64)
-        return lines.fit(doubt, usual * missing / doubt)
+        penalty = np.asarray(DAMPING * whole + missing, dtype=np.float64)
+        return lines.fit(penalty, usual * missing / penalty)
 
     def _values(self, health: Health, fleet: Fleet) -> Float32Array:
-        """The gauges without their spikes, and then the constants."""
-        if fleet not in self._read:
+        """The columns without their spikes, and then the constants."""
+        if fleet not in self._despiked:
             values = candidates(health, fleet)[:, np.append(self.columns, self.constants)]
             own = values[:, : len(self.columns)]
             median = despike(own, fleet.timeline)
             np.copyto(own, median, where=np.abs(own - median) > self.spike)
-            self._read[fleet] = values
-        return self._read[fleet]
+            self._despiked[fleet] = values
+        return self._despiked[fleet]
 
     def get_state(self) -> State:
-        return asdict(self)
+        state = asdict(self)
+        state["ways"] = state.pop("changes")
+        return state
+
+    @classmethod
+    def from_state(cls, state: State) -> SensorTrends:
+        fields = dict(state)
+        fields["changes"] = fields.pop("ways")
+        return cls(**fields)
 
 
 def candidates(health: Health, fleet: Fleet) -> Float32Array:
     index = health.indices(fleet)[:, :1].astype(np.float32)
     return np.hstack((health.scaling.transform(fleet), index))
-
-
-def _starts(values: FloatArray, fleet: Fleet, health: Health, usual: FloatArray) -> FloatArray:
-    timeline = fleet.timeline
-    starts = initial_level(values, timeline, max(round(START * health.life_readings), 2))
-    starts[~health.seen_young(timeline)[timeline.unit_of_row]] = usual
-    return starts

@@ -17,5 +17,5 @@ class Space(Protocol):
 
 
 def revision_of(space: Space) -> int:
-    """Which revision's space to offer: a study's trials are always read through its own."""
+    """The revision of the study that asks. A study keeps the search space that it began with."""
     return getattr(space, "revision", REVISION)

@@ -9,21 +9,22 @@ import numpy as np
 from scipy.special import expit
 
 from pdmopt.arrays import BoolArray, FloatArray, IntArray
-from pdmopt.features.imputed_rul import imputed_lives
+from pdmopt.compat.models_v1 import known_rul
+from pdmopt.features.imputed_rul import imputed_rul
 from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.forecasts.forms import TOLERANCE, Probabilities
 from pdmopt.forecasts.task import Task
 
 _FAR_SHARE = 0.1
-_ROWS_PER_STAGE = 20
+_ROWS_PER_RESOLUTION = 20
 
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """Whether failure follows the decisions that use a row.
+    """Class labels: whether the part fails within a horizon.
 
-    A reading that is not followed by another in the usual time stays in use for later decisions,
-    and is labelled by the last of them. So readings that stop early still teach a model.
+    If the next reading is late, a row stays in use for later decisions, and the horizon counts from
+    the last of those. So a life whose readings stop before its failure still teaches a model.
     """
 
     timeline: Timeline
@@ -44,64 +45,68 @@ class Labels:
         return self.timeline.failed[self.timeline.unit_of_row]
 
     def known(self, horizon: float) -> BoolArray:
-        """Rows of which we know whether failure came within `horizon`, survivors' included."""
+        """The rows whose label is known: all but those censored within the horizon."""
         return self._failed | (self._remaining >= horizon * (1 - TOLERANCE))
 
     def fails_within(self, horizon: float) -> BoolArray:
         return self._failed & (self._remaining <= horizon * (1 + TOLERANCE))
 
     def classes(self) -> IntArray:
-        """The first horizon within which the unit fails, or the number of horizons if none."""
+        """The first horizon within which the part fails, or the number of horizons if none."""
         return np.asarray(np.sum([~self.fails_within(h) for h in self.task.horizons], axis=0))
 
 
-def class_probabilities(shares: FloatArray, classes: IntArray, task: Task) -> Probabilities:
+def class_probabilities(by_class: FloatArray, classes: IntArray, task: Task) -> Probabilities:
     """From one column per RUL class that was seen in training to Pr(RUL <= h)."""
     within = classes[:, None] <= np.arange(len(task.horizons))
-    return Probabilities(task.horizons, np.clip(shares @ within.astype(np.float64), 0, 1))
+    return Probabilities(task.horizons, np.clip(by_class @ within.astype(np.float64), 0, 1))
 
 
 @dataclass(frozen=True)
 class LogRulTarget:
-    """A regression target that resolves the RUL near failure and ignores it far away.
+    """A regression target that resolves the RUL near failure and is constant far from it.
 
-    Its rows say more than a class label does, and one fit serves every horizon.
+    A row's value says more than a class label does, and one fit serves every horizon.
 
     Attributes:
-        stage: The unit of time: the decision interval, or a twentieth of a life if that is longer.
-        near: Up to this RUL, decisions are at stake.
-        focus: Over this RUL, the extra weight of the rows close to failure falls by e.
+        resolution: The decision interval, or a twentieth of a life if that is longer.
+        near: The RUL below which decisions are at stake.
+        focus: A row's weight is proportional to exp(-RUL / focus) + 0.1.
     """
 
-    stage: float
+    resolution: float
     near: float
     focus: float
 
     @classmethod
     def of(cls, task: Task, life: float) -> LogRulTarget:
-        stage = max(task.horizons[0], life / 20)
-        near = max(4 * stage, 1.5 * task.horizons[-1])
-        return cls(stage, near, near / 2)
+        resolution = max(task.horizons[0], life / 20)
+        near = max(4 * resolution, 1.5 * task.horizons[-1])
+        return cls(resolution, near, near / 2)
 
     def focused_on(self, horizon: float) -> LogRulTarget:
-        """With weight enough on the rows at which a spare is ordered."""
+        """With enough weight on the rows at this RUL, at which a spare is ordered."""
         return replace(self, focus=max(self.focus, 1.5 * horizon))
 
     @property
     def cap(self) -> float:
         return 2 * self.near
 
+    @property
+    def offset(self) -> float:
+        return 2 * self.resolution
+
     def target(self, rul: FloatArray) -> FloatArray:
-        """ln((RUL + 2 stages) / (cap + 2 stages)), which is 0 from the cap on."""
-        return np.log((np.minimum(rul, self.cap) + 2 * self.stage) / (self.cap + 2 * self.stage))
+        """ln((min(RUL, cap) + offset) / (cap + offset)), which is 0 from the cap on."""
+        return np.log((np.minimum(rul, self.cap) + self.offset) / (self.cap + self.offset))
 
     def weights(self, rul: FloatArray) -> FloatArray:
-        """Shares of 1 that favour the rows close to failure."""
+        """Row weights, which sum to 1 and favour the rows close to failure."""
         emphasis = np.exp(-rul / self.focus) + 0.1
         return np.asarray(emphasis / emphasis.sum())
 
     def wear_map(self, features: FloatArray, rul: FloatArray, ridge: float) -> FloatArray:
-        """The linear map from features to an estimate of wear.
+        """The coefficients of a ridge regression of wear, exp(-RUL / (1.25 near)), on features.
 
         Wear that grows exponentially is about linear in the sensors over the whole life.
         """
@@ -112,20 +117,20 @@ class LogRulTarget:
         return np.asarray(np.linalg.solve(gram, (centred.T * weights) @ wear))
 
     def remaining(self, fleet: Fleet, task: Task) -> FloatArray:
-        """Each row's RUL to learn from: infinite if past the cap, NaN if it cannot be had."""
-        timeline = fleet.timeline
-        if task.revision >= 2:
-            return imputed_lives(fleet, 2 * self.stage, self.cap)
-        survivors = np.where(timeline.remaining >= self.cap, np.inf, np.nan)
-        return np.where(timeline.failed[timeline.unit_of_row], timeline.remaining, survivors)
+        """Each row's RUL to learn from: infinite if past the cap, NaN if unknown."""
+        if task.revision < 2:
+            return known_rul(fleet.timeline, self.cap)
+        return imputed_rul(fleet, self.offset, self.cap)
 
-    def examples(self, fleet: Fleet, task: Task, *, limit: int) -> tuple[IntArray, FloatArray]:
+    def regression_rows(
+        self, fleet: Fleet, task: Task, *, limit: int
+    ) -> tuple[IntArray, FloatArray]:
         """The rows to regress on, and their RULs."""
         rul = self.remaining(fleet, task)
         rows, _ = self._thinned(fleet.timeline, rul, ~np.isnan(rul), limit, task.seed)
         return rows, rul[rows]
 
-    def sample(self, labels: Labels, *, limit: int) -> tuple[IntArray, FloatArray]:
+    def classification_rows(self, labels: Labels, *, limit: int) -> tuple[IntArray, FloatArray]:
         """The rows to classify, and the weights that undo their thinning."""
         timeline = labels.timeline
         task = labels.task
@@ -137,15 +142,15 @@ class LogRulTarget:
         self, timeline: Timeline, rul: FloatArray, known: BoolArray, limit: int, seed: int
     ) -> tuple[IntArray, FloatArray]:
         """About `limit` of the `known` rows at most, fewer of them far from failure."""
-        chance = np.fmax((self.near / np.maximum(rul, self.near)) ** 3, _FAR_SHARE)
-        expected = max(float(chance[known].sum()), 1.0)
-        dense = max(_ROWS_PER_STAGE * timeline.step / self.stage, 3000 / expected)
-        kept = chance * min(1.0, dense, limit / expected)
+        share = np.fmax((self.near / np.maximum(rul, self.near)) ** 3, _FAR_SHARE)
+        expected = max(float(share[known].sum()), 1.0)
+        dense = max(_ROWS_PER_RESOLUTION * timeline.step / self.resolution, 3000 / expected)
+        kept = share * min(1.0, dense, limit / expected)
         rows = np.flatnonzero(known & (np.random.default_rng(seed).random(len(rul)) < kept))
-        return rows, 1 / chance[rows]
+        return rows, 1 / share[rows]
 
     def spread(self, predicted: FloatArray, rul: FloatArray) -> float:
-        """The logistic scale of the errors near failure."""
+        """The scale of a logistic distribution of the errors near failure: 0.55 RMSE."""
         errors = (predicted - self.target(rul))[rul <= self.near]
         return max(0.55 * float(np.sqrt(np.sum(errors**2) / max(len(errors), 1))), 0.05)
 
@@ -156,6 +161,6 @@ class LogRulTarget:
         task: Task,
         overdue: float | FloatArray = 0.0,
     ) -> Probabilities:
-        """`overdue` lengthens the horizons."""
+        """Pr(RUL <= horizon + overdue), if the target's error is logistic with scale `spread`."""
         limits = self.target(np.array(task.horizons) + overdue)
         return Probabilities(task.horizons, expit((limits - predicted[:, None]) / spread))

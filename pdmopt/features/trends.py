@@ -1,4 +1,4 @@
-"""Causal features: each row's come from its unit's readings up to that row only."""
+"""Trend features. A row's features use only its life's readings up to that row."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ def suggest_trends(space: Space) -> dict[str, Any]:
 
 
 def span(health: Health, level: int, smoothing: float) -> float:
-    """In readings. On very short histories the levels stay apart all the same."""
+    """The span of filter `level`, in readings. Even on very short lives the spans differ."""
     return max(_SPANS[level] * smoothing * health.life_readings, 1 + 0.7 * level)
 
 
@@ -55,11 +55,11 @@ class Trends:
         cls,
         params: Mapping[str, Any],
         fleet: Fleet,
-        countdown: LogRulTarget,
+        log_rul: LogRulTarget,
         rows: IntArray,
         rul: FloatArray | None = None,
     ) -> tuple[Trends, FloatArray]:
-        """The fitted features, and their values at the training rows, whose RUL may be given."""
+        """The fitted features, and their values at the training `rows`, whose RULs may be given."""
         trends = cls(params, Health.of(fleet), np.empty(0))
         timeline = fleet.timeline
         levels = trends._levels(fleet, rows)
@@ -67,7 +67,7 @@ class Trends:
             rul = np.where(
                 timeline.failed[timeline.unit_of_row[rows]], timeline.remaining[rows], np.inf
             )
-        trends._wear = countdown.wear_map(levels, rul, _WEAR_RIDGE)
+        trends._wear = log_rul.wear_map(levels, rul, _WEAR_RIDGE)
         return trends, np.column_stack((levels @ trends._wear, levels))
 
     def transform(self, fleet: Fleet, rows: IntArray | slice = slice(None)) -> FloatArray:
@@ -84,9 +84,9 @@ class Trends:
         fast, short, medium, slow = (smooth(indices, timeline, each, rows) for each in spans)
         age = health.ages(fleet)[rows, None] / health.life
         columns = [fast, short, medium, slow, fast - medium, short - slow, age, np.log(age + 0.05)]
-        # At the same level, a unit with noisier readings is less sure to be safe.
+        # At the same level, a part with noisier readings is at more risk.
         columns.append(scatter(indices[:, :1], timeline, spans[-1])[rows])
-        if params["initial_level"] and health.knows_youth:
+        if params["initial_level"] and health.has_initial_levels:
             start = health.initial_levels(fleet)[rows, : params["indices"]]
             columns += [start, short - start]
         if params["sensors"]:

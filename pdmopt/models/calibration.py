@@ -6,13 +6,13 @@ from scipy.special import expit, logit
 from pdmopt.arrays import BoolArray, FloatArray
 from pdmopt.features.targets import Labels
 
-_LIMIT = 30.0
+_MAX_LOG_ODDS = 30.0
 _BIN_WIDTH = 0.1
 _MIN_SLOPE = 1e-3
 
 
 def log_odds(probabilities: FloatArray) -> FloatArray:
-    return np.clip(logit(probabilities), -_LIMIT, _LIMIT)
+    return np.clip(logit(probabilities), -_MAX_LOG_ODDS, _MAX_LOG_ODDS)
 
 
 def fit_calibration(odds: FloatArray, labels: Labels, rows: BoolArray) -> FloatArray:
@@ -26,7 +26,7 @@ def fit_calibration(odds: FloatArray, labels: Labels, rows: BoolArray) -> FloatA
 
 def calibrate(odds: FloatArray, line: FloatArray) -> FloatArray:
     """Calibrated probabilities, which never fall as the horizon grows."""
-    calibrated = np.clip(odds * line[0] + line[1], -2 * _LIMIT, _LIMIT)
+    calibrated = np.clip(odds * line[0] + line[1], -2 * _MAX_LOG_ODDS, _MAX_LOG_ODDS)
     return np.maximum.accumulate(expit(calibrated), axis=1)
 
 
@@ -34,15 +34,17 @@ class Bins:
     """Outcomes counted by their log-odds, so that fitting costs little for any number of rows."""
 
     def __init__(self, odds: FloatArray, outcome: BoolArray) -> None:
-        bins = np.rint((odds + _LIMIT) / _BIN_WIDTH).astype(np.int64)
+        bins = np.rint((odds + _MAX_LOG_ODDS) / _BIN_WIDTH).astype(np.int64)
         count = np.bincount(bins)
         self._count = count[count > 0]
         self.odds: FloatArray = np.bincount(bins, odds)[count > 0] / self._count
-        hits = self._hits = np.bincount(bins, outcome)[count > 0]
-        misses = self._count - hits
-        self._base_rate = np.log((hits.sum() + 1) / (misses.sum() + 1))
+        failures = self._failures = np.bincount(bins, outcome)[count > 0]
+        survivals = self._count - failures
+        self._base_rate = np.log((failures.sum() + 1) / (survivals.sum() + 1))
         # Platt's softened labels keep the slope finite where the classes do not overlap.
-        self._target = hits * (hits.sum() + 1) / (hits.sum() + 2) + misses / (misses.sum() + 2)
+        self._target = failures * (failures.sum() + 1) / (failures.sum() + 2) + survivals / (
+            survivals.sum() + 2
+        )
 
     def fit(self, x: FloatArray | None = None) -> tuple[FloatArray, float]:
         """Slope and intercept of a logistic fit on `x` (by default `odds`), and its log loss."""
@@ -58,8 +60,8 @@ class Bins:
         line = np.array([0.0, self._base_rate])
         for _ in range(60):
             p = expit(design @ line)
-            curvature = (design.T * (count * p * (1 - p))) @ design + 1e-6 * np.eye(2)
-            step = np.linalg.solve(curvature, design.T @ (count * p - target))
+            hessian = (design.T * (count * p * (1 - p))) @ design + 1e-6 * np.eye(2)
+            step = np.linalg.solve(hessian, design.T @ (count * p - target))
             before = loss(line)
             while loss(line - step) > before and np.abs(step).max() > 1e-9:
                 step /= 2
@@ -67,6 +69,6 @@ class Bins:
             if np.abs(step).max() < 1e-6:
                 break
         if line[0] < _MIN_SLOPE:
-            # A model that ranks no better than chance says little, but never the opposite.
+            # A negative slope would reverse the model's ranking, so forecast the base rate.
             line = np.array([_MIN_SLOPE, self._base_rate])
-        return line, loss(line, self._hits.astype(np.float64))
+        return line, loss(line, self._failures.astype(np.float64))

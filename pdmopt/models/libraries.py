@@ -12,6 +12,7 @@ LIBRARIES = {"lightgbm": "lightgbm", "gnb": "sklearn.naive_bayes", "tree": "skle
 
 @contextmanager
 def loading(model: str) -> Iterator[None]:
+    """Explain an import that fails for lack of a system library."""
     try:
         yield
     except OSError as error:

@@ -1,4 +1,4 @@
-"""What the plain rules share: one number per reading, and a limit on it."""
+"""What the age and alarm models share: one indicator per reading, and a limit on it."""
 
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
@@ -19,9 +19,9 @@ _SCALE = 25.0
 
 
 class PlainModel(Configured, ABC):
-    """Its risk rises with one number, so a threshold on the risk is a limit on that number.
+    """Its risk rises with one indicator, so a threshold on the risk is a limit on the indicator.
 
-    A limit that people can type in needs one model, so it is fitted once more on all folds.
+    A single limit needs a single model, so the exported one is fitted again on all folds.
     """
 
     defaults: ClassVar[dict[str, Any]] = {}
@@ -32,11 +32,11 @@ class PlainModel(Configured, ABC):
 
     @abstractmethod
     def measure(self, fleet: Fleet) -> FloatArray:
-        """The number at each row."""
+        """The indicator at each row."""
 
     @abstractmethod
     def condition(self, limit: float, unit: str) -> str:
-        """The words for that number reaching the limit; `unit` follows a time."""
+        """In words, that the indicator reaches the limit. `unit` is the unit of time."""
 
     def fit_risk(self, fleet: Fleet, rows: BoolArray, low: float, high: float) -> None:
         """A logistic fit on the flagged rows. The risk changes only between `low` and `high`."""

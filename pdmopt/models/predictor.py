@@ -1,4 +1,4 @@
-"""Fitted models and their calibration as one predictor: the thing that is scored and exported."""
+"""The folds' models and their calibration as one predictor, which is scored and exported."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _ROWS_PER_BATCH = 60_000
 
 
 def _batches(fleet: Fleet) -> Iterator[Fleet]:
-    """Whole units, few enough at a time that a model's work arrays stay small."""
+    """Whole lives, few enough at a time that a model's work arrays stay small."""
     batch_of = fleet.timeline.offsets[:-1] // _ROWS_PER_BATCH
     if not batch_of.any():
         yield fleet
@@ -40,7 +40,7 @@ def model_odds(
     Args:
         count_samples: Read RUL samples by counting, as the paper does for thresholds. Otherwise
             a lognormal is fitted to them, which also resolves probabilities below one sample.
-        latest: Only at each unit's last row.
+        latest: Only at each life's last row.
     """
     parts = []
     for batch in _batches(fleet):
@@ -72,7 +72,7 @@ class Predictor:
     count_samples: bool
 
     def predict(self, fleet: Fleet, *, latest: bool = False) -> Probabilities:
-        """With `latest`, only at each unit's last row."""
+        """With `latest`, only at each life's last row."""
         each = [
             model_odds(one, fleet, self.horizons, count_samples=self.count_samples, latest=latest)
             for one in self.members

@@ -34,10 +34,10 @@ AGE_MODEL = "age"
 ALARM_MODEL = "alarm"
 PLAIN_MODELS = (AGE_MODEL, ALARM_MODEL)
 SLOW_MODELS = {"lstm", "lstm-window"}
-# Default families that take long and rarely win. They are tried only within a budget that is given.
+# Default models that take long and rarely win. They are tried only if the user gives a budget.
 RESERVE_MODELS = ("exp", "lstm")
-# Users' models of these names worked before there were built-in ones, and take their place.
-_LATER_NAMES = {LEADING_MODEL, *PLAIN_MODELS}
+# The first release had no built-in models of these names, so a user's model may have one.
+_REPLACEABLE = {LEADING_MODEL, *PLAIN_MODELS}
 _ONLY_ON_REQUEST = {"lstm-window"}
 # A model may fill caches and counters of its own. Each fingerprint that running one has led to
 # stands for the fingerprint that it started with.
@@ -67,7 +67,7 @@ def _import_built_in(name: str) -> type[Model]:
 
 
 def load_plugin(reference: str) -> type[Model]:
-    """The model at `module:name` or `file.py:name`. Only for what the user themself typed."""
+    """The model at `module:name` or `file.py:name`. Never pass it a stored name."""
     place, _, member = reference.rpartition(":")
     path = Path(place)
     folder, module = (path.parent, path.stem) if path.suffix == ".py" else (Path(), place)
@@ -97,7 +97,7 @@ class Models:
                     f"{model!r} is not a model. Give a class with {', '.join(members)}, "
                     "or wrap an estimator in pdmopt.sklearn_model."
                 )
-            taken = model.name in _BUILT_IN.keys() - _LATER_NAMES
+            taken = model.name in _BUILT_IN.keys() - _REPLACEABLE
             if taken or self.own.setdefault(model.name, model) is not model:
                 raise InputError(f"Two models are named {model.name!r}. Rename yours.")
 
@@ -108,10 +108,10 @@ class Models:
     def is_built_in(self, name: str) -> bool:
         if name in self.own or name not in _BUILT_IN:
             return False
-        return name not in _LATER_NAMES or name not in self._installed
+        return name not in _REPLACEABLE or name not in self._installed
 
     def can_run_in_pool(self, name: str) -> bool:
-        """Whether a helper process may fit it. An LSTM has threads or a GPU of its own."""
+        """Whether the process pool may fit it. An LSTM has threads or a GPU of its own."""
         return self.is_built_in(name) and not needs_extra(name)
 
     @cached_property
@@ -119,12 +119,12 @@ class Models:
         return entry_points(group="pdmopt.models").names
 
     def names(self) -> list[str]:
-        """All that are to be had here."""
+        """All that are available here."""
         built_in = (name for name in _BUILT_IN if not _lacks_torch(name))
         return sorted({*built_in, *self.own, *entry_points(group="pdmopt.models").names})
 
     def check(self, name: str) -> None:
-        """Raise an InputError if the model is not to be had here, without importing it."""
+        """Raise an InputError if the model is not available here, without importing it."""
         if name in self.own:
             return
         if name in _BUILT_IN:

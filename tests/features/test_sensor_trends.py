@@ -21,7 +21,7 @@ def test_a_local_line_is_the_weighted_least_squares_one_on_irregular_times():
     assert (slope.item(), level.item()) == pytest.approx(tuple(line))
 
 
-def test_despiking_is_a_rolling_median_within_each_unit():
+def test_despiking_is_a_rolling_median_within_each_life():
     values = np.random.default_rng(0).normal(size=(20, 1))
     found = despike(values, support.timeline([np.arange(10)] * 2))[:, 0]
     expected = pd.Series(values[:, 0]).groupby(np.arange(20) // 10).rolling(3).median().to_numpy()
@@ -29,10 +29,10 @@ def test_despiking_is_a_rolling_median_within_each_unit():
     assert found[10] == values[10, 0]
 
 
-def test_the_gauges_among_200_sensors_are_those_that_wear():
-    gauges = select_sensor_trends(support.fleet_of(fleet_of("many sensors", 30, seed=0)))
+def test_of_200_sensors_those_that_wear_are_selected():
+    selected = select_sensor_trends(support.fleet_of(fleet_of("many sensors", 30, seed=0)))
     # Column 200 is the health index.
-    assert {0, 1} <= set(gauges.columns.tolist()) <= {0, 1, 2, 3, 200}
+    assert {0, 1} <= set(selected.columns.tolist()) <= {0, 1, 2, 3, 200}
 
 
 def test_leaving_a_group_out_equals_giving_it_no_weight():

@@ -11,7 +11,7 @@ from pdmopt.features.scaling import Scaling
 from pdmopt.features.targets import Labels
 from pdmopt.forecasts.task import Task
 from pdmopt.models.calibration import Bins
-from pdmopt.models.families.particle_filter import degradation, filter_units, fit_curve
+from pdmopt.models.families.particle_filter import degradation, filter_lives, fit_curve
 from pdmopt.models.registry import Models
 from pdmopt.parallel.threads import ThreadLimit
 from tests.support import fleet_of, small_frame, timeline
@@ -93,7 +93,7 @@ def test_array_predictions_match_scikit_learn(name, reference, tolerance):
     classes = np.digitize(features @ [1, 0.5, 0.2] + rng.normal(0, 0.5, 2000), [-0.5, 0.8])
     kind = Models().find(name)
     model = kind(kind.defaults, TASK)
-    shares = model.shares(features, model.learn(features, classes, np.ones(2000)))
+    shares = model.predict_proba(features, model.learn(features, classes, np.ones(2000)))
     expected = reference.fit(features.astype(float), classes).predict_proba(features)
     np.testing.assert_allclose(shares, expected, atol=tolerance)
 
@@ -102,11 +102,13 @@ def test_the_particle_filter_recovers_known_parameters():
     rng = np.random.default_rng(0)
     mean, spread = np.array([0, np.log(0.02), np.log(200), 5]), np.array([0.3, 0.2, 0.2, 0.05])
     truth = rng.normal(mean, spread, (30, 4))
-    line = timeline([np.arange(1, 0.95 * life) for life in np.exp(truth[:, 2])])
-    indicator = degradation(truth[line.unit_of_row], line.time) + rng.normal(0, 0.15, line.n_rows)
-    estimates = np.empty((line.n_rows, 4))
-    for rows, particles, weights in filter_units(
-        line,
+    lives = timeline([np.arange(1, 0.95 * life) for life in np.exp(truth[:, 2])])
+    indicator = degradation(truth[lives.unit_of_row], lives.time) + rng.normal(
+        0, 0.15, lives.n_rows
+    )
+    estimates = np.empty((lives.n_rows, 4))
+    for rows, particles, weights in filter_lives(
+        lives,
         indicator,
         mean=mean,
         covariance=np.diag(spread**2),
@@ -116,7 +118,7 @@ def test_the_particle_filter_recovers_known_parameters():
         seed=0,
     ):
         estimates[rows] = np.einsum("up,upk->uk", weights, particles)
-    error = np.sqrt(np.mean((estimates[line.offsets[1:] - 1] - truth) ** 2, axis=0))
+    error = np.sqrt(np.mean((estimates[lives.offsets[1:] - 1] - truth) ** 2, axis=0))
     assert (error[:3] < [0.06, 0.05, 0.012]).all()
 
 
@@ -129,15 +131,16 @@ def test_a_curve_is_fitted_to_a_failed_unit():
 
 def test_filters_match_pandas_within_each_unit():
     frame = small_frame(4)
-    line, by_unit = fleet_of(frame).timeline, frame.groupby("unit").flow
+    lives = fleet_of(frame).timeline
+    by_unit = frame.groupby("unit").flow
     values = frame[["flow"]].to_numpy()
-    np.testing.assert_allclose(smooth(values, line, 5)[:, 0], by_unit.ewm(alpha=0.2).mean(), 1e-5)
+    np.testing.assert_allclose(smooth(values, lives, 5)[:, 0], by_unit.ewm(alpha=0.2).mean(), 1e-5)
     first = by_unit.transform(lambda x: x.head(6).expanding().mean().reindex(x.index).ffill())
-    np.testing.assert_allclose(initial_level(values, line, 6)[:, 0], first)
+    np.testing.assert_allclose(initial_level(values, lives, 6)[:, 0], first)
     steps = by_unit.diff().abs().fillna(0).groupby(frame.unit).ewm(alpha=0.2).mean()
-    np.testing.assert_allclose(scatter(values, line, 5)[:, 0], steps, 1e-4)
+    np.testing.assert_allclose(scatter(values, lives, 5)[:, 0], steps, 1e-4)
     holes = frame.flow.mask(frame.index % 4 < 2)
-    filled = fill_forward(holes.to_numpy()[:, None].copy(), line)[:, 0]
+    filled = fill_forward(holes.to_numpy()[:, None].copy(), lives)[:, 0]
     np.testing.assert_array_equal(filled, holes.groupby(frame.unit).ffill())
 
 
@@ -160,7 +163,7 @@ def test_a_stepwise_wear_signal_is_not_taken_for_a_regime():
     assert Scaling.fit(fleet_of(frame)).regime_columns == []
 
 
-def test_survivors_are_labelled_only_where_that_is_known():
+def test_censored_lives_are_labelled_only_where_that_is_known():
     times = [10, 20, 30, 40, 50]
     labels = Labels(timeline([times, times], failed=[True, False]), Task((10, 30)))
     assert labels.known(10).tolist() == [True] * 9 + [False]
@@ -168,9 +171,9 @@ def test_survivors_are_labelled_only_where_that_is_known():
 
 
 def test_a_reading_is_labelled_by_the_last_decision_that_uses_it():
-    line = timeline([[1, 2, 3, 4]], ends=[30])
-    assert Labels(line, Task((10,))).fails_within(10).tolist() == [False, False, False, True]
-    assert not Labels(line, Task((10,), revision=1)).fails_within(10).any()
+    lives = timeline([[1, 2, 3, 4]], ends=[30])
+    assert Labels(lives, Task((10,))).fails_within(10).tolist() == [False, False, False, True]
+    assert not Labels(lives, Task((10,), revision=1)).fails_within(10).any()
 
 
 def test_calibration_recovers_a_known_line_and_never_inverts():

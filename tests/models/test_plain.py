@@ -137,4 +137,4 @@ def test_a_users_own_model_named_age_takes_the_place_of_the_built_in(storage, tm
     rng = np.random.default_rng(0)
     frame = fleet(rng.lognormal(5, 0.2, 20), rng)
     result = pdmopt.tune(frame, storage=storage, **COSTS, model=Age, trials=1)
-    assert "chance of failing" in result.rule and not result.by_age_alone
+    assert re.search("(chance|probability) of fail", result.rule) and not result.by_age_alone

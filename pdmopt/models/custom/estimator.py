@@ -28,7 +28,7 @@ _FEATURES = TREND_DEFAULTS | {"sensors": True}
 
 
 class EstimatorModel(Configured):
-    """Classifiers learn the RUL classes and regressors the countdown, on trend features."""
+    """Classifiers learn the RUL classes and regressors the log-RUL target, on trend features."""
 
     name: ClassVar[str]
     estimator: ClassVar[Any]
@@ -41,29 +41,29 @@ class EstimatorModel(Configured):
         return {name: _draw(space, name, values) for name, values in cls.space.items()}
 
     def fit(self, fleet: Fleet) -> None:
-        countdown = LogRulTarget.of(self.task, Health.of(fleet).life)
+        log_rul = LogRulTarget.of(self.task, Health.of(fleet).life)
         model = self._unfitted()
         unseeded = (k for k, v in model.get_params().items() if "random_state" in k and v is None)
         model.set_params(**dict.fromkeys(unseeded, self.task.seed))
         self._spread = 1.0
         if is_classifier(model):
             labels = Labels(fleet.timeline, self.task)
-            rows, _ = countdown.sample(labels, limit=_MAX_ROWS)
-            self._trends, features = Trends.fit(_FEATURES, fleet, countdown, rows)
+            rows, _ = log_rul.classification_rows(labels, limit=_MAX_ROWS)
+            self._trends, features = Trends.fit(_FEATURES, fleet, log_rul, rows)
             self._model = model.fit(features, labels.classes()[rows])
         else:
-            rows, rul = countdown.examples(fleet, self.task, limit=_MAX_ROWS)
-            self._trends, features = Trends.fit(_FEATURES, fleet, countdown, rows, rul)
-            self._model = model.fit(features, countdown.target(rul))
-            self._spread = countdown.spread(model.predict(features).ravel(), rul)
+            rows, rul = log_rul.regression_rows(fleet, self.task, limit=_MAX_ROWS)
+            self._trends, features = Trends.fit(_FEATURES, fleet, log_rul, rows, rul)
+            self._model = model.fit(features, log_rul.target(rul))
+            self._spread = log_rul.spread(model.predict(features).ravel(), rul)
 
     def predict(self, fleet: Fleet) -> Forecast:
         features = self._trends.transform(fleet)
         model = self._model
         if is_classifier(model):
             return class_probabilities(model.predict_proba(features), model.classes_, self.task)
-        countdown = LogRulTarget.of(self.task, self._trends.health.life)
-        return countdown.probabilities(model.predict(features).ravel(), self._spread, self.task)
+        log_rul = LogRulTarget.of(self.task, self._trends.health.life)
+        return log_rul.probabilities(model.predict(features).ravel(), self._spread, self.task)
 
     def get_state(self) -> State:
         from pdmopt.models.custom.saving import save_estimator

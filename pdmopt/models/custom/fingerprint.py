@@ -12,7 +12,6 @@ import hashlib
 import inspect
 import linecache
 import os
-import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -23,9 +22,11 @@ from typing import Any
 
 import numpy as np
 
-# The first release hashed the class's text alone, to 12 digits.
+from pdmopt.compat.models_v1 import first_fingerprint, is_first_kind
+
+__all__ = ["fingerprint", "first_fingerprint", "is_first_kind"]
+
 _DIGITS = 16
-_FIRST_DIGITS = 12
 # Objects nested deeper than this count by their type, which keeps within Python's stack.
 _MAX_DEPTH = 60
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
@@ -36,25 +37,6 @@ def fingerprint(model: type) -> str:
     """The same in any process for the same definition, whatever its file, layout or comments."""
     walk = _Walk(_package(model))
     return _digest(walk.describe(model))[:_DIGITS]
-
-
-def is_first_kind(version: str) -> bool:
-    return len(version) == _FIRST_DIGITS
-
-
-def first_fingerprint(model: Any) -> str:
-    """As the first release took it, to compare with the studies that it stored."""
-    parts = [model]
-    if hasattr(model, "estimator"):
-        parts = [sorted(model.estimator.get_params().items()), getattr(model, "space", None)]
-    return _digest(re.sub(r" at 0x\w+", "", "".join(map(_text, parts))))[:_FIRST_DIGITS]
-
-
-def _text(part: Any) -> str:
-    try:
-        return inspect.getsource(part)
-    except (OSError, TypeError):
-        return repr(part)
 
 
 def _digest(text: str | bytes) -> str:

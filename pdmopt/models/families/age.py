@@ -1,4 +1,4 @@
-"""Replacing by age, which needs no sensor. Running to failure is its limit."""
+"""Age replacement, which needs no sensor. An infinite age means running to failure."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ class AgeRule(PlainModel):
         timeline = fleet.timeline
         aged = timeline.age_known[timeline.unit_of_row]
         if not (timeline.failed & timeline.age_known).any():
-            raise ValueError("the age model needs failed units of known age")
+            raise ValueError("the age model needs failed lives of known age")
         values = self.measure(fleet)[aged]
         self.fit_risk(fleet, aged, values.min(), values.max())
 
@@ -25,6 +25,6 @@ class AgeRule(PlainModel):
 
     def condition(self, limit: float, unit: str) -> str:
         age = max(np.exp(limit) - self.task.horizons[0] / 2, 1e-9)
-        # Rounded up, so that a reading just below the limit is below the words' too.
+        # Rounded up, so that an age just below the limit is also below the printed one.
         place = 10.0 ** (np.floor(np.log10(age)) - 2)
         return f"its age reaches {np.ceil(age / place) * place:.12g}{unit}"

@@ -1,12 +1,13 @@
-"""An alarm limit on one smoothed sensor, or on its drift since new, in the sensor's own units."""
+"""An alarm limit on one smoothed sensor, or on its drift since new, in its own unit of measure."""
 
+from collections.abc import Callable
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from pdmopt.archive import State
-from pdmopt.arrays import BoolArray, FloatArray, first_true
+from pdmopt.arrays import FloatArray, first_true
 from pdmopt.features.filters import fill_forward, initial_level, position_in_unit, smooth
 from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.models.plain import PlainModel
@@ -14,16 +15,17 @@ from pdmopt.models.plain import PlainModel
 # As shares of a usual life's readings: the smoothing spans to try, and the start of a life.
 _SPANS = (0.0, 0.015, 0.05)
 _START = 0.05
-# An alarm is judged by the service that it wastes if it may miss these shares of the failures.
+# Alarms are compared by the life that they waste, at limits that miss these shares of the failures.
 _MISSED = (0.02, 0.1, 0.3)
 # The risk is flat outside these quantiles of the readings, so that outliers do not set its scale.
 _RANGE = (0.01, 0.9995)
-_LAST_CHANCE = 0.8
-_CELLS_TO_CHOOSE_BY = 500_000
+# An alarm is in time if it comes this many decision intervals before the failure.
+_MIN_WARNING = 0.8
+_SAMPLE_CELLS = 500_000
 
 
 class AlarmLimit(PlainModel):
-    """Each fit chooses its sensor, direction and smoothing from its own training units."""
+    """Each fit chooses its sensor, direction and smoothing from its own training lives."""
 
     name = "alarm"
 
@@ -32,11 +34,11 @@ class AlarmLimit(PlainModel):
         if not timeline.failed.any():
             raise ValueError("no training unit fails")
         readings = float(np.median(np.diff(timeline.offsets)[timeline.failed]))
-        sample = fleet.sample(_CELLS_TO_CHOOSE_BY)
+        sample = fleet.sample(_SAMPLE_CELLS)
         blank = np.isnan(sample.readings).all(axis=0)
         usual = np.nanmedian(np.where(blank, 0, sample.readings), axis=0)
         values = _filled(sample.readings, sample.timeline, usual)
-        judge = _Judge(sample, self.task.horizons[0])
+        wasted_life = _wasted_life(sample.timeline, self.task.horizons[0])
         spans = sorted({max(round(share * readings), 1) for share in _SPANS})
         # A drift counts from new, so the records must begin there.
         starts = (0, max(round(_START * readings), 1)) if (timeline.entry == 0).all() else (0,)
@@ -44,7 +46,7 @@ class AlarmLimit(PlainModel):
         for span, start in product(spans, starts):
             signal = _signal(values, sample.timeline, span, start)
             for sign, column in product((1, -1), range(values.shape[1])):
-                tried.append((judge.waste(sign * signal[:, column]), start, span, column, sign))
+                tried.append((wasted_life(sign * signal[:, column]), start, span, column, sign))
         _, start, span, column, sign = min(tried)
         self._choice: dict[str, Any] = {"start": start, "span": span, "sign": sign}
         self._choice |= {"sensor": fleet.sensors[column], "usual": float(usual[column])}
@@ -60,7 +62,7 @@ class AlarmLimit(PlainModel):
 
     def condition(self, limit: float, unit: str) -> str:
         choice = self._choice
-        rises = self._choice["sign"] > 0
+        rises = choice["sign"] > 0
         digits = int(3 - np.floor(np.log10(np.ptp(self.range))))
         what = repr(choice["sensor"])
         if choice["span"] > 1:
@@ -89,29 +91,23 @@ def _filled(readings: np.ndarray, timeline: Timeline, usual: Any) -> FloatArray:
 
 
 def _signal(values: FloatArray, timeline: Timeline, span: int, start: int) -> FloatArray:
-    """The smoothed values, less the mean of the first `start` readings if that is any."""
+    """The smoothed values, minus the mean of the first `start` readings unless that is 0."""
     smoothed = smooth(values, timeline, span)
     return smoothed - initial_level(values, timeline, start) if start else smoothed
 
 
-class _Judge:
-    """How much service an alarm throws away, with its limit set to catch most failures."""
+def _wasted_life(timeline: Timeline, interval: float) -> Callable[[FloatArray], float]:
+    """A function from a signal to the total RUL at its alarms, if they catch most failures."""
+    in_time = (timeline.remaining >= _MIN_WARNING * interval) | (position_in_unit(timeline) == 0)
+    # A censored life is taken to last for the median record's length beyond its own record.
+    censored = ~timeline.failed[timeline.unit_of_row]
+    rul = timeline.remaining + censored * np.median(timeline.end_time)
 
-    def __init__(self, fleet: Fleet, interval: float) -> None:
-        self._line = timeline = fleet.timeline
-        # The last decision falls at any time in the last interval, and must not come too late.
-        self._in_time: BoolArray = (timeline.remaining >= _LAST_CHANCE * interval) | (
-            position_in_unit(timeline) == 0
-        )
-        # A unit that did not fail is taken to have had a usual time on record still to come.
-        self._lost = timeline.remaining + ~timeline.failed[timeline.unit_of_row] * np.median(
-            timeline.end_time
-        )
-
-    def waste(self, signal: FloatArray) -> float:
-        timeline = self._line
-        peaks = np.maximum.reduceat(np.where(self._in_time, signal, -np.inf), timeline.offsets[:-1])
+    def of(signal: FloatArray) -> float:
+        peaks = np.maximum.reduceat(np.where(in_time, signal, -np.inf), timeline.offsets[:-1])
         ordered = np.sort(peaks[timeline.failed])
         limits = ordered[(np.array(_MISSED) * len(ordered)).astype(int)]
         alarms = np.concatenate([first_true(signal >= limit, timeline.offsets) for limit in limits])
-        return float(self._lost[alarms[alarms >= 0]].sum())
+        return float(rul[alarms[alarms >= 0]].sum())
+
+    return of

@@ -1,4 +1,4 @@
-"""Several kernel regressions, each on its own view of the sensors, weighed by how well they do."""
+"""A weighted mean of kernel ridge regressions, each on its own set of features."""
 
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -7,10 +7,10 @@ import numpy as np
 
 from pdmopt.archive import State
 from pdmopt.arrays import FloatArray, IntArray
-from pdmopt.features.filters import pace
+from pdmopt.features.filters import sampling_interval
 from pdmopt.features.health import Health
 from pdmopt.features.sensor_selection import select_sensor_trends
-from pdmopt.features.sensor_trends import MOST_GAUGES, MOST_LIMITS, SensorTrends
+from pdmopt.features.sensor_trends import MAX_LIMITS, MAX_SENSORS, SensorTrends
 from pdmopt.features.space import Space
 from pdmopt.features.targets import LogRulTarget
 from pdmopt.features.trends import TREND_DEFAULTS, Trends
@@ -24,16 +24,16 @@ _CENTRES = 100
 _RIDGES = (1e-6, 1e-5, 1e-4, 1e-3)
 _GROUPS = 4
 _WEAR_RIDGE = 1e-3
-# A spare is ordered at a risk of a few per cent, long before the horizon is near.
-_ORDERING_REACH = 1.4
+# A spare is ordered at a risk of a few per cent, so the target must resolve longer RULs.
+_ORDERING_STRETCH = 1.4
 _STACKING_RIDGE = 0.1
 
 
 class Blend(RowWise):
-    """Regresses the countdown on trends, on many gauges, on a few, and on the clearest limit.
+    """Regresses the log-RUL target on four views: trends, many sensors, a few, and one limit.
 
-    Which view suits a fleet cannot be told from a few failures, but can from the errors of the
-    countdown on machines that were left out. Each view's ridge is chosen by them too.
+    A few failures cannot show which view suits a fleet, but the regression errors on left-out
+    machines can. They set each view's weight and its ridge penalty.
     """
 
     name = "blend"
@@ -61,70 +61,70 @@ class Blend(RowWise):
 
     @property
     def _for_ordering(self) -> bool:
-        """What this switches on gains nothing where units are only replaced."""
+        """Whether to use a longer target, a fifth view and stacking. Only ordering gains by it."""
         return self.task.ordering and self.task.revision >= 3
 
-    def _countdown(self, life: float) -> LogRulTarget:
+    def _log_rul(self, life: float) -> LogRulTarget:
         usual = LogRulTarget.of(self.task, life)
-        return replace(usual, near=_ORDERING_REACH * usual.near) if self._for_ordering else usual
+        return replace(usual, near=_ORDERING_STRETCH * usual.near) if self._for_ordering else usual
 
     def fit(self, fleet: Fleet) -> None:
         timeline = fleet.timeline
-        countdown = self._countdown(Health.of(fleet).life)
+        log_rul = self._log_rul(Health.of(fleet).life)
         if len(self.task.horizons) > 1:
-            countdown = countdown.focused_on(self.task.horizons[-1])
-        rows, rul = countdown.examples(fleet, self.task, limit=_MAX_ROWS)
-        self._gauges = select_sensor_trends(fleet)
-        self._trends, trends = Trends.fit(self._trend_params, fleet, countdown, rows, rul)
-        views = self._gauge_views(fleet, countdown, rows)
-        self._wear = [countdown.wear_map(view, rul, _WEAR_RIDGE) for view in views]
+            log_rul = log_rul.focused_on(self.task.horizons[-1])
+        rows, rul = log_rul.regression_rows(fleet, self.task, limit=_MAX_ROWS)
+        self._sensor_trends = select_sensor_trends(fleet)
+        self._trends, trends = Trends.fit(self._trend_params, fleet, log_rul, rows, rul)
+        views = self._sensor_views(fleet, log_rul, rows)
+        self._wear = [log_rul.wear_map(view, rul, _WEAR_RIDGE) for view in views]
 
-        target = countdown.target(rul)
-        weights = countdown.weights(rul)
+        target = log_rul.target(rul)
+        weights = log_rul.weights(rul)
         group = timeline.machine_of[timeline.unit_of_row[rows]] % _GROUPS
         self._fitted = []
-        unseen = []
+        out_of_fold = []
         for index, view in enumerate(self._all_views(trends, views)):
-            # Views with other centres err in other places.
+            # Different centres make the views' errors less correlated.
             seed = self.task.seed + 1000 * index * self._for_ordering
             ridge = Ridge(view, target, weights, self.params, centres=_CENTRES, seed=seed)
             values = ridge.cross_validated(_RIDGES, group)
             best = int(np.argmin((values - target) ** 2 @ weights))
             self._fitted.append(ridge.solve(_RIDGES[best])[0])
-            unseen.append(values[best])
-        errors = np.array(unseen) - target
+            out_of_fold.append(values[best])
+        errors = np.array(out_of_fold) - target
         covariance = (errors * weights) @ errors.T
-        trust = _stacked(covariance) if self._for_ordering else (np.diag(covariance) + 1e-9) ** -2
-        self._shares = trust / trust.sum()
-        self._spread = countdown.spread(self._shares @ np.array(unseen), rul)
+        shares = _stacked(covariance) if self._for_ordering else (np.diag(covariance) + 1e-9) ** -2
+        self._shares = shares / shares.sum()
+        self._spread = log_rul.spread(self._shares @ np.array(out_of_fold), rul)
 
     def predict_rows(self, fleet: Fleet, rows: IntArray | slice) -> Forecast:
-        countdown = self._countdown(self._trends.health.life)
-        gauges = self._gauge_views(fleet, countdown, rows)
+        log_rul = self._log_rul(self._trends.health.life)
+        sensor_views = self._sensor_views(fleet, log_rul, rows)
         trends = self._trends.transform(fleet, rows)
-        views = zip(self._fitted, self._all_views(trends, gauges), strict=True)
-        predicted, novelty = np.tensordot(self._shares, [regress(*each) for each in views], 1)
-        # A unit that is read less often than usual must last until its next reading.
-        step = self._gauges.step
-        overdue = np.maximum(pace(fleet.timeline, step)[rows] - step, 0.0)
-        spread = self._spread * widening(novelty, self.params["caution"])
-        spread *= np.sqrt(1 + overdue / countdown.stage)
-        return countdown.probabilities(predicted, spread[:, None], self.task, overdue[:, None])
+        views = zip(self._fitted, self._all_views(trends, sensor_views), strict=True)
+        predicted, leverage = np.tensordot(self._shares, [regress(*each) for each in views], 1)
+        # A part that is read less often than usual must last until its next reading.
+        step = self._sensor_trends.step
+        overdue = np.maximum(sampling_interval(fleet.timeline, step)[rows] - step, 0.0)
+        spread = self._spread * widening(leverage, self.params["caution"])
+        spread *= np.sqrt(1 + overdue / log_rul.resolution)
+        return log_rul.probabilities(predicted, spread[:, None], self.task, overdue[:, None])
 
-    def _gauge_views(
-        self, fleet: Fleet, countdown: LogRulTarget, rows: IntArray | slice
+    def _sensor_views(
+        self, fleet: Fleet, log_rul: LogRulTarget, rows: IntArray | slice
     ) -> list[FloatArray]:
         health = self._trends.health
         smoothing = self.params["smoothing"]
-        found = self._gauges.features(health, fleet, countdown, smoothing, rows)
-        many = found.of_first(MOST_GAUGES, MOST_LIMITS)
+        found = self._sensor_trends.features(health, fleet, log_rul, smoothing, rows)
+        many = found.of_first(MAX_SENSORS, MAX_LIMITS)
         few = found.of_first(3, 2)
         return [many, few, found.near_limits(1)]
 
-    def _all_views(self, trends: FloatArray, gauges: list[FloatArray]) -> list[FloatArray]:
+    def _all_views(self, trends: FloatArray, sensor_views: list[FloatArray]) -> list[FloatArray]:
         many, few, limit = (
             np.column_stack((view @ wear, view))
-            for view, wear in zip(gauges, self._wear, strict=True)
+            for view, wear in zip(sensor_views, self._wear, strict=True)
         )
         joint = [np.column_stack((trends, few))] if self._for_ordering else []
         return [trends, many, few, limit, *joint]
@@ -132,7 +132,7 @@ class Blend(RowWise):
     def get_state(self) -> State:
         return {
             "trends": self._trends.get_state(),
-            "gauges": self._gauges.get_state(),
+            "gauges": self._sensor_trends.get_state(),
             "wear": self._wear,
             "fitted": self._fitted,
             "shares": self._shares,
@@ -141,7 +141,7 @@ class Blend(RowWise):
 
     def set_state(self, state: State) -> None:
         self._trends = Trends.from_state(self._trend_params, state["trends"])
-        self._gauges = SensorTrends(**state["gauges"])
+        self._sensor_trends = SensorTrends.from_state(state["gauges"])
         self._wear = state["wear"]
         self._fitted = state["fitted"]
         self._shares = state["shares"]
@@ -149,7 +149,7 @@ class Blend(RowWise):
 
 
 def _stacked(covariance: FloatArray) -> FloatArray:
-    """Up to a factor, the shares of at least 0 under which errors of this covariance are least."""
+    """Stacking: up to a factor, the weights >= 0 that minimize the variance of the mean error."""
     from scipy.optimize import nnls
 
     root = np.linalg.cholesky(covariance + np.diag(_STACKING_RIDGE * np.diag(covariance) + 1e-9))

@@ -25,7 +25,7 @@ _MAX_ROWS = 60_000
 
 
 class BoostedTrees(Configured):
-    """Regresses the countdown to failure, or classifies failure within each horizon."""
+    """Regresses the log-RUL target, or classifies failure within each horizon."""
 
     name = "lightgbm"
     defaults: ClassVar[dict[str, Any]] = TREND_DEFAULTS | {
@@ -51,17 +51,17 @@ class BoostedTrees(Configured):
         }
 
     def fit(self, fleet: Fleet) -> None:
-        countdown = LogRulTarget.of(self.task, Health.of(fleet).life)
+        log_rul = LogRulTarget.of(self.task, Health.of(fleet).life)
         self._spread = 1.0
         if self.params["target"] == "countdown":
-            rows, rul = countdown.examples(fleet, self.task, limit=_MAX_ROWS)
-            self._trends, features = Trends.fit(self.params, fleet, countdown, rows, rul)
-            self._boosters = [self._train("l2", features, countdown.target(rul), None)]
-            self._spread = countdown.spread(self._scores(features)[:, 0], rul)
+            rows, rul = log_rul.regression_rows(fleet, self.task, limit=_MAX_ROWS)
+            self._trends, features = Trends.fit(self.params, fleet, log_rul, rows, rul)
+            self._boosters = [self._train("l2", features, log_rul.target(rul), None)]
+            self._spread = log_rul.spread(self._scores(features)[:, 0], rul)
             return
         labels = Labels(fleet.timeline, self.task)
-        rows, weights = countdown.sample(labels, limit=_MAX_ROWS)
-        self._trends, features = Trends.fit(self.params, fleet, countdown, rows)
+        rows, weights = log_rul.classification_rows(labels, limit=_MAX_ROWS)
+        self._trends, features = Trends.fit(self.params, fleet, log_rul, rows)
         outcomes = (labels.fails_within(h)[rows].astype(np.float64) for h in self.task.horizons)
         self._boosters = [self._train("binary", features, y, weights) for y in outcomes]
 
@@ -69,8 +69,8 @@ class BoostedTrees(Configured):
         scores = self._scores(self._trends.transform(fleet))
         if self.params["target"] == "classes":
             return Probabilities(self.task.horizons, expit(scores))
-        countdown = LogRulTarget.of(self.task, self._trends.health.life)
-        return countdown.probabilities(scores[:, 0], self._spread, self.task)
+        log_rul = LogRulTarget.of(self.task, self._trends.health.life)
+        return log_rul.probabilities(scores[:, 0], self._spread, self.task)
 
     def _train(
         self, objective: str, features: FloatArray, labels: FloatArray, weights: FloatArray | None

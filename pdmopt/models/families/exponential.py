@@ -6,22 +6,22 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pdmopt.archive import State
-from pdmopt.arrays import FloatArray
+from pdmopt.arrays import FloatArray, thin
 from pdmopt.features.health import Health
 from pdmopt.features.space import Space
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Forecast, Samples
 from pdmopt.models.base import Configured
-from pdmopt.models.families.particle_filter import degradation, filter_units, fit_curve
+from pdmopt.models.families.particle_filter import degradation, filter_lives, fit_curve
 
 _PARTICLES = 400
-_MAX_PRIOR_UNITS = 1000
-# Real wear is not quite exponential: the RUL is unsure by this share of a life, whatever is seen.
+_MAX_PRIOR_LIVES = 1000
+# Real wear is not quite exponential: the RUL has at least this SD, as a share of a life.
 _MODEL_ERROR = 0.015
 
 
 class ExponentialModel(Configured):
-    """Curves fitted to the failed training units are the prior; gives weighted RUL samples."""
+    """Gives weighted RUL samples. The prior comes from curves fitted to the failed lives."""
 
     name = "exp"
     defaults: ClassVar[dict[str, Any]] = {
@@ -43,20 +43,20 @@ class ExponentialModel(Configured):
     def fit(self, fleet: Fleet) -> None:
         timeline = fleet.timeline
         self._health = Health.of(fleet)
-        sample = self._health.scaling.transform(fleet)[:: timeline.n_rows // 50_000 + 1]
+        sample = thin(self._health.scaling.transform(fleet), 50_000)
         direction = np.linalg.eigh(np.atleast_2d(np.cov(sample.T)))[1][:, -1]
         indicator = self._indicator(fleet, direction)
 
         usable = timeline.failed & timeline.age_known & (np.diff(timeline.offsets) >= 3)
         if usable.sum() < 2:
             raise ValueError(
-                "the exp model needs two failed units of known age with three readings or more"
+                "the exp model needs two failed lives of known age with three readings or more"
             )
         curves = []
         errors = []
-        for unit in np.flatnonzero(usable)[:_MAX_PRIOR_UNITS]:
-            rows = slice(*timeline.offsets[unit : unit + 2])
-            curves.append(fit_curve(timeline.time[rows], indicator[rows], timeline.end_time[unit]))
+        for life in np.flatnonzero(usable)[:_MAX_PRIOR_LIVES]:
+            rows = slice(*timeline.offsets[life : life + 2])
+            curves.append(fit_curve(timeline.time[rows], indicator[rows], timeline.end_time[life]))
             errors.append(indicator[rows] - degradation(curves[-1], timeline.time[rows]))
         covariance = np.cov(np.array(curves).T)
         self._prior: dict[str, FloatArray] = {
@@ -71,7 +71,7 @@ class ExponentialModel(Configured):
         prior = self._prior
         rul, weights = np.empty((2, timeline.n_rows, _PARTICLES))
         errors = np.random.default_rng(0).normal(0, _MODEL_ERROR * self._health.life, _PARTICLES)
-        for rows, particles, their_weights in filter_units(
+        for rows, particles, their_weights in filter_lives(
             timeline,
             self._indicator(fleet, prior["direction"]),
             mean=prior["mean"],

@@ -12,7 +12,7 @@ from pdmopt.models.families.sensor_classifier import SensorClassifier, suggest_i
 
 
 class NaiveBayes(SensorClassifier):
-    """A temperature above 1 tempers the certainty that correlated sensors give it."""
+    """A temperature above 1 offsets the overconfidence that correlated sensors cause."""
 
     name = "gnb"
     defaults: ClassVar[dict[str, Any]] = {
@@ -41,10 +41,10 @@ class NaiveBayes(SensorClassifier):
             "variance": fitted.var_,
         }
 
-    def shares(self, features: Float32Array, fitted: State) -> FloatArray:
-        misfit = [
+    def predict_proba(self, features: Float32Array, fitted: State) -> FloatArray:
+        deviance = [
             ((features - mean) ** 2 / variance + np.log(variance)).sum(axis=1)
             for mean, variance in zip(fitted["mean"], fitted["variance"], strict=True)
         ]
-        evidence = -0.5 * np.column_stack(misfit) / self.params["temperature"]
-        return np.asarray(softmax(np.log(fitted["prior"]) + evidence, axis=1))
+        log_likelihood = -0.5 * np.column_stack(deviance) / self.params["temperature"]
+        return np.asarray(softmax(np.log(fitted["prior"]) + log_likelihood, axis=1))

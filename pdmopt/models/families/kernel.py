@@ -1,9 +1,10 @@
-"""Kernel ridge regression on trend features: smooth where trees are stepped, and one solve."""
+"""Kernel ridge regression on trend features."""
 
 from typing import Any, ClassVar
 
 from pdmopt.archive import State
 from pdmopt.arrays import IntArray
+from pdmopt.compat import models_v1
 from pdmopt.features.health import Health
 from pdmopt.features.space import Space, revision_of
 from pdmopt.features.targets import LogRulTarget
@@ -18,7 +19,7 @@ _CENTRES = 200
 
 
 class KernelRidge(RowWise):
-    """Regresses the countdown to failure, and is less sure of units unlike the training ones."""
+    """Regresses the log-RUL target, with a wider forecast for rows unlike the training rows."""
 
     name = "kernel"
     defaults: ClassVar[dict[str, Any]] = TREND_DEFAULTS | {
@@ -31,29 +32,30 @@ class KernelRidge(RowWise):
 
     @staticmethod
     def suggest(space: Space) -> dict[str, Any]:
+        max_caution = models_v1.MAX_CAUTION if revision_of(space) < 2 else 3.0
         return suggest_trends(space) | {
             "gamma": space.suggest_float("gamma", 0.015, 0.5, log=True),
             "ridge": space.suggest_float("ridge", 3e-7, 3e-3, log=True),
             "whitening": space.suggest_float("whitening", 0.01, 1.0, log=True),
             "wear_weight": space.suggest_float("wear_weight", 0.5, 10.0, log=True),
-            "caution": space.suggest_float("caution", 0.0, 1.5 if revision_of(space) < 2 else 3.0),
+            "caution": space.suggest_float("caution", 0.0, max_caution),
         }
 
     def fit(self, fleet: Fleet) -> None:
-        countdown = LogRulTarget.of(self.task, Health.of(fleet).life)
-        rows, rul = countdown.examples(fleet, self.task, limit=_MAX_ROWS)
-        self._trends, features = Trends.fit(self.params, fleet, countdown, rows, rul)
-        target = countdown.target(rul)
-        weights = countdown.weights(rul)
+        log_rul = LogRulTarget.of(self.task, Health.of(fleet).life)
+        rows, rul = log_rul.regression_rows(fleet, self.task, limit=_MAX_ROWS)
+        self._trends, features = Trends.fit(self.params, fleet, log_rul, rows, rul)
+        target = log_rul.target(rul)
+        weights = log_rul.weights(rul)
         ridge = Ridge(features, target, weights, self.params, centres=_CENTRES, seed=self.task.seed)
         self._fitted, values = ridge.solve(self.params["ridge"])
-        self._spread = countdown.spread(values, rul)
+        self._spread = log_rul.spread(values, rul)
 
     def predict_rows(self, fleet: Fleet, rows: IntArray | slice) -> Forecast:
-        predicted, novelty = regress(self._fitted, self._trends.transform(fleet, rows))
-        spread = self._spread * widening(novelty, self.params["caution"])
-        countdown = LogRulTarget.of(self.task, self._trends.health.life)
-        return countdown.probabilities(predicted, spread[:, None], self.task)
+        predicted, leverage = regress(self._fitted, self._trends.transform(fleet, rows))
+        spread = self._spread * widening(leverage, self.params["caution"])
+        log_rul = LogRulTarget.of(self.task, self._trends.health.life)
+        return log_rul.probabilities(predicted, spread[:, None], self.task)
 
     def get_state(self) -> State:
         return {"trends": self._trends.get_state(), "fitted": self._fitted, "spread": self._spread}

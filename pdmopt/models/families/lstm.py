@@ -14,11 +14,7 @@ from pdmopt.arrays import Float32Array, IntArray
 from pdmopt.features.filters import position_in_unit, smooth
 from pdmopt.features.health import Health
 from pdmopt.features.space import Space
-from pdmopt.features.targets import (
-    Labels,
-    LogRulTarget,
-    class_probabilities,
-)
+from pdmopt.features.targets import Labels, LogRulTarget, class_probabilities
 from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.forecasts.forms import Forecast, Probabilities
 from pdmopt.models.base import Configured
@@ -81,9 +77,9 @@ class _Recurrent(Configured, ABC):
 class HistoryLstm(_Recurrent):
     """Runs once over each whole history and classifies at every step.
 
-    A long history is smoothed and dealt into `stride` interleaved sequences, which keeps them
-    short and still gives every reading its forecast. The countdown is learnt alongside the
-    classes, since it teaches more per row.
+    A long history is smoothed and split into `stride` interleaved sequences, which keeps them
+    short and still gives every reading its forecast. The log-RUL target is learnt
+    alongside the classes, since it teaches more per row.
     """
 
     name = "lstm"
@@ -123,9 +119,7 @@ class HistoryLstm(_Recurrent):
         else:
             values = 2 * health.indices(fleet).astype(np.float32)
         levels = (smooth(values, timeline, self._stride * factor) for factor in (0.6, 1.6))
-        return np.column_stack(
-            (*levels, health.ages(fleet) / health.life),
-        ).astype(np.float32)
+        return np.column_stack((*levels, health.ages(fleet) / health.life)).astype(np.float32)
 
     def _sequences(self, timeline: Timeline) -> tuple[IntArray, IntArray]:
         """Each sequence's first row and its length."""
@@ -134,6 +128,7 @@ class HistoryLstm(_Recurrent):
         return first, -(-rows_left // self._stride)
 
     def _padded(self, first: IntArray, lengths: IntArray) -> tuple[IntArray, np.ndarray]:
+        """The sequences' rows, padded to one length, and which of them are not padding."""
         steps = np.arange(lengths.max())
         real = steps < lengths[:, None]
         return first[:, None] + steps * self._stride * real, real
@@ -142,20 +137,22 @@ class HistoryLstm(_Recurrent):
         timeline = fleet.timeline
         horizons = self.task.horizons
         self._health = Health.of(fleet)
-        countdown = LogRulTarget.of(self.task, self._health.life)
+        log_rul = LogRulTarget.of(self.task, self._health.life)
         inputs = _tensor(self._inputs(fleet))
         labels = Labels(timeline, self.task)
-        rul = countdown.remaining(fleet, self.task)
+        rul = log_rul.remaining(fleet, self.task)
         classes = [labels.fails_within(horizon) for horizon in horizons]
-        targets = _tensor(np.column_stack([*classes, np.nan_to_num(countdown.target(rul))])).float()
+        targets = _tensor(np.column_stack([*classes, np.nan_to_num(log_rul.target(rul))])).float()
         known = np.column_stack([*map(labels.known, horizons), ~np.isnan(rul)])
         weights = _tensor(known).float()
         first, lengths = self._sequences(timeline)
         # Where failures are rare, batches would otherwise hold none.
         failed = timeline.failed[timeline.unit_of_row[first]]
-        chance = np.where(failed, max(1.0, (~failed).sum() / failed.sum()), 1.0)
+        emphasis = np.where(failed, max(1.0, (~failed).sum() / failed.sum()), 1.0)
         rng = np.random.default_rng(self.task.seed)
-        batches = iter(rng.choice(len(first), (self.params["steps"], 24), p=chance / chance.sum()))
+        batches = iter(
+            rng.choice(len(first), (self.params["steps"], 24), p=emphasis / emphasis.sum())
+        )
 
         def batch_loss() -> Tensor:
             batch = next(batches)
@@ -174,9 +171,9 @@ class HistoryLstm(_Recurrent):
         self._train(batch_loss)
 
     def _logits(self, output: Tensor) -> Tensor:
-        """Each horizon's logit is a learnt correction to what the countdown implies."""
-        countdown = LogRulTarget.of(self.task, self._health.life)
-        limits = _tensor(countdown.target(np.array(self.task.horizons))).float()
+        """Each horizon's logit is a learnt correction to what the log-RUL target implies."""
+        log_rul = LogRulTarget.of(self.task, self._health.life)
+        limits = _tensor(log_rul.target(np.array(self.task.horizons))).float()
         return output[..., :-1] + 15 * (limits - output[..., -1:])
 
     def predict(self, fleet: Fleet) -> Forecast:
@@ -221,7 +218,7 @@ class WindowLstm(_Recurrent):
     def _classify(
         self, inputs: Tensor, timeline: Timeline, rows: IntArray, dropout: float
     ) -> Tensor:
-        """Before a unit has a whole window, its first reading fills the gap."""
+        """Before a life has a whole window, its first reading fills the gap."""
         window = rows[:, None] + np.arange(1 - self.params["window"], 1)
         window = np.maximum(window, timeline.offsets[timeline.unit_of_row[rows], None])
         return self._network.forward(inputs[_tensor(window)], dropout)[:, -1]
@@ -229,9 +226,9 @@ class WindowLstm(_Recurrent):
     def fit(self, fleet: Fleet) -> None:
         timeline = fleet.timeline
         self._health = Health.of(fleet)
-        countdown = LogRulTarget.of(self.task, self._health.life)
+        log_rul = LogRulTarget.of(self.task, self._health.life)
         labels = Labels(timeline, self.task)
-        rows, weights = countdown.sample(labels, limit=200_000)
+        rows, weights = log_rul.classification_rows(labels, limit=200_000)
         inputs = _tensor(self._health.scaling.transform(fleet))
         classes = labels.classes()
         rng = np.random.default_rng(self.task.seed)

@@ -1,7 +1,7 @@
-"""A particle filter for exponential degradation, over all units and particles at once.
+"""A particle filter for exponential degradation, over all lives and particles at once.
 
-A unit's health indicator is start + (limit - start) * exp(rate * (t - life)) plus normal noise.
-A particle is (start, ln rate, ln life, limit), which stays constant over the unit's life.
+A part's health indicator is start + (limit - start) * exp(rate * (t - life)) plus normal noise.
+A particle is (start, ln rate, ln life, limit), which stays constant over the part's life.
 """
 
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ import numpy as np
 from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.fleet.fleet import Timeline
 
-# The unit is alive, so a particle whose life is over is unlikely; but some must always remain.
+# The part still works, so a particle whose life is over is unlikely; but some must always remain.
 _OUTLIVED_PENALTY = 2.0
 _OUTLIER_SIGMAS = 6.0
 # This share of the prior covariance always remains, so that a collapsed cloud can still move.
@@ -25,7 +25,7 @@ def degradation(parameters: FloatArray, time: FloatArray) -> FloatArray:
 
 
 def fit_curve(time: FloatArray, indicator: FloatArray, life: float) -> FloatArray:
-    """The least-squares parameters of one failed unit: linear once the rate is given."""
+    """The least-squares parameters of one failed life: linear once the rate is given."""
     rates = np.geomspace(0.5, 30.0, 80) / life
     shapes = np.exp(rates[:, None] * (time - life))
     centred = shapes - shapes.mean(axis=1, keepdims=True)
@@ -37,7 +37,7 @@ def fit_curve(time: FloatArray, indicator: FloatArray, life: float) -> FloatArra
     return np.array([start, np.log(rates[best]), np.log(life), start + rise])
 
 
-def filter_units(
+def filter_lives(
     timeline: Timeline,
     indicator: FloatArray,
     *,
@@ -50,11 +50,11 @@ def filter_units(
 ) -> Iterator[tuple[IntArray, FloatArray, FloatArray]]:
     """Yield, reading by reading, the rows, their particles (rows, particles, 4) and weights.
 
-    All units share their random numbers, so a unit's result does not depend on the others.
+    All lives share their random numbers, so a life's result does not depend on the others.
     """
     rng = np.random.default_rng(seed)
     counts = np.diff(timeline.offsets)
-    # With the longest units first, those still running are always a leading slice.
+    # With the longest lives first, those still running are always a leading slice.
     order = np.argsort(-counts, kind="stable")
     prior = mean + rng.standard_normal((n_particles, 4)) @ np.linalg.cholesky(covariance).T
     particles = np.tile(prior, (timeline.n_units, 1, 1))
@@ -65,8 +65,8 @@ def filter_units(
         log_weights = log_weights[:running]
         rows = timeline.offsets[order[:running]] + step
         time = timeline.time[rows, None]
-        misfit = ((indicator[rows, None] - degradation(particles, time)) / noise) ** 2
-        log_weights -= _OUTLIER_SIGMAS**2 / 2 * np.log1p(misfit / _OUTLIER_SIGMAS**2)
+        squared_error = ((indicator[rows, None] - degradation(particles, time)) / noise) ** 2
+        log_weights -= _OUTLIER_SIGMAS**2 / 2 * np.log1p(squared_error / _OUTLIER_SIGMAS**2)
         log_weights -= _OUTLIVED_PENALTY * (particles[..., 2] < np.log(time + 1e-300))
         log_weights -= log_weights.max(axis=1, keepdims=True)
         weights = np.exp(log_weights)
@@ -74,16 +74,17 @@ def filter_units(
         yield rows, particles, weights
 
         offset = rng.random()
-        shake = rng.standard_normal((n_particles, 4))
-        worn = np.flatnonzero((weights**2).sum(axis=1) > 2 / n_particles)
-        if len(worn):
-            drawn = _resample(particles[worn], weights[worn], offset)
-            particles[worn] = _rejuvenate(drawn, jitter, shake, _DRIFT * covariance)
-            log_weights[worn] = 0
+        normals = rng.standard_normal((n_particles, 4))
+        # Resample where the effective sample size is below half of the particles.
+        degenerate = np.flatnonzero((weights**2).sum(axis=1) > 2 / n_particles)
+        if len(degenerate):
+            drawn = _resample(particles[degenerate], weights[degenerate], offset)
+            particles[degenerate] = _rejuvenate(drawn, jitter, normals, _DRIFT * covariance)
+            log_weights[degenerate] = 0
 
 
 def _resample(particles: FloatArray, weights: FloatArray, offset: float) -> FloatArray:
-    """Systematic resampling of each unit's particles."""
+    """Systematic resampling of each life's particles."""
     n_particles = weights.shape[1]
     reached = np.clip(np.ceil(np.cumsum(weights, axis=1) * n_particles - offset), 0, n_particles)
     reached[:, -1] = n_particles
@@ -92,11 +93,11 @@ def _resample(particles: FloatArray, weights: FloatArray, offset: float) -> Floa
 
 
 def _rejuvenate(
-    particles: FloatArray, jitter: float, shake: FloatArray, floor: FloatArray
+    particles: FloatArray, jitter: float, normals: FloatArray, floor: FloatArray
 ) -> FloatArray:
     """Liu and West's move: spread the copies apart, keeping each cloud's mean and covariance."""
     mean = particles.mean(axis=1, keepdims=True)
     centred = particles - mean
     covariance = centred.transpose(0, 2, 1) @ centred / particles.shape[1] + floor
-    moves = shake @ np.linalg.cholesky(covariance).transpose(0, 2, 1)
+    moves = normals @ np.linalg.cholesky(covariance).transpose(0, 2, 1)
     return np.asarray(mean + np.sqrt(1 - jitter**2) * centred + jitter * moves)

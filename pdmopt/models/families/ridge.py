@@ -14,7 +14,7 @@ from pdmopt.arrays import FloatArray, IntArray
 # Rows whose kernel values fit into the processor's cache together.
 _BATCH = 512
 _JITTER = 1e-10
-_MAX_NOVELTY = 3.0
+_MAX_LEVERAGE = 3.0
 
 Fitted = dict[str, FloatArray]
 
@@ -36,8 +36,8 @@ class Ridge:
         centres: int,
         seed: int,
     ) -> None:
-        self._fitted = _geometry(features, weights, params)
-        points = _place(self._fitted, features)
+        self._fitted = _fit_whitening(features, weights, params)
+        points = _whiten(self._fitted, features)
         rng = np.random.default_rng(seed)
         chosen = rng.choice(len(points), min(centres, len(points)), replace=False)
         self._fitted["centres"] = points[chosen]
@@ -53,9 +53,9 @@ class Ridge:
         gram = design.T @ design
         factor = np.linalg.inv(np.linalg.cholesky(gram + self._penalty(ridge))).T
         weights = factor @ (factor.T @ (design.T @ self._target))
-        # Scaled so that a training row's novelty is 1 on average.
-        novelty = factor / np.sqrt(np.sum(factor * (gram @ factor)))
-        fitted = self._fitted | {"weights": weights, "novelty": novelty}
+        # Scaled so that a training row's leverage is 1 on average.
+        leverage = factor / np.sqrt(np.sum(factor * (gram @ factor)))
+        fitted = self._fitted | {"weights": weights, "novelty": leverage}
         return fitted, design @ weights / self._root
 
     def cross_validated(self, ridges: Sequence[float], group: IntArray) -> FloatArray:
@@ -81,8 +81,8 @@ class Ridge:
 
 
 def regress(fitted: Fitted, features: FloatArray) -> FloatArray:
-    """Each row's predicted value and its novelty (the regression's leverage), shape (2, rows)."""
-    points = _place(fitted, features)
+    """Each row's predicted value and its leverage, shape (2, rows)."""
+    points = _whiten(fitted, features)
     found = np.empty((2, len(points)))
     for start in range(0, len(points), _BATCH):
         batch = slice(start, start + _BATCH)
@@ -94,13 +94,13 @@ def regress(fitted: Fitted, features: FloatArray) -> FloatArray:
     return found
 
 
-def widening(novelty: FloatArray, caution: float) -> FloatArray:
-    """How much less sure to be of units unlike the training ones, which fail unannounced."""
-    return np.sqrt(1 + caution * np.minimum(novelty, _MAX_NOVELTY))
+def widening(leverage: FloatArray, caution: float) -> FloatArray:
+    """The factor on a forecast's spread. Parts unlike the training ones fail without warning."""
+    return np.sqrt(1 + caution * np.minimum(leverage, _MAX_LEVERAGE))
 
 
-def _geometry(features: FloatArray, weights: FloatArray, params: Mapping[str, Any]) -> Fitted:
-    """A partial whitening, so that small but telling differences count in the distance."""
+def _fit_whitening(features: FloatArray, weights: FloatArray, params: Mapping[str, Any]) -> Fitted:
+    """A partial whitening, so that small but informative differences count in the distance."""
     stretch = np.ones(features.shape[1])
     stretch[0] = params["wear_weight"]
     mean = weights @ features
@@ -116,8 +116,8 @@ def _geometry(features: FloatArray, weights: FloatArray, params: Mapping[str, An
     }
 
 
-def _place(fitted: Fitted, features: FloatArray) -> FloatArray:
-    # Far from every centre the kernel fades to "healthy"; a unit worse than any seen must not.
+def _whiten(fitted: Fitted, features: FloatArray) -> FloatArray:
+    # Far from every centre the kernel predicts "healthy", so clip what is worse than any seen.
     inside = np.clip(features, fitted["low"], fitted["high"])
     inside -= fitted["mean"]
     return inside @ fitted["projection"]

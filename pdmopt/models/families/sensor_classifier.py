@@ -34,21 +34,19 @@ class SensorClassifier(Configured, ABC):
         """The fitted arrays; `classes` among them lists the classes seen."""
 
     @abstractmethod
-    def shares(self, features: Float32Array, fitted: State) -> FloatArray:
-        """Shape (rows, classes seen)."""
+    def predict_proba(self, features: Float32Array, fitted: State) -> FloatArray:
+        """Each class's probability, shape (rows, classes seen)."""
 
     def fit(self, fleet: Fleet) -> None:
         labels = Labels(fleet.timeline, self.task)
         self._health = Health.of(fleet)
-        countdown = LogRulTarget.of(self.task, self._health.life)
-        rows, weights = countdown.sample(labels, limit=_MAX_ROWS)
-        features = self.features(fleet)[rows]
-        classes = labels.classes()[rows]
-        self._fitted = self.learn(features, classes, weights)
+        log_rul = LogRulTarget.of(self.task, self._health.life)
+        rows, weights = log_rul.classification_rows(labels, limit=_MAX_ROWS)
+        self._fitted = self.learn(self.features(fleet)[rows], labels.classes()[rows], weights)
 
     def predict(self, fleet: Fleet) -> Forecast:
-        shares = self.shares(self.features(fleet), self._fitted)
-        return class_probabilities(shares, self._fitted["classes"], self.task)
+        by_class = self.predict_proba(self.features(fleet), self._fitted)
+        return class_probabilities(by_class, self._fitted["classes"], self.task)
 
     def features(self, fleet: Fleet) -> Float32Array:
         health = self._health

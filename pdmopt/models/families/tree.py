@@ -9,7 +9,7 @@ from pdmopt.arrays import Float32Array, FloatArray, IntArray
 from pdmopt.features.space import Space
 from pdmopt.models.families.sensor_classifier import SensorClassifier, suggest_inputs
 
-# A pure leaf is not certain, and a small one less so than a large one.
+# Additive smoothing, so that a small pure leaf does not forecast a probability of 0 or 1.
 _PSEUDO_COUNT = 0.25
 
 
@@ -52,7 +52,7 @@ class DecisionTree(SensorClassifier):
             "shares": counts / counts.sum(axis=1, keepdims=True),
         }
 
-    def shares(self, features: Float32Array, fitted: State) -> FloatArray:
+    def predict_proba(self, features: Float32Array, fitted: State) -> FloatArray:
         rows = np.arange(len(features))
         node = np.zeros(len(features), dtype=np.int64)
         for _ in range(fitted["depth"]):
