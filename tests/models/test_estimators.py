@@ -2,10 +2,12 @@
 
 import io
 import json
+import warnings
 import zipfile
 
 import numpy as np
 import pytest
+import sklearn
 import skops.io
 from lightgbm import LGBMRegressor
 from sklearn.base import clone
@@ -22,6 +24,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, SplineTransformer
 
 import pdmopt
+from pdmopt.archive import pack, unpack
 from pdmopt.models.custom.saving import load_estimator, save_estimator
 from tests.support import COSTS, small_frame
 
@@ -56,6 +59,7 @@ def test_what_is_saved_predicts_the_same(estimator):
     np.testing.assert_array_equal(loaded.predict(X), fitted.predict(X))
 
 
+@pytest.mark.slow
 def test_a_pipeline_with_splines_and_a_function_decides_from_its_bundle(storage, tmp_path):
     steps = (FunctionTransformer(np.nan_to_num), SplineTransformer(n_knots=3), Ridge())
     model, _ = tune(make_pipeline(*steps), storage)
@@ -88,3 +92,64 @@ def test_a_file_cannot_name_a_function_to_call(tmp_path, name):
     with pytest.raises(pdmopt.InputError, match="refers to"):
         model.set_state({"skops": np.frombuffer(forged.getvalue(), np.uint8)})
     assert not (tmp_path / "made").exists()
+
+
+@pytest.fixture(scope="module")
+def old_bundle(tmp_path_factory):
+    """A Ridge model, and the path of its bundle as scikit-learn "1.0.1" wrote it."""
+    folder = tmp_path_factory.mktemp("upgrade")
+    storage = f"sqlite:///{folder / 's.db'}"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sklearn, "__version__", "1.0.1")
+        patch.setattr(sklearn.base, "__version__", "1.0.1")
+        model, _ = tune(Ridge(), storage)
+        pdmopt.export("s", folder / "s.pdm", storage=storage)
+    return model, folder / "s.pdm"
+
+
+def removed_attribute(self, *_):
+    raise AttributeError("'Ridge' object has no attribute '_new'")
+
+
+@pytest.mark.slow
+def test_after_an_upgrade_a_bundle_with_unchanged_forecasts_opens_without_a_warning(old_bundle):
+    model, path = old_bundle
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        advisor = pdmopt.load(path, models=[model])
+    risk = advisor.decide(small_frame(12).query("unit == 1"), all_rows=True).p_fail
+    assert risk.iloc[0] < 0.05 < risk.max()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("method", "upgraded"),
+    [
+        ("__setstate__", removed_attribute),
+        ("predict", removed_attribute),
+        ("predict", lambda self, rows: rows @ self.coef_ + self.intercept_ + 0.001),
+    ],
+)
+def test_an_upgrade_that_changes_the_estimator_names_the_version_needed(
+    old_bundle, monkeypatch, method, upgraded
+):
+    model, path = old_bundle
+    monkeypatch.setattr(Ridge, method, upgraded)
+    with pytest.raises(pdmopt.InputError, match=r"Install scikit-learn==1\.0\.1"):
+        pdmopt.load(path, models=[model])
+
+
+@pytest.mark.slow
+def test_a_bundle_without_a_sample_opens_with_a_warning_or_names_the_version(
+    old_bundle, tmp_path, monkeypatch
+):
+    model, path = old_bundle
+    content = unpack("bundle", path.read_bytes(), "It")
+    released_keys = ("trends", "skops", "spread")
+    content["members"] = [{key: each[key] for key in released_keys} for each in content["members"]]
+    (tmp_path / "s.pdm").write_bytes(pack("bundle", content))
+    with pytest.warns(pdmopt.PdmoptWarning, match=r"scikit-learn==1\.0\.1"):
+        pdmopt.load(tmp_path / "s.pdm", models=[model])
+    monkeypatch.setattr(Ridge, "predict", removed_attribute)
+    with pytest.raises(pdmopt.InputError, match=r"scikit-learn==1\.0\.1"):
+        pdmopt.load(tmp_path / "s.pdm", models=[model])

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
-import numpy as np
 from optuna.distributions import (
     BaseDistribution,
     CategoricalDistribution,
@@ -13,6 +12,7 @@ from optuna.distributions import (
 from sklearn.base import clone, is_classifier, is_regressor
 
 from pdmopt.archive import State
+from pdmopt.arrays import FloatArray, thin
 from pdmopt.errors import InputError
 from pdmopt.features.health import Health
 from pdmopt.features.targets import Labels, LogRulTarget, class_probabilities
@@ -24,6 +24,8 @@ from pdmopt.models.base import Configured, Model
 SearchSpace = Callable[[Any], Mapping[str, Any]] | Mapping[str, BaseDistribution]
 
 _MAX_ROWS = 60_000
+# Training rows that are saved with the estimator, to check it after a library upgrade.
+_SAMPLE_ROWS = 200
 _FEATURES = TREND_DEFAULTS | {"sensors": True}
 
 
@@ -33,6 +35,7 @@ class EstimatorModel(Configured):
     name: ClassVar[str]
     estimator: ClassVar[Any]
     space: ClassVar[Any]
+    _sample: FloatArray | None
 
     @classmethod
     def suggest(cls, space: Any) -> dict[str, Any]:
@@ -56,6 +59,7 @@ class EstimatorModel(Configured):
             self._trends, features = Trends.fit(_FEATURES, fleet, log_rul, rows, rul)
             self._model = model.fit(features, log_rul.target(rul))
             self._spread = log_rul.spread(model.predict(features).ravel(), rul)
+        self._sample = thin(features, _SAMPLE_ROWS).copy()
 
     def predict(self, fleet: Fleet) -> Forecast:
         features = self._trends.transform(fleet)
@@ -66,18 +70,19 @@ class EstimatorModel(Configured):
         return log_rul.probabilities(model.predict(features).ravel(), self._spread, self.task)
 
     def get_state(self) -> State:
-        from pdmopt.models.custom.saving import save_estimator
+        from pdmopt.models.custom.saving import estimator_state
 
-        saved = np.frombuffer(save_estimator(self._model, self._unfitted()), dtype=np.uint8)
-        return {"trends": self._trends.get_state(), "skops": saved, "spread": self._spread}
+        saved = estimator_state(self._model, self._unfitted(), self._sample)
+        return saved | {"trends": self._trends.get_state(), "spread": self._spread}
 
     def _unfitted(self) -> Any:
         return clone(self.estimator).set_params(**self.params)
 
     def set_state(self, state: State) -> None:
-        from pdmopt.models.custom.saving import load_estimator
+        from pdmopt.models.custom.saving import restore_estimator
 
-        self._model = load_estimator(state["skops"].tobytes(), self._unfitted())
+        self._model = restore_estimator(state, self._unfitted())
+        self._sample = state.get("sample")
         self._trends = Trends.from_state(_FEATURES, state["trends"])
         self._spread = state["spread"]
 
@@ -101,6 +106,10 @@ def sklearn_model(
         space: Optuna distributions by parameter name, or a function from a trial to parameters.
         name: The model's name in the study; by default that of the estimator's class.
 
+    Returns:
+        A class to pass to `tune` as `model`, and to `load` in `models`.
+
+    >>> from optuna.distributions import FloatDistribution
     >>> from sklearn.linear_model import Ridge
     >>> sklearn_model(Ridge(), {"alpha": FloatDistribution(0.01, 10, log=True)}).name
     'Ridge'
