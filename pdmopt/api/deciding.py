@@ -50,8 +50,11 @@ class Advisor:
         3
     """
 
-    def __init__(self, bundle: Bundle, path: str | None = None) -> None:
+    def __init__(
+        self, bundle: Bundle, path: str | None = None, models: Sequence[type[Model]] = ()
+    ) -> None:
         self._bundle = bundle
+        self._models = Models(models)
         self._path = path
         self.study = bundle.provenance.study
         self.date = bundle.provenance.date
@@ -90,7 +93,8 @@ class Advisor:
         """
         options = _options(now, last_run)
         if all_rows:
-            return signals_of(self._bundle, data, options, ReadOptions.check(reading))[0]
+            with self._models.running():
+                return signals_of(self._bundle, data, options, ReadOptions.check(reading))[0]
         return self._advise(data, ordered, options, reading).units
 
     def plan(
@@ -127,7 +131,8 @@ class Advisor:
         if not isinstance(ordered, Mapping):
             ordered = dict.fromkeys([ordered] if isinstance(ordered, str) else ordered)
         times = {str(unit): "" if when is None else str(when) for unit, when in ordered.items()}
-        advice = advice_of(self._bundle, data, times, options, ReadOptions.check(reading))
+        with self._models.running():
+            advice = advice_of(self._bundle, data, times, options, ReadOptions.check(reading))
         notify(*advice.warnings)
         return advice
 
@@ -147,7 +152,8 @@ def load(path: str | os.PathLike[str], *, models: Sequence[type[Model]] = ()) ->
         >>> pdmopt.load("fans.pdm").study
         'fans'
     """
-    return Advisor(open_bundle(path, models), os.fspath(path))
+    with Models(models).running():
+        return Advisor(open_bundle(path, models), os.fspath(path), models)
 
 
 def open_bundle(path: str | os.PathLike[str], models: Sequence[type[Model]]) -> Bundle:

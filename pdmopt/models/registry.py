@@ -11,9 +11,11 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from pdmopt.compat.models_v1 import first_fingerprint, is_first_kind
+from pdmopt.compat.models_v2 import second_fingerprint
 from pdmopt.errors import InputError, suggestion
 from pdmopt.models.base import Model
-from pdmopt.models.custom.fingerprint import fingerprint, first_fingerprint, is_first_kind
+from pdmopt.models.custom.fingerprint import fingerprint
 from pdmopt.models.libraries import load_library, loading
 
 # Imported on first use: torch takes seconds.
@@ -42,6 +44,8 @@ _ONLY_ON_REQUEST = {"lstm-window"}
 # A model may fill caches and counters of its own. Each fingerprint that running one has led to
 # stands for the fingerprint that it started with.
 _BEFORE_RUNNING: dict[str, str] = {}
+# Pairs of the second release's fingerprint and today's, of the same model.
+_EQUIVALENT: set[tuple[str, str]] = set()
 _LOCK = threading.RLock()
 
 
@@ -59,6 +63,10 @@ def _lacks_torch(name: str) -> bool:
         return True
 
 
+def _installed_names() -> set[str]:
+    return entry_points(group="pdmopt.models").names
+
+
 def _import_built_in(name: str) -> type[Model]:
     module, member = _BUILT_IN[name]
     with loading(name):
@@ -71,7 +79,8 @@ def load_plugin(reference: str) -> type[Model]:
     place, _, member = reference.rpartition(":")
     path = Path(place)
     folder, module = (path.parent, path.stem) if path.suffix == ".py" else (Path(), place)
-    if (entry := str(folder.resolve())) not in sys.path:
+    entry = str(folder.resolve())
+    if entry not in sys.path:
         sys.path.append(entry)
     try:
         model: type[Model] = getattr(import_module(module), member)
@@ -116,12 +125,12 @@ class Models:
 
     @cached_property
     def _installed(self) -> set[str]:
-        return entry_points(group="pdmopt.models").names
+        return _installed_names()
 
     def names(self) -> list[str]:
         """All that are available here."""
         built_in = (name for name in _BUILT_IN if not _lacks_torch(name))
-        return sorted({*built_in, *self.own, *entry_points(group="pdmopt.models").names})
+        return sorted({*built_in, *self.own, *_installed_names()})
 
     def check(self, name: str) -> None:
         """Raise an InputError if the model is not available here, without importing it."""
@@ -136,8 +145,8 @@ class Models:
             if name == "lightgbm" and sys.platform == "darwin":
                 # There it often lacks OpenMP, and is reported to crash if torch's is loaded first.
                 load_library(name)
-        elif name not in (installed := entry_points(group="pdmopt.models").names):
-            choices = [*_BUILT_IN, *self.own, *sorted(installed)]
+        elif name not in _installed_names():
+            choices = [*_BUILT_IN, *self.own, *sorted(_installed_names())]
             raise InputError(
                 f"There is no model {name!r} here. {suggestion(name, choices)} "
                 "For a model of your own, install its package or pass --plugin MODULE:NAME."
@@ -148,8 +157,10 @@ class Models:
         with _LOCK:
             if name in self._pinned:
                 return self._pinned[name]
-            found = fingerprint(self.find(name))
+            model = self.find(name)
+            found = fingerprint(model)
             version = _BEFORE_RUNNING.get(found, found)
+            _EQUIVALENT.add((second_fingerprint(model), version))
             if self._runs:
                 self._pinned[name] = version
             return version
@@ -159,11 +170,13 @@ class Models:
 
     def changed(self, versions: Mapping[str, str]) -> list[str]:
         """The models that are not the ones of which a study stored these hashes."""
+        return [name for name, stored in versions.items() if not self._matches(name, stored)]
 
-        def now(name: str, then: str) -> str:
-            return first_fingerprint(self.find(name)) if is_first_kind(then) else self.version(name)
-
-        return [name for name, then in versions.items() if now(name, then) != then]
+    def _matches(self, name: str, stored: str) -> bool:
+        if is_first_kind(stored):
+            return stored == first_fingerprint(self.find(name))
+        version = self.version(name)
+        return stored == version or (stored, version) in _EQUIVALENT
 
     @contextmanager
     def running(self) -> Iterator[None]:

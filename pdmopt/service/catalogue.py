@@ -9,9 +9,11 @@ import optuna
 import sqlalchemy as sql
 from optuna.trial import TrialState
 
+from pdmopt.compat.models_v2 import second_fingerprint
 from pdmopt.errors import InputError, suggestion
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.serialization import pack_fleet, unpack_fleet
+from pdmopt.models.registry import Models
 from pdmopt.optimizer.trials import first_trial
 from pdmopt.options.commands import StudyOptions
 from pdmopt.options.search import DEFAULT_TOP, DEFAULT_TRIALS
@@ -93,18 +95,19 @@ class Catalogue:
         if submission.fleet is None or plan is None:
             record = self._resume(options.study or "", options, check)
         else:
-            name = options.study or self._default_name(plan, options)
+            name = options.study or self._default_name(plan, options, models)
             record = self._submit(name, plan, submission.fleet, options, check)
         warn_of_unchecked(record, models)
         return record
 
-    def _default_name(self, plan: Plan, options: StudyOptions) -> str:
-        name = plan.default_name(models_chosen=bool(options.model))
-        if options.policy or not plan.setting.ordering or self.find(name):
-            return name
-        earlier = plan.model_copy(update={"policies": _FIRST_ORDERING_POLICIES})
-        former = earlier.default_name(models_chosen=bool(options.model))
-        return former if self.find(former) else name
+    def _default_name(self, plan: Plan, options: StudyOptions, models: Models) -> str:
+        """The name that this or an earlier release gave the same study, if there is one."""
+        hashes = {name: second_fingerprint(models.find(name)) for name in plan.model_versions}
+        plans = [plan, plan.model_copy(update={"model_versions": hashes})]
+        if plan.setting.ordering and not options.policy:
+            plans += [p.model_copy(update={"policies": _FIRST_ORDERING_POLICIES}) for p in plans]
+        names = [each.default_name(models_chosen=bool(options.model)) for each in plans]
+        return next((name for name in dict.fromkeys(names) if self.find(name)), names[0])
 
     def _submit(
         self, name: str, plan: Plan, fleet: Fleet, options: StudyOptions, check: Check

@@ -18,8 +18,8 @@ import threadpoolctl
 from optuna.trial import TrialState
 
 import pdmopt
+from pdmopt.compat.models_v1 import first_fingerprint
 from pdmopt.models import registry
-from pdmopt.models.custom.fingerprint import first_fingerprint
 from pdmopt.models.registry import Models
 from pdmopt.parallel.threads import ThreadLimit
 from pdmopt.service.catalogue import Catalogue

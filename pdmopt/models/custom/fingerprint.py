@@ -6,27 +6,25 @@ that these refer to. Libraries count by name only, and so do files that the mode
 
 from __future__ import annotations
 
-import ast
+import dataclasses
 import dis
 import hashlib
 import inspect
-import linecache
 import os
+import random
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import cached_property, lru_cache
+from enum import Enum
+from functools import cached_property
 from pathlib import PurePath
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from pdmopt.compat.models_v1 import first_fingerprint, is_first_kind
+from pdmopt.models.custom.syntax import bytecode, nested, syntax
 
-__all__ = ["fingerprint", "first_fingerprint", "is_first_kind"]
-
-_DIGITS = 16
 # Objects nested deeper than this count by their type, which keeps within Python's stack.
 _MAX_DEPTH = 60
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
@@ -35,8 +33,7 @@ _GLOBAL_LOADS = {"LOAD_GLOBAL", "LOAD_NAME"}
 
 def fingerprint(model: type) -> str:
     """The same in any process for the same definition, whatever its file, layout or comments."""
-    walk = _Walk(_package(model))
-    return _digest(walk.describe(model))[:_DIGITS]
+    return Hasher(model).fingerprint()
 
 
 def _digest(text: str | bytes) -> str:
@@ -53,12 +50,33 @@ def _package(value: Any) -> str:
     return _module_name(value).partition(".")[0]
 
 
-class _Walk:
-    def __init__(self, home: str) -> None:
-        self._home = home
+def _is_generated(cls: type, name: str, member: Any) -> bool:
+    """Whether Python itself added this member to the class. Each version adds other ones."""
+    if issubclass(cls, Enum) and name.startswith("_") and name.endswith("_"):
+        return not inspect.isfunction(member) or _package(member) == "enum"
+    if issubclass(cls, tuple) and name in ("__new__", *getattr(cls, "_fields", ())):
+        return "_fields" in vars(cls)
+    if not name.startswith("__"):
+        return name in ("_is_protocol", "_is_runtime_protocol")
+    function = inspect.unwrap(member)
+    if not inspect.isfunction(function):
+        return False
+    by_dataclass = function.__code__.co_qualname.startswith("__create_fn__")
+    by_library = _package(function) in ("dataclasses", "collections", "typing", "enum")
+    return by_dataclass or by_library or name == "__annotate_func__"
+
+
+class Hasher:
+    """Describes a model by a walk through all the objects that it refers to."""
+
+    def __init__(self, model: type) -> None:
+        self._model = model
         self._path: list[int] = []
         # Each object is kept with its description, so that its id cannot be used again.
         self._done: dict[int, tuple[object, str]] = {}
+
+    def fingerprint(self) -> str:
+        return _digest(self.describe(self._model))[:16]
 
     def describe(self, value: Any) -> str:
         if value is None or type(value) in (bool, int, float, complex, str, bytes):
@@ -67,9 +85,36 @@ class _Walk:
             return type(value).__name__
         if id(value) not in self._done:
             self._path.append(id(value))
-            self._done[id(value)] = value, _digest(repr(self._parts(value)))
+            self._done[id(value)] = value, _digest(repr(self._parts(self.essence(value))))
             self._path.pop()
         return self._done[id(value)][1]
+
+    def essence(self, value: Any) -> Any:
+        """The value without what differs from run to run, or between Python versions."""
+        if isinstance(value, np.random.Generator | np.random.RandomState | random.Random):
+            return type(value)
+        if isinstance(value, Enum):
+            return type(value), value.name, value.value
+        if isinstance(value, np.ndarray) and value.dtype.names:
+            # The bytes between the fields, as in a fitted tree's nodes, are arbitrary.
+            return {name: value[name] for name in value.dtype.names}
+        return value
+
+    def defining(self, cls: type, members: dict[str, Any]) -> dict[str, Any]:
+        """The members as the user defined them."""
+        kept = {name: each for name, each in members.items() if not _is_generated(cls, name, each)}
+        if dataclasses.is_dataclass(cls):
+            kept["__fields__"] = [
+                (field.name, field.default, field.default_factory)
+                for field in dataclasses.fields(cls)
+            ]
+        if not self._is_users(cls) and hasattr(kept["estimator"], "__sklearn_clone__"):
+            # `sklearn_model` fits clones, so it does not matter whether the original is fitted.
+            kept["estimator"] = kept["estimator"].__sklearn_clone__()
+        return kept
+
+    def code(self, function: FunctionType) -> str:
+        return syntax(function) or bytecode(function.__code__)
 
     def _parts(self, value: Any) -> list[str]:
         if isinstance(value, type):
@@ -102,7 +147,7 @@ class _Walk:
         package = _package(value)
         if package == "pdmopt":
             return False
-        if package in (self._home, "__main__"):
+        if package in (_package(self._model), "__main__"):
             return True
         file = getattr(sys.modules.get(_module_name(value)), "__file__", None) or ""
         installed = _LIBRARY_FOLDERS & set(PurePath(file).parts)
@@ -120,10 +165,10 @@ class _Walk:
             and (not name.startswith("__") or callable(member))
             and not (isinstance(member, FunctionType) and _package(member) == "sklearn")
         }
-        return [*self._each(*cls.__bases__), *self._named(members)]
+        return [*self._each(*cls.__bases__), *self._named(self.defining(cls, members))]
 
     def _function(self, function: FunctionType) -> list[str]:
-        codes = list(_nested(function.__code__))
+        codes = list(nested(function.__code__))
         steps = (step for code in codes for step in dis.get_instructions(code))
         names = {step.argval for step in steps if step.opname in _GLOBAL_LOADS}
         scope = function.__globals__
@@ -135,14 +180,15 @@ class _Walk:
         for name, value in list(used.items()):
             used |= self._members_used(name, value, attributes)
         defaults = self._each(function.__defaults__, function.__kwdefaults__)
-        return [_syntax(function) or _bytecode(codes[0]), *defaults, *self._named(used)]
+        return [self.code(function), *defaults, *self._named(used)]
 
     def _members_used(self, name: str, module: Any, attributes: set[str]) -> dict[str, Any]:
         """What `module.member` and `package.module.member` may refer to in the user's modules."""
         found: dict[str, Any] = {}
         if isinstance(module, ModuleType) and self._is_users(module):
             for key in attributes & vars(module).keys() - {"__file__", "__name__"}:
-                member = found[f"{name}.{key}"] = vars(module)[key]
+                member = vars(module)[key]
+                found[f"{name}.{key}"] = member
                 found |= self._members_used(f"{name}.{key}", member, attributes - {key})
         return found
 
@@ -188,67 +234,3 @@ class _Walk:
         }
         fitted = {name: value for name, value in vars(estimator).items() if name.endswith("_")}
         return self._named(chosen | fitted)
-
-
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)
-
-
-def _bytecode(code: CodeType) -> str:
-    def constant(value: object) -> str:
-        if isinstance(value, CodeType):
-            return _bytecode(value)
-        return repr(sorted(map(repr, value)) if isinstance(value, frozenset) else value)
-
-    signature = (code.co_argcount, code.co_kwonlyargcount, code.co_varnames, code.co_freevars)
-    constants = list(map(constant, code.co_consts))
-    return repr((code.co_code, code.co_exceptiontable, code.co_names, signature, constants))
-
-
-def _syntax(function: FunctionType) -> str | None:
-    """The function's syntax tree, which unlike its bytecode is the same in every Python.
-
-    None without a source, or if the file was edited since and so is not what runs.
-    """
-    code = function.__code__
-    linecache.checkcache(code.co_filename)
-    source = "".join(linecache.getlines(code.co_filename, function.__globals__))
-    trees, compiled = _definitions(source).get((code.co_name, code.co_firstlineno), ([], []))
-    # Several lambdas on one line cannot be told apart, so all of them count.
-    return " ".join(trees) if _bytecode(code) in compiled else None
-
-
-@lru_cache(maxsize=16)
-def _definitions(source: str) -> dict[tuple[str, int], tuple[list[str], list[str]]]:
-    """The trees and the bytecode of a file's functions, by name and first line."""
-    found: dict[tuple[str, int], tuple[list[str], list[str]]] = {}
-    try:
-        tree = ast.parse(source)
-        module = compile(tree, "", "exec", dont_inherit=True)
-    except (SyntaxError, ValueError):
-        return found
-    for node in ast.walk(tree):
-        if isinstance(node, ast.FunctionDef | ast.Lambda):
-            line = min(each.lineno for each in (node, *getattr(node, "decorator_list", ())))
-            key = (getattr(node, "name", "<lambda>"), line)
-            found.setdefault(key, ([], []))[0].append(_dump(node))
-    for code in _nested(module):
-        found.get((code.co_name, code.co_firstlineno), ([], []))[1].append(_bytecode(code))
-    return found
-
-
-def _dump(node: object) -> str:
-    """Like `ast.dump`, without docstrings and the empty fields that each Python adds to."""
-    if isinstance(node, list):
-        return f"[{','.join(_dump(each) for each in node if not _is_docstring(each))}]"
-    if not isinstance(node, ast.AST):
-        return repr(node)
-    fields = (f"{k}={_dump(v)}" for k, v in ast.iter_fields(node) if v is not None and v != [])
-    return f"{type(node).__name__}({','.join(sorted(fields))})"
-
-
-def _is_docstring(node: object) -> bool:
-    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import sqlalchemy as sql
 
+from pdmopt.compat.models_v1 import is_first_kind
 from pdmopt.errors import InputError, warn
-from pdmopt.models.custom.fingerprint import is_first_kind
 from pdmopt.models.registry import Models, needs_extra
 from pdmopt.service.storage.database import Database
 from pdmopt.service.storage.tables import studies, workers
