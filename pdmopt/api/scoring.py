@@ -69,11 +69,23 @@ def score(
     tie: Tie = "preventive",
     **reading: Unpack[DataKeywords],
 ) -> Score:
-    """M and its intervals for decisions: unit, failure_time, replace_time [, order_time].
+    """M and its intervals for decisions that were already made.
 
-    >>> frame = pd.DataFrame({"unit": [1, 2], "failure_time": [95, 115], "replace_time": [80, 80]})
-    >>> score(frame, cp=100, cc=1000, interval=10).m
-    0.25
+    Args:
+        decisions: One row per life: unit, failure_time, replace_time and optionally order_time.
+        cp: The cost of a planned replacement.
+        cc: The cost of a replacement after failure.
+        interval: The time between two decisions.
+        lead_time: The time that a spare takes to arrive. It needs `c_unav` and `c_inv`.
+        c_unav: The cost per unit of time of waiting for a spare.
+        c_inv: The cost per unit of time of a spare in stock.
+        tie: How a replacement at the very time of failure counts.
+        **reading: How to read the table, such as `unit_col`.
+
+    Example:
+        >>> frame = pd.DataFrame({"unit": [1, 2], "failure_time": [95, 115], "replace_time": 80})
+        >>> score(frame, cp=100, cc=1000, interval=10).m
+        0.25
     """
     return score_decisions(decisions, ScoreOptions.check(gathered(locals(), "decisions")))
 
@@ -85,9 +97,8 @@ def score_decisions(source: Source, options: ScoreOptions) -> Score:
         message = "There is no column order_time, so no spare counts as ordered in advance."
         notify(Notice("no_order_times", message))
     if not setting.ordering and decided.order_time is not None:
-        notify(
-            Notice("order_times_ignored", "The column order_time is ignored without --lead-time.")
-        )
+        message = "The column order_time is ignored without --lead-time."
+        notify(Notice("order_times_ignored", message))
     steps = decided.replace_time[decided.replace_time < decided.lives.end_time] / setting.interval
     if off_grid := int((np.abs(steps - steps.round()) > 1e-6).sum()):
         message = (
@@ -119,11 +130,27 @@ def evaluate(
     seed: int = 0,
     **reading: Unpack[DataKeywords],
 ) -> Evaluation:
-    """M for predictions under a policy, with given thresholds (c_p / c_c by default) or the best.
+    """M for predictions under a policy. The costs and `reading` are as for `score`.
 
     Args:
-        predictions: Columns unit, time, failure_time, and p_fail [, p_fail_lead], or log_mu and
-            log_sigma, or RUL samples, or a point rul.
+        predictions: The columns unit, time and failure_time, and a forecast: p_fail (and
+            optionally p_fail_lead), or log_mu and log_sigma, or RUL samples, or a point rul.
+        policy: By default "threshold", or "order" with a lead time.
+        rate_option: Where the policy "opportunity" takes its cost rate from.
+        p_thres: Replace from this probability of failure. Each threshold defaults to cp / cc.
+        p_order: With a lead time, order from this probability.
+        p_rep: With a lead time, replace from this probability.
+        optimize: Use the thresholds with the lowest M.
+        max_failure_share: The highest share of lives that may fail under optimized thresholds.
+        seed: For the folds that cross-validate optimized thresholds.
+
+    Example:
+        Replacing at age 20 instead of 30 costs 50 % more.
+
+        >>> rows = [(unit, t, 35, t / 100) for unit in range(5) for t in (10, 20, 30)]
+        >>> frame = pd.DataFrame(rows, columns=["unit", "time", "failure_time", "p_fail"])
+        >>> round(evaluate(frame, cp=100, cc=1000, interval=10, p_thres=0.15).m, 2)
+        0.5
     """
     options = EvaluateOptions.check(gathered(locals(), "predictions"))
     if len(options.policy) > 1:
@@ -149,9 +176,8 @@ def evaluate_sources(sources: Sequence[Source], options: EvaluateOptions) -> Eva
                 "paired. Predict the same units in each, or evaluate them one at a time."
             )
     policies = policies_of(options, setting)
-    stated = {
-        k: v for k in ("p_thres", "p_order", "p_rep") if (v := getattr(options, k)) is not None
-    }
+    thresholds = {"p_thres": options.p_thres, "p_order": options.p_order, "p_rep": options.p_rep}
+    stated = {name: value for name, value in thresholds.items() if value is not None}
     _check_thresholds(stated, policies, options)
     results = [
         evaluate_forecast(
@@ -198,10 +224,19 @@ def training_score(
     max_failure_share: float | None = None,
     **reading: Unpack[DataKeywords],
 ) -> TrainingScore:
-    """The value for your own Optuna objective to return: phase-averaged, on the smoothed curve.
+    """The training M of predictions, for your own Optuna objective to return.
+
+    It is phase-averaged and smoothed as in `tune`. The keywords are as for `evaluate`.
 
     Args:
         predictions: As for `evaluate`. They should be out-of-fold and roughly calibrated.
+
+    Example:
+        >>> rows = [(unit, t, 35, int(t == 30)) for unit in range(5) for t in (10, 20, 30)]
+        >>> frame = pd.DataFrame(rows, columns=["unit", "time", "failure_time", "p_fail"])
+        >>> found = training_score(frame, cp=100, cc=1000, interval=10)
+        >>> found.value < 0.01, found.failure_share
+        (True, 0.0)
     """
     options = ReplayOptions.check(gathered(locals(), "predictions"))
     replay, forecast = _read(predictions, options, setting_of(options), averaged=True)
@@ -229,7 +264,7 @@ def _read(
 
 
 def accounting_for(lives: Lives, setting: Setting) -> tuple[Setting, Estimand]:
-    """How lives without sensors are costed. Whatever that takes for granted is said."""
+    """The setting and estimand for lives without sensors. Each assumption is notified."""
     coverage = Coverage(lives, on_condition=bool(lives.replaced.any()))
     latest = coverage.latest_decision(setting.interval) or None
     if blocker := coverage.blocker:

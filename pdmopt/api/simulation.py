@@ -34,12 +34,7 @@ def compare_policies(
             variants[f"{policy.name} optimized"] = None
         results += [
             evaluate_forecast(
-                name,
-                forecast,
-                replay,
-                policy,
-                thresholds=thresholds,
-                options=options,
+                name, forecast, replay, policy, thresholds=thresholds, options=options
             )
             for name, thresholds in variants.items()
         ]

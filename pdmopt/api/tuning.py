@@ -35,12 +35,12 @@ from pdmopt.studies.submission import Submission, prepare
 def run_study(
     submission: Submission,
     pool: ProcessPool,
-    ahead: Prefetch | None,
+    prefetched: Prefetch | None,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> StudyResult:
     """Store the study, work on it until it ends in any way, and give its result."""
     options = submission.options
-    address = Address(submission.options.storage)
+    address = Address(options.storage)
     if options.workers > 1 and len(submission.models.own) > len(options.plugin):
         raise InputError(
             "Other processes cannot see a model that is passed as an object. Use workers=1, or "
@@ -67,10 +67,10 @@ def run_study(
                 pool=pool,
             )
             is_new = not progress(database, record).trials.complete
-            if ahead and is_new and ahead.plan == record.plan:
-                worker.adopt(record, ahead.problem, ahead.holdout)
-            elif ahead:
-                ahead.problem.expect_nothing()
+            if prefetched and is_new and prefetched.plan == record.plan:
+                worker.adopt(record, prefetched.problem, prefetched.holdout)
+            elif prefetched:
+                prefetched.problem.cancel_prefetching()
             report()
             others = options.workers - 1
             with local_workers(others, address, name, threads=threads, plugins=options.plugin):
@@ -116,32 +116,49 @@ def tune(
     nested: bool | None = None,
     **reading: Unpack[DataKeywords],
 ) -> StudyResult:
-    """Create or resume a study, run it, and re-score its best trials on the held-out units.
+    """Create or resume a study, run it, and re-score its best trials on the held-out machines.
 
-    The keywords are the flags of `pdmopt tune`, with the same defaults.
+    Each keyword is a flag of `pdmopt tune`, with the same default. `pdmopt tune --help` lists all.
 
     Args:
         data: A DataFrame, or the path of a data file, a folder or a TOML study file.
+        cp: The cost of a planned replacement.
+        cc: The cost of a replacement after failure.
+        interval: The time between two decisions, such as 10 or "7d".
+        lead_time: The time that a spare takes to arrive. It needs `c_unav` and `c_inv`.
+        c_unav: The cost per unit of time of waiting for a spare.
+        c_inv: The cost per unit of time of a spare in stock.
+        study: The study's name. Without `data`, the stored study of this name is resumed.
+        storage: The database's URL.
+        trials: The total number of trials. By default the search stops when it no longer gains.
         model: A name, a model class, a scikit-learn estimator, or a list of these.
             `sklearn_model` gives an estimator a search space.
+        **reading: How to read the data, such as `unit_col` or `failures`.
 
     Raises:
         InputError: The data or an option is unusable.
         StudyError: The study failed or was stopped.
+
+    Example:
+        >>> import pdmopt
+        >>> fleet = pdmopt.synthetic_fleet(30)
+        >>> result = pdmopt.tune(fleet, cp=100, cc=1000, interval=10, model="alarm", trials=1)
+        >>> result.best.model, result.verdict.against
+        ('alarm', 'age_replacement')
     """
     given = gathered(locals(), "data")
-    chosen = [] if model is None else list(model) if isinstance(model, list | tuple) else [model]
-    chosen = [_as_model(each) for each in chosen]
+    listed = model if isinstance(model, list | tuple) else [model]
+    chosen = [] if model is None else [_as_model(each) for each in listed]
     own = tuple(Models(each for each in chosen if not isinstance(each, str)).own.values())
     given["model"] = [each if isinstance(each, str) else each.name for each in chosen] or None
     submission = prepare(data, given, own)
-    said = submission.plan.warning_notices if submission.plan else []
-    notify(*said)
+    announced = submission.plan.warning_notices if submission.plan else []
+    notify(*announced)
     with ProcessPool() as pool:
         result = run_study(submission, pool, prefetch(submission, pool))
     require_finished(result)
-    unsaid = set(result.warnings) - set(texts(said))
-    notify(*(each for each in result.notices if each.text in unsaid))
+    remaining = set(result.warnings) - set(texts(announced))
+    notify(*(each for each in result.notices if each.text in remaining))
     return result
 
 
@@ -161,11 +178,21 @@ def export(
     refit: bool = False,
     models: Sequence[type[Model]] = (),
 ) -> None:
-    """Write a finished study's winner, the very predictor that was scored, as a bundle file.
+    """Write a finished study's winning rule and fitted models to a bundle file.
 
     Args:
-        refit: Fit the winner again on all units, the held-out ones too.
+        study: The study's name.
+        out: The file to write, which `pdmopt.load` opens.
+        storage: The database's URL.
+        refit: Fit the winner again on all lives, including the held-out ones.
         models: Any models of your own that the study uses; only `refit` needs them.
+
+    Example:
+        >>> import pdmopt
+        >>> result = pdmopt.tune(demo=True, model="age", trials=1, study="pumps")
+        >>> pdmopt.export("pumps", "pumps.pdm")
+        >>> isinstance(pdmopt.load("pumps.pdm"), pdmopt.Advisor)
+        True
     """
     with Database(Address(storage), create=False) as database:
         catalogue = Catalogue(database)
@@ -175,9 +202,9 @@ def export(
         bundle = catalogue.blob(record, "bundle")
         if refit and bundle:
             found = evidence(database, record)
-            at_hand = Models(models)
-            with at_hand.running():
-                bundle = refit_bundle(found, catalogue.fleet(record), at_hand)
+            registry = Models(models)
+            with registry.running():
+                bundle = refit_bundle(found, catalogue.fleet(record), registry)
     if not bundle:
         raise InputError(
             f"The winning model of {study!r} cannot be saved. A class needs the methods get_state "
@@ -191,10 +218,20 @@ def export(
 def objective(
     study: str, *, storage: str | None = None, models: Sequence[type[Model]] = ()
 ) -> Objective:
-    """The objective of a submitted study, for a plain Optuna loop.
+    """The objective of a stored study, for a plain Optuna loop.
 
     Args:
+        study: The name of a study that `tune` or `pdmopt submit` has stored.
+        storage: The database's URL.
         models: Any models of your own that the study uses.
+
+    Example:
+        >>> import pdmopt
+        >>> result = pdmopt.tune(demo=True, model="age", trials=1, study="fans")
+        >>> objective = pdmopt.objective("fans")
+        >>> objective.study.optimize(objective, n_trials=1)
+        >>> len(objective.study.trials)
+        2
     """
     made = Objective(Address(storage), study, Models(models))
     made.connect()

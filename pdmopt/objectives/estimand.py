@@ -80,10 +80,6 @@ class Coverage:
             )
             self.latest_age = self.follow_up.last if self.follow_up.tail > 0 else None
 
-    @property
-    def obstacle(self) -> str | None:
-        return self.blocker.message if self.blocker else None
-
     def _find_blocker(self) -> Notice | None:
         lives = self._lives
         follow_up = self.follow_up

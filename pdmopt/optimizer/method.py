@@ -8,7 +8,7 @@ from pdmopt.options.costs import PolicyOptions
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
-    """How M is estimated on the training units.
+    """How M is estimated on the training lives.
 
     Attributes:
         folds: One fold means in-sample and uncalibrated.

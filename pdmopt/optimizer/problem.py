@@ -78,30 +78,30 @@ class Problem:
         self.replay = self._replay_of(fleet)
         self.folds = Folds(fleet, method.folds, self.seed)
         self._needs_distribution = any(each.needs_distribution for each in self.search.policies)
-        two_horizons = (setting.interval, 2 * setting.interval)
-        widen = self._needs_distribution and len(setting.horizons) < 2
-        horizons = two_horizons if widen else setting.horizons
+        horizons = setting.horizons
+        if self._needs_distribution and len(horizons) < 2:
+            horizons = (setting.interval, 2 * setting.interval)
         self.task = Task(horizons, self.seed, revision, setting.ordering)
         self._partial_replays: dict[int, Replay] = {}
         self._best_fits: dict[tuple[str, str], tuple[float, CrossFit]] = {}
-        self._expected: dict[tuple[str, str], CrossFit] = {}
+        self._prefetched: dict[tuple[str, str], CrossFit] = {}
 
     def uses_pool_for(self, model: str) -> bool:
         return bool(self._pool.count) and self.search.models.can_run_in_pool(model)
 
-    def expect(self, configuration: Configuration) -> None:
+    def prefetch(self, configuration: Configuration) -> None:
         """Let the process pool begin on a configuration that is yet to be evaluated."""
-        self._expected[configuration.key] = self._new_fit(configuration, early=True)
+        self._prefetched[configuration.key] = self._new_fit(configuration, early=True)
 
-    def expect_nothing(self) -> None:
-        while self._expected:
-            self._expected.popitem()[1].close()
+    def cancel_prefetching(self) -> None:
+        while self._prefetched:
+            self._prefetched.popitem()[1].close()
 
     def evaluate(
         self, configuration: Configuration, should_prune: Callable[[int, float], bool] | None = None
     ) -> FittedRule | None:
         """The best rule for this configuration, or None if `should_prune(folds, value)`."""
-        fit = self._expected.pop(configuration.key, None) or self._new_fit(configuration)
+        fit = self._prefetched.pop(configuration.key, None) or self._new_fit(configuration)
         with closing(fit), fit.spec.threads.applied():
             for count in self.search.prune_after:
                 if should_prune is None or count >= self.method.folds:
@@ -133,10 +133,10 @@ class Problem:
         other = copy.copy(self)
         other.folds = Folds(self.fleet, self.folds.count, self.seed, share)
         other._best_fits = {}
-        other._expected = {}
+        other._prefetched = {}
         return other
 
-    def on(self, units: IntArray) -> Problem:
+    def subset(self, units: IntArray) -> Problem:
         """The same problem on some of its lives."""
         fleet = self.fleet.select(units)
         folds = min(self.method.folds, max(int(failing_machines(fleet.timeline).sum()), 2))
@@ -174,10 +174,10 @@ class Problem:
         self,
         forecast: Forecast,
         replay: Replay,
-        tried: Configuration,
+        configuration: Configuration,
         fold_of_unit: IntArray | None = None,
     ) -> FittedRule:
-        given = tried.thresholds
+        given = configuration.thresholds
         rules = [
             fit_rule(each, forecast, replay, self.method, given=given, fold_of_unit=fold_of_unit)
             for each in self.search.policies
@@ -187,13 +187,13 @@ class Problem:
         without_fold = tuple(min(each, key=rank) for each in by_fold)
         return replace(min(rules, key=rank), without_fold=without_fold)
 
-    def _as_age_rule(self, fitted: FittedRule, tried: Configuration) -> FittedRule:
+    def _as_age_rule(self, fitted: FittedRule, configuration: Configuration) -> FittedRule:
         """The age family is scored like any other, but its rule is the best age itself.
 
         A threshold on its forecast would act only once a reading of that age has come in. That
         threshold is kept only where it is needed to meet a cap on failures.
         """
-        by_age = tried.model == AGE_MODEL and self.search.models.is_built_in(AGE_MODEL)
+        by_age = configuration.model == AGE_MODEL and self.search.models.is_built_in(AGE_MODEL)
         if not by_age or self.method.max_failure_share is not None:
             return fitted
         lives = self.fleet.timeline.as_read()
@@ -209,11 +209,11 @@ class Problem:
         parts = tuple(at_best_age(each, fold) for fold, each in enumerate(fitted.without_fold))
         return replace(at_best_age(fitted, -1), without_fold=parts)
 
-    def _penalized(self, fitted: FittedRule, tried: Configuration) -> FittedRule:
+    def _penalized(self, fitted: FittedRule, configuration: Configuration) -> FittedRule:
         if not self.method.allowance:
             return fitted
         penalty = SelectionPenalty(self.replay.ledger, self.search)
-        return penalty.added_to(fitted, tried.model, tried.params)
+        return penalty.added_to(fitted, configuration.model, configuration.params)
 
     def _replay_of(self, fleet: Fleet) -> Replay:
         averaged = self.method.phase_averaged

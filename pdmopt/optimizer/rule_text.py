@@ -9,14 +9,12 @@ from pdmopt.objectives.setting import Setting
 from pdmopt.policies.base import Rule
 from pdmopt.policies.threshold import ThresholdRule
 
-_STEPS = 200_001
-
 
 def rule_in_words(predictor: Predictor, rule: Rule, setting: Setting, unit: str) -> str:
     model = predictor.members[0]
     if not isinstance(model, PlainModel) or not isinstance(rule.policy, ThresholdRule):
         return rule.describe(setting, unit)
-    values = np.linspace(model.range[0], model.range[1], _STEPS)
+    values = np.linspace(model.range[0], model.range[1], 200_001)
     risk = predictor.calibrated(log_odds(model.risk_at(values).values))
 
     def condition(horizon: float, threshold: float) -> str | bool:

@@ -77,7 +77,8 @@ class FamilySampler(optuna.samplers.TPESampler):
             return False
         if model in PLAIN_MODELS:  # these have no hyperparameters
             return True
-        return any(
-            (best.value or 0.0) > _MAX_RATIO_TO_BEST * abs(ranked(trials)[0].value or 0.0)
-            for best in ranked(own)[:1]
-        )
+        complete = ranked(own)
+        if not complete:
+            return False
+        overall_best = ranked(trials)[0].value or 0.0
+        return (complete[0].value or 0.0) > _MAX_RATIO_TO_BEST * abs(overall_best)

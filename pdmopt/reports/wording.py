@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from pdmopt.objectives.estimand import Metric
-from pdmopt.validation.outcome import Baseline
+from pdmopt.validation.comparison import Baseline
 
 
 def metric_name(metric: Metric) -> str:

@@ -41,7 +41,9 @@ def progress(database: Database, record: StudyRow) -> Progress:
         complete = counts[TrialState.COMPLETE]
         best_value = database.get_best_trial(record.optuna_id).value if complete else None
     serving = sum(worker.study == record.name for worker in live)
-    state = record.state if record.state != "open" else "running" if serving else "queued"
+    state: str = record.state
+    if state == "open":
+        state = "running" if serving else "queued"
     try:
         metric = record.plan.metric
         reason = why_queued(record, live) if state == "queued" else record.reason
@@ -79,7 +81,7 @@ def _trials(database: Database, record: StudyRow) -> list[FrozenTrial]:
 
 def study_result(database: Database, record: StudyRow) -> StudyResult:
     plan = record.plan
-    standing = progress(database, record)
+    current = progress(database, record)
     trials = _trials(database, record)
     found: dict[str, Any]
     if record.verdict is None:
@@ -87,10 +89,10 @@ def study_result(database: Database, record: StudyRow) -> StudyResult:
         found = {"best": next(iter(top), None), "top": top, "families": {}, "baselines": {}}
     else:
         found = dict(record.outcome)
-    later = [*found.pop("notices", ()), *_progress_notices(record, standing, trials)]
+    later = [*found.pop("notices", ()), *_progress_notices(record, current, trials)]
     of_verdict = found["verdict"].notices if "verdict" in found else []
     return StudyResult(
-        **dict(standing),
+        **dict(current),
         **found,
         data=plan.source,
         n_units=plan.n_units,
@@ -103,16 +105,17 @@ def study_result(database: Database, record: StudyRow) -> StudyResult:
 
 
 def _progress_notices(
-    record: StudyRow, standing: Progress, trials: list[FrozenTrial]
+    record: StudyRow, current: Progress, trials: list[FrozenTrial]
 ) -> Iterator[Notice]:
-    if record.verdict and record.intact and record.verdict_trials != standing.trials.complete:
+    if record.verdict and record.intact and record.verdict_trials != current.trials.complete:
         yield Notice(
             "outdated_result",
             f"This result is from the first {record.verdict_trials} complete trials.",
             "pdmopt tune, or a worker, brings it up to date.",
             values={"trials": record.verdict_trials},
         )
-    if failed := [trial for trial in trials if trial.state == TrialState.FAIL]:
+    failed = [trial for trial in trials if trial.state == TrialState.FAIL]
+    if failed:
         reason = failed[-1].user_attrs.get("reason", "no reason was recorded")
         message = f"{len(failed)} trial(s) failed; trial {failed[-1].number}: {reason}"
         yield Notice("failed_trials", message, values={"trials": len(failed)})
@@ -122,8 +125,8 @@ def _progress_notices(
         for trial in waiting
         if queued_params(trial) and not any(key.startswith("pdmopt:") for key in trial.system_attrs)
     ]
-    if standing.state == "finished" and enqueued:
-        needed = standing.trials.complete + standing.trials.pruned + len(waiting)
+    if current.state == "finished" and enqueued:
+        needed = current.trials.complete + current.trials.pruned + len(waiting)
         yield Notice(
             "enqueued_trials_waiting",
             f"{len(enqueued)} enqueued trial(s) wait, because the study has finished.",

@@ -16,7 +16,7 @@ from pdmopt.objectives.ledger import Ledger
 from pdmopt.objectives.setting import Setting
 from pdmopt.validation.assessment import DataAssessment
 
-_MOST_ROWS = 400_000
+_MAX_ROWS = 400_000
 # Above this survival at the end of follow-up, the latest age makes most of the replacements.
 _MAX_TAIL = 0.5
 # Planned replacements count as today's practice from this share of all ended lives.
@@ -40,7 +40,7 @@ class Assessor:
     """Decides on the training lives alone, and applies its decisions to all lives alike."""
 
     def __init__(self, train: Fleet, *, time_unit: str = "") -> None:
-        self._unit = time_unit
+        self._time_unit = time_unit
         self._findings: list[Notice] = []
         sample = _sample(train).before_failure()
         try:
@@ -122,8 +122,8 @@ class Assessor:
             latest = coverage.latest_decision(setting.interval)
             if not latest or (not practice and self._is_too_young(setting, latest)):
                 message = (
-                    f"The records cover ages up to {age:g}{self._unit}. Most parts last longer, so "
-                    "the age at which they wear out is unknown."
+                    f"The records cover ages up to {age:g}{self._time_unit}. Most parts last "
+                    "longer, so the age at which they wear out is unknown."
                 )
                 fix = "Add records of older parts."
                 blocker = Notice("no_old_lives", message, fix, "blocker", {"age": age})
@@ -161,11 +161,11 @@ def _as_new(fleet: Fleet) -> Fleet:
 
 
 def _sample(fleet: Fleet) -> Fleet:
-    """An even sample of about `_MOST_ROWS` rows, with up to half from the lives that failed."""
+    """An even sample of about `_MAX_ROWS` rows, with up to half from the lives that failed."""
     timeline = fleet.timeline
-    if timeline.n_rows <= _MOST_ROWS:
+    if timeline.n_rows <= _MAX_ROWS:
         return fleet
     kept = np.zeros(timeline.n_units, dtype=bool)
     for group in (np.flatnonzero(timeline.failed), np.flatnonzero(~timeline.failed)):
-        kept[group[:: int(2 * np.diff(timeline.offsets)[group].sum() // _MOST_ROWS) + 1]] = True
+        kept[group[:: int(2 * np.diff(timeline.offsets)[group].sum() // _MAX_ROWS) + 1]] = True
     return fleet.select(np.flatnonzero(kept))

@@ -45,7 +45,7 @@ def conclude(
         holdout,
         plan.assessment,
         top=top,
-        unit=plan.layout.time_unit,
+        time_unit=plan.layout.time_unit,
         nested=plan.nested,
         meanwhile=measure,
     )
@@ -61,18 +61,15 @@ def conclude(
         "forecasts": _pack_forecasts(winner),
     }
     train = (problem.fleet.timeline, winner.train_forecast)
-    held = (holdout.timeline, winner.judged_forecast) if holdout else None
-    return Conclusion(
-        FinishedStudy(
-            name, plan, outcome, winner.rule, train, held, trials, problem.fleet, parts["bundle"]
-        ),
-        parts,
+    held = (holdout.timeline, winner.test_forecast) if holdout else None
+    study = FinishedStudy(
+        name, plan, outcome, winner.rule, train, held, trials, problem.fleet, parts["bundle"]
     )
+    return Conclusion(study, parts)
 
 
 def origin_of(name: str, plan: Plan, outcome: Outcome) -> Origin:
-    assessment = plan.assessment
-    # Beside today's list, notices on how the training file was read would seem to be about today's.
+    # Notices on reading the training file would be mistaken for notices on today's file.
     warnings = [each for each in plan.warning_notices if each not in plan.reading_notices]
     stated = outcome.verdict.notices if outcome.verdict else []
     assumed = [each for each in stated if each.severity == "assumption"]
@@ -83,7 +80,7 @@ def origin_of(name: str, plan: Plan, outcome: Outcome) -> Origin:
         revision=plan.revision,
         verdict=outcome.verdict,
         notices=(*warnings, *outcome.notices, *assumed),
-        assumed_new=assessment.assumed_new if assessment else plan.layout.time_origin == "first",
+        assumed_new=plan.assumed_new,
         keeps_practice=plan.estimand.on_condition,
     )
 
@@ -92,7 +89,7 @@ def _pack_forecasts(winner: Winner) -> bytes:
     content = {
         "horizons": winner.train_forecast.horizons,
         "train": winner.train_forecast.values,
-        "judged": winner.judged_forecast.values,
+        "judged": winner.test_forecast.values,
         "values": dict(winner.rule.values),
     }
     return pack("forecasts", content)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from pdmopt.compat import studies_v1
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.task import REVISION
 from pdmopt.models.registry import Models
@@ -42,7 +43,7 @@ class Plan(BaseModel):
         model_versions: A hash of each model that the user passed in, to notice a change to it.
         assessment: None for a study of format version 1.
         reserves: The slow `models`, which are tried only if the user gives a budget.
-        revision: Of the built-in models, their search spaces and the objective.
+        revision: The version of the built-in models, their search spaces and the objective.
         reading_notices: What was skipped, guessed or repaired when the data was read.
     """
 
@@ -82,8 +83,14 @@ class Plan(BaseModel):
     @property
     def estimand(self) -> Estimand:
         if self.assessment is None:
-            return Estimand(metric=self.metric, credits_failure_row=True, drops_tail=True)
+            return studies_v1.estimand(self.metric)
         return replace(self.assessment.estimand, credits_failure_row=self.objective == "in-sample")
+
+    @property
+    def assumed_new(self) -> bool:
+        if self.assessment is None:
+            return studies_v1.assumed_new(self.layout)
+        return self.assessment.assumed_new
 
     @property
     def notices(self) -> list[Notice]:
@@ -95,8 +102,8 @@ class Plan(BaseModel):
     def warning_notices(self) -> list[Notice]:
         """The notices, except those that the verdict states."""
         findings = self.assessment.findings if self.assessment else ()
-        doubts = [each for each in findings if each.severity != "assumption"]
-        return [*self.reading_notices, *self._method_notices(), *doubts]
+        warnings = [each for each in findings if each.severity != "assumption"]
+        return [*self.reading_notices, *self._method_notices(), *warnings]
 
     @property
     def warnings(self) -> list[str]:
@@ -116,14 +123,14 @@ class Plan(BaseModel):
     @property
     def method(self) -> Method:
         cross_fitted = self.objective == "cross-fitted"
-        return Method(
+        method = Method(
             folds=self.folds,
             phase_averaged=cross_fitted,
             smoothed=cross_fitted,
-            heavy_tail=self.revision < 2,
-            allowance=self.revision >= 2 and cross_fitted and self.thresholds == "solved",
+            allowance=cross_fitted and self.thresholds == "solved",
             max_failure_share=self.max_failure_share,
         )
+        return studies_v1.method(method) if self.revision == 1 else method
 
     def policy(self, name: str) -> Policy:
         return stored_policy(name, self.setting, self.rate_option)
@@ -133,7 +140,9 @@ class Plan(BaseModel):
         held = np.isin(fleet.timeline.machines, self.holdout_units)
         fleet = fleet if self.estimand.credits_failure_row else fleet.before_failure()
         train = fleet.select(np.flatnonzero(~held)).keep(self.sensors)
-        return train, fleet.select(np.flatnonzero(held)).keep(self.sensors) if held.any() else None
+        if not held.any():
+            return train, None
+        return train, fleet.select(np.flatnonzero(held)).keep(self.sensors)
 
     def search_config(self, models: Models) -> SearchConfig:
         return SearchConfig(
@@ -213,4 +222,6 @@ class Plan(BaseModel):
 def _shown(value: object) -> str:
     if isinstance(value, list):
         return ", ".join(value)
-    return "unset" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return "unset" if value is None else str(value)

@@ -1,4 +1,4 @@
-"""Making a plan. All that is decided from readings uses the training units alone."""
+"""Making a plan. Every choice that depends on the readings uses only the training lives."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import platform
 from contextlib import suppress
 from dataclasses import replace
 from importlib.metadata import PackageNotFoundError, version
+from itertools import compress
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def make_plan(
 ) -> tuple[Plan, Fleet]:
     """The plan, and the fleet with the ages and endings that it takes the lives to have."""
     fleet = reading.fleet
-    timeline = reading.fleet.timeline
+    timeline = fleet.timeline
     setting = setting_of(options, dated=reading.schema.time_kind == "date")
     if options.nested and options.objective == "in-sample":
         raise InputError("--nested needs folds. Leave out --nested or --objective in-sample.")
@@ -81,9 +82,7 @@ def make_plan(
         leaks=leaks,
         n_units=timeline.n_units,
         n_rows=timeline.n_rows,
-        holdout_units=tuple(
-            dict.fromkeys(timeline.machines[unit] for unit in np.flatnonzero(held))
-        ),
+        holdout_units=tuple(dict.fromkeys(compress(timeline.machines, held))),
         setting=setting,
         metric=assessment.metric,
         models=names,
@@ -124,7 +123,8 @@ def _storable(notice: Notice) -> Notice:
 
 
 def _require_enough(lives: Lives, train: Lives, setting: Setting) -> None:
-    if (failures := lives.failed.sum()) < MIN_FAILURES:
+    failures = lives.failed.sum()
+    if failures < MIN_FAILURES:
         raise InputError(
             f"Too few units to tune on: {failures} of the {lives.n_units} failed, and at least "
             f"{MIN_FAILURES} failures are needed. Add units that ran to failure."
@@ -159,7 +159,7 @@ def _usable_sensors(
 def _library_versions(models: tuple[str, ...]) -> dict[str, str]:
     found = {"Python": platform.python_version()}
     uses_torch = any(model.startswith("lstm") for model in models)
-    for name in (*_LIBRARIES, *["torch"] * uses_torch):
+    for name in (*_LIBRARIES, "torch") if uses_torch else _LIBRARIES:
         with suppress(PackageNotFoundError):
             found[name] = version(name)
     return found

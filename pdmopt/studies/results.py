@@ -15,7 +15,8 @@ from pdmopt.objectives.estimand import Metric
 from pdmopt.policies.base import Rule
 from pdmopt.results import Result
 from pdmopt.studies.plan import Plan
-from pdmopt.validation.outcome import Baseline, Candidate, Outcome
+from pdmopt.validation.comparison import Baseline
+from pdmopt.validation.outcome import Candidate, Outcome
 from pdmopt.validation.verdict import Verdict
 
 
@@ -57,19 +58,31 @@ class Overview(Result):
 
 
 class StudyResult(Progress):
-    """A study's progress and result. Until it is re-scored, candidates have no `holdout`.
+    """A study's progress and result, which `pdmopt.tune` returns.
 
     Attributes:
         data: The name of the data's file.
+        n_units: The number of lives.
         time_unit: "days" for data with dates; otherwise times are on the data's own scale.
-        stopped_early: It had no `--trials`, and ended when more were unlikely to help.
-        options: What the study was made with, by the flags' names.
-        verdict: What the records show of the rule.
+        stopped_early: The study had no `trials`, and ended when more were unlikely to help.
+        options: The study's options, by their keywords.
+        best: The winning trial. Its `holdout` is None until the study has finished.
+        top: The best trials, starting with the winner.
+        judged_on: The lives on which the trials and the baselines are compared.
+        verdict: What the rule saves, and how sure that is.
         rule: The winner's rule, in words.
         by_age_alone: The winner is the `age` family, which uses no sensor.
-        families: The best trial of each model.
+        families: The best trial of each model family.
         baselines: By name: "run_to_failure", "age_replacement", "untuned_threshold" and, where
             one is recorded, "current_practice".
+        warnings: The text of each warning.
+        notices: All warnings and assumptions, with codes for programs to test.
+
+    Example:
+        >>> import pdmopt
+        >>> result = pdmopt.tune(demo=True, model="age", trials=1)
+        >>> result.state, result.best.model, result.verdict.claim
+        ('finished', 'age', 'no_gain')
     """
 
     data: str

@@ -1,4 +1,4 @@
-"""A finished study's answers to the approver's other questions."""
+"""The what-if analysis of a finished study."""
 
 from pdmopt.errors import InputError
 from pdmopt.models.registry import Models
@@ -13,18 +13,16 @@ from pdmopt.validation.what_if import (
 )
 
 
-def what_if_analysis(
-    evidence: FinishedStudy, models: Models | None = None
-) -> WhatIfAnalysis | None:
+def what_if_analysis(study: FinishedStudy, models: Models | None = None) -> WhatIfAnalysis | None:
     """None where the records give no long-run cost. The winning model is fitted twice for it."""
-    plan = evidence.plan
-    outcome = evidence.outcome
-    verdict = evidence.outcome.verdict
-    if evidence.fleet is None or verdict is None or verdict.claim == "unsupported":
+    plan = study.plan
+    outcome = study.outcome
+    verdict = outcome.verdict
+    if study.fleet is None or verdict is None or verdict.claim == "unsupported":
         return None
-    problem = plan.problem(evidence.fleet, models or Models(), 1)
-    (timeline, forecast) = evidence.train
-    rule = evidence.rule
+    problem = plan.problem(study.fleet, models or Models(), 1)
+    timeline, forecast = study.train
+    rule = study.rule
     ledger = Ledger(timeline.as_read(), plan.setting, plan.estimand)
     wins, surely = winning_costs(ledger, verdict, practice="current_practice" in outcome.baselines)
     try:

@@ -41,8 +41,12 @@ class DataAssessment(Result):
         return list(dict.fromkeys(filter(None, (self.blocker, *self.findings))))
 
     @property
+    def assumed(self) -> list[Notice]:
+        return [each for each in self.findings if each.severity == "assumption"]
+
+    @property
     def assumptions(self) -> tuple[str, ...]:
-        return tuple(texts(self.findings, "assumption"))
+        return tuple(texts(self.assumed))
 
     @property
     def doubts(self) -> tuple[str, ...]:

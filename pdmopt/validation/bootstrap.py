@@ -1,8 +1,8 @@
 """Rubin's Bayesian bootstrap over machines, with the survival curve estimated anew each time.
 
-Resampling cannot show failures that the records happen not to hold. So the end of an interval
-that such failures would move gets one sample's worth of them, as a Gamma(1) count. For a plain
-share of failures that gives the Clopper-Pearson interval.
+Resampling cannot produce failures that are absent from the records. So a Gamma(1) number of unseen
+failures is added for the end of the interval that they would move. For a plain share of failures
+this gives the Clopper-Pearson interval.
 """
 
 from __future__ import annotations
@@ -17,21 +17,20 @@ from pdmopt.objectives.ledger import Cycles, Ledger
 
 _RESAMPLES = 1000
 # Large fleets get fewer, which bounds time and memory; their intervals are narrow anyway.
-_FEWEST_RESAMPLES = 100
-_MOST_CELLS = 3_000_000
-_TAIL = 0.025
-# The exported rule averages the folds' models, so its cost differs from that of the rules judged.
-# On simulated fleets of n units, the relative difference has about this spread over sqrt(n).
-_REFITTING = 0.35
+_MIN_RESAMPLES = 100
+_MAX_CELLS = 3_000_000
+# The exported rule averages the folds' models, so its cost differs from that of the rules scored.
+# On simulated fleets of n lives, the relative difference has about this spread over sqrt(n).
+_REFIT_SPREAD = 0.35
 
 
 class Rates(NamedTuple):
     """Costs and failures per unit time in each resample: as seen, and with unseen failures."""
 
     cost: FloatArray
-    most_cost: FloatArray
+    high_cost: FloatArray
     failures: FloatArray
-    most_failures: FloatArray
+    high_failures: FloatArray
 
 
 class BayesianBootstrap:
@@ -39,28 +38,29 @@ class BayesianBootstrap:
 
     def __init__(self, lives: Lives, seed: int) -> None:
         rng = np.random.default_rng([seed, 3])
-        count = int(np.clip(_MOST_CELLS // lives.n_units, _FEWEST_RESAMPLES, _RESAMPLES))
+        count = int(np.clip(_MAX_CELLS // lives.n_units, _MIN_RESAMPLES, _RESAMPLES))
         self._counts = rng.exponential(size=(count, lives.n_machines))[:, lives.machine_of]
         self._unseen = rng.exponential(size=count)
         self._refitting = rng.normal(size=count)
 
     def rates(self, ledger: Ledger, cycles: Cycles, *, fitted: bool = False) -> Rates:
-        """With `fitted`, the rule in service is not the very one behind these cycles."""
+        """With `fitted`, add the spread between the exported rule and the rules scored."""
         weight = np.where(cycles.weight > 0, cycles.weight, np.inf)
         cost, length, failures, total = self._totals(ledger, cycles, cycles.length / weight)
-        share = _share_of_a_sample(ledger, cycles)
+        share = _inverse_sample_size(ledger, cycles)
         unseen = self._unseen * share * total
-        cost = cost * np.exp(_REFITTING * np.sqrt(share) * self._refitting) if fitted else cost
+        if fitted:
+            cost = cost * np.exp(_REFIT_SPREAD * np.sqrt(share) * self._refitting)
         longer = length * (1 + unseen / total)
-        dearer = cost + unseen * ledger.setting.worst_cost
+        costlier = cost + unseen * ledger.setting.worst_cost
         return Rates(
-            cost / length, dearer / longer, failures / length, (failures + unseen) / longer
+            cost / length, costlier / longer, failures / length, (failures + unseen) / longer
         )
 
     def perfect_rates(self, ledger: Ledger) -> tuple[FloatArray, FloatArray]:
         """The cost rate of perfect foresight, and that of the unseen failures."""
         cost, length, _, total = self._totals(ledger, ledger.perfect, ledger.watched_until)
-        unseen = self._unseen * _share_of_a_sample(ledger, ledger.perfect) * total
+        unseen = self._unseen * _inverse_sample_size(ledger, ledger.perfect) * total
         return cost / length, unseen * ledger.setting.worst_cost / length
 
     def _totals(self, ledger: Ledger, cycles: Cycles, seen_at: FloatArray) -> FloatArray:
@@ -79,19 +79,18 @@ class BayesianBootstrap:
 
 
 def gain_by_averaging(ledger: Ledger, cycles: Cycles) -> float:
-    """The share by which the exported rule may well be cheaper than the rules that were judged.
+    """The share by which the exported rule may be cheaper than the rules that were scored.
 
-    Averaging removes the folds' models' own noise, which is a part of the cost above perfect
-    foresight that shrinks with the root of the sample.
+    Averaging the fold models removes their noise: about (1 - R_perfect / R) / sqrt(n) of the cost.
     """
     avoidable = max(1 - ledger.perfect.cost_rate / cycles.cost_rate, 0.0)
-    return float(avoidable * np.sqrt(_share_of_a_sample(ledger, cycles)))
+    return float(avoidable * np.sqrt(_inverse_sample_size(ledger, cycles)))
 
 
-def _share_of_a_sample(ledger: Ledger, cycles: Cycles) -> float:
-    """One over the effective number of samples, which lies between those of machines and of lives.
+def _inverse_sample_size(ledger: Ledger, cycles: Cycles) -> float:
+    """1 / n for the effective sample size n, which lies between the numbers of machines and lives.
 
-    Kish's design effect, from how alike the cycles of one machine are in length, says where.
+    It uses Kish's design effect, estimated from the lengths of each machine's cycles.
     """
     _, length, _, weight = (field.reshape(-1, ledger.n_units).mean(axis=0) for field in cycles)
     machine_of = ledger.lives.machine_of
@@ -105,6 +104,6 @@ def _share_of_a_sample(ledger: Ledger, cycles: Cycles) -> float:
 
 def interval(value: float, for_low: FloatArray, for_high: FloatArray) -> list[float]:
     """The 95 % interval, each end from its own resamples. It always holds the estimate."""
-    low = np.quantile(for_low, _TAIL)
-    high = np.quantile(for_high, 1 - _TAIL)
+    low = np.quantile(for_low, 0.025)
+    high = np.quantile(for_high, 0.975)
     return [float(min(low, value)), float(max(high, value))]

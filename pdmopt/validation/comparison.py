@@ -1,8 +1,8 @@
-"""From the cycles of a rule and of its baseline to the verdict."""
+"""Comparing a rule with the baselines, which gives the verdict."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from pdmopt.arrays import FloatArray
 from pdmopt.notices import Notice, texts
 from pdmopt.objectives.estimand import assumption
 from pdmopt.objectives.ledger import Cycles, Ledger
+from pdmopt.objectives.score import Comparison, Score
+from pdmopt.results import Result
 from pdmopt.validation.assessment import DataAssessment
 from pdmopt.validation.bootstrap import BayesianBootstrap, gain_by_averaging, interval
 from pdmopt.validation.verdict import Against, Claim, Saving, Verdict
@@ -37,6 +39,19 @@ _HAZARD_STAYS = assumption(
 )
 
 
+class Baseline(Result):
+    """A baseline's scores. `best_versus` is the winner against it, on the same lives."""
+
+    params: dict[str, float | None]
+    train: Score
+    holdout: Score | None
+    best_versus: Comparison
+
+    @property
+    def judged(self) -> Score:
+        return self.holdout or self.train
+
+
 class BaselinePolicy(NamedTuple):
     """A baseline's cycles. With `hindsight`, it was optimized on these same lives."""
 
@@ -55,13 +70,26 @@ def unsupported(
         summary=f"The records cannot tell what a rule would save. {blocker.message}",
         needs=blocker.fix or None,
         n_units=n_units,
-        assumptions=list(assessment.assumptions),
-        notices=[blocker, *_assumptions(assessment)],
+        assumptions=texts(assessment.assumed),
+        notices=[blocker, *assessment.assumed],
     )
 
 
-def _assumptions(assessment: DataAssessment) -> list[Notice]:
-    return [each for each in assessment.findings if each.severity == "assumption"]
+def untested(baselines: Mapping[str, Baseline], assumed: list[Notice]) -> Verdict:
+    """The verdict without an interval, for a study that has neither folds nor held-out lives."""
+    names: tuple[Against, ...] = ("run_to_failure", "age_replacement")
+    against = min(names, key=lambda name: baselines[name].judged.cost_rate)
+    saving = baselines[against].best_versus.saving or 0.0
+    return Verdict(
+        claim=claim_of(saving, None),
+        against=against,
+        summary=f"{summary_of(saving, None, against)} It was not tested on new units.",
+        needs="Tune again under a new --study name, and hold out some units.",
+        saving=saving,
+        n_units=baselines[against].judged.n_units,
+        assumptions=texts(assumed),
+        notices=assumed,
+    )
 
 
 def claim_of(saving: float, saving_ci: list[float] | None) -> Claim:
@@ -111,7 +139,7 @@ def _summary(
     return f"{first} {second}{_interval_text(saving_ci)}."
 
 
-def judge(
+def compare_with_baselines(
     ledger: Ledger,
     cycles: Cycles,
     baselines: Sequence[BaselinePolicy],
@@ -128,11 +156,13 @@ def judge(
         overstated: The share by which the cycles may overstate the rule's cost.
     """
     fair = [each for each in baselines if not each.hindsight]
+    # Rounded, so that floating-point noise does not break a tie.
     baseline = min(fair, key=lambda each: float(f"{each.cycles.cost_rate:.10g}"))
     rate = cycles.cost_rate
     reference = baseline.cycles.cost_rate
     against = baseline.name
-    n_units = int((ledger.start < ledger.end_time).reshape(-1, ledger.n_units).any(axis=0).sum())
+    at_risk = (ledger.start < ledger.end_time).reshape(-1, ledger.n_units)
+    n_units = int(at_risk.any(axis=0).sum())
     bootstrap = BayesianBootstrap(ledger.lives, seed)
     low_cost, high_cost, failures, more_failures = bootstrap.rates(ledger, cycles, fitted=True)
     low_cost = low_cost * (1 - gain_by_averaging(ledger, cycles)) * (1 - overstated)
@@ -140,7 +170,7 @@ def judge(
 
     def saving_against(other: BaselinePolicy, low_saving: FloatArray) -> Saving:
         saving = round(1 - rate / other.cycles.cost_rate, 10)
-        saving_ci = interval(saving, low_saving, 1 - low_cost / resampled[id(other)].most_cost)
+        saving_ci = interval(saving, low_saving, 1 - low_cost / resampled[id(other)].high_cost)
         return Saving(
             claim=claim_of(saving, saving_ci),
             saving=saving,
@@ -149,7 +179,7 @@ def judge(
             failure_rate=other.cycles.failure_rate,
         )
 
-    notices = _assumptions(assessment)
+    notices = assessment.assumed
     low_saving = 1 - high_cost / np.min([each.cost for each in resampled.values()], axis=0)
     run_to_failure = _run_to_failure_bound(ledger, assessment)
     if run_to_failure < reference and assessment.has_practice:
@@ -168,13 +198,13 @@ def judge(
     elif today := next((each for each in fair if each.name == "current_practice"), None):
         practice = saving_against(today, 1 - high_cost / resampled[id(today)].cost)
     m = None
-    ci = None
+    m_ci = None
     if ledger.metric == "m" and assessment.tail <= _MAX_TAIL_IN_VERDICT:
         m = max(ledger.objective(rate), 0.0)
         perfect, unseen = bootstrap.perfect_rates(ledger)
         # A failure before the first decision is one for perfect foresight too.
         lower = np.minimum(low_cost / perfect, (low_cost + unseen) / (perfect + unseen))
-        ci = [max(end, 0.0) for end in interval(m, lower - 1, high_cost / perfect - 1)]
+        m_ci = [max(end, 0.0) for end in interval(m, lower - 1, high_cost / perfect - 1)]
     return Verdict(
         claim=main.claim,
         against=against,
@@ -185,7 +215,7 @@ def judge(
         cost_rate=rate,
         cost_rate_ci=interval(rate, low_cost, high_cost),
         m=m,
-        ci=ci,
+        ci=m_ci,
         failure_rate=cycles.failure_rate,
         failure_rate_ci=interval(cycles.failure_rate, failures, more_failures),
         failure_rate_against=baseline.cycles.failure_rate,

@@ -5,7 +5,6 @@ from itertools import combinations
 
 import numpy as np
 
-from pdmopt.fleet.fleet import Timeline
 from pdmopt.fleet.split import assign_folds, failing_machines
 from pdmopt.forecasts.forms import Forecast, Point
 from pdmopt.objectives.accuracy import Accuracy, accuracy
@@ -22,13 +21,24 @@ _FOLDS = 5
 
 
 class Evaluation(Score):
-    """A score of predictions under a policy.
+    """The score of predictions under a policy, which `pdmopt.evaluate` returns.
 
     Attributes:
-        cross_validated: With optimized thresholds, which flatter M: the score when each fifth of
-            the units gets the thresholds that are best on the others.
-        exact: False if the search over two thresholds was coarsened.
-        within_cap: Whether the failure share keeps to `max_failure_share`, if one was given.
+        name: The predictions' file.
+        thresholds: The policy's thresholds, given or optimized.
+        optimized: The thresholds were chosen on these same lives, so `m` is optimistic.
+        exact: False if two thresholds were searched on a coarse grid, and then refined.
+        within_cap: Whether the share of failures is at most `max_failure_share`.
+        cross_validated: For optimized thresholds, the score under five-fold cross-validation.
+        accuracy: The usual forecast metrics, for comparison.
+
+    Example:
+        >>> import pandas as pd, pdmopt
+        >>> rows = [(unit, t, 35, t / 100) for unit in range(5) for t in (10, 20, 30)]
+        >>> frame = pd.DataFrame(rows, columns=["unit", "time", "failure_time", "p_fail"])
+        >>> found = pdmopt.evaluate(frame, cp=100, cc=1000, interval=10, optimize=True)
+        >>> found.optimized, found.cross_validated.m
+        (True, 0.0)
     """
 
     name: str
@@ -56,7 +66,7 @@ class Evaluations(Result):
 
 
 def default_thresholds(policy: Policy, forecast: Forecast, replay: Replay) -> dict[str, float]:
-    """c_p / c_c; but a point forecast is taken at its word, which is its score of 1/2."""
+    """c_p / c_c. For a point forecast it is 1/2, which replaces when RUL <= dT."""
     value = 0.5 if isinstance(forecast, Point) else replay.setting.cost_ratio
     return dict.fromkeys(policy.thresholds, value)
 
@@ -78,16 +88,19 @@ def evaluate_forecast(
     timeline = replay.timeline
     ledger = replay.ledger
     fitted = fit(forecast, replay)
-    cycles = honest = fitted.rule.cycles(forecast, replay)
+    cycles = fitted.rule.cycles(forecast, replay)
+    out_of_fold = cycles
     optimized = thresholds is None and bool(policy.thresholds)
     n_folds = min(_FOLDS, int(failing_machines(timeline).sum())) if optimized else 0
     if n_folds >= 2:
         folds = assign_folds(timeline, n_folds, options.seed)
         pooled = np.array(cycles)
         for fold in range(n_folds):
-            rule = fit(*_subset(forecast, replay, timeline, np.flatnonzero(folds != fold))).rule
+            others = np.flatnonzero(folds != fold)
+            train = Replay(timeline.select(others), replay.setting, ledger.estimand)
+            rule = fit(forecast.take(timeline.rows_of(others)), train).rule
             pooled[:, folds == fold] = np.array(rule.cycles(forecast, replay))[:, folds == fold]
-        honest = Cycles(*pooled)
+        out_of_fold = Cycles(*pooled)
     evaluation = Evaluation(
         **dict(score_cycles(ledger, cycles)),
         name=name,
@@ -96,10 +109,10 @@ def evaluate_forecast(
         optimized=optimized,
         exact=fitted.exact,
         within_cap=fitted.excess == 0,
-        cross_validated=score_cycles(ledger, honest) if n_folds >= 2 else None,
+        cross_validated=score_cycles(ledger, out_of_fold) if n_folds >= 2 else None,
         accuracy=accuracy(timeline, forecast, replay.setting.interval),
     )
-    return evaluation, honest
+    return evaluation, out_of_fold
 
 
 def paired(ledger: Ledger, results: Sequence[tuple[Evaluation, Cycles]]) -> Evaluations:
@@ -108,10 +121,3 @@ def paired(ledger: Ledger, results: Sequence[tuple[Evaluation, Cycles]]) -> Eval
         for (a, first), (b, second) in combinations(results, 2)
     ]
     return Evaluations(evaluations=[evaluation for evaluation, _ in results], pairs=pairs)
-
-
-def _subset(
-    forecast: Forecast, replay: Replay, timeline: Timeline, units: np.ndarray
-) -> tuple[Forecast, Replay]:
-    part = Replay(timeline.select(units), replay.setting, replay.ledger.estimand)
-    return forecast.take(timeline.rows_of(units)), part

@@ -1,9 +1,9 @@
-"""Scoring the best trials and the baselines on the held-out units. Nothing here chooses."""
+"""Scoring the best trials and the baselines on the held-out lives, which influence no choice."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -27,20 +27,26 @@ from pdmopt.optimizer.trials import configuration_of, excess_of, ranked
 from pdmopt.policies.base import Rule
 from pdmopt.policies.registry import untuned_rule
 from pdmopt.validation.assessment import DataAssessment
-from pdmopt.validation.comparison import for_the_age_rule
-from pdmopt.validation.outcome import Baseline, Candidate, Outcome
+from pdmopt.validation.comparison import Baseline, for_the_age_rule, untested
+from pdmopt.validation.outcome import Candidate, Outcome
 from pdmopt.validation.outer_loop import OuterFold, give_verdict
 from pdmopt.validation.outer_selection import nested_outer_folds, outer_folds
 from pdmopt.validation.verdict import Verdict
 
+_SPARSE_HOLDOUT = Notice(
+    "holdout_too_sparse",
+    "The held-out lives cover too few ages to score a rule on their own, so the tables show the "
+    "training lives. The verdict uses both.",
+)
+
 
 @dataclass(frozen=True)
 class Winner:
-    """A trial's models and rule, with its forecasts of the training and the judged units."""
+    """A trial's models and rule. With no held-out lives, `test_forecast` is `train_forecast`."""
 
     rule: Rule
     train_forecast: Probabilities
-    judged_forecast: Probabilities
+    test_forecast: Probabilities
     fit: CrossFit
 
     @property
@@ -48,43 +54,47 @@ class Winner:
         return issubclass(self.fit.spec.model, AgeRule)
 
     def in_words(self, setting: Setting, unit: str) -> str:
-        # Other models' words need no predictor, whose library may take a second to load.
+        # Only a plain model needs its predictor here, whose library may take a second to load.
         if not self.fit.is_plain:
             return self.rule.describe(setting, unit)
         return rule_in_words(self.fit.predictor(), self.rule, setting, unit)
 
 
-class _Judge:
-    """The judged units are the held-out ones, or the training ones if there are none."""
+def _begin_refit(
+    problem: Problem, trial: FrozenTrial, holdout: Fleet | None
+) -> Callable[[], Winner]:
+    """Start a trial's forecast of the held-out lives. The function returned waits for it."""
+    fit = problem.fitted(configuration_of(problem, trial))
+    held_out = None if holdout is None else fit.begin_forecast(holdout)
 
-    def __init__(self, problem: Problem, holdout: Fleet | None, unit: str) -> None:
+    def finish() -> Winner:
+        forecast = fit.forecast()
+        rule = problem.rule(trial.params.get("policy"), trial.params, forecast)
+        return Winner(rule, forecast, held_out() if held_out else forecast, fit)
+
+    return finish
+
+
+class _Scorer:
+    """Scores rules on the held-out lives, or on the training lives if there are none."""
+
+    def __init__(self, problem: Problem, holdout: Fleet | None, time_unit: str) -> None:
         self.problem = problem
         self.holdout = holdout
-        self._unit = unit
-        setting = problem.setting
-        estimand = problem.estimand
-        self.train = Replay(problem.fleet.timeline, setting, estimand)
-        line = (holdout or problem.fleet).timeline
-        self.real = Replay(line, setting, estimand)
-        self.averaged = Replay(line, setting, estimand, phase_averaged=True)
+        self._time_unit = time_unit
+        timeline = (holdout or problem.fleet).timeline
+        self.train = Replay(problem.fleet.timeline, problem.setting, problem.estimand)
+        self.real = Replay(timeline, problem.setting, problem.estimand)
+        self.averaged = Replay(timeline, problem.setting, problem.estimand, phase_averaged=True)
 
-    def begin_refit(self, trial: FrozenTrial) -> Callable[[], Winner]:
-        problem = self.problem
-        fit = problem.fitted(configuration_of(problem, trial))
-        held_out = None if self.holdout is None else fit.begin_forecast(self.holdout)
+    def _forecast(self, fitted: Winner) -> Probabilities:
+        return fitted.test_forecast if self.holdout else fitted.train_forecast
 
-        def finish() -> Winner:
-            forecast = fit.forecast()
-            rule = problem.rule(trial.params.get("policy"), trial.params, forecast)
-            return Winner(rule, forecast, held_out() if held_out else forecast, fit)
-
-        return finish
-
-    def as_judged(self, fitted: Winner) -> Winner:
-        return fitted if self.holdout else replace(fitted, judged_forecast=fitted.train_forecast)
+    def cycles(self, fitted: Winner) -> Cycles:
+        return fitted.rule.cycles(self._forecast(fitted), self.real)
 
     def can_cost(self, cycles: Cycles) -> bool:
-        """A few lives that entered late may have been watched at none of the ages that matter."""
+        """False if the held-out lives, having entered late, miss the ages at which it acts."""
         return self.holdout is None or bool(np.isfinite(self.real.ledger.rate(cycles)))
 
     def held_out_score(self, real: Cycles, averaged: Cycles) -> Score | None:
@@ -97,47 +107,46 @@ class _Judge:
     def candidate(self, trial: FrozenTrial, fitted: Winner, best: Cycles | None) -> Candidate:
         problem = self.problem
         candidate = Candidate.of(trial, problem.estimand.metric, problem.search.policies[0].name)
-        words = fitted.in_words(problem.setting, self._unit)
+        words = fitted.in_words(problem.setting, self._time_unit)
         candidate = candidate.model_copy(update={"rule": words})
-        real = fitted.rule.cycles(fitted.judged_forecast, self.real)
+        real = self.cycles(fitted)
         if not self.can_cost(real):
             return candidate
-        averaged = fitted.rule.cycles(fitted.judged_forecast, self.averaged)
+        averaged = fitted.rule.cycles(self._forecast(fitted), self.averaged)
         versus = None if best is None else compare_cycles(self.real.ledger, real, best)
         return candidate.model_copy(
             update={"holdout": self.held_out_score(real, averaged), "versus_best": versus}
         )
 
-    def baselines(self, winner: Winner, best: Cycles, *, practice: bool) -> dict[str, Baseline]:
+    def baselines(self, winner: Winner, *, practice: bool) -> dict[str, Baseline] | None:
+        """None if these lives give no cost for the winner or for one of the baselines."""
+        best = self.cycles(winner)
+        if not self.can_cost(best):
+            return None
         replays = (self.train, self.real, self.averaged)
         age = best_age(self.train.ledger)
         untuned = untuned_rule(self.problem.setting)
-        forecasts = (winner.train_forecast, winner.judged_forecast, winner.judged_forecast)
+        forecasts = (winner.train_forecast, self._forecast(winner), self._forecast(winner))
         stated = age if np.isfinite(age) else self.problem.setting.latest_age
-        ways: dict[str, tuple[dict[str, Any], list[Cycles]]] = {
+        replayed: dict[str, tuple[dict[str, Any], list[Cycles]]] = {
             "run_to_failure": ({}, [age_replacement(r.ledger, np.inf) for r in replays]),
             "age_replacement": ({"age": stated}, [age_replacement(r.ledger, age) for r in replays]),
             "untuned_threshold": (untuned.thresholds, [*map(untuned.cycles, forecasts, replays)]),
         }
         if practice:
             recorded = [age_replacement(current_practice(r.ledger), np.inf) for r in replays]
-            ways["current_practice"] = ({}, recorded)
-        if not all(np.isfinite(real.cost_rate) for _, (_, real, _) in ways.values()):
-            raise _CannotJudgeError
-        return {
-            name: Baseline(
+            replayed["current_practice"] = ({}, recorded)
+        baselines = {}
+        for name, (params, (train, real, averaged)) in replayed.items():
+            if not np.isfinite(real.cost_rate):
+                return None
+            baselines[name] = Baseline(
                 params=params,
                 train=score_cycles(self.train.ledger, train),
                 holdout=self.held_out_score(real, averaged),
                 best_versus=compare_cycles(self.real.ledger, best, real),
             )
-            for name, (params, (train, real, averaged)) in ways.items()
-        }
-
-
-class _CannotJudgeError(InputError):
-    def __init__(self) -> None:
-        super().__init__("No life-cycle is seen to end under some rule. Add whole lives.")
+        return baselines
 
 
 def rescore(
@@ -147,69 +156,63 @@ def rescore(
     assessment: DataAssessment | None,
     *,
     top: int,
-    unit: str,
+    time_unit: str,
     nested: bool,
     meanwhile: Callable[[Winner], object],
 ) -> tuple[Outcome, Winner]:
     """Score the `top` trials and each family's best. The first is the winner.
 
     Args:
-        footing: None for a study of format version 1.
-        nested: The verdict comes from new searches like this one.
-        meanwhile: Other work on the winner, done while any helpers forecast with the rest.
+        assessment: None for a study of format 1, whose `Outcome` makes its own verdict.
+        nested: The verdict comes from a new search without each fold.
+        meanwhile: Other work on the winner, done while the process pool forecasts for the rest.
     """
-    judge = _Judge(problem, holdout, unit)
     ranking = ranked(trials)
+    first = ranking[0]
     family_best: dict[str, FrozenTrial] = {}
     for trial in ranking:
         family_best.setdefault(trial.params["model"], trial)
-    # All begin now, so that any helpers have work.
     chosen = {trial.number: trial for trial in (*ranking[:top], *family_best.values())}
-    refits = {number: judge.begin_refit(trial) for number, trial in chosen.items()}
-    winner = judged = refits.pop(ranking[0].number)()
+    refits = {number: _begin_refit(problem, trial, holdout) for number, trial in chosen.items()}
+    winner = refits.pop(first.number)()
     meanwhile(winner)
-    practice = bool(assessment and assessment.has_practice)
-    notices = list(_search_notices(ranking[0]))
-    try:
-        best = winner.rule.cycles(winner.judged_forecast, judge.real)
-        if not judge.can_cost(best):
-            raise _CannotJudgeError
-        baselines = judge.baselines(winner, best, practice=practice)
-    except _CannotJudgeError:
-        message = (
-            "The held-out lives cover too few ages to score a rule on their own, so the tables "
-            "show the training lives. The verdict uses both."
-        )
-        notices.append(Notice("holdout_too_sparse", message))
-        judge = _Judge(problem, None, unit)
-        judged = judge.as_judged(winner)
-        best = winner.rule.cycles(winner.train_forecast, judge.real)
-        baselines = judge.baselines(judged, best, practice=practice)
 
-    scored = {ranking[0].number: judge.candidate(ranking[0], judged, None)}
+    practice = bool(assessment and assessment.has_practice)
+    notices = list(_search_notices(first))
+    scorer = _Scorer(problem, holdout, time_unit)
+    baselines = scorer.baselines(winner, practice=practice)
+    if baselines is None:
+        notices.append(_SPARSE_HOLDOUT)
+        scorer = _Scorer(problem, None, time_unit)
+        baselines = scorer.baselines(winner, practice=practice)
+    if baselines is None:
+        raise InputError(
+            "The records show no complete life-cycle under some rule. Add whole lives."
+        )
+    best = scorer.cycles(winner)
+    scored = {first.number: scorer.candidate(first, winner, None)}
     for number, refit in refits.items():
-        scored[number] = judge.candidate(chosen[number], judge.as_judged(refit()), best)
+        scored[number] = scorer.candidate(chosen[number], refit(), best)
 
     verdict = None
     if assessment:
-        groups = (
-            nested_outer_folds(problem, budget_to_repeat(trials, problem.search.reserves))
-            if nested
-            else outer_folds(problem, ranking)
-        )
+        if nested:
+            folds = nested_outer_folds(problem, budget_to_repeat(trials, problem.search.reserves))
+        else:
+            folds = outer_folds(problem, ranking)
         if holdout:
-            timeline = holdout.timeline
-            groups.append(
-                OuterFold(timeline, winner.judged_forecast, winner.rule, judge.train.timeline)
-            )
-        if groups or assessment.obstacle:
-            verdict = give_verdict(groups, judge.train.ledger, assessment, problem.seed)
+            train = problem.fleet.timeline
+            folds.append(OuterFold(holdout.timeline, winner.test_forecast, winner.rule, train))
+        if folds or assessment.blocker:
+            verdict = give_verdict(folds, scorer.train.ledger, assessment, problem.seed)
             verdict = for_the_age_rule(verdict) if winner.uses_no_sensor else verdict
-    notices += _result_notices(problem, winner, verdict, scored[ranking[0].number].holdout)
+        else:
+            verdict = untested(baselines, assessment.assumed)
+    notices += _result_notices(problem, winner, verdict, scored[first.number].holdout)
     outcome = Outcome(
-        judged_on="training" if judge.holdout is None else "holdout",
-        rule=winner.in_words(problem.setting, unit),
-        best=scored[ranking[0].number],
+        judged_on="training" if scorer.holdout is None else "holdout",
+        rule=winner.in_words(problem.setting, time_unit),
+        best=scored[first.number],
         top=[scored[trial.number] for trial in ranking[:top]],
         families={name: scored[trial.number] for name, trial in family_best.items()},
         baselines=baselines,
@@ -221,7 +224,8 @@ def rescore(
 
 
 def _search_notices(best: FrozenTrial) -> Iterator[Notice]:
-    if (excess := excess_of(best)) > 0:
+    excess = excess_of(best)
+    if excess > 0:
         yield Notice(
             "failure_cap_exceeded",
             "No trial keeps within --max-failure-share on the training lives. The winner comes "
@@ -257,7 +261,7 @@ def _result_notices(
     if rate >= by_age and not unsupported and not winner.uses_no_sensor:
         yield Notice(
             "no_gain_in_training",
-            "On the training units the best trial is no cheaper than the best rule that uses no "
+            "On the training lives the best trial is no cheaper than the best rule that uses no "
             "sensor.",
             "Try more trials; if that stays so, this data does not justify a model.",
         )

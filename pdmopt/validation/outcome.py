@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 from optuna.trial import FixedTrial, FrozenTrial
 from pydantic import model_validator
 
+from pdmopt.compat import studies_v1
 from pdmopt.compat.study_notices import upgrade_outcome
 from pdmopt.notices import Notice, texts
 from pdmopt.objectives.estimand import Metric
@@ -16,20 +17,19 @@ from pdmopt.optimizer.trials import draw
 from pdmopt.policies.base import AGE
 from pdmopt.policies.by_age import AgePolicy
 from pdmopt.results import Result
-from pdmopt.validation.comparison import claim_of, summary_of
-from pdmopt.validation.verdict import Against, Verdict
+from pdmopt.validation.comparison import Baseline
+from pdmopt.validation.verdict import Verdict
 
 
 class Candidate(Result):
-    """A trial, and how it does on the held-out units.
+    """A trial and its score on the held-out lives.
 
     Attributes:
-        train_m: The objective: M on the training units, and an allowance for luck. None where M
-            cannot be estimated.
-        allowance: For luck, as a cost rate; `train_cost_rate` is without it.
-        holdout: The score on the real decision grid; None until re-scored or with no such units.
-        versus_best: This trial against the winner, on the same units.
-        rule: In words, once it is re-scored.
+        train_m: The trial's value: training M with the selection penalty. None if there is no M.
+        allowance: The selection penalty as a cost rate. `train_cost_rate` does not include it.
+        holdout: None until the trial is re-scored, or if no machine is held out.
+        versus_best: This trial against the winner, on the same lives.
+        rule: The rule in words, once the trial is re-scored.
     """
 
     trial: int
@@ -64,21 +64,8 @@ class Candidate(Result):
         return self.train_cost_rate + self.allowance if self.train_m is None else self.train_m
 
 
-class Baseline(Result):
-    """A simpler way to maintain. `best_versus` is the winner against it, on the same units."""
-
-    params: dict[str, float | None]
-    train: Score
-    holdout: Score | None
-    best_versus: Comparison
-
-    @property
-    def judged(self) -> Score:
-        return self.holdout or self.train
-
-
 class Outcome(Result):
-    """What a finished study found. With no held-out units, comparisons use the training ones."""
+    """What a finished study found. With no held-out lives, comparisons use the training ones."""
 
     judged_on: Literal["holdout", "training"]
     rule: str
@@ -100,34 +87,5 @@ class Outcome(Result):
     def _with_a_verdict(self) -> Self:
         if self.verdict is None:
             # The model is frozen, but no one has seen it yet.
-            vars(self)["verdict"] = self._verdict_from_scores()
+            vars(self)["verdict"] = studies_v1.verdict(self)
         return self
-
-    def _verdict_from_scores(self) -> Verdict:
-        """For a study of format version 1, and for one in which no life can testify."""
-        names: tuple[Against, ...] = ("run_to_failure", "age_replacement")
-        against = min(names, key=lambda name: self.baselines[name].judged.cost_rate)
-        baseline = self.baselines[against]
-        score = self.best.holdout
-        common: dict[str, Any] = {"against": against, "n_units": baseline.judged.n_units}
-        common["assumptions"] = ["Every unit was seen from new, and none was replaced for wear."]
-        if baseline.judged.metric == "cost_per_observed_time":
-            summary = "The records cannot tell what a rule would save. Most units outlive them."
-            needs = "Tune again under a new --study name, with the units' ages."
-            return Verdict(claim="unsupported", summary=summary, needs=needs, **common)
-        saving = baseline.best_versus.saving or 0.0
-        if score is None:
-            claim = claim_of(saving, None)
-            summary = f"{summary_of(saving, None, against)} It was not tested on new units."
-            needs = "Tune again under a new --study name, and hold out some units."
-            return Verdict(claim=claim, summary=summary, needs=needs, saving=saving, **common)
-        saving_ci = baseline.best_versus.saving_ci
-        claim = claim_of(saving, saving_ci)
-        return Verdict(
-            claim=claim,
-            summary=summary_of(saving, saving_ci, against),
-            saving=saving,
-            saving_ci=saving_ci,
-            **score.model_dump(include={"cost_rate", "cost_rate_ci", "m", "ci"}),
-            **common,
-        )

@@ -1,8 +1,8 @@
-"""Letting every life testify, each under choices that were made without it.
+"""The outer cross-validation: each life is scored under choices made without its fold.
 
 For each fold, the choice of trial, policy and thresholds is repeated on the other folds, and the
-fold's lives are replayed under what that chose (Tsamardinos, Greasidou and Borboudakis, 2018, call
-the like a bias correction). The held-out lives are replayed under the winner itself.
+fold's lives are replayed under that choice. This is bias-corrected cross-validation (Tsamardinos,
+Greasidou and Borboudakis, 2018). The held-out lives are replayed under the winner.
 """
 
 from __future__ import annotations
@@ -18,12 +18,13 @@ from pdmopt.fleet.lives import Lives
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.notices import Notice
 from pdmopt.objectives.baselines import age_replacement, current_practice, smoothed_best_age
+from pdmopt.objectives.estimand import Estimand
 from pdmopt.objectives.ledger import Cycles, Ledger, phase_shifts
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.setting import Setting
 from pdmopt.policies.base import Rule
 from pdmopt.validation.assessment import DataAssessment
-from pdmopt.validation.comparison import BaselinePolicy, judge, unsupported
+from pdmopt.validation.comparison import BaselinePolicy, compare_with_baselines, unsupported
 from pdmopt.validation.verdict import Against, Verdict
 
 _UNOBSERVED_AGES = Notice(
@@ -39,10 +40,10 @@ class OuterFold:
     """Some lives, with a rule and a forecast that they had no part in choosing.
 
     Attributes:
-        others: The lives that chose it, and so choose the age to replace at too.
+        others: The lives on which the rule was chosen. The baseline's age is chosen on them too.
     """
 
-    line: Timeline
+    timeline: Timeline
     forecast: Forecast
     rule: Rule
     others: Lives
@@ -56,80 +57,71 @@ class OuterFold:
 
 
 class OuterCrossValidation:
-    """The groups' lives in one ledger, over all phases of the decision grid."""
+    """The folds' lives in one ledger, over all phases of the decision grid."""
 
-    def __init__(
-        self, groups: Sequence[OuterFold], setting: Setting, assessment: DataAssessment
-    ) -> None:
-        self._groups = groups
+    def __init__(self, folds: Sequence[OuterFold], setting: Setting, estimand: Estimand) -> None:
+        self._folds = folds
         self._setting = setting
-        self._basis = assessment.estimand
-        shifts = phase_shifts(setting.interval, groups[0].line.step)
-        lives = Lives.joined([group.line.as_read() for group in groups])
-        self.ledger = Ledger(lives, setting, self._basis, shifts=shifts)
+        self._estimand = estimand
+        shifts = phase_shifts(setting.interval, folds[0].timeline.step)
+        lives = Lives.joined([fold.timeline.as_read() for fold in folds])
+        self.ledger = Ledger(lives, setting, self._estimand, shifts=shifts)
 
-    def under_rule(self) -> tuple[Ledger, Cycles]:
-        times = np.concatenate([self._times(group) for group in self._groups], axis=2)
-        return self.ledger, self.ledger.account(times[0].ravel(), times[1].ravel())
+    def rule_cycles(self) -> Cycles:
+        times = np.concatenate([self._times(fold) for fold in self._folds], axis=2)
+        return self.ledger.account(times[0].ravel(), times[1].ravel())
 
-    def without_rule(self, *, practice: bool) -> list[BaselinePolicy]:
-        """Today's practice if it is recorded, doing nothing, and ages that the others chose."""
-        ledger = Ledger(self.ledger.lives, self._setting, self._basis)
-        ages = [
-            smoothed_best_age(Ledger(g.others, self._setting, self._basis)) for g in self._groups
-        ]
-        counts = [group.line.n_units for group in self._groups]
+    def baselines(self, *, practice: bool) -> list[BaselinePolicy]:
+        """Today's practice if it is recorded, running to failure, and replacement by age."""
+        ledger = self._ledger_of(self.ledger.lives)
+
+        def by_age(name: Against, on: Ledger, age: float | FloatArray) -> BaselinePolicy:
+            return BaselinePolicy(name, on, age_replacement(on, age))
+
+        ages = [smoothed_best_age(self._ledger_of(fold.others)) for fold in self._folds]
+        counts = [fold.timeline.n_units for fold in self._folds]
         # Held to a latest age, running to failure is itself a replacement by age.
-        alone: Against = "age_replacement" if self._setting.latest_age else "run_to_failure"
-        ways = [
-            BaselinePolicy(alone, ledger, age_replacement(ledger, np.inf)),
-            BaselinePolicy(
-                "age_replacement", ledger, age_replacement(ledger, np.repeat(ages, counts))
-            ),
-            BaselinePolicy(
-                "age_replacement", ledger, age_replacement(ledger, smoothed_best_age(ledger)), True
-            ),
+        no_action: Against = "age_replacement" if self._setting.latest_age else "run_to_failure"
+        found = [
+            by_age(no_action, ledger, np.inf),
+            by_age("age_replacement", ledger, np.repeat(ages, counts)),
+            by_age("age_replacement", ledger, smoothed_best_age(ledger))._replace(hindsight=True),
         ]
         if practice:
-            recorded = current_practice(ledger)
-            ways.insert(
-                0, BaselinePolicy("current_practice", recorded, age_replacement(recorded, np.inf))
-            )
-        return [way for way in ways if np.isfinite(way.ledger.rate(way.cycles))]
+            found.insert(0, by_age("current_practice", current_practice(ledger), np.inf))
+        return [each for each in found if np.isfinite(each.ledger.rate(each.cycles))]
 
-    def _times(self, group: OuterFold) -> FloatArray:
-        """When it replaces and orders, shape (2, phases, lives)."""
-        replay = Replay(group.line, self._setting, self._basis, shifts=self.ledger.shifts)
-        actions = group.rule.actions(group.forecast, replay)
+    def _ledger_of(self, lives: Lives) -> Ledger:
+        return Ledger(lives, self._setting, self._estimand)
+
+    def _times(self, fold: OuterFold) -> FloatArray:
+        """The times of replacement and of ordering, shape (2, phases, lives)."""
+        replay = Replay(fold.timeline, self._setting, self._estimand, shifts=self.ledger.shifts)
+        actions = fold.rule.actions(fold.forecast, replay)
         never = np.full(len(actions.replace_time), np.inf)
         times = (actions.replace_time, never if actions.order_time is None else actions.order_time)
         return np.reshape(times, (2, len(self.ledger.shifts), -1))
 
 
 def give_verdict(
-    groups: Sequence[OuterFold], train: Ledger, assessment: DataAssessment, seed: int
+    folds: Sequence[OuterFold], train: Ledger, assessment: DataAssessment, seed: int
 ) -> Verdict:
-    n_units = sum(group.line.n_units for group in groups) or train.n_units
-    usual: Against = "current_practice" if assessment.has_practice else "run_to_failure"
+    n_units = sum(fold.timeline.n_units for fold in folds) or train.n_units
+    against: Against = "current_practice" if assessment.has_practice else "run_to_failure"
     if assessment.blocker:
-        return unsupported(assessment.blocker, assessment, n_units, usual)
-    outer_loop = OuterCrossValidation(groups, train.setting, assessment)
-    ledger, cycles = outer_loop.under_rule()
-    ways = outer_loop.without_rule(practice=assessment.has_practice)
-    if not np.isfinite(ledger.rate(cycles)) or all(way.hindsight for way in ways):
-        return unsupported(_UNOBSERVED_AGES, assessment, n_units, usual)
-    overstated = (
-        _cost_of_guessing(groups, ledger, cycles, assessment) if assessment.guessed_endings else 0
+        return unsupported(assessment.blocker, assessment, n_units, against)
+    outer_loop = OuterCrossValidation(folds, train.setting, assessment.estimand)
+    ledger = outer_loop.ledger
+    cycles = outer_loop.rule_cycles()
+    baselines = outer_loop.baselines(practice=assessment.has_practice)
+    if not np.isfinite(ledger.rate(cycles)) or all(each.hindsight for each in baselines):
+        return unsupported(_UNOBSERVED_AGES, assessment, n_units, against)
+    overstated = 0.0
+    if assessment.guessed_endings:
+        # Allow for half of the inferred replacements having been none.
+        censored = replace(assessment.estimand, on_condition=False)
+        lower = OuterCrossValidation(folds, train.setting, censored).rule_cycles().cost_rate
+        overstated = max(1 - lower / cycles.cost_rate, 0.0) / 2
+    return compare_with_baselines(
+        ledger, cycles, baselines, assessment, seed, overstated=overstated
     )
-    return judge(ledger, cycles, ways, assessment, seed, overstated=overstated)
-
-
-def _cost_of_guessing(
-    groups: Sequence[OuterFold], ledger: Ledger, cycles: Cycles, assessment: DataAssessment
-) -> float:
-    """The share of the cost that would go if half of the guessed replacements were none."""
-    none = assessment.model_copy(
-        update={"estimand": replace(assessment.estimand, on_condition=False)}
-    )
-    without = OuterCrossValidation(groups, ledger.setting, none).under_rule()[1].cost_rate
-    return max(1 - without / cycles.cost_rate, 0.0) / 2

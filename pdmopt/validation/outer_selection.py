@@ -16,10 +16,10 @@ from pdmopt.validation.outer_loop import OuterFold
 def outer_folds(problem: Problem, ranking: Sequence[FrozenTrial]) -> list[OuterFold]:
     """Each fold's lives under the trial and the rule that the other folds would have chosen.
 
-    Each trial has stored what it is worth without each fold, so only the chosen are fitted again.
+    Each trial has stored its cost without each fold, so only the chosen trials are fitted again.
     """
     timeline = problem.fleet.timeline
-    groups = []
+    folds = []
     stored = [trial for trial in ranking if trial.user_attrs.get("without_fold")]
     for fold in range(problem.folds.count if stored else 0):
         trial = min(stored, key=lambda each: _choice(each, fold)["rank"])
@@ -27,8 +27,8 @@ def outer_folds(problem: Problem, ranking: Sequence[FrozenTrial]) -> list[OuterF
         choice = _choice(trial, fold)
         rule = problem.rule(choice["policy"], choice["thresholds"], forecast)
         own = np.flatnonzero(problem.folds.of_unit == fold)
-        groups.append(OuterFold.of_fold(timeline, forecast, rule, own))
-    return groups
+        folds.append(OuterFold.of_fold(timeline, forecast, rule, own))
+    return folds
 
 
 def _choice(trial: FrozenTrial, fold: int) -> Any:
@@ -36,18 +36,19 @@ def _choice(trial: FrozenTrial, fold: int) -> Any:
 
 
 def nested_outer_folds(problem: Problem, budget: int | None) -> list[OuterFold]:
-    """The same with a whole new search on the other folds, which takes as many times as long."""
+    """Each fold's lives under the winner of a new search on the other folds."""
     fleet = problem.fleet
-    groups = []
+    folds = []
     for fold in range(problem.folds.count):
         own = problem.folds.of_unit == fold
-        inner = problem.on(np.flatnonzero(~own))
+        inner = problem.subset(np.flatnonzero(~own))
         unseen = fleet.select(np.flatnonzero(own))
-        if not (ranking := ranked(search(inner, budget))):
+        ranking = ranked(search(inner, budget))
+        if not ranking:
             raise InputError("No trial works without one of the folds. Leave out --nested.")
         fit = inner.fitted(configuration_of(inner, ranking[0]))
         best = ranking[0].params
         rule = inner.rule(best.get("policy"), best, fit.forecast())
         forecast = fit.begin_forecast(unseen)()
-        groups.append(OuterFold(unseen.timeline, forecast, rule, inner.fleet.timeline))
-    return groups
+        folds.append(OuterFold(unseen.timeline, forecast, rule, inner.fleet.timeline))
+    return folds

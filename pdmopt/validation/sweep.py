@@ -35,7 +35,7 @@ class SweepRow(Result):
 
 
 class Sweep(Result):
-    """c_p stays and c_c varies. Judged on "training", the tuned scores are flattering."""
+    """c_p is fixed and c_c varies. On the training lives, the tuned scores are optimistic."""
 
     name: str
     policy: str
@@ -63,28 +63,31 @@ def sweep_costs(
             f"The thresholds of {policy.name!r} can only be sampled in a study. "
             "Sweep a built-in policy with --policy."
         )
-    line, forecast = train
-    judged_line, judged = holdout or train
+    timeline, forecast = train
+    test_timeline, test_forecast = holdout or train
     rows = []
     for ratio in sorted(set(ratios)):
         costs = replace(setting, corrective_cost=setting.preventive_cost / ratio)
-        fitting = Replay(line, costs, estimand, phase_averaged=method.phase_averaged)
-        judging = Replay(judged_line, costs, estimand)
-        rule = fit_rule(policy, forecast, fitting, method).rule
+        training = Replay(timeline, costs, estimand, phase_averaged=method.phase_averaged)
+        test = Replay(test_timeline, costs, estimand)
+        rule = fit_rule(policy, forecast, training, method).rule
         plain = paper_policy(costs)
-        untuned = Rule(plain, default_thresholds(plain, judged, judging))
-        age = best_age(Replay(line, costs, estimand).ledger)
+        untuned = Rule(plain, default_thresholds(plain, test_forecast, test))
+        age = best_age(Replay(timeline, costs, estimand).ledger)
         rows.append(
             SweepRow(
                 ratio=ratio,
                 cc=costs.corrective_cost,
                 thresholds=rule.thresholds,
-                tuned=score_cycles(judging.ledger, rule.cycles(judged, judging)),
-                untuned=score_cycles(judging.ledger, untuned.cycles(judged, judging)),
-                age_replacement=score_cycles(judging.ledger, age_replacement(judging.ledger, age)),
+                tuned=score_cycles(test.ledger, rule.cycles(test_forecast, test)),
+                untuned=score_cycles(test.ledger, untuned.cycles(test_forecast, test)),
+                age_replacement=score_cycles(test.ledger, age_replacement(test.ledger, age)),
             )
         )
-    judged_on: Literal["holdout", "training"] = "holdout" if holdout else "training"
     return Sweep(
-        name=name, policy=policy.name, metric=estimand.metric, judged_on=judged_on, rows=rows
+        name=name,
+        policy=policy.name,
+        metric=estimand.metric,
+        judged_on="holdout" if holdout else "training",
+        rows=rows,
     )

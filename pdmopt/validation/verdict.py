@@ -88,7 +88,8 @@ class Verdict(Result):
                 failures_avoided=days * (failure_rate - own_failure_rate),
             )
 
-        if practice := self.practice:
+        practice = self.practice
+        if practice:
             cost = days * practice.cost_rate
             yearly = per_year(practice.saving, practice.saving_ci, cost, practice.failure_rate)
             practice = practice.model_copy(update={"per_year": yearly})

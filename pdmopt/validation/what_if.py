@@ -1,4 +1,4 @@
-"""The approver's other questions: what if the costs, the rhythm, the spares or the data differ?"""
+"""What-if analysis: other costs, decision intervals, lead times and amounts of training data."""
 
 from __future__ import annotations
 
@@ -21,9 +21,6 @@ from pdmopt.validation.verdict import Verdict
 
 # Costs of a failure to try, as multiples of that of a planned replacement.
 _COST_MULTIPLES = (1.1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 7, 10, 15, 20, 30, 50, 100, 200, 500, 1000)
-_RHYTHMS = (0.5, 2.0)
-_DELAYS = (1.25, 1.5, 2.0)
-_SHARES = (0.25, 0.5)
 
 
 class WhatIf(Result):
@@ -34,15 +31,15 @@ class WhatIf(Result):
 
 
 class WhatIfAnalysis(Result):
-    """Estimates without intervals. Each compares like with like on the training units.
+    """Estimates without intervals. Each is a ratio of two costs on the training lives.
 
     Attributes:
-        wins_for_cc: The costs of a failure, among those tried, between which this same rule is
-            cheaper than the best way without it; None if at none.
+        wins_for_cc: The range of c_c over which the unchanged rule is cheaper than every baseline.
+            None if it is cheaper at none of the values tried.
         surely_wins_for_cc: The same with the rule's cost at the top of its interval.
         intervals: Other times between decisions, with thresholds chosen anew.
         lead_times: Spares that take longer than the rule expects.
-        training_units: The model trained on fewer units; empty if it is not to be had here.
+        training_units: The model trained on fewer lives. Empty if it cannot be fitted here.
     """
 
     wins_for_cc: list[float] | None
@@ -55,7 +52,7 @@ class WhatIfAnalysis(Result):
 def winning_costs(
     ledger: Ledger, verdict: Verdict, *, practice: bool
 ) -> tuple[list[float] | None, list[float] | None]:
-    """A rule's cost is linear in that of a failure, while the best age changes with it."""
+    """A fixed rule's cost rate is linear in c_c. The best age is chosen anew for each c_c."""
     if not (verdict.cost_rate_ci and verdict.failure_rate_ci and verdict.saving is not None):
         return None, None
     setting = ledger.setting
@@ -63,33 +60,31 @@ def winning_costs(
         [*np.multiply(_COST_MULTIPLES, setting.preventive_cost), setting.corrective_cost]
     )
 
-    def without_rule(cost: float) -> float:
+    def baseline_rate(cost: float) -> float:
         other = Ledger(ledger.lives, replace(setting, corrective_cost=cost), ledger.estimand)
         rate = age_replacement(other, smoothed_best_age(other)).cost_rate
-        return (
-            min(rate, age_replacement(current_practice(other), np.inf).cost_rate)
-            if practice
-            else rate
-        )
+        if practice:
+            rate = min(rate, age_replacement(current_practice(other), np.inf).cost_rate)
+        return rate
 
-    rivals = np.array([*map(without_rule, costs)])
+    baseline_rates = np.array([*map(baseline_rate, costs)])
     extra = costs - setting.corrective_cost
 
-    def stretch(rate: float | None, failure_rate: float | None) -> list[float] | None:
+    def winning_range(rate: float | None, failure_rate: float | None) -> list[float] | None:
         """The unbroken run of winning costs that is nearest to the study's own."""
-        wins = np.flatnonzero((rate or 0.0) + extra * (failure_rate or 0.0) < rivals)
+        wins = np.flatnonzero((rate or 0.0) + extra * (failure_rate or 0.0) < baseline_rates)
         runs = np.split(wins, np.flatnonzero(np.diff(wins) > 1) + 1) if len(wins) else []
         nearest = min(runs, key=lambda run: np.abs(extra[run]).min(), default=None)
         return None if nearest is None else costs[nearest[[0, -1]]].tolist()
 
     return (
-        stretch(verdict.cost_rate, verdict.failure_rate),
-        stretch(verdict.cost_rate_ci[1], verdict.failure_rate_ci[1]),
+        winning_range(verdict.cost_rate, verdict.failure_rate),
+        winning_range(verdict.cost_rate_ci[1], verdict.failure_rate_ci[1]),
     )
 
 
 def at_horizons(forecast: Probabilities, horizons: tuple[float, ...]) -> Probabilities:
-    """Log-odds drawn straight over the root of the horizon, which agreed best with new fits.
+    """Interpolate the log-odds linearly in sqrt(horizon), which agreed best with new fits.
 
     A forecast for one horizon is kept as it is: under a new threshold it serves as a score.
     """
@@ -110,24 +105,24 @@ def other_intervals(problem: Problem, rule: Rule, forecast: Probabilities) -> li
         other = replace(setting, interval=interval)
         scores = at_horizons(forecast, other.horizons)
         replay = Replay(timeline, other, problem.estimand, phase_averaged=True)
-        priced = fit_rule(policy, scores, replay, problem.method)
-        # Priced failures hide the gain of a shorter interval, and counted ones are noisy.
+        expected = fit_rule(policy, scores, replay, problem.method)
+        # Expected failures understate the gain of a shorter interval, and the count is noisy.
         counting = replace(problem.method, model_risk=False)
-        counted = fit_rule(policy, scores, replay, counting, given=priced.rule.thresholds)
-        return (priced.cost_rate + counted.cost_rate) / 2
+        counted = fit_rule(policy, scores, replay, counting, given=expected.rule.thresholds)
+        return (expected.cost_rate + counted.cost_rate) / 2
 
+    own = rate(setting.interval)
+    rates = {}
+    half = setting.interval / 2
     # Deciding more often than the readings come would show nothing new.
-    tried = [
-        f * setting.interval for f in _RHYTHMS if f > 1 or f * setting.interval >= timeline.step
-    ]
-    rows = _changes({each: rate(each) for each in tried}, rate(setting.interval))
+    if half >= timeline.step:
+        rates[half] = rate(half)
+    rates[2 * setting.interval] = rate(2 * setting.interval)
     # Every other decision could be skipped, so deciding more often never has to cost more.
-    return [
-        WhatIf(
-            value=row.value, change=(min if row.value < setting.interval else max)(row.change, 0.0)
-        )
-        for row in rows
-    ]
+    for interval, found in rates.items():
+        if np.isfinite(found):
+            rates[interval] = min(found, own) if interval == half else max(found, own)
+    return _changes(rates, own)
 
 
 def late_spares(problem: Problem, rule: Rule, forecast: Probabilities) -> list[WhatIf]:
@@ -142,7 +137,7 @@ def late_spares(problem: Problem, rule: Rule, forecast: Probabilities) -> list[W
         replay = Replay(timeline, late, problem.estimand, phase_averaged=True)
         return rule.cycles(forecast, replay, plan=setting).cost_rate
 
-    tried = [factor * setting.lead_time for factor in _DELAYS]
+    tried = [factor * setting.lead_time for factor in (1.25, 1.5, 2.0)]
     return _changes({each: rate(each) for each in tried}, rate(setting.lead_time))
 
 
@@ -151,7 +146,7 @@ def learning_curve(
 ) -> list[WhatIf]:
     """Every point is scored on all training units, so that only the model's data differs."""
     rates = {}
-    for share in _SHARES:
+    for share in (0.25, 0.5):
         try:
             fitted = problem.thinned(share).evaluate(configuration)
         except Exception:  # a model may raise anything on so few units

@@ -99,8 +99,9 @@ def test_records_without_young_units_support_no_cost_if_units_fail_from_their_st
             lives(life[life > 90], entry=np.full((life > 90).sum(), 90.0)), on_condition=False
         )
 
-    assert coverage(1e9).obstacle is None
-    assert "before the age of 90" in coverage(200).obstacle
+    assert coverage(1e9).blocker is None
+    assert coverage(200).blocker.code == "no_young_lives"
+    assert coverage(200).blocker.values["age"] == pytest.approx(90, abs=1)
 
 
 def test_the_survival_curve_by_hand():
@@ -118,7 +119,7 @@ def test_resampling_a_share_of_failures_gives_the_exact_binomial_interval(failur
     ends = []
     for seed in range(10):
         rates = BayesianBootstrap(seen, seed).rates(ledger, cycles)
-        ends.append(interval(failures / 5000, rates.failures, rates.most_failures))
+        ends.append(interval(failures / 5000, rates.failures, rates.high_failures))
     exact = stats.binomtest(failures, 50).proportion_ci()
     assert 100 * np.mean(ends, axis=0) == pytest.approx(exact, rel=0.06)
 
@@ -129,7 +130,7 @@ def test_resampling_counts_copies_of_a_life_in_one_machine_once():
     def highest(seen):
         ledger = Ledger(seen, setting())
         rates = BayesianBootstrap(seen, 0).rates(ledger, ledger.account(seen.end_time // 10 * 10))
-        return np.quantile(rates.most_cost, 0.975)
+        return np.quantile(rates.high_cost, 0.975)
 
     copies = lives(np.repeat(ends, 4), machines=tuple(map(str, np.repeat(np.arange(30), 4))))
     assert highest(copies) == pytest.approx(highest(lives(ends)))

@@ -29,6 +29,7 @@ def stored(storage, study="s"):
     return optuna.load_study(study_name=study, storage=storage).trials
 
 
+@pytest.mark.slow
 def test_without_a_budget_it_stops_says_so_and_leaves_the_slow_families_for_later(cli):
     FRAME.to_csv("fleet.csv", index=False)
     command = ["tune", "fleet.csv", *(f"--{k}={v}" for k, v in COSTS.items()), "--study=s"]

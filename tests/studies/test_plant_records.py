@@ -28,11 +28,16 @@ def assessment_of(given, **options):
     return prepare(given.pop("data"), given | COSTS | options).plan.assessment
 
 
+def codes(found):
+    return [notice.code for notice in found.notices]
+
+
 def dated(frame):
     days = frame.groupby("unit").cumcount()
     return frame.drop(columns="time").assign(date=plants.START + pd.to_timedelta(days, unit="D"))
 
 
+@pytest.mark.slow
 def test_verdicts_are_true_however_the_fleet_was_recorded():
     draws = [
         honesty.draw(recording, honesty.WEARS[(index + turn) % 4], turn, new_units=300)
@@ -96,7 +101,7 @@ def test_readings_that_stop_early_still_give_a_useful_rule():
     frame["failure_time"] = frame.groupby("unit").time.transform("max")
     verdict = outcome_of({"data": frame[frame.time < frame.failure_time - 4]}).verdict
     assert verdict.m < 0.4
-    assert any("readings stop" in each for each in verdict.assumptions)
+    assert "readings_stop_early" in codes(verdict)
 
 
 def test_old_units_with_dates_alone_support_no_claim_until_their_ages_are_given():
@@ -106,8 +111,8 @@ def test_old_units_with_dates_alone_support_no_claim_until_their_ages_are_given(
     assert "--installed-col" in verdict.needs
     began = plants.START - pd.to_timedelta(frame.groupby("unit").time.transform("min"), unit="D")
     given = {"data": dated(frame).assign(began=began), "installed_col": "began"}
-    assert assessment_of(given, interval="3d").obstacle is None
-    assert assessment_of({"data": dated(frame), "from_new": True}, interval="3d").obstacle is None
+    assert assessment_of(given, interval="3d").blocker is None
+    assert assessment_of({"data": dated(frame), "from_new": True}, interval="3d").blocker is None
 
 
 @pytest.mark.parametrize("wear", honesty.WEARS)
@@ -115,8 +120,8 @@ def test_new_units_with_dates_alone_count_as_new_and_say_so(wear):
     assessment = assessment_of(
         {"data": dated(records(Recording(100), wear)["data"])}, interval="3d"
     )
-    assert (assessment.obstacle, assessment.assumed_new, assessment.metric) == (None, True, "m")
-    assert "was new at its first reading" in assessment.assumptions[0]
+    assert (assessment.blocker, assessment.assumed_new, assessment.metric) == (None, True, "m")
+    assert assessment.assumed[0].code == "assumed_new"
 
 
 def test_records_that_end_before_any_wear_out_support_no_claim():
@@ -135,7 +140,7 @@ def test_equal_lifetimes_support_no_claim():
 def test_one_machine_with_many_lives_can_be_tuned():
     given = records(replace(honesty.RECORDINGS["repeated lives"], count=2))
     verdict = outcome_of(given, interval="3d", holdout=0).verdict
-    assert any("each life counts as a sample" in each for each in verdict.assumptions)
+    assert "independent_lives" in codes(verdict)
 
 
 def test_with_dates_the_verdict_gives_a_year_of_the_fleet(cli):
@@ -151,3 +156,29 @@ def test_with_dates_the_verdict_gives_a_year_of_the_fleet(cli):
     yearly = (without - verdict["cost_rate"]) * 365.25 * 20
     assert verdict["per_year"]["saving"] == pytest.approx(yearly)
     assert "With 20 machines" in out
+
+
+@pytest.mark.slow
+def test_the_summary_leads_with_practice_and_the_claim_rests_on_the_cheapest_baseline(storage):
+    readings, orders = pdmopt.synthetic_plant(20)
+    options = {"cp": 100, "cc": 1000, "interval": "7d", "model": "kernel", "trials": 1}
+    result = pdmopt.tune(readings, failures=orders, storage=storage, **options)
+    verdict = result.verdict
+    practice = verdict.practice
+    assert verdict.against == "age_replacement"
+    assert practice.saving == pytest.approx(1 - verdict.cost_rate / practice.cost_rate)
+    assert practice.saving > verdict.saving > 0
+    first, second = verdict.summary.split(". ")
+    assert f"{100 * practice.saving:.0f} % of the cost of today's practice" in first
+    assert f"{100 * verdict.saving:.0f} %" in second and "best age rule" in second
+    assert "latest_age" in codes(verdict)
+    assert all(codes(result).count(code) == 1 for code in codes(verdict))
+    assert not set(verdict.assumptions) & set(result.warnings)
+
+
+@pytest.mark.slow
+def test_an_untested_verdict_states_the_assumptions_of_its_own_records():
+    given = records(Recording(150, window=True))
+    verdict = outcome_of(given, objective="in-sample", holdout=0, folds=None).verdict
+    assert verdict.saving_ci is None and verdict.claim != "saves"
+    assert {"independent_entry", "independent_censoring"} <= set(codes(verdict))

@@ -1,4 +1,4 @@
-"""Every unit testifies, under choices made without it; and the approver's other questions."""
+"""The outer cross-validation, the verdict and the what-if analysis."""
 
 import json
 from types import SimpleNamespace
@@ -31,14 +31,14 @@ SPARES = {"lead_time": 20, "unavailability_cost": 10, "inventory_cost": 1}
 
 @pytest.mark.parametrize("name", ["threshold", "renewal", "order-wait"])
 def test_the_rule_without_a_fold_is_the_one_that_the_other_folds_alone_would_get(name):
-    line, forecast = simulate_forecasts(90, sigma=0.4, seed=0)
+    timeline, forecast = simulate_forecasts(90, sigma=0.4, seed=0)
     costs = setting(**SPARES) if name == "order-wait" else setting()
     policy, method, folds = find_policy(name, costs), Method(model_risk=False), np.arange(90) % 3
-    together = fit_rule(policy, forecast, Replay(line, costs), method, fold_of_unit=folds)
+    together = fit_rule(policy, forecast, Replay(timeline, costs), method, fold_of_unit=folds)
     for fold, found in enumerate(together.without_fold):
         others = np.flatnonzero(folds != fold)
-        replay = Replay(line.select(others), costs)
-        alone = fit_rule(policy, forecast.take(line.rows_of(others)), replay, method)
+        replay = Replay(timeline.select(others), costs)
+        alone = fit_rule(policy, forecast.take(timeline.rows_of(others)), replay, method)
         assert found.cost_rate == pytest.approx(alone.cost_rate)
         assert found.rule.thresholds == pytest.approx(alone.rule.thresholds)
     assert len(together.without_fold) == 3
@@ -57,18 +57,19 @@ class Lottery(Configured):
         pass
 
     def predict(self, fleet):
-        line = fleet.timeline
+        timeline = fleet.timeline
         known = np.array(
             [
                 np.random.default_rng([self.params["ticket"], int(u)]).random() < 0.5
-                for u in line.units
+                for u in timeline.units
             ]
         )
-        warned = known[line.unit_of_row] & (line.remaining <= 15)
+        warned = known[timeline.unit_of_row] & (timeline.remaining <= 15)
         return pdmopt.Probabilities((10.0,), np.where(warned, 0.9, 0.01)[:, None])
 
 
-def test_a_lucky_winner_does_not_flatter_the_verdict():
+@pytest.mark.slow
+def test_selection_bias_does_not_reach_the_verdict():
     frame, rates = small_frame(20), []
     for seed in range(6):
         options = COSTS | {"model": "lottery", "holdout": 0, "seed": seed, "folds": 3}
@@ -76,13 +77,14 @@ def test_a_lucky_winner_does_not_flatter_the_verdict():
         problem = found.plan.problem(found.plan.split(found.fleet)[0], found.models, 1)
         outcome = conclude("s", found.plan, problem, None, search(problem, 8), top=1).study.outcome
         rates.append((outcome.best.train_cost_rate, outcome.verdict.cost_rate))
-    lucky, judged = np.mean(rates, axis=0)
+    training, expected = np.mean(rates, axis=0)
     # Whatever the ticket, half of all new units fail.
     truth = (100 + 1000) / 2 / frame.groupby("unit").time.max().mean()
-    assert lucky < 0.85 * truth
-    assert abs(judged - truth) < abs(lucky - truth)
+    assert training < 0.85 * truth
+    assert abs(expected - truth) < abs(training - truth)
 
 
+@pytest.mark.slow
 def test_a_search_in_memory_gives_the_trials_of_a_worker(storage):
     options = COSTS | {"model": ["gnb", "tree"], "trials": 7}
     pdmopt.tune(small_frame(25), storage=storage, study="s", **options)
@@ -96,6 +98,7 @@ def test_a_search_in_memory_gives_the_trials_of_a_worker(storage):
     ]
 
 
+@pytest.mark.slow
 def test_nesting_changes_the_verdict_and_not_the_winner(storage):
     options = COSTS | {"model": "gnb", "trials": 2, "folds": 3, "storage": storage}
     plain, nested = (pdmopt.tune(small_frame(40), nested=n, **options) for n in (False, True))
@@ -105,12 +108,13 @@ def test_nesting_changes_the_verdict_and_not_the_winner(storage):
     assert plain.verdict.cost_rate_ci[0] < nested.verdict.cost_rate < plain.verdict.cost_rate_ci[1]
 
 
+@pytest.mark.slow
 def test_held_out_units_that_contradict_the_verdict_are_named(storage):
     frame = small_frame(100)
     frame.loc[frame.unit > 94, "vibration":"flow"] = frame.loc[0, "vibration":"flow"].to_numpy()
     options = {"model": "kernel", "trials": 1, "holdout_units": "95-100"}
     result = pdmopt.tune(frame, storage=storage, **COSTS | options)
-    assert any("contradict the verdict" in each for each in result.warnings)
+    assert "holdout_contradicts_verdict" in [notice.code for notice in result.notices]
 
 
 def test_the_failure_costs_at_which_a_rule_wins_by_hand():
@@ -126,7 +130,7 @@ def test_the_failure_costs_at_which_a_rule_wins_by_hand():
     assert wins[0] == pytest.approx(110)
 
 
-def test_another_rhythm_gets_the_chances_of_its_own_horizons():
+def test_another_interval_gets_the_probabilities_of_its_own_horizons():
     # Odds of 1/9 and 1 at the roots 2 and 4 are 1/27 at 1, 1/3 at 3 and 3 at 5.
     two = Probabilities((4.0, 16.0), np.array([[0.1, 0.5], [0.3, 0.2], [0.0, 0.0], [1.0, 1.0]]))
     expected = [[1 / 28, 1 / 4, 3 / 4], [0.3] * 3, [0] * 3, [1] * 3]
@@ -156,7 +160,7 @@ def test_a_shorter_interval_is_never_dearer_and_an_unknown_cost_is_left_out(
     assert {row.value: row.change for row in rows} == expected
 
 
-def test_the_sweep_of_a_study_answers_the_approvers_questions(cli):
+def test_the_sweep_of_a_study_has_a_what_if_analysis(cli):
     small_frame(50).to_csv("fleet.csv", index=False)
     flags = [f"--{key.replace('_', '-')}={value}" for key, value in (COSTS | ORDERING).items()]
     cli("tune", "fleet.csv", *flags, "--model=kernel", "--trials=1", "--study=s", "--folds=3")
@@ -171,6 +175,7 @@ def test_the_sweep_of_a_study_answers_the_approvers_questions(cli):
     assert outlook["wins_for_cc"][0] <= 1000 <= outlook["wins_for_cc"][1]
 
 
+@pytest.mark.slow
 def test_a_refitted_bundle_has_learnt_from_the_held_out_units(storage, tmp_path):
     frame = small_frame(30)
     options = COSTS | {"model": "kernel", "trials": 1, "storage": storage}
