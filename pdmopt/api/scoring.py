@@ -232,10 +232,12 @@ def training_score(
         predictions: As for `evaluate`. They should be out-of-fold and roughly calibrated.
 
     Example:
-        >>> rows = [(unit, t, 35, int(t == 30)) for unit in range(5) for t in (10, 20, 30)]
+        These forecasts miss no failure. The value is above 0, as 100 lives cannot rule one out.
+
+        >>> rows = [(unit, t, 35, int(t == 30)) for unit in range(100) for t in (10, 20, 30)]
         >>> frame = pd.DataFrame(rows, columns=["unit", "time", "failure_time", "p_fail"])
         >>> found = training_score(frame, cp=100, cc=1000, interval=10)
-        >>> found.value < 0.01, found.failure_share
+        >>> 0 < found.value < 0.1, found.failure_share
         (True, 0.0)
     """
     options = ReplayOptions.check(gathered(locals(), "predictions"))

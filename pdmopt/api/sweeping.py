@@ -13,7 +13,7 @@ from pdmopt.options.commands import ReplayOptions
 from pdmopt.options.declaration import flag
 from pdmopt.policies.registry import find_policy
 from pdmopt.service.catalogue import Catalogue
-from pdmopt.service.queries import evidence
+from pdmopt.service.queries import finished_study
 from pdmopt.service.storage.address import Address
 from pdmopt.service.storage.database import Database
 from pdmopt.studies.costs import setting_of
@@ -44,7 +44,7 @@ def sweep_source(source: str, given: Mapping[str, Any], ratios: Sequence[float] 
     for key in sorted(rest.keys() - _CHANGEABLE_IN_A_STUDY):
         raise InputError(f"A study has its own setting and data. Leave out {flag(key)}.")
     with Database(Address(given.get("storage")), create=False) as database:
-        found = evidence(database, Catalogue(database).get(source))
+        found = finished_study(database, Catalogue(database).get(source))
     plan = found.plan.model_copy(update={k: getattr(options, k) for k in rest.keys() - {"policy"}})
     won = found.rule.policy.name if found.rule.policy.name in plan.policies else plan.policies[0]
     policy = find_policy(next(iter(options.policy), won), plan.setting, plan.rate_option)

@@ -20,7 +20,7 @@ from pdmopt.records.reader import Source
 from pdmopt.reports.publishing import dashboard_content
 from pdmopt.service.catalogue import Catalogue
 from pdmopt.service.objective import Objective
-from pdmopt.service.queries import evidence, progress, study_result
+from pdmopt.service.queries import finished_study, progress, study_result
 from pdmopt.service.quiet import quiet_optuna
 from pdmopt.service.storage.address import Address
 from pdmopt.service.storage.database import Database
@@ -201,7 +201,7 @@ def export(
         require_replaceable(out, inputs)
         bundle = catalogue.blob(record, "bundle")
         if refit and bundle:
-            found = evidence(database, record)
+            found = finished_study(database, record)
             registry = Models(models)
             with registry.running():
                 bundle = refit_bundle(found, catalogue.fleet(record), registry)

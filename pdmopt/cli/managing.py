@@ -79,10 +79,10 @@ def report(
             from pdmopt.archive import write_atomically
             from pdmopt.reports.html import render_report
             from pdmopt.service.catalogue import Catalogue
-            from pdmopt.service.queries import evidence
+            from pdmopt.service.queries import finished_study
 
             record = Catalogue(database).get(name)
-            page = render_report(evidence(database, record))
+            page = render_report(finished_study(database, record))
             write_atomically(html, page.encode(), inputs=[html.parent / record.plan.source])
             notify(f"Wrote {html}")
         _show(database, name, as_json, in_full=True)

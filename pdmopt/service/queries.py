@@ -135,7 +135,7 @@ def _progress_notices(
         )
 
 
-def evidence(database: Database, record: StudyRow) -> FinishedStudy:
+def finished_study(database: Database, record: StudyRow) -> FinishedStudy:
     catalogue = Catalogue(database)
     plan = record.plan
     stored = unpack("forecasts", catalogue.blob(record, "forecasts"), "The study's stored result")

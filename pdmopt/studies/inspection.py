@@ -11,7 +11,7 @@ from pdmopt.diagnostics.leaks import find_leaks
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.lives import Lives
 from pdmopt.fleet.split import random_holdout, too_few_machines
-from pdmopt.notices import Notice
+from pdmopt.notices import Notice, texts
 from pdmopt.objectives.estimand import MIN_FAILURES, Metric
 from pdmopt.objectives.setting import Setting
 from pdmopt.options.search import DEFAULT_HOLDOUT
@@ -68,6 +68,7 @@ def examine(loaded: LoadedFleet, keep: Sequence[str]) -> Inspection:
     issues = check_data_quality(fleet, time_unit)
     assessor = Assessor(fleet, time_unit=time_unit)
     assessment = assessor.assessment()[0]
+    blocker = assessment.blocker
     ready, advice = _readiness(fleet, issues, assessment)
     doubted = sum(issue.n_doubted for issue in issues)
     return Inspection(
@@ -77,10 +78,10 @@ def examine(loaded: LoadedFleet, keep: Sequence[str]) -> Inspection:
         advice=advice,
         ready=ready,
         oddities=tuple(issues),
-        doubts=assessment.doubts,
-        assumptions=assessment.assumptions,
-        obstacle=assessment.obstacle,
-        needs=assessment.needs,
+        doubts=tuple(texts(assessment.warnings)),
+        assumptions=tuple(texts(assessment.assumed)),
+        obstacle=blocker.message if blocker else None,
+        needs=(blocker.fix or None) if blocker else None,
         on_condition=assessment.estimand.on_condition,
         survival=curve_of(assessor.settled(fleet).timeline),
         notices=(*loaded.notices, *(issue.notice for issue in issues), *assessment.notices),
@@ -106,11 +107,10 @@ def _readiness(
         return "no", "No: most of these failures do not look like real ones. See 'Looks wrong'."
     if any(issue.misleads for issue in issues):
         return "no", "No: tune will claim no saving until you correct what 'Looks wrong' describes."
-    if assessment.obstacle:
-        why = f"{assessment.obstacle} {assessment.needs or ''}".strip()
-        return "no", f"No: tune could not claim a saving. {why}"
+    if assessment.blocker:
+        return "no", f"No: tune could not claim a saving. {assessment.blocker.text}"
     ready, advice = _by_count(fleet.timeline, failures)
-    if assessment.doubts:
+    if assessment.warnings:
         ready = "doubtful"
         advice += " First check what 'Looks wrong' describes."
     if assessment.tail > _LARGE_TAIL:

@@ -101,8 +101,7 @@ class Plan(BaseModel):
     @property
     def warning_notices(self) -> list[Notice]:
         """The notices, except those that the verdict states."""
-        findings = self.assessment.findings if self.assessment else ()
-        warnings = [each for each in findings if each.severity != "assumption"]
+        warnings = self.assessment.warnings if self.assessment else []
         return [*self.reading_notices, *self._method_notices(), *warnings]
 
     @property

@@ -3,7 +3,7 @@
 from pydantic import Field, model_validator
 
 from pdmopt.compat.study_notices import upgrade_assessment
-from pdmopt.notices import Notice, texts
+from pdmopt.notices import Notice
 from pdmopt.objectives.estimand import Estimand, Metric
 from pdmopt.results import Result
 
@@ -45,17 +45,5 @@ class DataAssessment(Result):
         return [each for each in self.findings if each.severity == "assumption"]
 
     @property
-    def assumptions(self) -> tuple[str, ...]:
-        return tuple(texts(self.assumed))
-
-    @property
-    def doubts(self) -> tuple[str, ...]:
-        return tuple(texts(self.findings, "warning", "blocker"))
-
-    @property
-    def obstacle(self) -> str | None:
-        return self.blocker.message if self.blocker else None
-
-    @property
-    def needs(self) -> str | None:
-        return (self.blocker.fix or None) if self.blocker else None
+    def warnings(self) -> list[Notice]:
+        return [each for each in self.findings if each.severity != "assumption"]

@@ -19,7 +19,7 @@ from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.thresholds.search import ThresholdSearch
 from pdmopt.policies.registry import find_policy
 from pdmopt.service.catalogue import Catalogue
-from pdmopt.service.queries import evidence
+from pdmopt.service.queries import finished_study
 from pdmopt.service.storage.address import Address
 from pdmopt.service.storage.database import Database
 from pdmopt.studies.results import FinishedStudy
@@ -37,7 +37,7 @@ def fitted(study_file: str, model: str) -> FinishedStudy:
     name, storage = f"{study_file}-{model}", str(RESULTS / "paper.db")
     pdmopt.tune(HERE / f"{study_file}.toml", model=model, trials=1, study=name, storage=storage)
     with Database(Address(storage)) as database:
-        return evidence(database, Catalogue(database).get(name))
+        return finished_study(database, Catalogue(database).get(name))
 
 
 def swept(found: FinishedStudy, ratios: tuple[float, ...] = RATIOS) -> Sweep:

@@ -8,7 +8,7 @@ import pandas as pd
 import pdmopt
 from pdmopt.models.families.kernel import KernelRidge
 from pdmopt.service.catalogue import Catalogue
-from pdmopt.service.queries import evidence
+from pdmopt.service.queries import finished_study
 from pdmopt.service.storage.address import Address
 from pdmopt.service.storage.database import Database
 from tests.support import COSTS, ORDERING, small_frame
@@ -70,4 +70,4 @@ class Studies:
 
 def evidence_of(name, url):
     with Database(Address(url)) as database:
-        return evidence(database, Catalogue(database).get(name))
+        return finished_study(database, Catalogue(database).get(name))
