@@ -115,7 +115,7 @@ class Fleet:
     readings: Float32Array
 
     def select(self, units: IntArray) -> Fleet:
-        """The lives with these indices."""
+        """The lives with these indices into `timeline.units`."""
         rows = self.timeline.rows_of(units)
         return Fleet(self.timeline.select(units), self.sensors, self.readings[rows])
 

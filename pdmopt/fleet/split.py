@@ -8,8 +8,7 @@ from pdmopt.arrays import BoolArray, IntArray
 from pdmopt.errors import InputError
 from pdmopt.fleet.lives import Lives
 
-_FEWEST_MACHINES = 3
-_RANGE = re.compile(r"(\d+)\s*-\s*(\d+)")
+_MIN_MACHINES = 3
 
 
 def failing_machines(lives: Lives) -> BoolArray:
@@ -19,7 +18,7 @@ def failing_machines(lives: Lives) -> BoolArray:
 
 def too_few_machines(lives: Lives) -> bool:
     """Whether no split by machine is possible, so that each life must count as one."""
-    return bool(failing_machines(lives).sum() < _FEWEST_MACHINES)
+    return bool(failing_machines(lives).sum() < _MIN_MACHINES)
 
 
 def random_holdout(lives: Lives, fraction: float, seed: int) -> BoolArray:
@@ -42,7 +41,7 @@ def named_holdout(lives: Lives, selection: str) -> BoolArray:
         if item in position:
             held[position[item]] = True
             continue
-        span = _RANGE.fullmatch(item)
+        span = re.fullmatch(r"(\d+)\s*-\s*(\d+)", item)
         ends = span.groups() if span else (item, item)
         if not all(end.isdecimal() and float(end) in numbers for end in ends):
             raise InputError(
@@ -58,7 +57,7 @@ def assign_folds(lives: Lives, n_folds: int, seed: int) -> IntArray:
     """Each life's fold. Machines with a failure are assigned first, so every fold gets some."""
     failed = failing_machines(lives)
     shuffled = np.random.default_rng([seed, 2]).permutation(len(failed))
-    dealt = shuffled[np.argsort(~failed[shuffled], kind="stable")]
+    order = shuffled[np.argsort(~failed[shuffled], kind="stable")]
     folds = np.empty(len(failed), dtype=np.int64)
-    folds[dealt] = np.arange(len(failed)) % n_folds
+    folds[order] = np.arange(len(failed)) % n_folds
     return folds[lives.machine_of]

@@ -7,13 +7,9 @@ from pdmopt.arrays import BoolArray, FloatArray, IntArray, offsets_of, ranges, s
 from pdmopt.errors import InputError
 
 _SENSORS = ("vibration", "temperature", "pressure", "current", "flow", "noise")
-_PLANT_START = pd.Timestamp("2023-01-01")
 # In days. The schedule is late: about three parts in four fail before it.
 _PLANT_LIFE = 180
-_PLANT_SCATTER = 0.3
 _PLANT_SCHEDULE = 220
-# The plant has run for so long before its readings begin that its parts are of all ages.
-_PLANT_PAST = 5 * _PLANT_LIFE
 
 
 def synthetic_fleet(
@@ -111,10 +107,11 @@ def _damage(age: IntArray, life: IntArray, curvature: FloatArray) -> FloatArray:
 def _parts(rng: np.random.Generator, days: int) -> tuple[IntArray, IntArray, BoolArray]:
     """For one machine: each part's life, the day it went in, and whether the one before failed."""
     lives = []
-    changes = [-_PLANT_PAST - int(rng.integers(_PLANT_LIFE))]
+    # The plant starts five lives before its readings do, so that its parts are of all ages.
+    changes = [-5 * _PLANT_LIFE - int(rng.integers(_PLANT_LIFE))]
     failed = [False]
     while changes[-1] < days:
-        lives.append(max(round(rng.lognormal(np.log(_PLANT_LIFE), _PLANT_SCATTER)), 2))
+        lives.append(max(round(rng.lognormal(np.log(_PLANT_LIFE), 0.3)), 2))
         changes.append(changes[-1] + min(lives[-1], _PLANT_SCHEDULE))
         failed.append(lives[-1] <= _PLANT_SCHEDULE)
     return np.array(lives), np.array(changes), np.array(failed)
@@ -122,5 +119,5 @@ def _parts(rng: np.random.Generator, days: int) -> tuple[IntArray, IntArray, Boo
 
 def _dated(table: pd.DataFrame) -> pd.DataFrame:
     """In the order of an export: by date."""
-    table["date"] = _PLANT_START + pd.to_timedelta(table["date"], unit="D")
+    table["date"] = pd.Timestamp("2023-01-01") + pd.to_timedelta(table["date"], unit="D")
     return table.sort_values(["date", "machine"], ignore_index=True)

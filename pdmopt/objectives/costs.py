@@ -14,7 +14,9 @@ class CostModel:
     """What replacements, failures and spares cost.
 
     A new cost term goes into `cycle_cost`. If it makes a failure dearer, it also belongs in
-    `failure_surcharge` or `worst_cost`, which price the failures that were not observed.
+    `failure_surcharge` or `worst_cost`, which price the failures that were not observed. The
+    exact threshold search relies on two things: no cycle costs less than c_p, and without
+    ordering, a later replacement never makes a cycle cheaper.
 
     Attributes:
         preventive_cost: c_p, the cost of a planned replacement.

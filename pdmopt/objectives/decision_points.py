@@ -11,8 +11,6 @@ from pdmopt.fleet.fleet import Timeline
 from pdmopt.objectives.setting import Setting
 from pdmopt.objectives.spares import Signals, Spares
 
-__all__ = ["Actions", "DecisionGrids", "DecisionPoints", "OneDecision", "Signals"]
-
 
 class Actions(NamedTuple):
     """When each run replaces and orders. A time of infinity, or the point -1, means never."""
@@ -40,14 +38,16 @@ class DecisionPoints:
         setting: Setting,
         offsets: IntArray,
         row: IntArray,
-        times: tuple[FloatArray, FloatArray],
+        time: FloatArray,
+        last_time: FloatArray,
         slack: float,
     ) -> None:
         self.setting = setting
         self.offsets = offsets
         self.row = row
         self.slack = slack
-        self.time, self.last_time = times
+        self.time = time
+        self.last_time = last_time
         self.run = segment_of(offsets)
         self.spares = Spares.of(setting, slack)
 
@@ -91,9 +91,6 @@ class DecisionPoints:
         stop = self.time_of(stops)
         return Actions(np.minimum(waited, stop), order_time, np.where(stop < waited, stops, points))
 
-    def periods_until(self, delay: FloatArray) -> FloatArray:
-        return self.spares.periods_until(delay)
-
 
 class DecisionGrids(DecisionPoints):
     """All decisions of a timeline. Run `phase * n_units + life` decides at k dT - shifts[phase]."""
@@ -125,8 +122,8 @@ class DecisionGrids(DecisionPoints):
             np.bincount(timeline.unit_of_row[each], minlength=timeline.n_units) for each in rows
         ]
         offsets = offsets_of(np.concatenate(counts))
-        times = np.concatenate(firsts), np.concatenate(lasts)
-        super().__init__(setting, offsets, np.concatenate(rows), times, slack)
+        row, time, last_time = map(np.concatenate, (rows, firsts, lasts))
+        super().__init__(setting, offsets, row, time, last_time, slack)
 
 
 class OneDecision(DecisionPoints):
@@ -139,7 +136,7 @@ class OneDecision(DecisionPoints):
     """
 
     def __init__(self, rows: IntArray, ages: FloatArray, setting: Setting, slack: float) -> None:
-        super().__init__(setting, np.arange(len(rows) + 1), rows, (ages, ages), slack)
+        super().__init__(setting, np.arange(len(rows) + 1), rows, ages, ages, slack)
         left = (setting.latest_age or np.inf) + slack - ages
         self.periods_left: FloatArray = np.maximum(np.floor(left / setting.interval), 0.0)
         self.too_old: BoolArray = self.periods_left == 0

@@ -44,7 +44,8 @@ def read_decisions(source: Source, options: ReadOptions) -> Decisions:
         raise columns.no_column(table, "unit")
     units, machines = read_life_units(table, unit)
     rows = np.argsort(units.of_row, kind="stable")
-    if (repeated := np.diff(units.of_row[rows]) == 0).any():
+    repeated = np.diff(units.of_row[rows]) == 0
+    if repeated.any():
         first, second = rows[repeated.argmax() :][:2]
         raise InputError(
             f"Column {unit!r} has unit {units.id_at(first)} twice, on {table.where(first)} and "

@@ -58,11 +58,11 @@ class Estimate:
         own = ledger.per_machine(cycles)
         avoidable = np.maximum(own.failures - ledger.per_machine(ledger.perfect).failures, 0.0)
         share = float(min(avoidable.sum() / own.weight.sum(), 1.0))
-        levelled = own.cost + setting.failure_surcharge * (share * own.weight - avoidable)
+        at_mean_share = own.cost + setting.failure_surcharge * (share * own.weight - avoidable)
         mean_length = float(own.length.sum() / own.weight.sum())
         return cls(
             value=own.cost_rate,
-            influence=rate_influence(levelled, own.length),
+            influence=rate_influence(at_mean_share, own.length),
             failures=avoidable,
             excess=(avoidable - share * own.weight) / own.weight.mean(),
             share=share,

@@ -51,7 +51,7 @@ def phase_shifts(interval: float, step: float) -> tuple[float, ...]:
 
 
 class Ledger:
-    """The accounts of some lives under one setting.
+    """Turns times of replacement and order into the life-cycles of some lives, under one setting.
 
     A run is one life on one phase of the decision grid, whose times are k * dT - shift for
     k = 1, 2, ... Run `phase * n_units + life` is the index into the per-run arrays.

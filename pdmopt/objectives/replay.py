@@ -26,9 +26,9 @@ class Replay(DecisionGrids):
     ) -> None:
         shifts = phase_shifts(setting.interval, timeline.step) if phase_averaged else shifts
         self.timeline = timeline
-        self.ledger = ledger = Ledger(timeline.as_read(), setting, estimand, shifts=shifts)
-        credits = ledger.estimand.credits_failure_row
-        super().__init__(timeline, setting, shifts, ledger.slack, credits_failure_row=credits)
+        self.ledger = Ledger(timeline.as_read(), setting, estimand, shifts=shifts)
+        credits = self.ledger.estimand.credits_failure_row
+        super().__init__(timeline, setting, shifts, self.ledger.slack, credits_failure_row=credits)
 
     def cycles(self, signals: Signals) -> Cycles:
         actions = self.actions(signals)

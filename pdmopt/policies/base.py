@@ -13,9 +13,9 @@ from pdmopt.arrays import FloatArray
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.objectives.decision_points import Actions
 from pdmopt.objectives.ledger import Cycles
-from pdmopt.objectives.replay import Replay, Signals
+from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.setting import Setting
-from pdmopt.objectives.spares import Spares
+from pdmopt.objectives.spares import Signals, Spares
 from pdmopt.options.costs import RateOption
 
 AGE = "replace_at_age"

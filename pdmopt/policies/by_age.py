@@ -6,8 +6,8 @@ import numpy as np
 
 from pdmopt.arrays import FloatArray
 from pdmopt.forecasts.forms import Forecast
-from pdmopt.objectives.replay import Signals
 from pdmopt.objectives.setting import Setting, time_in_words
+from pdmopt.objectives.spares import Signals
 from pdmopt.policies.base import AGE, Policy
 
 
@@ -24,8 +24,9 @@ class AgePolicy(Policy):
         return Signals(never, never if setting.ordering else None)
 
     def describe(self, setting: Setting, values: Mapping[str, float], unit: str = "") -> str:
-        if not (age := values[AGE]):
+        if not values[AGE]:
             return "replace a unit only when it has failed"
-        words = f"replace a unit at the age of {time_in_words(age, unit)}"
-        ahead = f", and order its spare {time_in_words(setting.wait, unit)} before"
-        return words + ahead * bool(setting.wait)
+        words = f"replace a unit at the age of {time_in_words(values[AGE], unit)}"
+        if setting.wait:
+            words += f", and order its spare {time_in_words(setting.wait, unit)} before"
+        return words

@@ -6,8 +6,9 @@ import numpy as np
 
 from pdmopt.arrays import FloatArray
 from pdmopt.forecasts.forms import Forecast
-from pdmopt.objectives.replay import Replay, Signals
+from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.setting import Setting
+from pdmopt.objectives.spares import Signals
 from pdmopt.policies.base import Policy
 
 _MAX_ITERATIONS = 50

@@ -7,8 +7,9 @@ import numpy as np
 from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.forecasts.forms import Forecast, Lognormal
 from pdmopt.objectives.baselines import age_replacement, best_age
-from pdmopt.objectives.replay import Replay, Signals
+from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.setting import Setting, time_in_words
+from pdmopt.objectives.spares import Signals
 from pdmopt.policies.base import Policy
 from pdmopt.policies.planned_time import hazard, is_due
 
@@ -21,8 +22,8 @@ class OpportunityPolicy(Policy):
 
     def fit(self, forecast: Forecast, replay: Replay) -> dict[str, float]:
         ledger = replay.ledger
-        lives = age_replacement(ledger, np.inf)
-        lower = replay.setting.preventive_cost * float(lives.failures.sum() / lives.length.sum())
+        cycles = age_replacement(ledger, np.inf)
+        lower = replay.setting.preventive_cost * cycles.failure_rate
         upper = age_replacement(ledger, best_age(ledger)).cost_rate
         options = {"upper": upper, "lower": lower, "mean": (upper + lower) / 2}
         return {"rate": options[self.rate_option]}

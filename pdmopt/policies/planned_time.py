@@ -17,17 +17,14 @@ from pdmopt.forecasts.forms import Lognormal
 # (forecast at some rows, those rows, wait) -> one value per row
 OfWait = Callable[[Lognormal, IntArray, FloatArray], FloatArray]
 
-_BISECTIONS = 30
-_SHORTEST_WAIT = 1e-9
 
-
-def _mills(z: FloatArray) -> FloatArray:
-    """The standard normal's hazard phi(z) / (1 - Phi(z)), stable in both tails."""
+def _normal_hazard(z: FloatArray) -> FloatArray:
+    """phi(z) / (1 - Phi(z)), the inverse Mills ratio, stable in both tails."""
     return np.asarray(np.sqrt(2 / np.pi) / erfcx(np.maximum(z, -35.0) / np.sqrt(2)))
 
 
 def hazard(rul: Lognormal, wait: FloatArray) -> FloatArray:
-    return _mills(rul.standardized(wait)) / (rul.log_sigma * wait)
+    return _normal_hazard(rul.standardized(wait)) / (rul.log_sigma * wait)
 
 
 def is_due(
@@ -40,18 +37,21 @@ def is_due(
         never: The objective's limit for an infinite wait, shape (rows,).
     """
 
-    def turned(part: Lognormal, rows: IntArray, wait: FloatArray) -> BoolArray:
+    def past_minimum(part: Lognormal, rows: IntArray, wait: FloatArray) -> BoolArray:
         z = part.standardized(wait)
-        past_peak = _mills(z) - z < part.log_sigma
+        past_peak = _normal_hazard(z) - z < part.log_sigma
         return past_peak | (slope(part, rows, wait) >= 0)
 
     due = np.zeros(len(never), dtype=bool)
-    rows = np.flatnonzero(turned(rul, np.arange(len(due)), np.full(len(due), float(interval))))
+    rows = np.flatnonzero(
+        past_minimum(rul, np.arange(len(due)), np.full(len(due), float(interval)))
+    )
     part = rul.take(rows)
-    low, high = (np.full(len(rows), float(end)) for end in (_SHORTEST_WAIT * interval, interval))
-    for _ in range(_BISECTIONS):
+    high = np.full(len(rows), float(interval))
+    low = 1e-9 * high
+    for _ in range(30):
         middle = np.sqrt(low * high)
-        after = turned(part, rows, middle)
+        after = past_minimum(part, rows, middle)
         low = np.where(after, low, middle)
         high = np.where(after, middle, high)
     due[rows] = (slope(part, rows, high) >= 0) & (objective(part, rows, high) <= never[rows])

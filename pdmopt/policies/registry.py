@@ -25,21 +25,21 @@ _BUILT_IN: dict[str, type[Policy]] = {
 
 def find_policy(name: str, setting: Setting, rate_option: RateOption = "upper") -> Policy:
     """The named policy, if it suits the setting."""
-    kind = _BUILT_IN.get(name)
-    if kind is None:
+    policy_class = _BUILT_IN.get(name)
+    if policy_class is None:
         installed = entry_points(group="pdmopt.policies")
         if name not in installed.names:
             choices = [*_BUILT_IN, *sorted(installed.names)]
             raise InputError(f"There is no policy {name!r}. {suggestion(name, choices)}")
-        kind = installed[name].load()
-    if kind.ordering and not setting.ordering:
+        policy_class = installed[name].load()
+    if policy_class.ordering and not setting.ordering:
         raise InputError(f"The policy {name!r} orders spares, so it needs --lead-time. Add it.")
-    if setting.ordering and not kind.ordering:
+    if setting.ordering and not policy_class.ordering:
         raise InputError(
             f"The policy {name!r} never orders a spare, but --lead-time selects the ordering "
             "setting. Use --policy order, order-wait or order-stop, or leave out --lead-time."
         )
-    return kind(rate_option=rate_option)
+    return policy_class(rate_option=rate_option)
 
 
 def stored_policy(name: str, setting: Setting, rate_option: RateOption = "upper") -> Policy:

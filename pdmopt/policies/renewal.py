@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.forecasts.forms import Forecast, Lognormal
-from pdmopt.objectives.replay import Signals
 from pdmopt.objectives.setting import Setting, time_in_words
+from pdmopt.objectives.spares import Signals
 from pdmopt.policies.base import Policy
 from pdmopt.policies.planned_time import hazard, is_due
 

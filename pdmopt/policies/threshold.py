@@ -7,8 +7,9 @@ import numpy as np
 
 from pdmopt.arrays import BoolArray, FloatArray
 from pdmopt.forecasts.forms import Forecast
-from pdmopt.objectives.replay import Replay, Signals
+from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.setting import Setting, time_in_words
+from pdmopt.objectives.spares import Signals
 from pdmopt.policies.base import Policy
 
 # (horizon, threshold) -> the condition in words; True if it always holds, False if it never does.

@@ -15,8 +15,7 @@ from pdmopt.survival.kaplan_meier import KaplanMeier
 # With late entry, a failure in a tiny early risk set can pull the curve down to this share or
 # below. The curve is then given only for the parts that reach the start of the follow-up.
 _COLLAPSED = 0.5
-_MOST_MARKS = 7
-_PROFILE_AGES = 200
+_MAX_MARKS = 7
 
 
 class Mark(Result):
@@ -60,7 +59,8 @@ def curve_of(lives: Lives) -> Curve | None:
     from_age = 0.0
     if not (entry < end).any():
         return None
-    if (follow_up := FollowUp.of(lives, lives.failed)) and curve.at(follow_up.first) <= _COLLAPSED:
+    follow_up = FollowUp.of(lives, lives.failed)
+    if follow_up and curve.at(follow_up.first) <= _COLLAPSED:
         entry = np.maximum(entry, follow_up.first)
         from_age = follow_up.first
         curve = KaplanMeier(entry, end, lives.failed)
@@ -78,7 +78,7 @@ def curve_of(lives: Lives) -> Curve | None:
         last_age=last_age,
         median=next(iter(curve.ages[curve.shares <= 0.5 + 1e-12]), None),
         marks=marks(_round_ages(float(curve.ages[0]) if len(curve.ages) else 0.0, last_age)),
-        profile=marks(np.linspace(from_age, last_age, _PROFILE_AGES + 1)[1:]),
+        profile=marks(np.linspace(from_age, last_age, 201)[1:]),
         ages=curve.ages.tolist(),
         shares=curve.shares.tolist(),
         low=low.tolist(),
@@ -91,7 +91,7 @@ def _round_ages(first: float, last: float) -> FloatArray:
     """From the first failure on, in steps of 1, 2 or 5 times a power of ten."""
     if last - first < 1e-6 * last:
         return np.array([last])
-    power = 10 ** np.floor(np.log10((last - first) / _MOST_MARKS))
-    step = next(k * power for k in (1, 2, 5, 10, 20) if (last - first) / (k * power) < _MOST_MARKS)
+    power = 10 ** np.floor(np.log10((last - first) / _MAX_MARKS))
+    step = next(k * power for k in (1, 2, 5, 10, 20) if (last - first) / (k * power) < _MAX_MARKS)
     multiples = np.arange(max(np.ceil(first / step), 1), np.floor(last / step) + 1)
     return np.array([float(f"{age:.12g}") for age in multiples * step])

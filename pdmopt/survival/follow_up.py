@@ -51,7 +51,8 @@ class FollowUp:
             curve = KaplanMeier(entry, end, ended)
             last = _last_age(np.unique(end[entry < end]), curve)
             inside = ended & (entry < end) & (end <= last)
-            if (failures := int((inside & lives.failed).sum())) > most:
+            failures = int((inside & lives.failed).sum())
+            if failures > most:
                 best = cls._describe(entry, end, np.sort(end[inside]), curve, last)
                 most = failures
         return best

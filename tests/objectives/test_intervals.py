@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
-from scipy import stats
 
 from pdmopt.forecasts.simulator import simulate_forecasts
 from pdmopt.objectives.ledger import Cycles, Ledger
-from pdmopt.objectives.replay import Replay, Signals
+from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.score import compare_cycles, score_cycles
-from pdmopt.survival.confidence import share_interval
+from pdmopt.objectives.spares import Signals
 from tests import support
 from tests.support import setting
 
@@ -31,6 +30,7 @@ def covers(interval, truth):
     return interval[0] <= truth <= interval[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [20, 100])
 @pytest.mark.parametrize("threshold", [0.01, 0.1, 0.15])
 def test_ci_covers_the_true_m_when_failures_are_rare(population, size, threshold):
@@ -44,6 +44,7 @@ def test_ci_covers_the_true_m_when_failures_are_rare(population, size, threshold
         assert np.mean([covers(score.ci_paper, truth) for score in scores]) < 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [20, 100])
 def test_paired_intervals_cover_the_true_difference_and_saving(population, size):
     replay, p_fail = population
@@ -59,12 +60,6 @@ def test_ci_is_no_wider_than_needed_on_many_units(population):
     replay, p_fail = population
     score = score_cycles(replay.ledger, replay.cycles(Signals(p_fail >= 0.1)))
     assert np.diff(score.ci) == pytest.approx(np.diff(score.ci_paper), rel=0.15)
-
-
-def test_share_interval_is_jeffreys_away_from_the_ends():
-    assert share_interval(0.2, 50) == pytest.approx(stats.beta(10.5, 40.5).interval(0.95))
-    assert share_interval(0, 20) == pytest.approx((0, 1 - 0.025 ** (1 / 20)))
-    assert share_interval(1 / 20, 20)[0] == 0
 
 
 def test_the_stated_number_of_further_units_halves_the_interval():
@@ -106,6 +101,7 @@ def test_halving_may_take_more_than_eight_times_the_lives():
     assert more.ci[1] - more.m == pytest.approx((few.ci[1] - few.m) / 2, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [20, 100])
 def test_intervals_cover_where_many_units_fail_suddenly(size):
     rng = np.random.default_rng(0)
@@ -144,3 +140,12 @@ def test_copies_of_a_life_in_one_machine_narrow_no_interval():
 def _by_age(lives):
     ledger = Ledger(lives, setting())
     return score_cycles(ledger, ledger.account(np.full(lives.n_units, 150.0)))
+
+
+def test_lives_to_halve_by_hand():
+    # 8 machines with 4 equal lives each and no failure: only unseen failures widen the interval.
+    machines = tuple(str(life // 4) for life in range(32))
+    score = _by_age(support.lives(np.full(32, 205.0), machines=machines))
+    # The failure share's upper limit is 1 - 0.025^(1/n): 0.369 at n = 8, so half of it is 0.185.
+    # It is 0.185 (just over half) at n = 18 and 0.176 at n = 19: 11 more machines of 4 lives.
+    assert score.units_to_halve == 44

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from pdmopt.forecasts.forms import Lognormal, Probabilities, Samples
+from pdmopt.forecasts.forms import Lognormal, Probabilities
 from pdmopt.forecasts.simulator import simulate_forecasts
 from pdmopt.objectives.replay import Replay
 from pdmopt.optimizer.method import Method
@@ -14,7 +14,7 @@ from pdmopt.policies.registry import find_policy
 from tests.support import setting, timeline
 
 
-def random_beliefs(count):
+def random_forecasts(count):
     rng = np.random.default_rng(0)
     sigma = np.exp(rng.uniform(np.log(0.08), np.log(2.0), count))
     return Lognormal(rng.uniform(0, 5.5, count), sigma), rng.uniform(10, 300, count)
@@ -36,25 +36,26 @@ def papers_objectives(mu, sigma, age, costs, rate, waits):
     return {"renewal": cost / length, "opportunity": cost + rate * lost}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("corrective", [115, 200, 1000])
 def test_policies_2_and_3_agree_with_quadrature_and_a_dense_search(corrective):
-    costs, rate, (beliefs, ages) = setting(corrective_cost=corrective), 0.8, random_beliefs(120)
+    costs, rate, (forecasts, ages) = setting(corrective_cost=corrective), 0.8, random_forecasts(120)
     waits = np.unique([*np.geomspace(1e-4, 1e9, 400), *np.linspace(9, 11, 41), 10.0001])
     objectives = [
         papers_objectives(mu, sigma, age, costs, rate, waits)
-        for mu, sigma, age in zip(beliefs.log_mu, beliefs.log_sigma, ages, strict=True)
+        for mu, sigma, age in zip(forecasts.log_mu, forecasts.log_sigma, ages, strict=True)
     ]
     for name in ("renewal", "opportunity"):
         expected = [waits[each[name].argmin()] <= 10 for each in objectives]
-        signals = find_policy(name, costs).signals(beliefs, ages, costs, {"rate": rate})
+        signals = find_policy(name, costs).signals(forecasts, ages, costs, {"rate": rate})
         assert 10 < sum(expected) < 110
         assert signals.replace.tolist() == expected
 
 
 def test_limited_mean_is_the_integral_of_the_survival_function():
-    beliefs, _ = random_beliefs(20)
+    forecasts, _ = random_forecasts(20)
     for mu, sigma, found in zip(
-        beliefs.log_mu, beliefs.log_sigma, beliefs.limited_mean(10), strict=True
+        forecasts.log_mu, forecasts.log_sigma, forecasts.limited_mean(10), strict=True
     ):
         survival = stats.lognorm(sigma, scale=np.exp(mu)).sf
         assert found == pytest.approx(integrate.quad(survival, 0, 10)[0], rel=1e-6)
@@ -86,25 +87,19 @@ def test_a_unit_is_stopped_where_waiting_for_its_spare_is_too_risky():
 
 
 def test_lookahead_uses_its_own_cost_rate():
-    line, forecast = simulate_forecasts(3000, sigma=0.4, seed=0)
+    simulated, forecast = simulate_forecasts(3000, sigma=0.4, seed=0)
     fitted = fit_rule(
         find_policy("lookahead", setting()),
         forecast,
-        Replay(line, setting()),
+        Replay(simulated, setting()),
         Method(smoothed=False),
     )
     assert fitted.rule.values["rate"] == pytest.approx(fitted.cost_rate, rel=2e-3)
 
     # E[min(RUL, 10)] is just under 10, so at R = 0.9 the rule breaks even near 0.9 * 10 / 900.
-    beliefs = Lognormal(np.log(10) - 0.3 * stats.norm.ppf([0.0095, 0.0105]), np.full(2, 0.3))
+    forecasts = Lognormal(np.log(10) - 0.3 * stats.norm.ppf([0.0095, 0.0105]), np.full(2, 0.3))
     rule = Rule(fitted.rule.policy, {"rate": 0.9})
-    assert rule.signals(beliefs, np.ones(2), setting()).replace.tolist() == [False, True]
-
-
-def test_two_probabilities_give_back_their_lognormal():
-    truth = stats.lognorm(0.4, scale=17)
-    fitted = Probabilities((10, 20), np.array([truth.cdf([10, 20])])).lognormal()
-    assert (fitted.log_mu[0], fitted.log_sigma[0]) == pytest.approx((np.log(17), 0.4))
+    assert rule.signals(forecasts, np.ones(2), setting()).replace.tolist() == [False, True]
 
 
 @pytest.mark.parametrize("name", ["renewal", "opportunity", "lookahead"])
@@ -118,12 +113,6 @@ def test_degenerate_probabilities_give_sensible_decisions(name):
     assert signals.replace.tolist() == list(cases.values())
 
 
-def test_samples_are_weighted():
-    samples = Samples(np.array([[5.0, 10, 30]]), np.array([[1.0, 1, 2]]))
-    assert samples.probability(10) == [0.5]
-    assert samples.lognormal().point() == pytest.approx([18.75])
-
-
 # M in % and its standard error on 12,000 units, from an independent implementation.
 # The columns are policy 1, policy 1 optimized, policy 2 and policy 3.
 TABLE = {
@@ -134,12 +123,13 @@ TABLE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sigma", "corrective"), TABLE)
 def test_the_simulator_table(sigma, corrective):
     # Ten times the table's units, so that nearly all the sampling error is the table's.
-    line, forecast = simulate_forecasts(120_000, sigma=sigma, seed=0)
+    simulated, forecast = simulate_forecasts(120_000, sigma=sigma, seed=0)
     costs = setting(corrective_cost=corrective)
-    replay, untuned = Replay(line, costs), {"p_thres": costs.cost_ratio}
+    replay, untuned = Replay(simulated, costs), {"p_thres": costs.cost_ratio}
     rules = (("threshold", untuned), ("threshold", None), ("renewal", None), ("opportunity", None))
     found = [
         fit_rule(

@@ -5,17 +5,22 @@ from scipy import stats
 from pdmopt.forecasts.simulator import simulate_forecasts
 from pdmopt.objectives.estimand import Estimand
 from pdmopt.objectives.ledger import Ledger
-from pdmopt.objectives.replay import Replay, Signals
+from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.score import score_cycles
+from pdmopt.objectives.spares import Signals
 from tests import support
 from tests.support import setting
 
 
 def simulated(n_units, threshold):
     """True lives, the policy's replacement times, and ends of observation that cut 30 % short."""
-    line, forecast = simulate_forecasts(n_units, sigma=0.4, seed=0)
-    actions = Replay(line, setting()).actions(Signals(forecast.probability(10) >= threshold))
-    return line.end_time, actions.replace_time, np.random.default_rng(1).uniform(0, 750, n_units)
+    timeline, forecast = simulate_forecasts(n_units, sigma=0.4, seed=0)
+    actions = Replay(timeline, setting()).actions(Signals(forecast.probability(10) >= threshold))
+    return (
+        timeline.end_time,
+        actions.replace_time,
+        np.random.default_rng(1).uniform(0, 750, n_units),
+    )
 
 
 def scored(lives, replace_time, seen_until):
@@ -38,6 +43,7 @@ def test_without_censoring_the_estimator_is_the_plain_one():
     assert scored(lives, replace_time, np.inf).cost_rate == rate
 
 
+@pytest.mark.slow
 def test_intervals_cover_under_censoring():
     lives, replace_time, seen_until = simulated(40_000, 0.1)
     truth = scored(lives, replace_time, np.inf).m

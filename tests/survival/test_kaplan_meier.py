@@ -4,14 +4,15 @@ from scipy import stats
 
 from pdmopt.survival.confidence import greenwood_interval
 from pdmopt.survival.kaplan_meier import KaplanMeier, quantiles_by_group
+from tests.support import lives
 
 RNG = np.random.default_rng(0)
 ENDS = RNG.integers(1, 40, 90).astype(float)
 FAILED = RNG.random(90) < 0.6
 
 
-def scipy_curve(lives):
-    return stats.ecdf(stats.CensoredData.right_censored(ENDS[lives], ~FAILED[lives])).sf
+def scipy_curve(chosen):
+    return stats.ecdf(stats.CensoredData.right_censored(ENDS[chosen], ~FAILED[chosen])).sf
 
 
 @pytest.mark.filterwarnings("ignore:The confidence interval is undefined")
@@ -43,3 +44,10 @@ def test_quantiles_by_group_are_those_of_each_groups_curve():
         reached = [curve.quantiles[1 - curve.probabilities >= level] for level in levels]
         assert quantiles[index].tolist() == [ages.min(initial=np.inf) for ages in reached]
         assert follow_up[index] == ENDS[group == index].max()
+
+
+def test_the_survival_curve_by_hand():
+    # At 4 two are at risk, at 6 two again (the late one has joined), at 9 one.
+    curve = KaplanMeier.of(lives([4, 6, 9], entry=np.array([0, 0, 5.0])))
+    assert curve.at(np.array([3, 4, 6, 9])) == pytest.approx([1, 1 / 2, 1 / 4, 0])
+    assert curve.mean_until(9) == pytest.approx(4 + 2 / 2 + 3 / 4)

@@ -8,28 +8,20 @@ import numpy as np
 from scipy.special import expit
 
 from pdmopt.arrays import BoolArray, FloatArray, IntArray
+from pdmopt.compat.heavy_tail import heavy_tailed_hazard
 from pdmopt.models.calibration import Bins, log_odds
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
 
 # The forecast is trusted as much as a count of this many failures.
 _PRIOR_FAILURES = 4.0
-# Below these log-odds, studies of revision 1 let the fitted hazard fall more slowly.
-_TAIL_STARTS = -2.0
-_TAIL_SLOPES = (1.0, 0.65, 0.45, 0.3)
 
 
-def _hazard(odds: FloatArray, is_last: BoolArray, slopes: tuple[float, ...]) -> FloatArray:
-    """A logistic regression on the log-odds, with the best of these slopes in the lower tail."""
+def _hazard(odds: FloatArray, is_last: BoolArray) -> FloatArray:
+    """A logistic regression of `is_last` on the log-odds."""
     bins = Bins(odds, is_last)
-
-    def bent(values: FloatArray, slope: float) -> FloatArray:
-        return values + (slope - 1) * np.minimum(values - _TAIL_STARTS, 0)
-
-    fits = {slope: bins.fit(bent(bins.odds, slope)) for slope in slopes}
-    best = min(fits, key=lambda slope: fits[slope][1])
-    gain, intercept = fits[best][0]
-    return np.asarray(expit(gain * bent(odds, best) + intercept))
+    (gain, intercept), _ = bins.fit(bins.odds)
+    return np.asarray(expit(gain * odds + intercept))
 
 
 class ExpectedFailures:
@@ -40,9 +32,9 @@ class ExpectedFailures:
         run = replay.run
         self._surcharge = replay.setting.failure_surcharge
         self._prior = _PRIOR_FAILURES * len(ledger.shifts)
-        is_open = ledger.in_time(replay.time, run) & (
-            replay.time < ledger.latest_age - ledger.slack
-        )
+        # At an open point the part still runs, and the rule is free to keep it running.
+        is_open = ledger.in_time(replay.time, run)
+        is_open &= replay.time < ledger.latest_age - ledger.slack
         n_open = np.bincount(run, is_open, ledger.n_runs).astype(np.int64)
         run_to_failure = ledger.account(np.full(ledger.n_runs, np.inf))
         fails = ledger.failed & ~ledger.in_time(np.full(ledger.n_runs, ledger.latest_age))
@@ -51,14 +43,14 @@ class ExpectedFailures:
 
         # p_fail is recalibrated to the event that a point is the last before a failure.
         hazard = np.zeros(len(run))
-        slopes = _TAIL_SLOPES if heavy_tail else (1.0,)
-        hazard[is_open] = _hazard(log_odds(p_fail[is_open]), is_last[is_open], slopes)
+        fit = heavy_tailed_hazard if heavy_tail else _hazard
+        hazard[is_open] = fit(log_odds(p_fail[is_open]), is_last[is_open])
         hazard *= ledger.weight_at(replay.time + 2 * ledger.slack, run)
         self._before = np.append(0.0, np.cumsum(hazard))
         self._start = self._before[replay.offsets[:-1]] - run_to_failure.failures * (n_open == 0)
         self._stop = replay.offsets[1:]
 
-    def expected(self, points: IntArray, runs: IntArray | slice) -> FloatArray:
+    def until(self, points: IntArray, runs: IntArray | slice) -> FloatArray:
         """The expected failures of the cycles that replace at these points (-1: never)."""
         reached = self._before[np.where(points < 0, self._stop[runs], points)]
         return np.asarray(reached - self._start[runs])

@@ -18,11 +18,6 @@ from pdmopt.optimizer.thresholds.fold_sums import FoldSums
 from pdmopt.optimizer.thresholds.search import BANDWIDTH, Choice, ThresholdSearch
 from pdmopt.policies.base import Policy, Rule
 
-# Three-point Gauss-Hermite quadrature of the standard normal.
-_CENTRE_WEIGHT = 2 / 3
-_SIDE_WEIGHT = 1 / 6
-_SIDE_NODES = (-np.sqrt(3), np.sqrt(3))
-
 
 @dataclass(frozen=True)
 class FittedRule:
@@ -74,10 +69,10 @@ def fit_rule(
     """Search the policy's thresholds, unless all of them are `given`."""
     p_fail = forecast.probability(replay.setting.interval)
     smoothed = method.smoothed
-    risk = None
+    expected = None
     if smoothed and method.model_risk:
-        risk = ExpectedFailures(replay, p_fail[replay.row], heavy_tail=method.heavy_tail)
-    fold_sums = FoldSums(replay.ledger, risk, fold_of_unit)
+        expected = ExpectedFailures(replay, p_fail[replay.row], heavy_tail=method.heavy_tail)
+    fold_sums = FoldSums(replay.ledger, expected, fold_of_unit)
     cap = 1.0 if method.max_failure_share is None else method.max_failure_share
     values = policy.fit(forecast, replay)
     given = given or {}
@@ -111,13 +106,15 @@ def _as_given(
         fields = fold_sums.fields(cycles, actions.replace_point, runs)
         return np.array(fold_sums.totals(fold_sums.by_fold(fields, runs, 0, 1)))
 
-    raw = smooth = totals(forecast)
+    raw = totals(forecast)
+    smooth = raw
     if smoothed and isinstance(forecast, Probabilities):
         odds = logit(forecast.values)
-        smooth = _CENTRE_WEIGHT * raw + sum(
-            _SIDE_WEIGHT * totals(replace(forecast, values=expit(odds + BANDWIDTH * node)))
-            for node in _SIDE_NODES
-        )
+        # Three-point Gauss-Hermite quadrature of a normal shift of the log-odds.
+        shift = BANDWIDTH * np.sqrt(3)
+        below = totals(replace(forecast, values=expit(odds - shift)))
+        above = totals(replace(forecast, values=expit(odds + shift)))
+        smooth = 2 / 3 * raw + (below + above) / 6
     enough = Cycles(*raw[0]).weight.sum() >= replay.ledger.least_weight
     thresholds = tuple(rule.thresholds.values())
     return [

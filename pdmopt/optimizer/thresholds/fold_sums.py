@@ -8,7 +8,7 @@ from pdmopt.optimizer.thresholds.expected_failures import ExpectedFailures
 
 
 class FoldSums:
-    """Sums by fold. With a `risk`, failures are priced by their expected number.
+    """Sums by fold. Given `expected`, failures are priced by their expected number.
 
     Attributes:
         shape: How many fields are summed, and in how many folds.
@@ -17,17 +17,17 @@ class FoldSums:
     def __init__(
         self,
         ledger: Ledger,
-        risk: ExpectedFailures | None = None,
+        expected: ExpectedFailures | None = None,
         fold_of_unit: IntArray | None = None,
     ) -> None:
         folds = np.zeros(ledger.n_units, np.int64) if fold_of_unit is None else fold_of_unit
-        self._risk = risk
+        self._expected = expected
         self._fold_of_run = np.tile(folds, len(ledger.shifts))
-        self.shape = (len(Cycles._fields) + bool(risk), int(folds.max()) + 1)
+        self.shape = (len(Cycles._fields) + bool(expected), int(folds.max()) + 1)
 
     def fields(self, cycles: Cycles, points: IntArray, runs: IntArray) -> list[FloatArray]:
-        """What is summed: the cycles and, with a risk, their expected failures."""
-        return [*cycles, self._risk.expected(points, runs)] if self._risk else list(cycles)
+        """What is summed: the cycles and, if they are priced, their expected failures."""
+        return [*cycles, self._expected.until(points, runs)] if self._expected else list(cycles)
 
     def by_fold(
         self, fields: list[FloatArray], runs: IntArray, cell: IntArray | int, n_cells: int
@@ -42,8 +42,6 @@ class FoldSums:
         """From sums by fold: those of all folds and then, if there are several, without each."""
         whole = sums.sum(axis=1)
         parts = [whole - sums[:, fold] for fold in range(self.shape[1]) if self.shape[1] > 1]
-        risk = self._risk
-        return [
-            risk.priced(Cycles(*each[:-1]), each[-1]) if risk else Cycles(*each)
-            for each in (whole, *parts)
-        ]
+        if self._expected is None:
+            return [Cycles(*each) for each in (whole, *parts)]
+        return [self._expected.priced(Cycles(*each[:-1]), each[-1]) for each in (whole, *parts)]

@@ -26,7 +26,7 @@ from pdmopt.policies.threshold import STOP, OrderStopPolicy
 BANDWIDTH = 0.5
 
 _MAX_AXIS = 700
-_REFINEMENTS = 6
+_MAX_REFINEMENTS = 6
 _PILOT_LIVES = 2500
 _CURVE_ODDS = np.arange(-160, 161) / 10
 _SURFACE_ODDS = np.arange(-48, 49) / 4
@@ -53,7 +53,7 @@ class ThresholdSearch:
         self._policy = policy
         self._replay = replay
         setting = replay.setting
-        self._least = replay.ledger.least_weight
+        self._least_weight = replay.ledger.least_weight
         self._p_fail = forecast.probability(setting.interval)
         self._scores = [self._p_fail[replay.row]]
         if policy.ordering:
@@ -100,7 +100,7 @@ class ThresholdSearch:
         for raw in totals:
             smooth = Cycles(*(kernel @ f if f.ndim == 1 else kernel @ f @ kernel.T for f in raw))
             part = raw.weight.max() / max(totals[0].weight.max(), 1e-300)
-            rate = _rates(smooth, part * self._least)[0]
+            rate = _rates(smooth, part * self._least_weight)[0]
             share = _rates(raw)[1]
             cell = _best_cell(rate, share, max_failure_share)
             choices.append(Choice(tuple(float(axis[i]) for i in cell), rate[cell], share[cell]))
@@ -117,7 +117,7 @@ class ThresholdSearch:
         (scores,) = self._scores
         for floor, ceiling in (*self._pilot_window(max_failure_share), (-1.0, 1.0)):
             thresholds, totals = exact_curve(replay, scores, floor, ceiling)
-            rate, share = _rates(totals, self._least)
+            rate, share = _rates(totals, self._least_weight)
             (best,) = _best_cell(rate, share, max_failure_share)
             below, above = _bounds(replay, totals)
             none_below = floor < 0 or (rate[best] <= below[0] and share[best] <= max_failure_share)
@@ -149,11 +149,11 @@ class ThresholdSearch:
         exact = all(len(values) <= limit for values in candidates)
         windows = [(0, len(values) - 1) for values in candidates]
         best: list[int] = []
-        for _ in range(_REFINEMENTS):
+        for _ in range(_MAX_REFINEMENTS):
             # The best cell so far stays on the grid, so that refining never makes it worse.
             picks = [_spread(*window, limit, best[i : i + 1]) for i, window in enumerate(windows)]
             axes = [values[pick] for values, pick in zip(candidates, picks, strict=True)]
-            rate, share = _rates(self.totals(axes), self._least)
+            rate, share = _rates(self.totals(axes), self._least_weight)
             cell = _best_cell(rate, share, max_failure_share)
             best = [int(pick[i]) for pick, i in zip(picks, cell, strict=True)]
             if all(high - low < limit for low, high in windows):
@@ -168,7 +168,7 @@ class ThresholdSearch:
     def _candidates(self, axis: int) -> FloatArray:
         """The thresholds just after which some decision changes, and 1."""
         scores = self._scores[axis]
-        # A replacement that waits for the spare can fall on a value that is no record.
+        # A replacement that waits for the spare can fall on a value that is no running maximum.
         if not (axis == 1 and self._policy.waits_for_spare):
             scores = scores[record_indices(scores, self._replay.run)]
         return np.unique(np.append(scores, 1.0))

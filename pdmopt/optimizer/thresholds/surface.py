@@ -1,7 +1,7 @@
 """Total costs at every threshold at once, for the policies that have thresholds.
 
 A run acts at the first point whose probability reaches the threshold. That point is always a
-record, a value above all earlier ones. So between two records nothing changes, and each run adds
+record value: a new running maximum. So nothing changes between two record values, and each run adds
 a constant to an interval of thresholds (in two dimensions, to a rectangle).
 """
 

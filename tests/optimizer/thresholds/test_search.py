@@ -86,6 +86,7 @@ def check_against_brute_force(policy, case):
     assert rule.cycles(forecast, replay).cost_rate == pytest.approx(choice.cost_rate)
 
 
+@pytest.mark.slow
 @seeded
 @given(cases(ordering=False))
 def test_one_threshold(case):
@@ -95,6 +96,7 @@ def test_one_threshold(case):
 @pytest.mark.parametrize(
     "policy", [OrderPolicy(), OrderWaitPolicy(), OrderStopPolicy()], ids=lambda p: p.name
 )
+@pytest.mark.slow
 @seeded
 @given(case=cases(ordering=True))
 def test_two_thresholds(policy, case):
@@ -104,9 +106,9 @@ def test_two_thresholds(policy, case):
 @pytest.mark.parametrize("cap", [1.0, 0.002])
 @pytest.mark.parametrize("censored", [False, True])
 def test_on_many_units_the_minimum_is_that_of_the_whole_curve(cap, censored):
-    line, forecast = simulate_forecasts(6000, sigma=0.4, seed=3)
-    line.failed[::4] = not censored
-    search = ThresholdSearch(ThresholdPolicy(), forecast, Replay(line, setting()))
+    fleet, forecast = simulate_forecasts(6000, sigma=0.4, seed=3)
+    fleet.failed[::4] = not censored
+    search = ThresholdSearch(ThresholdPolicy(), forecast, Replay(fleet, setting()))
     every = search.totals([np.unique(forecast.probability(10))])
     allowed = (every.failures <= cap * every.weight + 1e-9) & (every.weight > 1)
     lowest = (every.cost / every.length)[allowed].min()
@@ -115,8 +117,8 @@ def test_on_many_units_the_minimum_is_that_of_the_whole_curve(cap, censored):
 
 @pytest.mark.parametrize("policy", [OrderPolicy(), OrderWaitPolicy()], ids=lambda p: p.name)
 def test_a_coarsened_search_says_so_and_beats_a_grid(policy):
-    line, forecast = simulate_forecasts(400, sigma=0.3, seed=0)
-    replay = Replay(line, setting(lead_time=20, unavailability_cost=10, inventory_cost=1))
+    fleet, forecast = simulate_forecasts(400, sigma=0.3, seed=0)
+    replay = Replay(fleet, setting(lead_time=20, unavailability_cost=10, inventory_cost=1))
     fitted = fit_rule(policy, forecast, replay, Method(smoothed=False))
     assert not fitted.exact
     assert fitted.rule.cycles(forecast, replay).cost_rate == pytest.approx(fitted.cost_rate)
@@ -125,13 +127,14 @@ def test_a_coarsened_search_says_so_and_beats_a_grid(policy):
         assert fitted.cost_rate <= rule.cycles(forecast, replay).cost_rate + 1e-12
 
 
+@pytest.mark.slow
 def test_smoothing_does_better_on_new_units_than_the_raw_minimum():
     new_line, new_forecast = simulate_forecasts(20_000, sigma=0.4, seed=100)
     new, rates = Replay(new_line, setting()), {True: [], False: []}
     for seed, smoothed in product(range(25), rates):
-        line, forecast = simulate_forecasts(60, sigma=0.4, seed=seed)
+        fleet, forecast = simulate_forecasts(60, sigma=0.4, seed=seed)
         fitted = fit_rule(
-            ThresholdPolicy(), forecast, Replay(line, setting()), Method(smoothed=smoothed)
+            ThresholdPolicy(), forecast, Replay(fleet, setting()), Method(smoothed=smoothed)
         )
         rates[smoothed].append(fitted.rule.cycles(new_forecast, new).cost_rate)
     assert np.mean(rates[True]) < np.mean(rates[False])
@@ -141,12 +144,12 @@ def test_expected_failures_match_a_known_hazard():
     rng = np.random.default_rng(0)
     hazard = np.array([0.01, 0.05, 0.2, 0.5, 0.9, 0.99, 0.999])
     steps = (rng.random((40_000, 7)) < np.append(hazard[:-1], 1)).argmax(axis=1) + 1
-    line = timeline([10.0 * np.arange(1, n + 1) for n in steps], 10.0 * steps + 5)
-    replay = Replay(line, setting())
-    risk = ExpectedFailures(replay, hazard[(line.time // 10 - 1).astype(int)][replay.row])
+    fleet = timeline([10.0 * np.arange(1, n + 1) for n in steps], 10.0 * steps + 5)
+    replay = Replay(fleet, setting())
+    risk = ExpectedFailures(replay, hazard[(fleet.time // 10 - 1).astype(int)][replay.row])
     points = np.where(steps >= 3, replay.offsets[:-1] + 2, -1)
     counted = replay.ledger.account(replay.time_of(points))
-    expected = risk.expected(points, slice(None))
+    expected = risk.until(points, slice(None))
     assert expected.mean() == pytest.approx(1 - 0.99 * 0.95, rel=0.03)
     assert expected.std() < 0.1 * counted.failures.std()
 
