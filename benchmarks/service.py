@@ -16,7 +16,8 @@ from benchmarks.tools import PDMOPT, paired, table
 from pdmopt.service.storage.address import Address
 from tests.service.postgres import Postgres
 
-CHEAP, STEADY = "--plugin=tests.service.gated:Gated", "--plugin=benchmarks.steady:Steady"
+CHEAP = "--plugin=tests.service.gated:Gated"
+STEADY = "--plugin=benchmarks.steady:Steady"
 COSTS = ["--cp=100", "--cc=1000", "--interval=10", "--study=s"]
 
 

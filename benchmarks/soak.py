@@ -32,10 +32,11 @@ WORKERS = 8
 # Unequal, so that two studies are re-scored amid the faults.
 BUDGETS = {"a": 50, "b": 100, "c": 150}
 FAULTS = {"kill": 45, "pause": 40, "restart": 15}
-# Some outlast a worker's time of grace, and one the time for which it may hold a lock.
+# Some outlast a worker's grace period, and one the time for which it may hold a lock.
 PAUSE_SECONDS = [0.5, 1, 2, 4] * 8 + [25] * 7 + [70]
 # The faults are spread over this share of the trials. None waits longer than this for its turn.
-SPREAD, LONGEST_CALM = 0.9, 5
+SPREAD = 0.9
+LONGEST_GAP = 5
 TIME_LIMIT = 1200
 # A worker that starts while the database is down exits with this, and is started again.
 CANNOT_CONNECT = 2
@@ -55,7 +56,7 @@ def _work(url: str, log: Path) -> None:
     main()
 
 
-class _Crew:
+class _Workers:
     """The workers, each started again when it ends, as a container would be."""
 
     def __init__(self, url: str, log: Path) -> None:
@@ -71,7 +72,7 @@ class _Crew:
         worker.start()
         return worker
 
-    def tend(self) -> None:
+    def supervise(self) -> None:
         for place, worker in enumerate(self._workers):
             if not worker.is_alive():
                 if worker.exitcode not in (-signal.SIGKILL, CANNOT_CONNECT):
@@ -82,10 +83,10 @@ class _Crew:
                 os.kill(worker.pid, signal.SIGCONT)
         time.sleep(0.05)
 
-    def hit(self, rng: random.Random, pause: float | None) -> None:
+    def disrupt(self, rng: random.Random, pause: float | None) -> None:
         """Pause a running worker for so long, or else kill it."""
         while not (awake := [w for w in self._workers if w.is_alive() and w not in self._wake_at]):
-            self.tend()
+            self.supervise()
         worker = rng.choice(awake)
         if pause is None:
             worker.kill()
@@ -113,17 +114,20 @@ def _any_open(database: Database) -> bool:
     return any(record.state == "open" for record in Catalogue(database).all())
 
 
-def _shake(crew: _Crew, servers: list, log: Path, deadline: float, seed: int) -> Iterator[str]:
+def _inject_faults(
+    workers: _Workers, servers: list, log: Path, deadline: float, seed: int
+) -> Iterator[str]:
     """Cause each fault once its share of the trials has finished, and give its kind."""
     rng = random.Random(seed)
-    faults, pauses = list(Counter(FAULTS).elements()), list(PAUSE_SECONDS)
+    faults = list(Counter(FAULTS).elements())
+    pauses = list(PAUSE_SECONDS)
     for each in (faults, pauses):
         rng.shuffle(each)
     for index, fault in enumerate(faults):
         due = SPREAD * sum(BUDGETS.values()) * (index + 1) / len(faults)
-        latest = time.monotonic() + LONGEST_CALM if index else deadline
+        latest = time.monotonic() + LONGEST_GAP if index else deadline
         while len(_STORED.findall(log.read_text())) < due and time.monotonic() < latest:
-            crew.tend()
+            workers.supervise()
         if time.monotonic() > deadline:
             return
         if fault == "restart":
@@ -132,13 +136,14 @@ def _shake(crew: _Crew, servers: list, log: Path, deadline: float, seed: int) ->
             time.sleep(rng.uniform(0, 2))
             server.start()
         else:
-            crew.hit(rng, pauses.pop() if fault == "pause" else None)
+            workers.disrupt(rng, pauses.pop() if fault == "pause" else None)
         yield fault
 
 
 def _audit(database: Database, log: Path) -> Counter[str]:
     """Compare the database with the budgets, and with what the workers were told was stored."""
-    found, told = Counter(), _STORED.findall(log.read_text())
+    found = Counter()
+    told = _STORED.findall(log.read_text())
     for record in Catalogue(database).all():
         trials = optuna.load_study(study_name=record.name, storage=database).trials
         done = [trial for trial in trials if trial.state in _COUNTED]
@@ -161,27 +166,28 @@ def _audit(database: Database, log: Path) -> Counter[str]:
 
 
 def _soak(servers: list, seed: int) -> list[object]:
-    url, start = servers[0].new_database(), time.monotonic()
+    url = servers[0].new_database()
+    start = time.monotonic()
     deadline = start + TIME_LIMIT
     with tempfile.TemporaryDirectory() as folder, quiet_optuna():
         log = Path(folder, "log")
         log.touch()
         _submit(url)
-        crew = _Crew(url, log)
+        workers = _Workers(url, log)
         try:
-            faults = Counter(_shake(crew, servers, log, deadline, seed))
+            faults = Counter(_inject_faults(workers, servers, log, deadline, seed))
             left = sum(BUDGETS.values()) - len(_STORED.findall(log.read_text()))
             with Database(Address(url)) as database:
                 while _any_open(database) and time.monotonic() < deadline:
                     for _ in range(20):
-                        crew.tend()
+                        workers.supervise()
                 found = _audit(database, log)
         finally:
-            crew.end()
+            workers.end()
         whole = found["exact"] == found["one result"] == len(BUDGETS)
-        if not whole or found["lost"] or found["doubled"] or crew.crashes or not left:
+        if not whole or found["lost"] or found["doubled"] or workers.crashes or not left:
             raise RuntimeError(
-                f"{found}, exit codes {crew.crashes}, {left} left:\n"
+                f"{found}, exit codes {workers.crashes}, {left} left:\n"
                 + _STORED.sub("\n", log.read_text())
             )
     counts = [found[key] for key in ("exact", "one result", "lost", "doubled", "retried")]

@@ -1,4 +1,4 @@
-"""The container of all that pdmopt stores: a zip of one JSON manifest and plain .npy arrays."""
+"""The format of bundles and stored data (a zip of JSON and .npy arrays), and safe file writing."""
 
 import io
 import json
@@ -50,7 +50,7 @@ def pack(kind: str, content: State) -> bytes:
 
 
 def unpack(kind: str, data: bytes, what: str) -> State:
-    """The content. Errors call the archive `what`."""
+    """The archive's content. `what` names the archive in error messages."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > _MAX_BYTES:
@@ -93,18 +93,18 @@ def require_replaceable(path: str | os.PathLike[str], inputs: Iterable[object] =
     """Refuse an output that would destroy a database or an input, under whatever name.
 
     Args:
-        inputs: The files and folders that the command reads. What is no path is passed over.
+        inputs: The files and folders that the command reads. Other values are ignored.
     """
     target = Path(path)
     if _belongs_to_sqlite(target):
         raise InputError(f"Will not write {target}: it is part of a database. Name another file.")
-    if not _holds(target.exists):
+    if not _try(target.exists):
         return
     if not target.is_file():
         raise InputError(f"Cannot write {target}: it is a folder or a device. Name a file.")
     for source in (Path(each) for each in inputs if isinstance(each, str | os.PathLike)):
-        files = source.rglob("*") if _holds(source.is_dir) else [source]
-        if any(_holds(file.samefile, target) for file in files):
+        files = source.rglob("*") if _try(source.is_dir) else [source]
+        if any(_try(file.samefile, target) for file in files):
             raise InputError(
                 f"Will not write {target}: that would replace the input {source}, or a part of "
                 "it. Name another file."
@@ -114,7 +114,7 @@ def require_replaceable(path: str | os.PathLike[str], inputs: Iterable[object] =
 def _belongs_to_sqlite(path: Path) -> bool:
     names = (os.fspath(path), os.path.realpath(path))
     files = {Path(name.removesuffix(end)) for name in names for end in ("", *_SQLITE_COMPANIONS)}
-    return any(_holds(_is_sqlite, file) for file in files)
+    return any(_try(_is_sqlite, file) for file in files)
 
 
 def _is_sqlite(path: Path) -> bool:
@@ -124,8 +124,8 @@ def _is_sqlite(path: Path) -> bool:
         return file.read(len(_SQLITE_HEADER)) == _SQLITE_HEADER
 
 
-def _holds(check: Callable[..., bool], *paths: Path) -> bool:
-    """False for a file that is not there or cannot be looked at."""
+def _try(check: Callable[..., bool], *paths: Path) -> bool:
+    """The check's result, or False if a file is missing or inaccessible."""
     try:
         return check(*paths)
     except OSError:
@@ -135,7 +135,7 @@ def _holds(check: Callable[..., bool], *paths: Path) -> bool:
 def write_atomically(
     path: str | os.PathLike[str], data: bytes, *, inputs: Iterable[object] = ()
 ) -> None:
-    """Leave either the whole new file or what was there before. See `require_replaceable`."""
+    """Write the whole file or change nothing. Refuses what `require_replaceable` refuses."""
     require_replaceable(path, inputs)
     target = Path(path)
     draft = target.parent / f".{uuid.uuid4().hex}.part"
@@ -151,5 +151,5 @@ def write_atomically(
             "that you may write to."
         ) from error
     finally:
-        if _holds(draft.exists):
+        if _try(draft.exists):
             draft.unlink()

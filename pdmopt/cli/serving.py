@@ -11,7 +11,7 @@ import typer
 from pdmopt.cli.flags import Given, with_flags
 from pdmopt.cli.output import notify
 from pdmopt.options.service import StorageOptions, WorkerOptions
-from pdmopt.service.workers.interrupts import SIGNALS, leave_when_told
+from pdmopt.service.workers.interrupts import SIGNALS, exit_with_parent
 
 
 @contextmanager
@@ -30,9 +30,11 @@ def _until_signalled() -> Iterator[None]:
 @with_flags(WorkerOptions)
 def worker(
     given: Given,
-    study: Annotated[str | None, typer.Option(metavar="NAME", help="Serve only this one.")] = None,
+    study: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Serve only this study.")
+    ] = None,
     exit_when_done: Annotated[
-        bool, typer.Option("--exit-when-done", help="Leave when nothing is left, not wait.")
+        bool, typer.Option("--exit-when-done", help="Exit when no study is open.")
     ] = False,
     quiet: Annotated[bool, typer.Option("--quiet", help="Log only warnings.")] = False,
 ) -> None:
@@ -41,7 +43,7 @@ def worker(
     Serves all open studies in turn and waits for more. Ctrl-C or SIGTERM ends it cleanly.
     """
     with _until_signalled():
-        leave_when_told()
+        exit_with_parent()
         from pdmopt.models.registry import Models, load_plugin
         from pdmopt.reports.publishing import dashboard_content
         from pdmopt.service.catalogue import Catalogue

@@ -11,10 +11,10 @@ from pdmopt.parallel.pool import ProcessPool
 
 # Below this, starting and joining threads costs more than they save.
 _ROWS_FOR_THREADS = 200_000
-# Rows times trials. A smaller search is over about as soon as a helper has started.
-_WORK_FOR_HELPERS = 50_000
-# Readings of sensors, over all helpers. Each helper has its own folds, at about 45 bytes for each.
-_CELLS_IN_HELPERS = 25_000_000
+# Rows times trials. A smaller search is over about as soon as a pool process has started.
+_MIN_WORK_FOR_POOL = 50_000
+# Sensor values, summed over the pool. Each process copies the folds, at about 45 bytes a value.
+_MAX_CELLS_IN_POOL = 25_000_000
 _CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 _MODULES = ("pdmopt.optimizer.crossfit", "pdmopt.models.families.blend")
 
@@ -33,10 +33,10 @@ def fair_threads(n_rows: int, workers: int = 1) -> int:
 
 
 def useful_pool_size(n_rows: int, n_sensors: int, trials: int | None) -> int:
-    """As many as pay for their start and fit into memory, whatever the cores."""
-    if n_rows * (trials or DEFAULT_TRIALS) < _WORK_FOR_HELPERS:
+    """How many pool processes are worth starting and fit into memory, whatever the cores."""
+    if n_rows * (trials or DEFAULT_TRIALS) < _MIN_WORK_FOR_POOL:
         return 0
-    return _CELLS_IN_HELPERS // (n_rows * n_sensors)
+    return _MAX_CELLS_IN_POOL // (n_rows * n_sensors)
 
 
 def start_pool(
@@ -47,6 +47,6 @@ def start_pool(
     folds: int = DEFAULT_FOLDS,
     models: Iterable[str] = LIBRARIES,
 ) -> None:
-    """Have one process for each core, the caller's included, but none more than there are folds."""
+    """Resize the pool to one process per core and at most one per fold, counting the caller."""
     count = min(most, (cores or available_cores()) - 1, folds - 1)
     pool.resize(count, [*_MODULES, *(LIBRARIES[name] for name in models if name in LIBRARIES)])

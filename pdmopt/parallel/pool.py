@@ -1,10 +1,10 @@
-"""Helper processes that take jobs off a queue, so that one search can use several cores.
+"""A process pool, so that one search can use several cores.
 
-A job gives the same result wherever it runs, and the caller runs any that no helper has begun or
-could finish. So helpers change the time that a search takes, and nothing else.
+A job gives the same result wherever it runs, and the caller runs any job that the pool has not
+begun or could not finish. So the pool changes the time that a search takes, and nothing else.
 
-Threads were slower than none, forking is unsafe beside threads and OpenMP, and `multiprocessing`
-would run the user's script again. This module imports little, so that helpers can start early.
+Threads were slower than one core, forking is unsafe beside threads and OpenMP, and the spawning of
+`multiprocessing` would run the user's script again. This module imports little, to start early.
 """
 
 from __future__ import annotations
@@ -16,37 +16,32 @@ import sys
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, Generic, TypeVar
 
 T = TypeVar("T")
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-# A whole answer fits, so that a helper need not wait for the caller's turn at the interpreter.
+# A whole result fits into the pipe, so that a pool process need not wait for the caller's GIL.
 _PIPE_BYTES = 2**20
 # On Windows, Ctrl-C cannot end a wait.
 _WAKE_SECONDS = 0.2
 
 
+@dataclass(eq=False, repr=False)
 class Job(Generic[T]):
-    """`function(data, *arguments)`. A `reserved` job waits for a helper while there is one."""
+    """`function(data, *arguments)`. The caller runs a `reserved` job only if the pool is empty."""
 
-    def __init__(
-        self,
-        pool: ProcessPool,
-        function: Callable[..., T],
-        data: object,
-        arguments: tuple[Any, ...],
-    ) -> None:
-        self._pool = pool
-        self.function = function
-        self.data = data
-        self.arguments = arguments
-        self.reserved = False
-        self.answer: list[T] = []
+    pool: ProcessPool
+    function: Callable[..., T]
+    data: object
+    arguments: tuple[Any, ...]
+    reserved: bool
+    answer: list[T] = field(default_factory=list)
 
     def result(self) -> T:
-        self._pool.await_helper(self)
+        self.pool.wait_for(self)
         if not self.answer:
             self.run_here()
         return self.answer[0]
@@ -55,11 +50,11 @@ class Job(Generic[T]):
         self.answer.append(self.function(self.data, *self.arguments))
 
     def cancel(self) -> None:
-        self._pool.withdraw(self)
+        self.pool.withdraw(self)
 
 
 class ProcessPool:
-    """There are none until `resize` starts some; a job then runs when its result is asked for."""
+    """Empty until `resize` is called. In an empty pool, a job runs when its result is asked for."""
 
     def __init__(self) -> None:
         self._changed = threading.Condition()
@@ -78,7 +73,7 @@ class ProcessPool:
         return len(self._processes)
 
     def resize(self, count: int, modules: Sequence[str] = ()) -> None:
-        """Start or end helpers. A new one imports the `modules` before it takes a job."""
+        """Start or end processes. A new one imports the `modules` before it takes a job."""
         for process in self._processes[count:]:
             self._end(process)
         # Where the system allows no more processes, the search goes on without them.
@@ -90,9 +85,8 @@ class ProcessPool:
     def submit(
         self, function: Callable[..., T], data: object, *arguments: object, reserved: bool = False
     ) -> Job[T]:
-        """A helper keeps the last `data`, and is not sent the same object again."""
-        job = Job(self, function, data, arguments)
-        job.reserved = reserved
+        """A process keeps the last `data`, and is not sent the same object again."""
+        job = Job(self, function, data, arguments, reserved)
         with self._changed:
             if self._processes:
                 self._waiting.append(job)
@@ -103,8 +97,8 @@ class ProcessPool:
         with self._changed, suppress(ValueError):
             self._waiting.remove(job)
 
-    def await_helper(self, job: Job[Any]) -> None:
-        """Work on other jobs until no helper is to be waited for with this one."""
+    def wait_for(self, job: Job[Any]) -> None:
+        """Run other jobs here, until this one is done or is left to the caller."""
         while True:
             with self._changed:
                 promised = job.reserved and self._processes and job in self._waiting
@@ -135,7 +129,7 @@ class ProcessPool:
         known = None
         assert requests and answers
         try:
-            # Whatever goes wrong with a helper, the caller does its work.
+            # Whatever goes wrong with a process, the caller does its work.
             with suppress(Exception), requests, answers:
                 pickle.load(answers)
                 while job := self._take(process):
@@ -182,7 +176,7 @@ def _start(modules: Sequence[str]) -> subprocess.Popen[bytes]:
 
 
 def serve(modules: Sequence[str]) -> None:
-    """A helper's life. It ends with its input, and so with the process that started it."""
+    """The main loop of a pool process. It ends when its input closes, as when the caller dies."""
     answers = os.fdopen(os.dup(1), "wb")
     data = None
     os.dup2(2, 1)  # a library may print

@@ -1,4 +1,4 @@
-"""Keeping the numerical libraries to a worker's share of the cores."""
+"""Limiting the numerical libraries to a worker's share of the cores."""
 
 import sys
 import threading
@@ -9,7 +9,7 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-# BLAS's and torch's limits are the whole process's: one thread at a time sets and restores them.
+# The limits of BLAS and torch are process-wide, so one thread at a time sets and restores them.
 _PROCESS_LIMITS = threading.Lock()
 
 
@@ -37,7 +37,7 @@ class ThreadLimit:
                 limits.enter_context(blas.limit(limits=self._threads))
                 if "torch" in sys.modules:
                     limits.enter_context(_torch_limit(threads))
-            # OpenMP's limit is each thread's own.
+            # OpenMP's limit is per thread.
             limits.enter_context(openmp.limit(limits=threads))
             yield
 

@@ -1,7 +1,5 @@
 """The studies in a database: adding, extending, finding, stopping and deleting them."""
 
-from __future__ import annotations
-
 import uuid
 from collections.abc import Callable
 
@@ -9,11 +7,13 @@ import optuna
 import sqlalchemy as sql
 from optuna.trial import TrialState
 
+from pdmopt.compat import resuming_v1
 from pdmopt.compat.models_v2 import second_fingerprint
 from pdmopt.errors import InputError, suggestion
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.serialization import pack_fleet, unpack_fleet
 from pdmopt.models.registry import Models
+from pdmopt.notices import notify
 from pdmopt.optimizer.trials import first_trial
 from pdmopt.options.commands import StudyOptions
 from pdmopt.options.search import DEFAULT_TOP, DEFAULT_TRIALS
@@ -22,27 +22,21 @@ from pdmopt.service.storage.database import Database
 from pdmopt.service.storage.tables import leases, studies
 from pdmopt.service.study_rows import (
     MAY_STOP,
-    RECORDS,
+    STUDY_ROWS,
     StudyRow,
     locked,
     may_stop,
     trial_counts,
     update,
 )
-from pdmopt.service.workers.eligibility import (
-    require_servable,
-    require_unchanged,
-    warn_of_unchecked,
-)
+from pdmopt.service.workers.eligibility import require_servable, require_unchanged
 from pdmopt.studies.plan import Plan
 from pdmopt.studies.submission import Submission
 
-# Sees a study as a request would leave it, and may refuse the request by raising.
+# Gets the study as the request would leave it, and raises to roll the request back.
 Check = Callable[[StudyRow], None]
 
 _METRIC_NAMES = {"m": "M", "cost_rate": "cost rate"}
-# Studies that got these by default are still resumed by the command that made them.
-_FIRST_ORDERING_POLICIES = ("order", "order-wait")
 
 
 class Catalogue:
@@ -51,13 +45,13 @@ class Catalogue:
 
     def all(self) -> list[StudyRow]:
         with self.database.transaction(write=False) as connection:
-            rows = connection.execute(RECORDS.order_by(studies.c.created_at))
+            rows = connection.execute(STUDY_ROWS.order_by(studies.c.created_at))
             return [StudyRow(*row) for row in rows]
 
     def find(self, name: str) -> StudyRow | None:
         with self.database.transaction(write=False) as connection:
-            row = connection.execute(RECORDS.where(studies.c.name == name)).first()
-        # MySQL overlooks spaces at the end.
+            row = connection.execute(STUDY_ROWS.where(studies.c.name == name)).first()
+        # MySQL ignores trailing spaces when it compares.
         return StudyRow(*row) if row is not None and row.name == name else None
 
     def get(self, name: str) -> StudyRow:
@@ -73,7 +67,7 @@ class Catalogue:
         return unpack_fleet(data, record.data, record.plan.sensors)
 
     def blob(self, record: StudyRow, kind: str) -> bytes:
-        """Part of a finished study's result."""
+        """The "bundle" or the "forecasts" of a finished study."""
         if record.verdict is None:
             raise InputError(
                 f"The study {record.name!r} has no result yet. Run pdmopt tune or a worker until "
@@ -97,7 +91,7 @@ class Catalogue:
         else:
             name = options.study or self._default_name(plan, options, models)
             record = self._submit(name, plan, submission.fleet, options, check)
-        warn_of_unchecked(record, models)
+        notify(*resuming_v1.weak_hash_notices(record.name, record.plan, models))
         return record
 
     def _default_name(self, plan: Plan, options: StudyOptions, models: Models) -> str:
@@ -105,7 +99,8 @@ class Catalogue:
         hashes = {name: second_fingerprint(models.find(name)) for name in plan.model_versions}
         plans = [plan, plan.model_copy(update={"model_versions": hashes})]
         if plan.setting.ordering and not options.policy:
-            plans += [p.model_copy(update={"policies": _FIRST_ORDERING_POLICIES}) for p in plans]
+            former = {"policies": resuming_v1.ORDERING_POLICIES}
+            plans += [each.model_copy(update=former) for each in plans]
         names = [each.default_name(models_chosen=bool(options.model)) for each in plans]
         return next((name for name in dict.fromkeys(names) if self.find(name)), names[0])
 
@@ -174,9 +169,9 @@ class Catalogue:
                 budget = DEFAULT_TRIALS if is_new else record.budget
                 timeout = record.timeout
             if given or is_new:
-                # The paper's protocol and sampled thresholds need their trials.
-                free = not given and record.plan.method.allowance
-                self.database.set_study_system_attr(record.optuna_id, MAY_STOP, free)
+                # The paper's protocol and sampled thresholds need the full budget.
+                stops_early = not given and record.plan.method.allowance
+                self.database.set_study_system_attr(record.optuna_id, MAY_STOP, stops_early)
             top = options.top or record.top
             counts = trial_counts(connection, record)
             done = counts[TrialState.COMPLETE] + counts[TrialState.PRUNED]
@@ -206,7 +201,7 @@ class Catalogue:
         return locked(connection, self.get(name).id) or self._lock(connection, name)
 
     def _queue_defaults(self, record: StudyRow, budget: int | None) -> None:
-        """One trial per family with its defaults, as far as the budget reaches."""
+        """Queue one trial with default parameters for each model family, within the budget."""
         key = "pdmopt:defaults_queued"
         database = self.database
         queued = database.get_study_system_attrs(record.optuna_id).get(key, 0)
@@ -245,10 +240,10 @@ class Catalogue:
 
 def _require_same(record: StudyRow, plan: Plan, options: StudyOptions) -> None:
     # The defaults depend on what is installed, which may have changed. The hashes are left to
-    # `require_unchanged`, which also knows the older kind.
+    # `require_unchanged`, which also compares those of format 1.
     models = plan.models if options.model or plan.model_versions else record.plan.models
     same: dict[str, object] = {"model_versions": {}, "models": models}
-    if not options.policy and record.plan.policies == _FIRST_ORDERING_POLICIES:
+    if not options.policy and record.plan.policies == resuming_v1.ORDERING_POLICIES:
         same["policies"] = record.plan.policies
     if differences := record.plan.differences(plan.model_copy(update=same)):
         raise InputError(

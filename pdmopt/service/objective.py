@@ -1,7 +1,5 @@
 """A study's objective for plain Optuna loops."""
 
-from __future__ import annotations
-
 import pickle
 import sys
 import threading
@@ -23,11 +21,11 @@ from pdmopt.service.catalogue import Catalogue
 from pdmopt.service.quiet import quiet_optuna
 from pdmopt.service.scheduler import Scheduler
 from pdmopt.service.storage.address import Address
-from pdmopt.service.storage.database import DATABASE_ERRORS, Database, connect_lightly
+from pdmopt.service.storage.database import DATABASE_ERRORS, Database, open_unpooled
 from pdmopt.service.study_rows import StudyRow
+from pdmopt.service.workers.capabilities import Capabilities
 from pdmopt.service.workers.eligibility import require_servable, require_unchanged
 from pdmopt.service.workers.heartbeat import Heartbeat
-from pdmopt.service.workers.presence import Offer
 
 _TOKEN = "pdmopt:token"
 
@@ -42,17 +40,18 @@ class _Opened:
 
 
 class Objective:
-    """Pass it to `study.optimize`. Its trials count like any worker's.
+    """The function to pass to `study.optimize`, as `pdmopt.objective` returns it.
 
-    It holds connections only during a trial. A pickled one connects when it is first used; the
-    pickle holds the models and the database's URL, with any password in it.
+    Its trials count like any worker's. It holds connections only during a trial. It can be pickled,
+    and then connects at its first use. The pickle holds the models and the database's URL, with any
+    password in it.
     """
 
     def __init__(self, address: Address, name: str, models: Models) -> None:
         self._address = address
         self._name = name
         self._models = models
-        self._identity: str | None = None
+        self._study_id: str | None = None
         self._copied: frozenset[str] = frozenset()
         self._opened: _Opened | None = None
         self._lock = threading.RLock()
@@ -64,23 +63,23 @@ class Objective:
         return self._open().study
 
     def connect(self) -> None:
-        """Load the study now, so that what is wrong with it shows at once."""
+        """Load the study now, so that any error is raised here and not in a trial."""
         self._open()
 
     def _open(self) -> _Opened:
         with self._lock:
             if self._opened is None:
-                with quiet_optuna(), connect_lightly(self._address) as database:
+                with quiet_optuna(), open_unpooled(self._address) as database:
                     self._opened = self._load(database)
             return self._opened
 
     def _load(self, database: Database) -> _Opened:
         catalogue = Catalogue(database)
         record = catalogue.get(self._name)
-        if self._identity not in (None, record.id) or not record.intact:
+        if self._study_id not in (None, record.id) or not record.intact:
             raise self._deleted()
         require_servable(record, self._models, unchanged=self._copied)
-        self._identity = record.id
+        self._study_id = record.id
         plan = record.plan
         problem = plan.problem(plan.split(catalogue.fleet(record))[0], self._models, 1)
         study = optuna.load_study(
@@ -89,7 +88,7 @@ class Objective:
             sampler=problem.search.sampler(None),
             pruner=problem.search.pruner(),
         )
-        heartbeat = Heartbeat(database, Offer(takes_tasks=False))
+        heartbeat = Heartbeat(database, Capabilities(takes_tasks=False))
         return _Opened(database, record, problem, heartbeat, study)
 
     def _deleted(self) -> InputError:
@@ -102,7 +101,7 @@ class Objective:
         with self._connected(opened.database), self._models.running():
             require_unchanged(opened.record, self._models, self._copied)
             self._adopt(opened, trial)
-            with opened.heartbeat.beating():
+            with opened.heartbeat.running():
                 value = self._evaluate(opened, trial)
         if value is None:
             raise optuna.TrialPruned
@@ -116,7 +115,7 @@ class Objective:
         try:
             yield
         except DATABASE_ERRORS as error:
-            raise database.explained(error) from None
+            raise database.storage_error(error) from None
         finally:
             with self._lock:
                 self._calls -= 1
@@ -135,17 +134,16 @@ class Objective:
             raise self._deleted()
 
     def _is_ours(self, database: Database, trial: optuna.Trial) -> bool:
-        """A study elsewhere may have the same name and numbers, but not what was just written."""
+        """Write a token through the trial and read it back: another database may have this name."""
         if trial.study.study_name != self._name:
             return False
         token = uuid.uuid4().hex
         optuna_internals.set_mark(trial, _TOKEN, token)
         try:
-            return bool(
-                database.get_trial_system_attrs(optuna_internals.trial_id(trial))[_TOKEN] == token
-            )
+            attributes = database.get_trial_system_attrs(optuna_internals.trial_id(trial))
         except KeyError:
             return False
+        return attributes.get(_TOKEN) == token
 
     @staticmethod
     def _evaluate(opened: _Opened, trial: optuna.Trial) -> float | None:
@@ -162,10 +160,10 @@ class Objective:
         own = self._models.own
         if self._opened:
             require_unchanged(self._opened.record, self._models, self._copied)
-        # A class that cannot be imported travels whole, without the source that it was hashed by.
+        # A class that cannot be imported is pickled by value, which changes its hash.
         copied = frozenset(name for name, model in own.items() if not _is_importable(model))
         packed = cloudpickle.dumps(list(own.values()))
-        return _unpickle, (self._address, self._name, self._identity, packed, copied)
+        return _unpickle, (self._address, self._name, self._study_id, packed, copied)
 
 
 def _is_importable(model: type) -> bool:
@@ -174,9 +172,9 @@ def _is_importable(model: type) -> bool:
 
 
 def _unpickle(
-    address: Address, name: str, identity: str | None, models: bytes, copied: frozenset[str]
+    address: Address, name: str, study_id: str | None, models: bytes, copied: frozenset[str]
 ) -> Objective:
     objective = Objective(address, name, Models(pickle.loads(models)))
-    objective._identity = identity
+    objective._study_id = study_id
     objective._copied = copied
     return objective

@@ -1,63 +1,48 @@
-"""Keeping Optuna's messages out of pdmopt's own, for as long as any thread runs a study."""
+"""Silencing Optuna's messages for as long as any thread runs a study."""
 
 import logging
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 
-import optuna
 from optuna.exceptions import ExperimentalWarning
+
+# SQLAlchemy's pool logs a traceback when a connection breaks as it is returned, and then goes on.
+_LEVELS = {"optuna": logging.ERROR, "sqlalchemy.pool": logging.CRITICAL}
+_lock = threading.Lock()
+_undo = ExitStack()
+_threads = 0
 
 
 @contextmanager
-def _settings() -> Iterator[None]:
-    logger = logging.getLogger("optuna")
-    pool = logging.getLogger("sqlalchemy.pool")
-    level = logger.level
-    pool_level = pool.level
-    before = list(warnings.filters)
-    # The pool prints a traceback for a connection that breaks as it is handed back, and goes on.
-    pool.setLevel(logging.CRITICAL)
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    # Not with catch_warnings, which would bring back whatever another thread had set just then.
-    warnings.simplefilter("ignore", ExperimentalWarning)
-    warnings.filterwarnings("ignore", "The reported value is ignored")
-    added = [each for each in warnings.filters[:2] if each not in before]
+def quiet_optuna() -> Iterator[None]:
+    """The first thread to enter changes the settings, and the last to leave restores them."""
+    global _threads
+    with _lock:
+        if not _threads:
+            _silence()
+        _threads += 1
     try:
         yield
     finally:
+        with _lock:
+            _threads -= 1
+            if not _threads:
+                _undo.close()
+
+
+def _silence() -> None:
+    for name, level in _LEVELS.items():
+        logger = logging.getLogger(name)
+        _undo.callback(logger.setLevel, logger.level)
         logger.setLevel(level)
-        pool.setLevel(pool_level)
-        for each in added:
-            with suppress(ValueError):
-                warnings.filters.remove(each)  # type: ignore[attr-defined]
+    # Not with catch_warnings, which would also undo the filters that other threads set meanwhile.
+    before = list(warnings.filters)
+    warnings.simplefilter("ignore", ExperimentalWarning)
+    warnings.filterwarnings("ignore", "The reported value is ignored")
+    added = [each for each in warnings.filters[:2] if each not in before]
 
-
-class _Quiet:
-    """The first thread to come makes the settings, and the last to leave undoes them."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._threads = 0
-        self._undo = ExitStack()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._threads:
-                self._undo.enter_context(_settings())
-            self._threads += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._threads -= 1
-            if not self._threads:
-                self._undo.close()
-
-
-_QUIET = _Quiet()
-
-
-def quiet_optuna() -> AbstractContextManager[None]:
-    """pdmopt reports its own progress; the caller's Optuna settings come back afterwards."""
-    return _QUIET
+    @_undo.callback
+    def remove_filters() -> None:
+        warnings.filters[:] = [each for each in warnings.filters if each not in added]  # type: ignore[index]

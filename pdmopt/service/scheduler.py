@@ -1,6 +1,4 @@
-"""Who runs what. Each method is one transaction under the study's lock, so counts are exact."""
-
-from __future__ import annotations
+"""Leasing tasks to workers. Each method is one transaction under the study's row lock."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -19,7 +17,7 @@ from pdmopt.service.storage.database import Database
 from pdmopt.service.storage.migrations import known_version
 from pdmopt.service.storage.tables import RESCORING, leases, studies, workers
 from pdmopt.service.study_rows import (
-    RECORDS,
+    STUDY_ROWS,
     StudyRow,
     is_running,
     locked,
@@ -28,7 +26,7 @@ from pdmopt.service.study_rows import (
     trial_ids,
     update,
 )
-from pdmopt.service.workers.heartbeat import GRACE, Heartbeat
+from pdmopt.service.workers.heartbeat import GRACE_PERIOD, Heartbeat
 
 MAX_RETRIES = 2
 _MAX_CRASHES = 3
@@ -55,7 +53,7 @@ class Scheduler:
     def open_studies(self, name: str | None) -> list[StudyRow]:
         """Those with the fewest workers first, and of them the one that has waited longest."""
         busy = sql.select(sql.func.count()).where(leases.c.study_id == studies.c.id)
-        query = RECORDS.where(studies.c.state == "open")
+        query = STUDY_ROWS.where(studies.c.state == "open")
         if name is not None:
             query = query.where(studies.c.name == name)
         with self._database.transaction(write=False) as connection:
@@ -64,7 +62,7 @@ class Scheduler:
             return [StudyRow(*row) for row in rows]
 
     def claim(self, study_id: str) -> Lease | None:
-        """A trial if the budget allows one more, or else the re-scoring once all have ended."""
+        """Lease a trial if the budget allows one, or else the re-scoring once all have ended."""
         with self._database.transaction() as connection:
             record = locked(connection, study_id)
             if record and record.intact and self._recover(connection, record):
@@ -75,11 +73,11 @@ class Scheduler:
                 update(connection, record, state="failed", reason="Its trials were deleted.")
                 return None
             now = connection.scalar(sql.select(self._database.now)) or 0.0
-            record = self._ended_early(connection, record)
+            record = self._apply_early_stopping(connection, record)
             task = self._next_task(connection, record, now)
             if task is None:
                 return None
-            self._lease(connection, record, task, self._worker_id)
+            _add_lease(connection, record, task, self._worker_id)
             deadline = record.deadline
             if deadline is None and record.timeout is not None:
                 deadline = now + record.timeout
@@ -89,14 +87,14 @@ class Scheduler:
             return Lease(record, task)
 
     def adopt(self, study_id: str, trial_id: int) -> bool:
-        """Answer for a trial that a plain Optuna loop has started. False if the study has gone."""
+        """Lease a trial that a plain Optuna loop has started. False if the study was deleted."""
         with self._database.transaction() as connection:
             known_version(connection, self._database.backend)
             record = locked(connection, study_id)
             if record is None or not record.intact:
                 return False
-            self._drop(connection, record, trial_id)
-            self._lease(connection, record, trial_id, self._worker_id)
+            _drop_lease(connection, record, trial_id)
+            _add_lease(connection, record, trial_id, self._worker_id)
             if record.state == "finished":
                 update(connection, record, state="open")
             return True
@@ -104,8 +102,8 @@ class Scheduler:
     def complete(
         self, lease: Lease, problem: Problem, trial: optuna.Trial, fitted: FittedRule | None
     ) -> bool:
-        """End a trial with its result, or as pruned if there is none. False if it was not ours."""
-        with self._settling(lease) as (connection, record):
+        """End a trial with its result, or as pruned without one. False if the lease was lost."""
+        with self._ending(lease) as (connection, record):
             if record is None:
                 return False
             if fitted is None:
@@ -119,8 +117,8 @@ class Scheduler:
             return True
 
     def fail(self, lease: Lease, reason: str) -> None:
-        """End a task that raised. The study goes on, unless that is all that it does."""
-        with self._settling(lease) as (connection, record):
+        """End a task that raised. The study fails only if many trials in a row do."""
+        with self._ending(lease) as (connection, record):
             if record is None:
                 return
             if lease.task == RESCORING:
@@ -132,23 +130,23 @@ class Scheduler:
             update(connection, record, errors=errors)
             at_first = max(_MAX_ERRORS_AT_FIRST, len(record.plan.models))
             # While a trial is still running, it may yet show that the study can work.
-            hopeless = not counts[TrialState.COMPLETE] and not counts[TrialState.RUNNING]
-            if errors >= (at_first if hopeless else _MAX_ERRORS_LATER):
+            never_worked = not counts[TrialState.COMPLETE] and not counts[TrialState.RUNNING]
+            if errors >= (at_first if never_worked else _MAX_ERRORS_LATER):
                 why = f"{errors} trials in a row failed, the last with {reason}"
                 update(connection, record, state="failed", reason=why)
 
     def abandon(self, lease: Lease, reason: str) -> None:
-        """Mark the study as failed, for a reason that no trial can get past."""
-        with self._settling(lease) as (connection, record):
+        """Mark the study as failed, for a reason that would fail every trial."""
+        with self._ending(lease) as (connection, record):
             if record:
-                self._put_back(lease.task)
+                self._requeue(lease.task)
                 update(connection, record, state="failed", reason=reason)
 
     def release(self, lease: Lease) -> None:
         """Hand an interrupted task back, to be run as if it had never started."""
-        with self._settling(lease) as (_, record):
+        with self._ending(lease) as (_, record):
             if record:
-                self._put_back(lease.task)
+                self._requeue(lease.task)
 
     def finish(
         self,
@@ -158,14 +156,13 @@ class Scheduler:
         parts: Mapping[str, bytes],
         publish: Callable[[optuna.Study], None],
     ) -> bool:
-        """Store the result, if that is still ours to do. A study extended meanwhile stays open."""
-        with self._settling(lease) as (connection, record):
+        """Store the result, unless the lease was lost. A study extended meanwhile stays open."""
+        with self._ending(lease) as (connection, record):
             if record is None:
                 return False
+            chunk_bytes = self._database.backend.chunk_bytes
             for kind, data in parts.items():
-                blobs.put(
-                    connection, record.blob_key(kind), data, self._database.backend.chunk_bytes
-                )
+                blobs.put(connection, record.blob_key(kind), data, chunk_bytes)
             publish(optuna.load_study(study_name=record.name, storage=self._database))
             counts = trial_counts(connection, record)
             before = lease.record
@@ -180,8 +177,8 @@ class Scheduler:
             return True
 
     @contextmanager
-    def _settling(self, lease: Lease) -> Iterator[tuple[sql.Connection, StudyRow | None]]:
-        """Give the lease up. The record is None if it was no longer ours to settle."""
+    def _ending(self, lease: Lease) -> Iterator[tuple[sql.Connection, StudyRow | None]]:
+        """Delete the lease. The row is None if the lease had expired or the task had ended."""
         with self._database.transaction() as connection:
             record = locked(connection, lease.record.id)
             ours = leases.delete().where(
@@ -212,8 +209,8 @@ class Scheduler:
                     return trial_id
         return self._database.create_new_trial(record.optuna_id)
 
-    def _ended_early(self, connection: sql.Connection, record: StudyRow) -> StudyRow:
-        """With its budget cut to the trials so far, if more are unlikely to help."""
+    def _apply_early_stopping(self, connection: sql.Connection, record: StudyRow) -> StudyRow:
+        """Cut the budget to the trials begun so far, if more are unlikely to help."""
         if not may_stop(self._database, record) or record.budget is None:
             return record
         every = self._database.get_all_trials(record.optuna_id, deepcopy=False)
@@ -224,22 +221,24 @@ class Scheduler:
         return replace(record, budget=begun)
 
     def _recover(self, connection: sql.Connection, record: StudyRow) -> bool:
-        """Take back what dead workers hold. True if the study's row may have changed."""
+        """Expire the leases of dead workers. True if the study's row may have changed."""
         running = set(trial_ids(connection, record, TrialState.RUNNING))
-        heard = sql.select(workers.c.id).where(workers.c.seen_at > self._database.now - GRACE)
-        alive = leases.c.worker_id.in_(heard)
+        recent = sql.select(workers.c.id).where(
+            workers.c.seen_at > self._database.now - GRACE_PERIOD
+        )
+        alive = leases.c.worker_id.in_(recent)
         query = sql.select(leases.c.task, leases.c.worker_id, alive)
         held = connection.execute(query.where(leases.c.study_id == record.id)).all()
         crashes = record.crashes
         for task, worker_id, is_alive in held:
             if task != RESCORING and task not in running:
-                self._drop(connection, record, task)
+                _drop_lease(connection, record, task)
             elif worker_id == self._worker_id:
                 # Our last claim went through, but the answer was lost.
-                self._drop(connection, record, task)
-                self._put_back(task)
-            elif not is_alive and self._heartbeat.may_judge_others:
-                self._drop(connection, record, task)
+                _drop_lease(connection, record, task)
+                self._requeue(task)
+            elif not is_alive and self._heartbeat.may_expire_leases:
+                _drop_lease(connection, record, task)
                 if task == RESCORING:
                     crashes += 1
                 elif not self._retry(record, task):
@@ -247,11 +246,11 @@ class Scheduler:
                     crashes += 1 if ever_worked else _MAX_CRASHES
         for trial_id in running - {task for task, _, _ in held}:
             # A plain Optuna loop started it, and has one grace period to adopt it.
-            stand_in = f"unclaimed-{trial_id}"
-            connection.execute(workers.delete().where(workers.c.id == stand_in))
-            seen = {"host": "", "pid": 0, "seen_at": self._database.now + GRACE / 2}
-            connection.execute(workers.insert().values(id=stand_in, **seen))
-            self._lease(connection, record, trial_id, stand_in)
+            placeholder = f"unclaimed-{trial_id}"
+            connection.execute(workers.delete().where(workers.c.id == placeholder))
+            seen = {"host": "", "pid": 0, "seen_at": self._database.now + GRACE_PERIOD / 2}
+            connection.execute(workers.insert().values(id=placeholder, **seen))
+            _add_lease(connection, record, trial_id, placeholder)
         if crashes == record.crashes:
             return False
         update(connection, record, crashes=crashes)
@@ -277,18 +276,14 @@ class Scheduler:
         self._database.set_trial_user_attr(trial_id, "reason", reason)
         self._database.set_trial_state_values(trial_id, TrialState.FAIL)
 
-    def _put_back(self, task: int) -> None:
+    def _requeue(self, task: int) -> None:
         if task != RESCORING:
             self._database.set_trial_state_values(task, TrialState.WAITING)
 
-    @staticmethod
-    def _lease(connection: sql.Connection, record: StudyRow, task: int, worker_id: str) -> None:
-        connection.execute(
-            leases.insert().values(study_id=record.id, task=task, worker_id=worker_id)
-        )
 
-    @staticmethod
-    def _drop(connection: sql.Connection, record: StudyRow, task: int) -> None:
-        connection.execute(
-            leases.delete().where(leases.c.study_id == record.id, leases.c.task == task)
-        )
+def _add_lease(connection: sql.Connection, record: StudyRow, task: int, worker_id: str) -> None:
+    connection.execute(leases.insert().values(study_id=record.id, task=task, worker_id=worker_id))
+
+
+def _drop_lease(connection: sql.Connection, record: StudyRow, task: int) -> None:
+    connection.execute(leases.delete().where(leases.c.study_id == record.id, leases.c.task == task))

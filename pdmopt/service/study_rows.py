@@ -1,16 +1,14 @@
 """A study's row, and what Optuna's tables say of its trials."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import sqlalchemy as sql
 from optuna.storages import BaseStorage
 from optuna.trial import TrialState
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from pdmopt.errors import InputError
 from pdmopt.optimizer.optuna_internals import STUDIES_TABLE, TRIALS_TABLE
@@ -18,6 +16,7 @@ from pdmopt.service.storage.tables import studies
 from pdmopt.studies.plan import Plan
 from pdmopt.validation.outcome import Outcome
 
+Parsed = TypeVar("Parsed", bound=BaseModel)
 MAY_STOP = "pdmopt:may_stop"
 
 # Optuna's tables are only read here; all writing goes through its storage.
@@ -53,25 +52,22 @@ class StudyRow:
 
     @cached_property
     def plan(self) -> Plan:
-        try:
-            return Plan.model_validate_json(self.plan_json)
-        except ValidationError as error:
-            raise self._unreadable("plan", error) from None
+        return self._parse(Plan, self.plan_json, "plan")
 
     @cached_property
     def outcome(self) -> Outcome:
-        try:
-            return Outcome.model_validate_json(self.verdict or "")
-        except ValidationError as error:
-            raise self._unreadable("result", error) from None
+        return self._parse(Outcome, self.verdict or "", "result")
 
-    def _unreadable(self, part: str, error: ValidationError) -> InputError:
-        first = error.errors()[0]
-        detail = ": ".join([*map(str, first["loc"]), first["msg"]])
-        return InputError(
-            f"The {part} of the study {self.name!r} is from a newer pdmopt, or is damaged "
-            f"({detail}). Upgrade pdmopt, or restore the database from a backup."
-        )
+    def _parse(self, model: type[Parsed], text: str, part: str) -> Parsed:
+        try:
+            return model.model_validate_json(text)
+        except ValidationError as error:
+            first = error.errors()[0]
+            detail = ": ".join([*map(str, first["loc"]), first["msg"]])
+            raise InputError(
+                f"The {part} of the study {self.name!r} is from a newer pdmopt, or is damaged "
+                f"({detail}). Upgrade pdmopt, or restore the database from a backup."
+            ) from None
 
     def blob_key(self, kind: str) -> str:
         return f"{self.id}:{kind}"
@@ -80,13 +76,13 @@ class StudyRow:
 _INTACT = sql.exists().where(
     optuna_studies.c.study_id == studies.c.optuna_id, optuna_studies.c.study_name == studies.c.name
 )
-RECORDS: sql.Select[*tuple[Any, ...]] = sql.select(
+STUDY_ROWS: sql.Select[*tuple[Any, ...]] = sql.select(
     *(studies.c[field.name.removesuffix("_json")] for field in fields(StudyRow)[:-1]), _INTACT
 )
 
 
 def may_stop(storage: BaseStorage, record: StudyRow) -> bool:
-    """Whether the study was given no budget, and so ends when more trials are unlikely to help."""
+    """Whether early stopping applies, as it does to a study that was given no budget."""
     return record.intact and bool(storage.get_study_system_attrs(record.optuna_id).get(MAY_STOP))
 
 
@@ -100,7 +96,7 @@ def trial_counts(connection: sql.Connection, record: StudyRow) -> Counter[TrialS
 
 def locked(connection: sql.Connection, study_id: str) -> StudyRow | None:
     """The study's row, which no one else can change until the transaction ends."""
-    query = RECORDS.where(studies.c.id == study_id).with_for_update(of=studies)
+    query = STUDY_ROWS.where(studies.c.id == study_id).with_for_update(of=studies)
     row = connection.execute(query).first()
     return None if row is None else StudyRow(*row)
 

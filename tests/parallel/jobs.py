@@ -1,4 +1,4 @@
-"""Jobs for helper processes, which import this module. `caller` is the id of their owner."""
+"""Jobs for pool processes, which import this module. `caller` is the id of their owner."""
 
 import os
 

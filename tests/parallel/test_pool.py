@@ -1,4 +1,4 @@
-"""Helper processes change how long a search takes, and nothing else."""
+"""The process pool changes how long a search takes, and nothing else."""
 
 import os
 import warnings
@@ -22,38 +22,38 @@ def pool():
         yield started
 
 
-def in_helper(pool, function, data):
+def in_pool(pool, function, data):
     return pool.submit(function, data, os.getpid(), reserved=True).result()
 
 
-def test_a_helper_works_until_its_owner_ends_it(pool):
-    helper = in_helper(pool, jobs.process_id, None)
-    assert helper != os.getpid()
-    assert [in_helper(pool, jobs.printed, each) for each in ("a", "a", "b")] == ["a", "a", "b"]
-    assert in_helper(pool, jobs.process_id, None) == helper
+def test_a_process_works_until_its_owner_ends_it(pool):
+    process = in_pool(pool, jobs.process_id, None)
+    assert process != os.getpid()
+    assert [in_pool(pool, jobs.printed, each) for each in ("a", "a", "b")] == ["a", "a", "b"]
+    assert in_pool(pool, jobs.process_id, None) == process
     pool.resize(0)
     with pytest.raises(ProcessLookupError):
-        os.kill(helper, 0)
-    assert in_helper(pool, jobs.process_id, None) == os.getpid()
+        os.kill(process, 0)
+    assert in_pool(pool, jobs.process_id, None) == os.getpid()
 
 
-def test_the_caller_does_the_work_of_a_helper_that_died(pool):
+def test_the_caller_does_the_work_of_a_process_that_died(pool):
     submitted = [pool.submit(jobs.die, n, os.getpid(), reserved=True) for n in range(3)]
     assert [job.result() for job in submitted] == [0, 1, 2]
     assert pool.count == 0
 
 
-def test_an_error_reaches_the_caller_and_spares_the_helper(pool):
+def test_an_error_reaches_the_caller_and_spares_the_process(pool):
     with pytest.raises(ValueError, match="no good"):
-        in_helper(pool, jobs.fail, "no good")
-    assert in_helper(pool, jobs.process_id, None) != os.getpid()
+        in_pool(pool, jobs.fail, "no good")
+    assert in_pool(pool, jobs.process_id, None) != os.getpid()
 
 
-def test_without_an_interpreter_there_are_no_helpers(monkeypatch, tmp_path):
+def test_without_an_interpreter_the_pool_is_empty(monkeypatch, tmp_path):
     monkeypatch.setattr("sys.executable", str(tmp_path / "gone"))
     with ProcessPool() as pool:
         pool.resize(2)
-        assert in_helper(pool, jobs.process_id, None) == os.getpid()
+        assert in_pool(pool, jobs.process_id, None) == os.getpid()
 
 
 @pytest.mark.parametrize(("quota", "count"), [("max", 8), (200_000, 2), (10_000, 1), (10**7, 8)])
@@ -64,9 +64,9 @@ def test_a_container_has_the_cores_of_its_quota(monkeypatch, tmp_path, quota, co
     assert cores.available_cores() == count
 
 
-def test_a_study_is_the_same_with_helpers(monkeypatch, storage, tmp_path):
-    monkeypatch.setattr(cores, "_WORK_FOR_HELPERS", 0)
-    # So that each family's defaults wait for the helper, however slowly it starts.
+def test_a_study_is_the_same_with_a_pool(monkeypatch, storage, tmp_path):
+    monkeypatch.setattr(cores, "_MIN_WORK_FOR_POOL", 0)
+    # So that each family's defaults wait for the process, however slowly it starts.
     monkeypatch.setattr(crossfit, "is_loaded", lambda model: False)
     fleet, fits, fit = small_frame(), [], fold_model.FoldModelSpec.fit
     monkeypatch.setattr(fold_model.FoldModelSpec, "fit", lambda *both: fits.append(1) or fit(*both))
@@ -81,7 +81,7 @@ def test_a_study_is_the_same_with_helpers(monkeypatch, storage, tmp_path):
         found = result.model_dump(include={"best", "top", "families", "baselines", "verdict"})
         return len(fits), (found, signals.to_dict("list"))
 
-    (alone, expected), (helped, found) = tuned(1), tuned(2)
+    (alone, expected), (pooled, found) = tuned(1), tuned(2)
     # The plain families are fitted once more, on all units.
-    assert (alone, helped) == (8 * 3 + 2, 2)
+    assert (alone, pooled) == (8 * 3 + 2, 2)
     assert found == expected

@@ -1,5 +1,6 @@
 import os
 import subprocess
+import sys
 import time
 import warnings
 from pathlib import Path
@@ -28,7 +29,10 @@ class Service:
     plugin = PLUGIN
 
     def __init__(self, url, folder, server):
-        self.url, self.folder, self.server, self.processes = url, folder, server, []
+        self.url = url
+        self.folder = folder
+        self.server = server
+        self.processes = []
 
     def database(self):
         return Database(Address(self.url))
@@ -50,11 +54,13 @@ class Service:
         with quiet_optuna():
             return self.store(self.prepare(name, **options))
 
-    def start(self, *arguments, **environment):
+    def start(self, *arguments, patch=None, **environment):
+        """Run a command. `patch` is Python code that its process runs first."""
+        patched = [sys.executable, "-c", f"{patch}\nfrom pdmopt.cli import main\nmain()"]
         log = self.folder / f"log-{len(self.processes)}"
         with log.open("w") as file:
             process = subprocess.Popen(
-                [*PDMOPT, *map(str, arguments)],
+                [*(patched if patch else PDMOPT), *map(str, arguments)],
                 cwd=self.folder,
                 env=os.environ | {"PDMOPT_STORAGE": self.url} | environment,
                 stdout=file,
@@ -93,7 +99,7 @@ class Service:
         return self.until(found)
 
     def finished(self, name="s"):
-        return self.until(lambda: (r := self.result(name)).state == "finished" and r, pause=0.7)
+        return self.until(lambda: (r := self.result(name)).state == "finished" and r, pause=0.3)
 
     def until(self, condition, pause=0.1):
         deadline = time.monotonic() + 180

@@ -52,6 +52,8 @@ class Postgres:
     def start(self, options=("-c", "max_connections=200")):
         # A time zone far from UTC would show any reliance on the server's.
         settings = f"-h 127.0.0.1 -p {self.port} -k '' -c timezone=UTC-9 {' '.join(options)}"
+        # Only a crash of the machine needs fsync, and with it each restart syncs every database.
+        settings += " -c fsync=off"
         self.run("pg_ctl", "start", "-D", "data", "-w", "-l", "log", "-o", settings)
 
     def stop(self):

@@ -248,7 +248,7 @@ def test_mysql_takes_more_than_a_packet_in_chunks_or_says_why_not(service):
             connection.execute(tables.studies.update().values(verdict="x" * 500_000))
         too_long = tables.studies.update().values(verdict='"' * (service.server.packet_bytes // 2))
         with pytest.raises(pdmopt.InputError, match="max_allowed_packet"):
-            database.at_once(too_long)
+            database.autocommit(too_long)
 
 
 @on("mariadb")

@@ -42,7 +42,7 @@ def test_one_module_holds_all_that_is_private():
         r"|trial\.storage|get_storage|optuna\.Trial\(|optuna(_dashboard)?[\w.]*\._"
     )
     users = [path.name for path in PACKAGE.rglob("*.py") if private.search(path.read_text())]
-    assert users == ["internals.py"]
+    assert users == ["optuna_internals.py"]
 
 
 def test_a_queued_trial_is_what_enqueueing_makes(study):

@@ -1,4 +1,4 @@
-"""Who serves a study: no two versions of a model, no silence, and no change by a refusal."""
+"""Who serves a study: model versions, the reasons for a queued study, heartbeats and threads."""
 
 import json
 import logging
@@ -27,7 +27,7 @@ from pdmopt.service.queries import overview
 from pdmopt.service.quiet import quiet_optuna
 from pdmopt.service.storage import tables
 from pdmopt.service.workers import heartbeat, local
-from pdmopt.service.workers.presence import Offer
+from pdmopt.service.workers.capabilities import Capabilities
 from pdmopt.service.workers.worker import Worker
 from tests.service.gated import Gated
 from tests.service.servers import on
@@ -44,8 +44,8 @@ class Edited(Gated):
 def reason_while_a_worker_looks(service, *own, study=None):
     """What status says while a worker with these models is live, and has passed the study over."""
     with service.database() as database, pytest.MonkeyPatch.context() as patch:
-        patch.setattr(heartbeat.Heartbeat, "sign_off", lambda self: None)
-        database.at_once(tables.workers.delete())
+        patch.setattr(heartbeat.Heartbeat, "deregister", lambda self: None)
+        database.autocommit(tables.workers.delete())
         Worker(database, Models(own), publisher=None).run(study=study, exit_when_done=True)
         (progress,) = overview(database).studies
     assert (progress.state, progress.trials.complete) == ("queued", 0)
@@ -55,7 +55,7 @@ def reason_while_a_worker_looks(service, *own, study=None):
 def change_plan(service, **changes):
     with service.database() as database:
         plan = json.loads(Catalogue(database).get("s").plan_json) | changes
-        database.at_once(tables.studies.update().values(plan=json.dumps(plan)))
+        database.autocommit(tables.studies.update().values(plan=json.dumps(plan)))
 
 
 @on("sqlite")
@@ -125,7 +125,7 @@ def test_submitted_defaults_suit_workers_without_torch_and_local_ones_keep_it(se
 
     def join(models):
         with service.database() as database:
-            heartbeat.Heartbeat(database, Offer(models=dict.fromkeys(models))).beat()
+            heartbeat.Heartbeat(database, Capabilities(models=dict.fromkeys(models))).beat()
 
     small_frame(12).to_csv("fleet.csv", index=False)
     here = list(service.prepare(own=()).plan.models)
@@ -154,7 +154,9 @@ def next_beat(service, database):
 def test_a_call_that_holds_the_gil_does_not_silence_a_worker_but_a_pause_does(service):
     service.submit(trials=1)
     os.mkfifo(service.folder / "stall")
-    worker = psutil.Process(service.worker().pid)
+    interval = 0.4
+    quick = f"import {heartbeat.__name__} as h; h.HEARTBEAT_INTERVAL = {interval}"
+    worker = psutil.Process(service.worker(patch=quick).pid)
     service.waiting()
     with service.database() as database:
         # The worker's own thread may get the first of these in.
@@ -163,20 +165,20 @@ def test_a_call_that_holds_the_gil_does_not_silence_a_worker_but_a_pause_does(se
         worker.suspend()
         time.sleep(0.5)
         last = seen_at(database)
-        time.sleep(2.5 * heartbeat.PERIOD)
+        time.sleep(4 * interval)
         assert seen_at(database) == last
-    (stand_in,) = worker.children()
+    (backup,) = worker.children()
     worker.kill()
-    service.until(lambda: not stand_in.is_running() or stand_in.status() == psutil.STATUS_ZOMBIE)
+    service.until(lambda: not backup.is_running() or backup.status() == psutil.STATUS_ZOMBIE)
 
 
 @on("pgbouncer", "mariadb")
-def test_the_stand_in_reaches_a_server(service, monkeypatch):
-    monkeypatch.setattr(heartbeat, "PERIOD", 0.05)
+def test_the_backup_process_reaches_a_server(service, monkeypatch):
+    monkeypatch.setattr(heartbeat, "HEARTBEAT_INTERVAL", 0.05)
     with service.database() as database:
         beats = heartbeat.Heartbeat(database)
         beats.beat()
-        with beats._stand_in():
+        with beats._backup_process():
             next_beat(service, database)
 
 

@@ -23,7 +23,7 @@ from tests.service.gated import Gated
 
 
 class Established(Heartbeat):
-    may_judge_others = True
+    may_expire_leases = True
 
 
 def scheduler(database, kind=Established):

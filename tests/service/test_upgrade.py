@@ -105,7 +105,7 @@ def test_it_is_read_as_it_is_then_upgraded_whenever_killed_and_its_study_finishe
 
     kept = [trial for trial in old.trials("half") if trial.state == TrialState.COMPLETE]
     execute(old, "UPDATE pdmopt_workers SET seen_at = 0")
-    monkeypatch.setattr(heartbeat.Heartbeat, "may_judge_others", True)
+    monkeypatch.setattr(heartbeat.Heartbeat, "may_expire_leases", True)
     result = pdmopt.tune(study="half", storage=old.url)
     assert (result.state, result.trials.complete, result.trials.failed) == ("finished", 6, 1)
     assert len(kept) == 3 and old.trials("half")[:3] == kept

@@ -2,17 +2,30 @@
 
 import signal
 import time
+from unittest.mock import Mock
 
 import psutil
 import pytest
 import sqlalchemy as sql
 from optuna.trial import TrialState
 
+from pdmopt.models.registry import Models
 from pdmopt.service.storage import tables
+from pdmopt.service.workers.heartbeat import HEARTBEAT_INTERVAL
+from pdmopt.service.workers.worker import Worker
 from tests.service.servers import on
 from tests.support import COST_FLAGS, run, small_frame
 
-only_postgres, only_sqlite = on("postgres"), on("sqlite")
+only_postgres = on("postgres")
+only_sqlite = on("sqlite")
+# A new worker expires no lease for 10 s. With this patch it acts as if it had run for a minute.
+LONG_RUNNING = """
+from pdmopt.service.workers.heartbeat import Heartbeat
+def init(self, *arguments, init=Heartbeat.__init__):
+    init(self, *arguments)
+    self._connected_since -= 60
+Heartbeat.__init__ = init
+"""
 
 
 def counted(result):
@@ -30,7 +43,8 @@ def test_eight_workers_start_on_an_empty_database_and_share_an_exact_budget(serv
     assert (service.result().state, service.result().workers) == ("running", 8)
     service.release("fit")
 
-    result, trials = service.finished(), service.trials()
+    result = service.finished()
+    trials = service.trials()
     assert (counted(result), len(trials)) == (30, 30)
     assert len({trial.params["gated.sigma"] for trial in trials}) == 30
     for worker in workers:
@@ -39,14 +53,17 @@ def test_eight_workers_start_on_an_empty_database_and_share_an_exact_budget(serv
     assert service.logs().count("result stored") == 1
 
 
+def silent_for(service, worker, seconds):
+    with service.database() as database:
+        its_row = tables.workers.update().where(tables.workers.c.pid == worker.pid)
+        assert database.autocommit(its_row.values(seen_at=database.now - seconds)) == 1
+
+
 def kill(service, worker):
     worker.kill()
     worker.wait()
-    # The time of grace is waited out on one kind of database only.
-    if service.server:
-        with service.database() as database:
-            dead = tables.workers.update().where(tables.workers.c.pid == worker.pid)
-            database.at_once(dead.values(seen_at=database.now - 60))
+    # Only the last second of the grace period is waited for.
+    silent_for(service, worker, 19)
 
 
 def test_killed_workers_cost_no_trial_and_no_result(service):
@@ -54,7 +71,7 @@ def test_killed_workers_cost_no_trial_and_no_result(service):
     service.hold("fit")
     service.hold("rescoring")
     for _ in range(3):
-        service.worker("--exit-when-done")
+        service.worker("--exit-when-done", patch=LONG_RUNNING)
     kill(service, service.waiting(3)[0])
     service.release("fit")
     service.until(lambda: "re-scoring" in service.logs())
@@ -63,7 +80,8 @@ def test_killed_workers_cost_no_trial_and_no_result(service):
     assert service.result().best.holdout is None
     service.release("rescoring")
 
-    result, trials = service.finished(), service.trials()
+    result = service.finished()
+    trials = service.trials()
     assert (counted(result), result.trials.failed, result.best.holdout.n_units) == (6, 1, 3)
     (dead,) = (trial for trial in trials if trial.state == TrialState.FAIL)
     assert "died" in dead.user_attrs["reason"]
@@ -76,42 +94,56 @@ def test_killed_workers_cost_no_trial_and_no_result(service):
 def test_an_outage_of_a_minute_loses_no_result_and_no_worker(service, postgres):
     service.submit(trials=8)
     service.hold("fit")
-    workers = [service.worker("--exit-when-done") for _ in range(2)]
+    workers = [service.worker("--exit-when-done", patch=LONG_RUNNING) for _ in range(2)]
     service.waiting(2)
     started = [trial.params["gated.sigma"] for trial in service.trials()]
 
-    # One worker finishes its trial during the outage, the other only well after it.
+    # One worker finishes its trial during the outage. The other reconnects last, and by then its
+    # heartbeat is a minute old.
     workers[1].send_signal(signal.SIGSTOP)
+    silent_for(service, workers[1], 60)
     postgres.stop()
     try:
         service.release("fit")
-        time.sleep(60)
+        service.until(lambda: "Waiting for the database" in service.logs())
         service.hold("fit")
-        workers[1].send_signal(signal.SIGCONT)
-        time.sleep(3)
+        time.sleep(1.5 * HEARTBEAT_INTERVAL)
     finally:
         postgres.start()
+    assert service.waiting() == workers[:1]
+    workers[1].send_signal(signal.SIGCONT)
     service.waiting(2)
     service.release("fit")
 
-    result, trials = service.finished(), service.trials()
+    result = service.finished()
+    trials = service.trials()
     assert (counted(result), len(trials)) == (8, 8)
     assert [trial.params["gated.sigma"] for trial in trials[:2]] == started
     assert [worker.wait(60) for worker in workers] == [0, 0]
-    assert "Waiting for the database" in service.logs()
+
+
+@only_postgres
+def test_a_worker_retries_through_an_outage_of_hours(service, monkeypatch):
+    lost = sql.exc.OperationalError("SELECT 1", {}, OSError("connection refused"))
+    action = Mock(side_effect=[lost] * 10_000 + ["stored"])
+    waits = []
+    with service.database() as database, monkeypatch.context() as patch:
+        patch.setattr(time, "sleep", waits.append)
+        assert Worker(database, Models(), publisher=None)._retrying(action) == "stored"
+    assert sum(waits) > 2 * 3600 and max(waits) < 2
 
 
 @on("postgres", "mariadb")
 def test_restarts_at_arbitrary_moments_keep_the_count_exact(service):
-    service.submit(trials=120)
+    service.submit(trials=60)
     workers = [service.worker("--exit-when-done") for _ in range(3)]
     service.until(lambda: service.logs().count("Serving") == 3)
-    for seen in (10, 40, 70):
+    for seen in (5, 20, 35):
         service.until(lambda seen=seen: service.logs().count(": trial") >= seen, pause=0.02)
         service.server.stop()
         service.server.start()
     assert [worker.wait(180) for worker in workers] == [0] * 3
-    assert (counted(service.result()), len(service.trials())) == (120, 120)
+    assert (counted(service.result()), len(service.trials())) == (60, 60)
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])

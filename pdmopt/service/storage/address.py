@@ -1,7 +1,5 @@
 """Database addresses, and keeping their passwords out of every message."""
 
-from __future__ import annotations
-
 import os
 import re
 from pathlib import Path
@@ -38,7 +36,7 @@ class Address:
                 "postgresql://USER:PASSWORD@HOST:PORT/DATABASE, or the same with mysql://."
             )
         self.file: Path | None = None
-        if url.get_backend_name() == "sqlite":
+        if kind == "sqlite":
             if url.database in (None, "", ":memory:"):
                 raise InputError("A study needs a SQLite file, not memory. Give sqlite:///FILE.db.")
             self.file = Path(url.database or "").expanduser().absolute()
@@ -59,7 +57,7 @@ class Address:
         return f"Address({str(self)!r})"
 
     def describe(self, error: BaseException) -> str:
-        """The first line of the driver's own message, with any password struck out."""
+        """The first line of the driver's own message, with any password masked."""
         while error.__cause__ is not None:
             error = error.__cause__
         numbered = len(error.args) == 2 and isinstance(error.args[0], int)

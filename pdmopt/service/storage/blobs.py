@@ -13,7 +13,7 @@ def put(connection: sql.Connection, key: str, data: bytes, chunk_bytes: int) -> 
 
 
 def get(connection: sql.Connection, key: str) -> bytes:
-    """Empty if there is none."""
+    """Empty bytes if the key is unknown."""
     query = sql.select(blobs.c.content).where(blobs.c.key == key).order_by(blobs.c.position)
     return b"".join(connection.scalars(query))
 

@@ -1,12 +1,10 @@
 """One database for Optuna and pdmopt, with transactions that span both."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import sqlalchemy as sql
 from optuna.exceptions import StorageInternalError
@@ -16,18 +14,20 @@ from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 from sqlalchemy.orm import Session
 
 from pdmopt.compat.database import upgrade_tables
-from pdmopt.errors import InputError, warn
+from pdmopt.errors import InputError
+from pdmopt.notices import Notice, notify
 from pdmopt.optimizer import optuna_internals
-from pdmopt.service.storage import migrations, tables
+from pdmopt.service.storage import migrations
 from pdmopt.service.storage.address import Address
 from pdmopt.service.storage.backends import backend_of
 from pdmopt.service.storage.backends.base import Fault
+from pdmopt.service.storage.tables import SCHEMA_VERSION, schema
 
 DATABASE_ERRORS = (SQLAlchemyError, StorageInternalError)
 
 
 class StorageError(InputError):
-    """The database failed, through no fault of a study's."""
+    """The database failed. The study is not at fault, and can be resumed."""
 
 
 class NotSetUpError(InputError):
@@ -40,12 +40,12 @@ class Database(RDBStorage):
     As a context manager, it also turns the database's errors into a line with their fix.
 
     Args:
-        create: Set the database up if need be.
-        write: By default, as `create`. Without it nothing is changed, and no writer is waited for.
-        upgrade: By default, as `write`. Without it, tables that are there stay as they are.
+        create: Create the tables if they are missing.
+        write: Allow changes; by default as `create`. A reader waits for no writer.
+        upgrade: Upgrade older tables, and add pdmopt's beside Optuna's; by default as `write`.
 
     Attributes:
-        version: Of pdmopt's tables; None if there are only Optuna's.
+        version: The format version of pdmopt's tables; None if there are only Optuna's.
     """
 
     def __init__(
@@ -75,14 +75,14 @@ class Database(RDBStorage):
         except (*DATABASE_ERRORS, OSError, RuntimeError) as error:
             fault = self.fault(error) or Fault.OTHER
             # A wrong password or port looks like an outage.
-            fix = (Fault.OTHER if fault is Fault.AWAY and not address.file else fault).value
+            fix = (Fault.OTHER if fault is Fault.UNAVAILABLE and not address.file else fault).value
             raise StorageError(
                 f"Cannot open the database {address}: {address.describe(error)}. {fix}"
             ) from None
         self._engine: sql.Engine = optuna_internals.engine_of(self)
-        self.backend.watch(self._engine)
+        self.backend.add_listeners(self._engine)
         sql.event.listen(self._engine, "handle_error", self._remember_error)
-        sql.event.listen(self._engine, "checkin", self._put_away)
+        sql.event.listen(self._engine, "checkin", self._close_unless_kept)
 
     def _options(self) -> dict[str, Any]:
         return self.backend.options() | {"hide_parameters": True}
@@ -100,16 +100,11 @@ class Database(RDBStorage):
         engine = self.backend.unpooled_engine()
         with engine.connect() as connection:
             version = migrations.stored_version(connection, self.backend)
-            current = version == tables.SCHEMA_VERSION and self.backend.is_ready(connection)
+            current = version == SCHEMA_VERSION and self.backend.is_ready(connection)
             others = [] if version else sql.inspect(connection).get_table_names()
         if current or (version and not upgrade):
             return version
-        if (
-            version is None
-            and create
-            and not upgrade
-            and set(optuna_internals.SET_UP_TABLES) <= {*others}
-        ):
+        if create and not upgrade and set(optuna_internals.SET_UP_TABLES) <= set(others):
             return None
         foreign = self.address.file and others and optuna_internals.STUDIES_TABLE[0] not in others
         if version is None and (not create or (foreign and not upgrade)):
@@ -118,12 +113,12 @@ class Database(RDBStorage):
                 "tune first, or correct --storage."
             )
         self._set_up(engine)
-        return tables.SCHEMA_VERSION
+        return SCHEMA_VERSION
 
     def _set_up(self, engine: sql.Engine) -> None:
-        with self.backend.alone(engine) as connection:
+        with self.backend.setup_lock(engine) as connection:
             version = migrations.stored_version(connection, self.backend)
-            if version == tables.SCHEMA_VERSION:
+            if version == SCHEMA_VERSION:
                 return
             if version is None:
                 RDBStorage(self._url, self._options() | {"poolclass": sql.NullPool})
@@ -134,14 +129,13 @@ class Database(RDBStorage):
                 upgrade_tables(connection, version)
             connection.commit()
         if version is not None:
-            warn(
-                f"Upgraded the database {self.address} to format version {tables.SCHEMA_VERSION}. "
-                "Workers of an older pdmopt stop at their next trial: upgrade and restart them."
-            )
+            message = f"Upgraded the database {self.address} to format version {SCHEMA_VERSION}."
+            fix = "Workers of an older pdmopt stop at their next trial: upgrade and restart them."
+            notify(Notice("database_upgraded", message, fix, values={"version": SCHEMA_VERSION}))
 
     @contextmanager
     def transaction(self, *, write: bool = True) -> Iterator[sql.Connection]:
-        """All or nothing, including this thread's calls to Optuna's storage. May be nested."""
+        """A transaction that includes this thread's calls to Optuna's storage. May be nested."""
         if (outer := getattr(self._local, "connection", None)) is not None:
             yield outer
             return
@@ -155,13 +149,13 @@ class Database(RDBStorage):
             try:
                 yield connection
             except StorageInternalError as error:
-                # Optuna may retry within the broken transaction, and then names only that.
+                # Optuna may retry within the broken transaction, and then hides the first error.
                 raise error from (self._local.error or error.__cause__)
             finally:
                 self._local.connection = None
                 self.remove_session()
 
-    def at_once(self, statement: sql.Executable) -> int:
+    def autocommit(self, statement: sql.Executable) -> int:
         """Run and commit in one step, holding no lock while Python runs. Gives the row count."""
         with self._engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
             return connection.execute(statement).rowcount
@@ -171,18 +165,18 @@ class Database(RDBStorage):
             self._local.error = context.sqlalchemy_exception
 
     def keep_connections(self, keep: bool) -> None:
-        """Without, an idle database holds none, and so needs no closing."""
+        """If False, each connection is closed after use, so the database needs no closing."""
         self._keeps_connections = keep
         if not keep:
             self._engine.pool.dispose()
 
-    def _put_away(self, _: object, entry: sql.pool.ConnectionPoolEntry) -> None:
+    def _close_unless_kept(self, _: object, entry: sql.pool.ConnectionPoolEntry) -> None:
         if not self._keeps_connections:
             entry.close()
 
     def lock_catalogue(self, connection: sql.Connection) -> None:
-        """Take turns at adding and deleting studies, which share their data."""
-        connection.execute(sql.select(tables.schema).with_for_update())
+        """Serialize the adding and deleting of studies, because they share stored data."""
+        connection.execute(sql.select(schema).with_for_update())
 
     def set_trial_state_values(
         self, trial_id: int, state: TrialState, values: Sequence[float] | None = None
@@ -197,35 +191,35 @@ class Database(RDBStorage):
         return self.backend.now
 
     def fault(self, error: BaseException | None) -> Fault | None:
-        """None if the database is not behind this error."""
+        """The kind of database fault that caused the error, or None if there was none."""
         while error is not None and not isinstance(error, DBAPIError):
             error = error.__cause__ or error.__context__
         return None if error is None else self.backend.classify(error)
 
     def is_outage(self, error: BaseException | None) -> bool:
         """Whether trying again later can help."""
-        return self.fault(error) in self.backend.passing
+        return self.fault(error) in self.backend.transient
 
-    def explained(self, error: BaseException) -> StorageError:
+    def storage_error(self, error: BaseException) -> StorageError:
         cause = self.address.describe(error)
         fix = (self.fault(error) or Fault.OTHER).value
         return StorageError(f"The database {self.address} failed: {cause}. {fix}")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(connect_lightly, write=self.backend.write), (self.address,)
+        return partial(open_unpooled, write=self.backend.write), (self.address,)
 
-    def __enter__(self) -> Database:
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         self.remove_session()
         self._engine.dispose()
         if isinstance(error, DATABASE_ERRORS):
-            raise self.explained(error) from None
+            raise self.storage_error(error) from None
 
 
-def connect_lightly(address: Address, *, write: bool = True) -> Database:
-    """For an object that its user never closes."""
+def open_unpooled(address: Address, *, write: bool = True) -> Database:
+    """A database that keeps no idle connection, for objects that users never close."""
     database = Database(address, create=False, write=write)
     database.keep_connections(False)
     return database

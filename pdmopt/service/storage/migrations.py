@@ -22,8 +22,8 @@ def known_version(connection: sql.Connection, backend: Backend) -> int | None:
 
 
 def create(connection: sql.Connection, backend: Backend) -> None:
-    """The version comes last: where each step commits, the next start completes a broken one."""
+    """The version is written last, so that the next start completes an interrupted set-up."""
     if not connection.scalar(sql.select(sql.func.count()).select_from(sql.table(STUDIES_TABLE[0]))):
-        backend.tell_cases_apart(connection, NAMING_TABLES)
+        backend.make_case_sensitive(connection, NAMING_TABLES)
     tables.metadata.create_all(connection)
     connection.execute(tables.schema.insert().values(version=tables.SCHEMA_VERSION))

@@ -70,11 +70,11 @@ workers = _table(
     Column("pid", Integer, nullable=False),
     Column("study_id", String(32)),
     Column("seen_at", Double, nullable=False),
-    # What it can serve, as JSON.
+    # Its `Capabilities`, as JSON.
     Column("offer", _TEXT),
 )
 
-# Who does what. The task is an Optuna trial's id, or RESCORING.
+# Which worker runs which task. The task is an Optuna trial's id, or RESCORING.
 RESCORING = -1
 leases = _table(
     "pdmopt_leases",

@@ -1,8 +1,8 @@
-"""A process that keeps up a worker's heartbeat while a library call blocks the worker's threads.
+"""A backup process that sends a worker's heartbeat while a library call holds the worker's GIL.
 
-The worker writes a line to it at each beat. Only if those stop does it load the database's driver,
-so until then it costs next to nothing. It ends with the worker, and is silent while the worker is
-suspended. Run as a script, which imports nothing of pdmopt's at first.
+The worker writes a line to it at each beat. It loads the database driver only once those lines
+stop, so it is normally idle and small. It exits with the worker, and sends nothing while the worker
+is suspended. It runs as a script, so that it imports nothing of pdmopt's at first.
 """
 
 import json
@@ -25,35 +25,35 @@ def _is_running(pid: int) -> bool:
 def _beat(url: str, worker_id: str) -> None:
     from pdmopt.service.storage.address import Address
     from pdmopt.service.storage.backends import backend_of
-    from pdmopt.service.workers.presence import sign_of_life
+    from pdmopt.service.workers.capabilities import heartbeat_update
 
     backend = backend_of(Address(url))
     with backend.unpooled_engine().connect() as connection:
-        at_once = connection.execution_options(isolation_level="AUTOCOMMIT")
-        at_once.execute(sign_of_life(worker_id, backend.now))
+        autocommit = connection.execution_options(isolation_level="AUTOCOMMIT")
+        autocommit.execute(heartbeat_update(worker_id, backend.now))
 
 
 def main() -> None:
-    brief = json.loads(sys.stdin.readline())
-    sys.path[:] = brief["path"]
+    settings = json.loads(sys.stdin.readline())
+    sys.path[:] = settings["path"]
     # On Windows, loading a library can hang while another thread reads the standard input.
     lines = os.fdopen(os.dup(0), "rb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    heard = threading.Event()
+    pinged = threading.Event()
 
     def listen() -> None:
         for _ in lines:
-            heard.set()
+            pinged.set()
         os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
     while True:
-        if heard.wait(brief["patience"]):
-            heard.clear()
+        if pinged.wait(settings["wait"]):
+            pinged.clear()
             continue
-        with suppress(Exception):  # the database may be away, and the next try may work
-            if _is_running(brief["pid"]):
-                _beat(brief["url"], brief["worker_id"])
+        with suppress(Exception):  # the database may be down, and the next try may work
+            if _is_running(settings["pid"]):
+                _beat(settings["url"], settings["worker_id"])
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM: they end a computation at once, but never the storing of its result."""
+"""Ctrl-C and SIGTERM: they interrupt a computation at once, but never the storing of a result."""
 
 import _thread
 import os
@@ -17,7 +17,7 @@ STAY_VARIABLE = "PDMOPT_STAY_WHILE"
 _POLL_SECONDS = 0.2
 
 
-def leave_when_told() -> None:
+def exit_with_parent() -> None:
     """Act as on SIGTERM once the folder that `tune` named for its own workers has gone."""
     if not (folder := os.environ.get(STAY_VARIABLE)):
         return

@@ -11,8 +11,8 @@ from pdmopt.parallel.pool import THREAD_VARIABLES
 from pdmopt.service.storage.address import STORAGE_VARIABLE, Address
 from pdmopt.service.workers.interrupts import STAY_VARIABLE
 
-_SECONDS_TO_LEAVE = 15
-# On Windows it kills at once, so there the workers leave when they see that a folder has gone.
+_EXIT_SECONDS = 15
+# On Windows `terminate` kills at once, so there only the removal of a folder ends the workers.
 _TERMINATE_IS_GENTLE = os.name != "nt"
 
 
@@ -41,7 +41,7 @@ def local_workers(
             child.terminate()
         for child in children:
             try:
-                child.wait(_SECONDS_TO_LEAVE)
+                child.wait(_EXIT_SECONDS)
             except subprocess.TimeoutExpired:
                 child.kill()
                 child.wait()

@@ -1,9 +1,9 @@
 """The worker: takes tasks from the open studies in turn, and needs only the database's URL."""
 
-from __future__ import annotations
-
 import gc
+import itertools
 import logging
+import random
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import optuna
-import tenacity
 from optuna.trial import TrialState
 
 from pdmopt.errors import InputError
@@ -28,10 +27,10 @@ from pdmopt.service.storage.backends.base import Fault
 from pdmopt.service.storage.database import DATABASE_ERRORS, Database, StorageError
 from pdmopt.service.storage.tables import RESCORING
 from pdmopt.service.study_rows import StudyRow
+from pdmopt.service.workers.capabilities import Capabilities
 from pdmopt.service.workers.eligibility import require_servable
 from pdmopt.service.workers.heartbeat import Heartbeat
 from pdmopt.service.workers.interrupts import Interrupts
-from pdmopt.service.workers.presence import Offer
 from pdmopt.studies.conclusion import conclude
 from pdmopt.studies.results import FinishedStudy
 
@@ -41,8 +40,9 @@ Publisher = Callable[[FinishedStudy], Callable[[optuna.Study], None]]
 
 _log = logging.getLogger("pdmopt.worker")
 _IDLE_WAITS = (0.1, 2.0)
+_RETRY_SECONDS = 1.0
 _LOADED_STUDIES = 4
-_TRIES_WHEN_LEAVING = 4
+_ATTEMPTS_AFTER_SIGNAL = 4
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Worker:
         self._accepted: set[str] = set()
 
     def adopt(self, record: StudyRow, problem: Problem, holdout: Fleet | None) -> None:
-        """Work on the study with these, and not with its stored data."""
+        """Use this problem for the study, instead of loading its stored data."""
         self._loaded[record.id] = _Loaded(problem, holdout, optuna_internals.cached(self._database))
 
     def run(
@@ -87,18 +87,18 @@ class Worker:
         """Serve until nothing is left (if so asked), or until a signal raises KeyboardInterrupt."""
         with self._interrupts.deferred(), self._models.running():
             models = dict.fromkeys(self._models.names()) | self._models.versions(self._models.own)
-            self._heartbeat.offer = Offer(only=study, models=models)
+            self._heartbeat.capabilities = Capabilities(only=study, models=models)
             try:
-                self._patiently(self._heartbeat.beat)
-                with self._heartbeat.beating():
+                self._retrying(self._heartbeat.beat)
+                with self._heartbeat.running():
                     self._serve(study, exit_when_done, on_step)
             finally:
-                self._heartbeat.sign_off()
+                self._heartbeat.deregister()
 
     def _serve(self, study: str | None, exit_when_done: bool, on_step: Callable[[], None]) -> None:
         idle = _IDLE_WAITS[0]
         while not self._interrupts.received:
-            lease, any_open = self._patiently(lambda: self._claim(study))
+            lease, any_open = self._retrying(lambda: self._claim(study))
             if lease is not None:
                 self._perform(lease)
                 idle = _IDLE_WAITS[0]
@@ -108,7 +108,7 @@ class Worker:
                 with self._interrupts.allowed():
                     time.sleep(idle)
                 idle = min(idle * 1.3, _IDLE_WAITS[1])
-            self._patiently(on_step)
+            self._retrying(on_step)
         raise KeyboardInterrupt
 
     def _claim(self, study: str | None) -> tuple[Lease | None, bool]:
@@ -117,16 +117,16 @@ class Worker:
         return next(filter(None, leases), None), bool(records)
 
     def _can_serve(self, record: StudyRow) -> bool:
-        offer = self._heartbeat.offer
-        if record.id not in self._accepted and record.id not in offer.declined:
+        able = self._heartbeat.capabilities
+        if record.id not in self._accepted and record.id not in able.declined:
             try:
                 require_servable(record, self._models)
                 self._accepted.add(record.id)
             except Exception as error:  # importing an installed model may raise anything
                 reason = str(error) if isinstance(error, InputError) else trials.reason_of(error)
                 _log.warning("Leaving the study %r to other workers. %s", record.name, reason)
-                declined = {**offer.declined, record.id: reason}
-                self._heartbeat.announce(replace(offer, declined=declined))
+                declined = {**able.declined, record.id: reason}
+                self._heartbeat.announce(replace(able, declined=declined))
         return record.id in self._accepted
 
     def _perform(self, lease: Lease) -> None:
@@ -138,13 +138,13 @@ class Worker:
                 raise
             except InputError as error:
                 reason = str(error)
-                self._patiently(lambda: scheduler.abandon(lease, reason))
+                self._retrying(lambda: scheduler.abandon(lease, reason))
                 return
-            settle = self._rescore if lease.task == RESCORING else self._run_trial
-            settle(lease, loaded)
+            run = self._rescore if lease.task == RESCORING else self._run_trial
+            run(lease, loaded)
         except KeyboardInterrupt:
             self._interrupts.received = True
-            self._patiently(lambda: scheduler.release(lease))
+            self._retrying(lambda: scheduler.release(lease))
             raise
         except StorageError:
             with suppress(*DATABASE_ERRORS):
@@ -153,7 +153,7 @@ class Worker:
         except Exception as error:  # a model may raise anything, and the study must go on
             reason = trials.reason_of(error)
             _log.info("%r: a task failed with %s", lease.record.name, reason)
-            self._patiently(lambda: scheduler.fail(lease, reason))
+            self._retrying(lambda: scheduler.fail(lease, reason))
 
     def _load(self, record: StudyRow) -> _Loaded:
         loaded = self._loaded.pop(record.id, None)
@@ -161,7 +161,7 @@ class Worker:
             if len(self._loaded) == _LOADED_STUDIES:
                 del self._loaded[next(iter(self._loaded))]
                 gc.collect()  # Optuna's objects form cycles, which may hold on to its data
-            fleet = self._patiently(lambda: Catalogue(self._database).fleet(record))
+            fleet = self._retrying(lambda: Catalogue(self._database).fleet(record))
             train, holdout = record.plan.split(fleet)
             threads = self._threads or fair_threads(record.plan.n_rows)
             problem = record.plan.problem(train, self._models, threads, self._pool)
@@ -186,32 +186,32 @@ class Worker:
             )
             return optuna_internals.running_trial(study, lease.task), trials.tries_defaults(frozen)
 
-        trial, defaults = self._patiently(begin)
-        configuration = self._patiently(lambda: trials.draw(problem, trial, defaults=defaults))
+        trial, defaults = self._retrying(begin)
+        configuration = self._retrying(lambda: trials.draw(problem, trial, defaults=defaults))
         with self._interrupts.allowed():
             fitted = evaluate_trial(
                 problem, trial, configuration, defaults=defaults, storage_errors=DATABASE_ERRORS
             )
-        stored = self._patiently(lambda: self._scheduler.complete(lease, problem, trial, fitted))
+        stored = self._retrying(lambda: self._scheduler.complete(lease, problem, trial, fitted))
         outcome = "was pruned" if fitted is None else f"gave {fitted.value:.4g}"
-        outcome = outcome if stored else "had already been settled"
+        outcome = outcome if stored else "was not stored: it had been ended elsewhere"
         _log.info(
             "%r: trial %d (%s) %s", lease.record.name, trial.number, configuration.model, outcome
         )
 
     def _rescore(self, lease: Lease, loaded: _Loaded) -> None:
         record = lease.record
-        problem = loaded.problem
-        holdout = loaded.holdout
-        every = self._patiently(lambda: loaded.storage.get_all_trials(record.optuna_id, False))
+        every = self._retrying(lambda: loaded.storage.get_all_trials(record.optuna_id, False))
         _log.info("%r: re-scoring the best trials", record.name)
         with self._interrupts.allowed():
-            found = conclude(record.name, record.plan, problem, holdout, every, top=record.top)
+            found = conclude(
+                record.name, record.plan, loaded.problem, loaded.holdout, every, top=record.top
+            )
             publish = self._prepare_note(found.study)
         complete = sum(trial.state == TrialState.COMPLETE for trial in every)
         text = found.study.outcome.model_dump_json()
         parts = found.parts
-        if self._patiently(lambda: self._scheduler.finish(lease, text, complete, parts, publish)):
+        if self._retrying(lambda: self._scheduler.finish(lease, text, complete, parts, publish)):
             _log.info("%r: result stored", record.name)
 
     def _prepare_note(self, found: FinishedStudy) -> Callable[[optuna.Study], None]:
@@ -221,29 +221,22 @@ class Worker:
             _log.warning("%r gets no dashboard note: %r", found.name, error)
             return lambda study: None
 
-    def _patiently(self, action: Callable[[], T]) -> T:
-        """Try again for as long as the database is away; after a signal, only briefly."""
-
-        def announce(state: tenacity.RetryCallState) -> None:
-            error = state.outcome.exception() if state.outcome else None
-            if error and state.attempt_number % 30 == 1:
-                _log.warning("Waiting for the database: %s", self._database.address.describe(error))
-
-        def leave(state: tenacity.RetryCallState) -> bool:
-            if self._interrupts.received and state.attempt_number >= _TRIES_WHEN_LEAVING:
-                raise KeyboardInterrupt
-            return False
-
-        retrying = tenacity.Retrying(
-            retry=tenacity.retry_if_exception(self._database.is_outage),
-            wait=tenacity.wait_random(0.5, 1.5),
-            before_sleep=announce,
-            stop=leave,
-        )
-        try:
-            return retrying(action)
-        except DATABASE_ERRORS as error:
-            # Any other may come from what a trial tried to store, and then fails only that.
-            if self._database.fault(error) in (Fault.FULL, Fault.DAMAGED, Fault.DENIED):
-                raise self._database.explained(error) from None
-            raise
+    def _retrying(self, action: Callable[[], T]) -> T:
+        """Retry for as long as the database is unavailable; after a signal, only a few times."""
+        database = self._database
+        attempts = itertools.count(1)
+        while True:
+            try:
+                return action()
+            except Exception as error:  # Optuna wraps some of the database's errors in its own
+                if not database.is_outage(error):
+                    if database.fault(error) in (Fault.FULL, Fault.DAMAGED, Fault.DENIED):
+                        raise database.storage_error(error) from None
+                    raise  # it may come from what a trial tried to store, and fails only that trial
+                attempt = next(attempts)
+                if self._interrupts.received and attempt >= _ATTEMPTS_AFTER_SIGNAL:
+                    raise KeyboardInterrupt from None
+                if attempt % 30 == 1:
+                    _log.warning("Waiting for the database: %s", database.address.describe(error))
+            # At random, so that the workers do not all reconnect at the same moment.
+            time.sleep(_RETRY_SECONDS * random.uniform(0.5, 1.5))

@@ -1,6 +1,4 @@
-"""What pdmopt needs of a kind of database."""
-
-from __future__ import annotations
+"""The interface that each kind of database implements."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
@@ -21,14 +19,14 @@ SET_UP_SECONDS = 90
 
 
 class Fault(Enum):
-    """Why the database failed, and what to do about it."""
+    """Why the database failed. The value is the fix that the user is shown."""
 
-    AWAY = "Try again once it is back."
+    UNAVAILABLE = "Try again once the database is available."
     READ_ONLY = "Point --storage at a server that takes writes, or wait for the failover to end."
     FULL = "Free some space on its disk, and run the command again. Finished trials are kept."
     DAMAGED = "Check --storage. If it is right, restore the database from a backup."
     DENIED = "Give this user the right to read and write it, or use another user."
-    OTHER = "Check --storage (or PDMOPT_STORAGE), and that the database is there for this user."
+    OTHER = "Check --storage (or PDMOPT_STORAGE), and that the database exists for this user."
 
 
 class Backend(ABC):
@@ -36,12 +34,15 @@ class Backend(ABC):
 
     Attributes:
         clock: SQL for the seconds since 1970, which no time zone affects.
-        passing: The faults that a worker waits out.
+        transient: The faults after which a worker retries.
+        install: The package that holds the driver.
     """
 
     clock: ClassVar[str]
     install: ClassVar[str] = ""
-    passing: ClassVar[frozenset[Fault]] = frozenset({Fault.AWAY, Fault.READ_ONLY, Fault.FULL})
+    transient: ClassVar[frozenset[Fault]] = frozenset(
+        {Fault.UNAVAILABLE, Fault.READ_ONLY, Fault.FULL}
+    )
     chunk_bytes = 2**21
 
     def __init__(self, address: Address, *, write: bool) -> None:
@@ -50,10 +51,10 @@ class Backend(ABC):
 
     @abstractmethod
     def options(self) -> dict[str, Any]:
-        """For `create_engine`."""
+        """Keyword arguments for `create_engine`."""
 
     @abstractmethod
-    def alone(self, engine: sql.Engine) -> AbstractContextManager[sql.Connection]:
+    def setup_lock(self, engine: sql.Engine) -> AbstractContextManager[sql.Connection]:
         """A connection that keeps others from setting up tables until it commits or ends."""
 
     @abstractmethod
@@ -65,14 +66,13 @@ class Backend(ABC):
 
     def unpooled_engine(self) -> sql.Engine:
         engine = sql.create_engine(self.address.url, **self.options() | {"poolclass": sql.NullPool})
-        self.watch(engine)
+        self.add_listeners(engine)
         return engine
 
-    def watch(self, engine: sql.Engine) -> None:
-        """Listen to the engine's events."""
-        sql.event.listen(engine, "handle_error", self._leave_standby)
+    def add_listeners(self, engine: sql.Engine) -> None:
+        sql.event.listen(engine, "handle_error", self._reconnect_if_read_only)
 
-    def _leave_standby(self, context: sql.engine.ExceptionContext) -> None:
+    def _reconnect_if_read_only(self, context: sql.engine.ExceptionContext) -> None:
         # After a failover, only a new connection reaches the new primary.
         error = context.sqlalchemy_exception
         if isinstance(error, DBAPIError) and self.classify(error) is Fault.READ_ONLY:
@@ -86,10 +86,10 @@ class Backend(ABC):
         """Whether a database with the right tables can be shared as it is."""
         return True
 
-    def tell_cases_apart(self, connection: sql.Connection, tables: Iterable[str]) -> None:
-        """Make these empty tables hold any name, and compare names exactly."""
+    def make_case_sensitive(self, connection: sql.Connection, tables: Iterable[str]) -> None:
+        """Make these empty tables store Unicode names and compare them exactly."""
         return
 
     def _unless_given(self, defaults: Mapping[str, Any]) -> dict[str, Any]:
-        """Arguments for the driver would overrule those in the URL."""
+        """The driver's default arguments, without those that the URL sets."""
         return {key: value for key, value in defaults.items() if key not in self.address.url.query}

@@ -1,6 +1,4 @@
-"""MySQL and MariaDB. They commit before any change to a table, so only setting up makes one."""
-
-from __future__ import annotations
+"""MySQL and MariaDB. They commit before any DDL statement, so only the set-up runs one."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -22,11 +20,23 @@ from pdmopt.service.storage.backends.base import (
 PASSWORD_VARIABLE = "MYSQL_PWD"
 CHARSET = "utf8mb4"
 COLLATION = "utf8mb4_bin"
-# Longer than any wait for a lock; without it, a server that vanishes is waited for for hours.
-_ANSWER_SECONDS = SET_UP_SECONDS + 30
+# Longer than any wait for a lock. Without it, a client waits hours for a vanished server.
+_RESPONSE_SECONDS = SET_UP_SECONDS + 30
 _CODES = {
     # Too many connections, shutting down, the network, a lock's time-out, a deadlock, killed.
-    Fault.AWAY: (1040, 1047, 1053, *range(1158, 1162), 1203, 1205, 1213, 1226, 1317, 1927, 4031),
+    Fault.UNAVAILABLE: (
+        1040,
+        1047,
+        1053,
+        *range(1158, 1162),
+        1203,
+        1205,
+        1213,
+        1226,
+        1317,
+        1927,
+        4031,
+    ),
     Fault.READ_ONLY: (1290, 1792, 1836),
     Fault.FULL: (1021, 1114),
     Fault.DAMAGED: (1030, 1034, 1194, 1195, 1712, 1877, 1932),
@@ -42,7 +52,7 @@ class MySql(Backend):
 
     def options(self) -> dict[str, Any]:
         arguments: dict[str, Any] = {"charset": CHARSET, "connect_timeout": CONNECT_SECONDS}
-        arguments |= {"read_timeout": _ANSWER_SECONDS, "write_timeout": _ANSWER_SECONDS}
+        arguments |= {"read_timeout": _RESPONSE_SECONDS, "write_timeout": _RESPONSE_SECONDS}
         if self.address.url.password is None and PASSWORD_VARIABLE in os.environ:
             arguments["password"] = os.environ[PASSWORD_VARIABLE]
         return {
@@ -64,12 +74,12 @@ class MySql(Backend):
         # Escaping may double a chunk's size.
         self.chunk_bytes = min(self.chunk_bytes, self._packet_bytes // 4)
 
-    def watch(self, engine: sql.Engine) -> None:
-        super().watch(engine)
+    def add_listeners(self, engine: sql.Engine) -> None:
+        super().add_listeners(engine)
         sql.event.listen(engine, "before_cursor_execute", self._check_size, named=True)
 
     def _check_size(self, statement: str, parameters: Any, executemany: bool, **_: object) -> None:
-        """The server would just hang up, which looks like an outage to be waited out."""
+        """Refuse a statement above max_allowed_packet: the server would close the connection."""
         values = parameters.values() if isinstance(parameters, Mapping) else parameters
         texts = [value for value in values if isinstance(value, str)]
         size = sum(len(text.encode()) + sum(map(text.count, "\"'\\\n")) + 2 for text in texts)
@@ -80,8 +90,8 @@ class MySql(Backend):
             )
 
     @contextmanager
-    def alone(self, engine: sql.Engine) -> Iterator[sql.Connection]:
-        # The lock is the server's, so its name tells the databases apart. It ends with the session.
+    def setup_lock(self, engine: sql.Engine) -> Iterator[sql.Connection]:
+        # The lock is server-wide, so its name includes the database. It ends with the session.
         name = sql.func.left(sql.func.concat("pdmopt:", sql.func.database()), 64)
         with engine.connect() as connection:
             if connection.scalar(sql.select(sql.func.database())) is None:
@@ -90,7 +100,7 @@ class MySql(Backend):
                 raise TimeoutError("another client is still setting it up")
             yield connection
 
-    def tell_cases_apart(self, connection: sql.Connection, tables: Iterable[str]) -> None:
+    def make_case_sensitive(self, connection: sql.Connection, tables: Iterable[str]) -> None:
         for table in tables:
             exact = f"CHARACTER SET {CHARSET} COLLATE {COLLATION}"
             connection.exec_driver_sql(f"ALTER TABLE {table} CONVERT TO {exact}")
@@ -101,4 +111,4 @@ class MySql(Backend):
             if code in codes:
                 return fault
         lost = error.connection_invalidated or isinstance(error, InterfaceError)
-        return Fault.AWAY if lost or code in _CLIENT_CODES else Fault.OTHER
+        return Fault.UNAVAILABLE if lost or code in _CLIENT_CODES else Fault.OTHER

@@ -4,8 +4,6 @@ A pooler may give each transaction another session. So nothing here outlasts a t
 start-up option, no session's lock or setting, and no prepared statement.
 """
 
-from __future__ import annotations
-
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,7 +22,7 @@ from pdmopt.service.storage.backends.base import (
 
 _SET_UP_LOCK = 0x70646D6F7074
 _POLL_SECONDS = 0.2
-_CONNECTING = {
+_CONNECT_ARGUMENTS = {
     "connect_timeout": CONNECT_SECONDS,
     "keepalives_idle": 10,
     "keepalives_interval": 3,
@@ -34,7 +32,7 @@ _CONNECTING = {
 # By SQLSTATE, or by its class: the first two characters.
 _FAULTS = {
     "25006": Fault.READ_ONLY,
-    "25P03": Fault.AWAY,
+    "25P03": Fault.UNAVAILABLE,
     "42501": Fault.DENIED,
     "53100": Fault.FULL,
     "54": Fault.OTHER,
@@ -48,13 +46,13 @@ class Postgres(Backend):
     install = "psycopg[binary]"
 
     def options(self) -> dict[str, Any]:
-        arguments = self._unless_given(_CONNECTING)
+        arguments = self._unless_given(_CONNECT_ARGUMENTS)
         if self.address.url.get_driver_name() == "psycopg":
             arguments["prepare_threshold"] = None
         return {"connect_args": arguments, "pool_pre_ping": True}
 
-    def watch(self, engine: sql.Engine) -> None:
-        super().watch(engine)
+    def add_listeners(self, engine: sql.Engine) -> None:
+        super().add_listeners(engine)
         sql.event.listen(engine, "begin", self._limit_idling)
 
     @staticmethod
@@ -64,7 +62,7 @@ class Postgres(Backend):
             connection.exec_driver_sql(f"SET LOCAL {limit}")
 
     @contextmanager
-    def alone(self, engine: sql.Engine) -> Iterator[sql.Connection]:
+    def setup_lock(self, engine: sql.Engine) -> Iterator[sql.Connection]:
         # Waiting on the lock could use up a pooler's connections, and its holder needs a second.
         deadline = time.monotonic() + SET_UP_SECONDS
         while time.monotonic() < deadline:
@@ -78,4 +76,6 @@ class Postgres(Backend):
     def classify(self, error: DBAPIError) -> Fault:
         state = getattr(error.orig, "sqlstate", None) or getattr(error.orig, "pgcode", None) or ""
         lost = error.connection_invalidated or isinstance(error, OperationalError | InterfaceError)
-        return _FAULTS.get(state) or _FAULTS.get(state[:2], Fault.AWAY if lost else Fault.OTHER)
+        return _FAULTS.get(state) or _FAULTS.get(
+            state[:2], Fault.UNAVAILABLE if lost else Fault.OTHER
+        )

@@ -1,7 +1,5 @@
 """SQLite: one file, for the workers of one machine."""
 
-from __future__ import annotations
-
 import os
 import shutil
 import sqlite3
@@ -17,13 +15,13 @@ from sqlalchemy.exc import DBAPIError
 
 from pdmopt.service.storage.backends.base import SET_UP_SECONDS, Backend, Fault
 
-_WRITER_WAITS = 30
+_WRITE_TIMEOUT = 30
 # In WAL mode a reader waits for no writer, so this is only for other programs' files.
-_READER_WAITS = 5
+_READ_TIMEOUT = 5
 _FAULTS = {
-    sqlite3.SQLITE_BUSY: Fault.AWAY,
-    sqlite3.SQLITE_LOCKED: Fault.AWAY,
-    sqlite3.SQLITE_PROTOCOL: Fault.AWAY,
+    sqlite3.SQLITE_BUSY: Fault.UNAVAILABLE,
+    sqlite3.SQLITE_LOCKED: Fault.UNAVAILABLE,
+    sqlite3.SQLITE_PROTOCOL: Fault.UNAVAILABLE,
     sqlite3.SQLITE_FULL: Fault.FULL,
     sqlite3.SQLITE_CORRUPT: Fault.DAMAGED,
     sqlite3.SQLITE_NOTADB: Fault.DAMAGED,
@@ -47,7 +45,7 @@ def is_writable(file: Path) -> bool:
 
 class Sqlite(Backend):
     clock = "((julianday('now') - 2440587.5) * 86400.0)"
-    passing = frozenset({Fault.AWAY})
+    transient = frozenset({Fault.UNAVAILABLE})
 
     @cached_property
     def _file(self) -> Path:
@@ -55,38 +53,38 @@ class Sqlite(Backend):
 
     def options(self) -> dict[str, Any]:
         if self.write:
-            return {"connect_args": self._unless_given({"timeout": _WRITER_WAITS})}
+            return {"connect_args": self._unless_given({"timeout": _WRITE_TIMEOUT})}
         # Without a pool, each transaction sees whether a writer has come since.
         return {"creator": self._reader, "poolclass": sql.NullPool}
 
     def _reader(self) -> sqlite3.Connection:
-        """Changes nothing, and leaves no file behind that would be in a later writer's way."""
+        """A connection that changes nothing, and leaves no file that would block a later writer."""
         file = self._file
         writable = is_writable(self._file)
         log, index, journal = (Path(f"{file}-{end}").exists() for end in ("wal", "shm", "journal"))
         if log and not index and not writable:
             file = Path(self._copy.name, file.name)
-            how = "mode=ro"
+            mode = "mode=ro"
         elif log or journal:
-            how = "mode=ro"
+            mode = "mode=ro"
         else:
-            # Any reader needs a log, which only `rw` removes again. `immutable` does without.
-            how = "mode=rw" if writable else "immutable=1"
-        uri = f"{file.as_uri()}?{how}"
-        connection = sqlite3.connect(uri, uri=True, timeout=_READER_WAITS, check_same_thread=False)
+            # A reader creates a write-ahead log, which only `rw` removes. `immutable` needs none.
+            mode = "mode=rw" if writable else "immutable=1"
+        uri = f"{file.as_uri()}?{mode}"
+        connection = sqlite3.connect(uri, uri=True, timeout=_READ_TIMEOUT, check_same_thread=False)
         connection.execute("PRAGMA query_only=ON")
         return connection
 
     @cached_property
     def _copy(self) -> tempfile.TemporaryDirectory[str]:
-        """A backup with a log cannot be read where the log's index cannot be built."""
+        """A writable copy: SQLite must create an index file to read a write-ahead log."""
         folder = tempfile.TemporaryDirectory(prefix="pdmopt-")
         for name in (self._file.name, f"{self._file.name}-wal"):
             shutil.copyfile(self._file.with_name(name), Path(folder.name, name))
         return folder
 
     @contextmanager
-    def alone(self, engine: sql.Engine) -> Iterator[sql.Connection]:
+    def setup_lock(self, engine: sql.Engine) -> Iterator[sql.Connection]:
         from filelock import FileLock
 
         with FileLock(f"{self._file}.lock", SET_UP_SECONDS), engine.connect() as connection:
