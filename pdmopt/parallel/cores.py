@@ -15,16 +15,20 @@ _ROWS_FOR_THREADS = 200_000
 _MIN_WORK_FOR_POOL = 50_000
 # Sensor values, summed over the pool. Each process copies the folds, at about 45 bytes a value.
 _MAX_CELLS_IN_POOL = 25_000_000
-_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
+# The files that hold the CPU quota and its period, in cgroup v2 and in cgroup v1.
+_QUOTA_FILES = (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"])
 _MODULES = ("pdmopt.optimizer.crossfit", "pdmopt.models.families.blend")
 
 
 def available_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    # A container sees all cores of its host, but may have a quota. Without one this reads "max".
-    with suppress(OSError, ValueError):
-        quota, period = map(int, _CPU_QUOTA.read_text().split())
-        return min(cores or 1, max(round(quota / period), 1))
+    # A container sees all cores of its host, but may have a quota. No quota reads "max" or -1.
+    for files in _QUOTA_FILES:
+        with suppress(OSError, ValueError):
+            text = " ".join(Path("/sys/fs/cgroup", name).read_text() for name in files)
+            quota, period = map(int, text.split())
+            if quota > 0:
+                return min(cores or 1, max(round(quota / period), 1))
     return cores or 1
 
 

@@ -20,6 +20,8 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, Generic, TypeVar
 
+from pdmopt.parallel.interpreter import python_executable
+
 T = TypeVar("T")
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -79,7 +81,8 @@ class ProcessPool:
         # Where the system allows no more processes, the search goes on without them.
         with suppress(OSError):
             for _ in range(count - self.count):
-                self._processes.append(process := _start(modules))
+                process = _start(modules)
+                self._processes.append(process)
                 threading.Thread(target=self._feed, args=(process,), daemon=True).start()
 
     def submit(
@@ -134,7 +137,7 @@ class ProcessPool:
                 pickle.load(answers)
                 while job := self._take(process):
                     try:
-                        data = [job.data] * (job.data is not known)
+                        data = [] if job.data is known else [job.data]
                         known = job.data
                         requests.write(pickle.dumps((job.function, data, job.arguments), 5))
                         requests.flush()
@@ -155,12 +158,10 @@ class ProcessPool:
 
 
 def _start(modules: Sequence[str]) -> subprocess.Popen[bytes]:
-    if not sys.executable or getattr(sys, "frozen", False):
-        raise OSError("there is no interpreter to start")
     program = f"import sys; sys.path[:] = {[*map(str, sys.path)]!a}; "
     program += f"from {__name__} import serve; serve({[*modules]!a})"
     process = subprocess.Popen(
-        [sys.executable, "-c", program],
+        [python_executable(), "-c", program],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from pathlib import Path
 
 import pytest
 
@@ -50,20 +51,32 @@ def test_an_error_reaches_the_caller_and_spares_the_process(pool):
 
 
 def test_without_an_interpreter_the_pool_is_empty(monkeypatch, tmp_path):
-    monkeypatch.setattr("sys.executable", str(tmp_path / "gone"))
+    monkeypatch.setattr("sys.executable", str(tmp_path / "python"))
     with ProcessPool() as pool:
         pool.resize(2)
         assert in_pool(pool, jobs.process_id, None) == os.getpid()
 
 
-@pytest.mark.parametrize(("quota", "count"), [("max", 8), (200_000, 2), (10_000, 1), (10**7, 8)])
-def test_a_container_has_the_cores_of_its_quota(monkeypatch, tmp_path, quota, count):
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize(("quota", "count"), [(None, 8), (200_000, 2), (10_000, 1), (10**7, 8)])
+def test_a_container_has_the_cores_of_its_quota(monkeypatch, version, quota, count):
+    files = {
+        1: {"cpu/cpu.cfs_quota_us": f"{quota or -1}\n", "cpu/cpu.cfs_period_us": "100000\n"},
+        2: {"cpu.max": f"{quota or 'max'} 100000\n"},
+    }[version]
+
+    def read_text(path):
+        name = path.as_posix().removeprefix("/sys/fs/cgroup/")
+        if name not in files:
+            raise FileNotFoundError(path)
+        return files[name]
+
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
-    monkeypatch.setattr(cores, "_CPU_QUOTA", path := tmp_path / "cpu.max")
-    path.write_text(f"{quota} 100000\n")
+    monkeypatch.setattr(Path, "read_text", read_text)
     assert cores.available_cores() == count
 
 
+@pytest.mark.slow
 def test_a_study_is_the_same_with_a_pool(monkeypatch, storage, tmp_path):
     monkeypatch.setattr(cores, "_MIN_WORK_FOR_POOL", 0)
     # So that each family's defaults wait for the process, however slowly it starts.

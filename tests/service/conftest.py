@@ -1,6 +1,5 @@
 import os
 import subprocess
-import sys
 import time
 import warnings
 from pathlib import Path
@@ -15,9 +14,10 @@ from pdmopt.service.quiet import quiet_optuna
 from pdmopt.service.storage.address import Address
 from pdmopt.service.storage.database import Database
 from pdmopt.studies.submission import prepare
+from tests.service.forking import Forked
 from tests.service.gated import Gated
 from tests.service.postgres import Postgres
-from tests.service.servers import MariaDb, PgBouncer
+from tests.service.servers import MariaDb, MySql, PgBouncer
 from tests.support import COSTS, PDMOPT, small_frame
 
 PLUGIN = f"--plugin={Path(__file__).with_name('gated.py')}:Gated"
@@ -54,24 +54,25 @@ class Service:
         with quiet_optuna():
             return self.store(self.prepare(name, **options))
 
-    def start(self, *arguments, patch=None, **environment):
-        """Run a command. `patch` is Python code that its process runs first."""
-        patched = [sys.executable, "-c", f"{patch}\nfrom pdmopt.cli import main\nmain()"]
+    def start(self, *arguments, fork=False, patch="", **environment):
+        """Run a command. A forked process starts sooner, and first runs the code in `patch`."""
+        arguments = list(map(str, arguments))
+        environment = os.environ | {"PDMOPT_STORAGE": self.url} | environment
         log = self.folder / f"log-{len(self.processes)}"
-        with log.open("w") as file:
-            process = subprocess.Popen(
-                [*(patched if patch else PDMOPT), *map(str, arguments)],
-                cwd=self.folder,
-                env=os.environ | {"PDMOPT_STORAGE": self.url} | environment,
-                stdout=file,
-                stderr=file,
-            )
+        if fork:
+            process = Forked(arguments, patch, self.folder, environment, log)
+        else:
+            with log.open("w") as file:
+                command = [*PDMOPT, *arguments]
+                process = subprocess.Popen(
+                    command, cwd=self.folder, env=environment, stdout=file, stderr=file
+                )
         process.log = log
         self.processes.append(process)
         return process
 
-    def worker(self, *arguments, **environment):
-        return self.start("worker", PLUGIN, *arguments, **environment)
+    def worker(self, *arguments, fork=True, **options):
+        return self.start("worker", PLUGIN, *arguments, fork=fork, **options)
 
     def result(self, name="s"):
         with self.database() as database:
@@ -123,6 +124,14 @@ def mariadb():
     if not MariaDb.program:
         pytest.skip("needs MariaDB: apt-get install mariadb-server-core mariadb-client-core")
     with MariaDb() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def mysql():
+    if not MySql.program:
+        pytest.skip("needs MySQL: set PDMOPT_TEST_MYSQLD to its mysqld, as .ci/run does")
+    with MySql() as server:
         yield server
 
 

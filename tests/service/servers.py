@@ -1,5 +1,6 @@
-"""A real MariaDB and a real PgBouncer of our own, from the system's packages, on loopback ports."""
+"""Real MariaDB, MySQL and PgBouncer servers of our own, on loopback ports."""
 
+import os
 import shutil
 import subprocess
 import tempfile
@@ -53,23 +54,28 @@ class MariaDb(_Server):
 
     program = find("mariadbd")
     packet_bytes = 2**20
+    # Preparing for TLS would take the driver most of a test's time.
+    query = "?ssl_disabled=true"
 
     def __enter__(self):
         self._options = ["--no-defaults", f"--datadir={self.folder / 'data'}"]
-        self._options += ["--innodb-log-file-size=8M", *["--user=root"] * AS_ROOT]
+        self._options += ["--user=root"] * AS_ROOT
         # These skip waits for the disk, which only a crash of the machine would need.
         self._options += ["--innodb-flush-log-at-trx-commit=2", "--innodb-file-per-table=0"]
-        self._options += ["--skip-sync-frm"]
-        install = [find("mariadb-install-db"), *self._options, "--skip-test-db"]
-        install += ["--auth-root-authentication-method=normal", "--skip-name-resolve"]
-        subprocess.run(install, check=True, capture_output=True)
+        self._install()
         self.start()
         self.url = f"mysql://pdmopt:{quote(PASSWORD, safe='')}@127.0.0.1:{self.port}"
         self.admin(
             f"CREATE USER pdmopt IDENTIFIED BY '{PASSWORD}'",
-            "DROP USER root@'127.0.0.1', root@'::1'",
+            "DROP USER IF EXISTS root@'127.0.0.1', root@'::1'",
         )
         return self
+
+    def _install(self):
+        self._options += ["--innodb-log-file-size=8M", "--skip-sync-frm"]
+        install = [find("mariadb-install-db"), *self._options, "--skip-test-db"]
+        install += ["--auth-root-authentication-method=normal", "--skip-name-resolve"]
+        subprocess.run(install, check=True, capture_output=True)
 
     def start(self):
         options = [f"--socket={self.folder / 'socket'}", f"--port={self.port}"]
@@ -93,8 +99,21 @@ class MariaDb(_Server):
     def new_database(self):
         name = f"db{uuid.uuid4().hex}"
         self.admin(f"CREATE DATABASE {name}", f"GRANT ALL ON {name}.* TO pdmopt")
-        # Preparing for TLS would take the driver most of a test's time.
-        return f"{self.url}/{name}?ssl_disabled=true"
+        return f"{self.url}/{name}{self.query}"
+
+
+class MySql(MariaDb):
+    """Named by a variable, because MariaDB also installs a `mysqld`."""
+
+    program = os.environ.get("PDMOPT_TEST_MYSQLD")
+    # With TLS, which MySQL's default authentication uses after each restart.
+    query = ""
+
+    def _install(self):
+        self._options += ["--innodb-redo-log-capacity=8M", "--innodb-doublewrite=OFF"]
+        self._options += ["--skip-log-bin", "--performance-schema=OFF", "--loose-mysqlx=OFF"]
+        install = [self.program, *self._options, "--initialize-insecure"]
+        subprocess.run(install, check=True, capture_output=True)
 
 
 class PgBouncer(_Server):

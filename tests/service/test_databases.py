@@ -58,7 +58,7 @@ def finished(finished_file, tmp_path):
     return shutil.copy(finished_file, tmp_path / "kept" / "k.db")
 
 
-@on("pgbouncer", "pgbouncer_session", "mariadb")
+@on("pgbouncer", "pgbouncer_session", "mariadb", "mysql")
 def test_clients_set_up_together_and_finish_a_study_and_leave_no_lock(service):
     submission = service.prepare(trials=3)
     with quiet_optuna(), ThreadPoolExecutor(4) as pool:
@@ -80,7 +80,7 @@ def test_the_urls_own_options_hold(service, postgres):
     assert postgres.admin(query, database=name) == [("plant",)]
 
 
-@on("postgres", "mariadb")
+@on("postgres", "mariadb", "mysql")
 def test_a_worker_waits_while_the_server_is_read_only(service, cli, caplog, monkeypatch):
     service.submit(trials=2)
     monkeypatch.chdir(service.folder)
@@ -100,7 +100,7 @@ def test_a_worker_waits_while_the_server_is_read_only(service, cli, caplog, monk
         assert (tuning.result().trials.complete, len(service.trials())) == (2, 2)
 
 
-@on("postgres", "mariadb")
+@on("postgres", "mariadb", "mysql")
 def test_a_user_who_may_only_read_can_read_and_is_told_why_not_more(service, cli):
     service.submit(trials=1)
     name = database_name(service)
@@ -224,7 +224,7 @@ class Cased(Gated):
         return {key: space.suggest_float(key, 0.2, 1.0) for key in ("sigma", "Sigma")}
 
 
-@on("mariadb")
+@on("mariadb", "mysql")
 def test_mysql_tells_names_apart_and_holds_any(service):
     names = ["pumps", "Pumps", "pümps", "ポンプ🙂"]
     with quiet_optuna(), service.database() as database:
@@ -237,7 +237,7 @@ def test_mysql_tells_names_apart_and_holds_any(service):
     assert {"cased.sigma", "cased.Sigma"} < set(service.trials("pumps")[0].params)
 
 
-@on("mariadb")
+@on("mariadb", "mysql")
 def test_mysql_takes_more_than_a_packet_in_chunks_or_says_why_not(service):
     data = np.random.default_rng(0).choice(list(b"'\\\0\xff"), 3_000_000).astype("u1").tobytes()
     service.submit()
@@ -251,7 +251,7 @@ def test_mysql_takes_more_than_a_packet_in_chunks_or_says_why_not(service):
             database.autocommit(too_long)
 
 
-@on("mariadb")
+@on("mariadb", "mysql")
 def test_mysql_leaves_an_existing_optuna_database_as_it_is_and_shares_it(service, monkeypatch):
     address = Address(service.url)
     optuna.create_study(study_name="theirs", storage=address.with_password)

@@ -184,7 +184,6 @@ def test_the_backup_process_reaches_a_server(service, monkeypatch):
 
 @on("sqlite")
 def test_local_workers_hand_back_their_trials_where_terminate_would_kill(service, monkeypatch):
-    monkeypatch.setattr(local, "_TERMINATE_IS_GENTLE", False)
     monkeypatch.setattr("subprocess.Popen.terminate", local.subprocess.Popen.kill)
     monkeypatch.chdir(service.folder)
     service.submit(trials=1)

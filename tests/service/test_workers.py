@@ -151,7 +151,7 @@ def test_restarts_at_arbitrary_moments_keep_the_count_exact(service):
 def test_a_signal_hands_the_running_trial_back(service, number):
     service.submit(trials=3)
     service.hold("fit")
-    worker = service.worker()
+    worker = service.worker(fork=False)
     service.waiting()
     worker.send_signal(number)
     assert worker.wait(60) == 0
@@ -180,7 +180,7 @@ def test_studies_take_turns_and_one_that_lacks_its_model_is_left_to_others(servi
     for name in "ab":
         service.submit(name, trials=4, model="kernel")
     service.submit("own", trials=2)
-    assert service.start("worker", "--exit-when-done").wait(120) == 0
+    assert service.start("worker", "--exit-when-done", fork=True).wait(120) == 0
     served = [line.split("'")[1] for line in service.logs().splitlines() if ": trial" in line]
     assert served in (list("abababab"), list("babababa"))
     assert "Leaving the study 'own' to other workers" in service.logs()
@@ -196,7 +196,7 @@ def test_local_workers_get_the_password_by_the_environment(service):
     small_frame(12).to_csv(service.folder / "fleet.csv", index=False)
     service.hold("fit")
     flags = [*COST_FLAGS, "--study=s", "--trials=7", "--workers=3", service.plugin]
-    tune = service.start("tune", "fleet.csv", *flags)
+    tune = service.start("tune", "fleet.csv", *flags, fork=True)
     service.until(lambda: len(list(service.folder.glob("waiting-*"))) == 3)
     children = psutil.Process(tune.pid).children(recursive=True)
     arguments = " ".join(part for child in children for part in child.cmdline())
@@ -209,6 +209,22 @@ def test_local_workers_get_the_password_by_the_environment(service):
     )
     assert not any(child.is_running() for child in children)
     assert (counted(service.result()), len(service.trials())) == (7, 7)
+
+
+@only_sqlite
+def test_local_workers_hand_back_their_trials_and_exit_when_tune_is_killed(service):
+    service.submit(trials=5)
+    service.hold("fit")
+    tune = service.start("tune", "--study=s", "--workers=2", service.plugin)
+    service.until(lambda: len(list(service.folder.glob("waiting-*"))) == 2)
+    children = psutil.Process(tune.pid).children(recursive=True)
+    tune.kill()
+    _, left = psutil.wait_procs(children, 20)
+    left = [child for child in left if child.status() != psutil.STATUS_ZOMBIE]
+    for child in left:
+        child.kill()
+    assert children and not left
+    assert {trial.state for trial in service.trials()} == {TrialState.RUNNING, TrialState.WAITING}
 
 
 @only_sqlite

@@ -10,7 +10,7 @@ import sqlalchemy as sql
 from optuna.exceptions import StorageInternalError
 from optuna.storages import RDBStorage
 from optuna.trial import TrialState
-from sqlalchemy.exc import DBAPIError, SQLAlchemyError
+from sqlalchemy.exc import DBAPIError, OperationalError, SQLAlchemyError
 from sqlalchemy.orm import Session
 
 from pdmopt.compat.database import upgrade_tables
@@ -157,8 +157,13 @@ class Database(RDBStorage):
 
     def autocommit(self, statement: sql.Executable) -> int:
         """Run and commit in one step, holding no lock while Python runs. Gives the row count."""
-        with self._engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
-            return connection.execute(statement).rowcount
+        try:
+            with self._engine.connect() as connection:
+                connection.execution_options(isolation_level="AUTOCOMMIT")
+                return connection.execute(statement).rowcount
+        except self._engine.dialect.loaded_dbapi.Error as error:
+            # SQLAlchemy does not wrap an error in setting or resetting the isolation level.
+            raise OperationalError(None, None, error) from error
 
     def _remember_error(self, context: sql.engine.ExceptionContext) -> None:
         if isinstance(context.sqlalchemy_exception, DBAPIError):

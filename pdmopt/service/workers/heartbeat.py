@@ -14,6 +14,7 @@ from pathlib import Path
 
 from sqlalchemy.exc import SQLAlchemyError
 
+from pdmopt.parallel.interpreter import python_executable
 from pdmopt.service.storage.database import Database
 from pdmopt.service.storage.tables import workers
 from pdmopt.service.workers.capabilities import Capabilities, heartbeat_update
@@ -49,7 +50,7 @@ class Heartbeat:
                 ping_backup()
                 try:
                     self.beat()
-                except SQLAlchemyError:
+                except Exception:  # if this thread ended, the worker would count as dead
                     self._last_beat = -GRACE_PERIOD
 
         with self._backup_process() as ping_backup:
@@ -66,7 +67,7 @@ class Heartbeat:
         """Start heartbeat_process.py, and yield the function that tells it to stay idle."""
         try:
             process = subprocess.Popen(
-                [sys.executable, "-P", Path(__file__).with_name("heartbeat_process.py")],
+                [python_executable(), "-P", Path(__file__).with_name("heartbeat_process.py")],
                 bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,

@@ -4,27 +4,26 @@ import _thread
 import os
 import signal
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 # SIGBREAK is how Windows asks a console program to end.
 SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)
 ]
-STAY_VARIABLE = "PDMOPT_STAY_WHILE"
-_POLL_SECONDS = 0.2
+CHILD_VARIABLE = "PDMOPT_CHILD_WORKER"
 
 
 def exit_with_parent() -> None:
-    """Act as on SIGTERM once the folder that `tune` named for its own workers has gone."""
-    if not (folder := os.environ.get(STAY_VARIABLE)):
+    """In a worker that `tune` started, act as on SIGTERM once `tune` writes a line or dies."""
+    if not os.environ.pop(CHILD_VARIABLE, None):
         return
+    # On Windows, loading a library can hang while another thread reads the standard input.
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
     def watch() -> None:
-        while Path(folder).exists():
-            time.sleep(_POLL_SECONDS)
+        os.read(pipe, 1)
         _thread.interrupt_main(signal.SIGTERM)
 
     threading.Thread(target=watch, daemon=True).start()

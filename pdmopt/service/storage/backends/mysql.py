@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 import sqlalchemy as sql
-from sqlalchemy.exc import DBAPIError, InterfaceError
+from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
 
 from pdmopt.errors import InputError
 from pdmopt.service.storage.backends.base import (
@@ -23,20 +23,8 @@ COLLATION = "utf8mb4_bin"
 # Longer than any wait for a lock. Without it, a client waits hours for a vanished server.
 _RESPONSE_SECONDS = SET_UP_SECONDS + 30
 _CODES = {
-    # Too many connections, shutting down, the network, a lock's time-out, a deadlock, killed.
-    Fault.UNAVAILABLE: (
-        1040,
-        1047,
-        1053,
-        *range(1158, 1162),
-        1203,
-        1205,
-        1213,
-        1226,
-        1317,
-        1927,
-        4031,
-    ),
+    # Shutting down, the network, a lock's time-out, a deadlock, a user's quota, killed, offline.
+    Fault.UNAVAILABLE: (1047, 1053, *range(1158, 1162), 1205, 1213, 1226, 1317, 1927, 3032, 4031),
     Fault.READ_ONLY: (1290, 1792, 1836),
     Fault.FULL: (1021, 1114),
     Fault.DAMAGED: (1030, 1034, 1194, 1195, 1712, 1877, 1932),
@@ -110,5 +98,7 @@ class MySql(Backend):
         for fault, codes in _CODES.items():
             if code in codes:
                 return fault
-        lost = error.connection_invalidated or isinstance(error, InterfaceError)
+        # As on PostgreSQL, any refusal to connect is waited out. It comes without a statement.
+        refused = isinstance(error, OperationalError) and error.statement is None
+        lost = refused or error.connection_invalidated or isinstance(error, InterfaceError)
         return Fault.UNAVAILABLE if lost or code in _CLIENT_CODES else Fault.OTHER

@@ -1,6 +1,7 @@
 """SQLite: one file, for the workers of one machine."""
 
 import os
+import re
 import shutil
 import sqlite3
 import tempfile
@@ -70,7 +71,8 @@ class Sqlite(Backend):
         else:
             # A reader creates a write-ahead log, which only `rw` removes. `immutable` needs none.
             mode = "mode=rw" if writable else "immutable=1"
-        uri = f"{file.as_uri()}?{mode}"
+        # SQLite refuses a host in a URI, so the server of a UNC path must be part of the path.
+        uri = re.sub(r"^file://(?!/)", "file:////", f"{file.as_uri()}?{mode}")
         connection = sqlite3.connect(uri, uri=True, timeout=_READ_TIMEOUT, check_same_thread=False)
         connection.execute("PRAGMA query_only=ON")
         return connection
