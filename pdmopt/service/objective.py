@@ -51,7 +51,7 @@ class Objective:
         self._address = address
         self._name = name
         self._models = models
-        self._study_id: str | None = None
+        self._record_id: str | None = None
         self._copied: frozenset[str] = frozenset()
         self._opened: _Opened | None = None
         self._lock = threading.RLock()
@@ -76,10 +76,10 @@ class Objective:
     def _load(self, database: Database) -> _Opened:
         catalogue = Catalogue(database)
         record = catalogue.get(self._name)
-        if self._study_id not in (None, record.id) or not record.intact:
+        if self._record_id not in (None, record.id) or not record.intact:
             raise self._deleted()
         require_servable(record, self._models, unchanged=self._copied)
-        self._study_id = record.id
+        self._record_id = record.id
         plan = record.plan
         problem = plan.problem(plan.split(catalogue.fleet(record))[0], self._models, 1)
         study = optuna.load_study(
@@ -163,7 +163,7 @@ class Objective:
         # A class that cannot be imported is pickled by value, which changes its hash.
         copied = frozenset(name for name, model in own.items() if not _is_importable(model))
         packed = cloudpickle.dumps(list(own.values()))
-        return _unpickle, (self._address, self._name, self._study_id, packed, copied)
+        return _unpickle, (self._address, self._name, self._record_id, packed, copied)
 
 
 def _is_importable(model: type) -> bool:
@@ -172,9 +172,9 @@ def _is_importable(model: type) -> bool:
 
 
 def _unpickle(
-    address: Address, name: str, study_id: str | None, models: bytes, copied: frozenset[str]
+    address: Address, name: str, record_id: str | None, models: bytes, copied: frozenset[str]
 ) -> Objective:
     objective = Objective(address, name, Models(pickle.loads(models)))
-    objective._study_id = study_id
+    objective._record_id = record_id
     objective._copied = copied
     return objective
