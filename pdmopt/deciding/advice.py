@@ -25,7 +25,7 @@ from pdmopt.notices import Notice, texts
 from pdmopt.options.deciding import DecideOptions
 from pdmopt.records.reader import LoadedFleet
 from pdmopt.tables.names import listing
-from pdmopt.tables.numbers import tidy
+from pdmopt.tables.numbers import round_significant
 
 ACTIONS = ("replace", "order", "check", "keep running")
 _COLUMNS = (
@@ -158,7 +158,7 @@ def _actions(decision: Decision) -> pd.DataFrame:
             "p_fail": forecast.probability(setting.interval),
             "p_fail_lead": forecast.probability(setting.horizons[-1]),
             "status": status,
-            "age": np.where(decision.history.age_known, tidy(today.age), np.nan),
+            "age": np.where(decision.history.age_known, round_significant(today.age), np.nan),
         }
     )
 

@@ -20,7 +20,7 @@ from pdmopt.records.results.outcomes import lives_of, read_life_units, read_outc
 from pdmopt.records.results.strict import Records
 from pdmopt.tables import Source, Table, read_table
 from pdmopt.tables.names import bare, listing
-from pdmopt.tables.numbers import tidy
+from pdmopt.tables.numbers import round_significant
 
 _EXPECTED = (
     "Predictions have the columns unit, time and failure_time, and then p_fail, or log_mu and "
@@ -78,14 +78,14 @@ def _times(records: Records, time: str, failure: str) -> tuple[FloatArray, Float
             f"Column {time!r} of {table.name} holds dates. In predictions, give time and "
             "failure_time as the unit's age, on the same scale as the RUL."
         )
-    times = tidy(records.finite(time))
-    ends = tidy(records.finite(failure))
+    times = round_significant(records.finite(time))
+    ends = round_significant(records.finite(failure))
     end_time = per_unit(table, failure, ends, records.units)
     if table.options.time_origin == "first":
         first = np.full(len(end_time), np.inf)
         np.minimum.at(first, records.units.of_row, times)
-        times = tidy(times - first[records.units.of_row])
-        end_time = tidy(end_time - first)
+        times = round_significant(times - first[records.units.of_row])
+        end_time = round_significant(end_time - first)
         ends = end_time[records.units.of_row]
     records.refuse(failure, ends <= 0, "It must be above 0.")
     records.refuse(time, times < 0, "An age cannot be negative; see --time-origin first.")

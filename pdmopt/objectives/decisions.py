@@ -14,7 +14,7 @@ from pdmopt.records.layouts.rows import Rows
 from pdmopt.records.results.outcomes import lives_of, read_life_units, read_outcomes
 from pdmopt.records.results.strict import Records
 from pdmopt.tables import Source, read_table
-from pdmopt.tables.numbers import tidy
+from pdmopt.tables.numbers import round_significant
 
 _EXPECTED = "Decisions have the columns unit, failure_time, replace_time and maybe order_time."
 # How R, NumPy, SQL and Python write an empty cell. Other text may be a mistake.
@@ -53,7 +53,7 @@ def read_decisions(source: Source, options: ReadOptions) -> Decisions:
             "'machine' may say which lives share a machine."
         )
     records = Records(table, units)
-    failure_time = tidy(records.finite(failure))
+    failure_time = round_significant(records.finite(failure))
     records.refuse(failure, failure_time <= 0, "It must be above 0.")
     each = np.arange(len(rows) + 1)
     kinds = read_outcomes(table, Rows(rows, each[:-1], each))
@@ -83,4 +83,4 @@ def _times_or_never(records: Records, column: str) -> FloatArray:
                 values={"column": column, "text": spelled[0]},
             )
         )
-    return np.where(never, np.inf, tidy(times))
+    return np.where(never, np.inf, round_significant(times))

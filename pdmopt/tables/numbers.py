@@ -121,7 +121,7 @@ def _convert(cells: pa.ChunkedArray, plain: pa.ChunkedArray, mark: str | None) -
     return np.array(pc.cast(digits, pa.float64()).to_numpy())
 
 
-def tidy(values: FloatArray) -> FloatArray:
+def round_significant(values: FloatArray) -> FloatArray:
     """Round to 13 significant digits, so that 0.1 + 0.2 equals 0.3, and turn -0.0 into 0.0."""
     if (np.rint(values) == values).all() and np.abs(values).max(initial=0) < 1e13:
         return values + 0.0

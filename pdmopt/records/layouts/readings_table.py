@@ -20,7 +20,7 @@ from pdmopt.records.layouts.times import Times, read_like_times, read_reading_ti
 from pdmopt.records.schema import Columns
 from pdmopt.records.sensors.channels import Readings, Wanted, add_codes, add_tags, read_columns
 from pdmopt.tables import Table
-from pdmopt.tables.numbers import tidy
+from pdmopt.tables.numbers import round_significant
 
 # The name of the placeholder time column of a joined table that has no times.
 ANY_TIME = "(any time)"
@@ -124,7 +124,9 @@ def _times(table: Table, roles: Roles, units: Units, stored: Columns | None) -> 
             f"The model was tuned with {had} as time, but column {roles.time!r} of {table.name} "
             f"holds {has}. Choose a column of {had} with --time-col."
         )
-    return replace(times, values=tidy(times.values)) if times.kind == "number" else times
+    if times.kind == "number":
+        return replace(times, values=round_significant(times.values))
+    return times
 
 
 def _stops(table: Table, roles: Roles, times: Times) -> FloatArray | None:

@@ -130,7 +130,8 @@ def merge_duplicates(
         return values if rows.were_sorted else values[rows.order]
     method = table.options.duplicates or default
     if method == "last":
-        return values[rows.order[np.append(rows.starts[1:], len(rows.order)) - 1]]
+        ends: IntArray = np.append(rows.starts[1:], len(rows.order))
+        return values.take(rows.order[ends - 1], axis=0)
     merged = values[rows.kept]
     if method == "mean":
         for index in range(values.shape[1]):

@@ -12,7 +12,12 @@ from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.errors import InputError
 from pdmopt.tables import Table, dates
 from pdmopt.tables.names import CALENDAR_NAMES, bare, clean
-from pdmopt.tables.numbers import MISSING_MARKS, AmbiguousNumberError, parse_number, tidy
+from pdmopt.tables.numbers import (
+    MISSING_MARKS,
+    AmbiguousNumberError,
+    parse_number,
+    round_significant,
+)
 from pdmopt.tables.table import as_text
 
 TimeKind = Literal["number", "date", "row"]
@@ -54,11 +59,12 @@ class Clock:
 
     def ages(self, times: FloatArray, units: IntArray) -> FloatArray:
         elapsed = times - self.origins[units]
-        return elapsed / dates.DAY if self.dated else tidy(elapsed)
+        return elapsed / dates.DAY if self.dated else round_significant(elapsed)
 
     def labels(self, ages: FloatArray, units: IntArray) -> list[str]:
         if not self.dated:
-            return [f"{time:.15g}" for time in tidy(ages + self.origins[units]).tolist()]
+            times = round_significant(ages + self.origins[units])
+            return [f"{time:.15g}" for time in times.tolist()]
         timestamps = np.round(ages * dates.DAY + self.origins[units])
         unit: Literal["D", "s", "ms"] = "ms" if (timestamps % 1000).any() else "s"
         if not self.zoned and not (np.append(timestamps, self.origins) % dates.DAY).any():
@@ -123,8 +129,8 @@ def read_reading_times(
 ) -> Times:
     """Every row's time: from `column`, or without one the row's number within its machine."""
     if column is None:
-        numbers = pd.Series(units).groupby(units).cumcount().to_numpy() + 1.0
-        return Times(numbers, "row", date_order=table.options.date_order)
+        numbers = pd.Series(units).groupby(units).cumcount().to_numpy() + 1
+        return Times(np.asarray(numbers, float), "row", date_order=table.options.date_order)
     fix = "choose another column with --time-col"
     times = _read_times(table, column, expect_dates, usual_order, fix)
     if (missing := np.isnan(times.values)).any():
@@ -156,7 +162,7 @@ def read_like_times(table: Table, column: str, like: Times, fix: str) -> FloatAr
             "If that is wrong, add the zone to them.",
             column=column,
         )
-    return times.values if dated else tidy(times.values)
+    return times.values if dated else round_significant(times.values)
 
 
 def choose_origin(

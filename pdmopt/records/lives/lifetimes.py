@@ -10,7 +10,7 @@ from pdmopt.records.layouts.roles import ENTRY_NAMES, Roles
 from pdmopt.records.results.outcomes import lives_of
 from pdmopt.records.results.strict import Records
 from pdmopt.tables import Table
-from pdmopt.tables.numbers import tidy
+from pdmopt.tables.numbers import round_significant
 
 
 def holds_lifetimes(table: Table, roles: Roles) -> bool:
@@ -28,7 +28,7 @@ def read_lifetimes(table: Table, roles: Roles) -> Fleet:
     table.options.refuse_records_flags("lifetimes")
     units = Units(tuple(map(str, table.lines)), np.arange(table.n_rows))
     records = Records(table, columns.read_units(table, roles.unit) if roles.unit else units)
-    end = tidy(records.finite(roles.time))
+    end = round_significant(records.finite(roles.time))
     records.refuse(roles.time, end < 0, "A lifetime cannot be negative.")
     order = np.argsort(records.units.of_row)
     events = read_events(table, roles.event) if roles.event else None

@@ -31,7 +31,7 @@ from pdmopt.records.schema import Schema
 from pdmopt.records.sensors.channels import Channel
 from pdmopt.records.sensors.event_codes import is_named_like_a_code
 from pdmopt.tables.names import folded, listing
-from pdmopt.tables.numbers import tidy
+from pdmopt.tables.numbers import round_significant
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,7 +210,7 @@ def _failure_times(parsed: ReadingsTable, column: str, *, is_rul: bool) -> Float
     if column in parsed.readings.sensors:
         parsed.readings.remove(column)
     end = histories.time + left * histories.times.scale
-    return np.round(end) if histories.times.dated else tidy(end)
+    return np.round(end) if histories.times.dated else round_significant(end)
 
 
 def _installed(parsed: ReadingsTable, joins: list[Join], *, in_service: bool) -> FloatArray | None:

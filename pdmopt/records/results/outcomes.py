@@ -13,7 +13,7 @@ from pdmopt.records.layouts.roles import ENTRY_NAMES
 from pdmopt.records.layouts.rows import Rows, per_unit
 from pdmopt.records.results.strict import Records
 from pdmopt.tables import Table
-from pdmopt.tables.numbers import tidy
+from pdmopt.tables.numbers import round_significant
 
 _MACHINE_NAMES = frozenset({"machine", "machineid"})
 
@@ -79,6 +79,6 @@ def _entry(records: Records, end: FloatArray) -> FloatArray:
     numbers = table.exact_numbers(column)
     rule = "It must be the age at which the life came under observation, or empty if unknown."
     records.refuse(column, numbers.unparsed | np.isinf(numbers.values) | (numbers.values < 0), rule)
-    entry = per_unit(table, column, tidy(numbers.values), records.units)
+    entry = per_unit(table, column, round_significant(numbers.values), records.units)
     records.refuse(column, (entry > end)[records.units.of_row], "That is after the life's end.")
     return entry
