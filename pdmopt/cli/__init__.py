@@ -13,7 +13,7 @@ import pdmopt
 from pdmopt.cli import deciding, inspecting, managing, scoring, serving, tuning
 from pdmopt.cli.flags import Command
 from pdmopt.cli.help import GroupedCommands, GroupedFlags
-from pdmopt.cli.output import notify
+from pdmopt.cli.output import print_stderr
 from pdmopt.errors import InputError, PdmoptWarning, StudyError
 
 _RECORDS = "readings.csv --failures orders.csv"
@@ -77,11 +77,11 @@ def _show_warning(
     message: Warning | str, category: type[Warning], *_: object, **__: object
 ) -> None:
     kind = "Warning" if issubclass(category, PdmoptWarning) else category.__name__
-    notify(f"{kind}: {message}")
+    print_stderr(f"{kind}: {message}")
 
 
 def _fail(error: object, status: int) -> NoReturn:
-    notify(f"Error: {error}")
+    print_stderr(f"Error: {error}")
     sys.exit(status)
 
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pdmopt.cli.flags import Given, Json, Name, with_flags
-from pdmopt.cli.output import emit, notify
-from pdmopt.errors import InputError, warn
+from pdmopt.cli.output import emit, notify_of, print_stderr
+from pdmopt.errors import InputError
 from pdmopt.options.service import StorageOptions
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def _show(database: "Database", name: str, as_json: bool, *, in_full: bool = Fal
 
     result = study_result(database, Catalogue(database).get(name))
     emit(result, as_json, show_report if in_full else show_study)
-    warn(*result.warnings)
+    notify_of(result)
 
 
 @with_flags(StorageOptions)
@@ -54,14 +54,9 @@ def status(
     except NotSetUpError:
         found = Overview(studies=[], workers=[])
     emit(found, as_json, show_overview)
-    if not as_json:
-        notify(
-            *(
-                f"{each.study} is {each.state}: {each.reason}"
-                for each in found.studies
-                if each.reason
-            )
-        )
+    for study in found.studies:
+        if study.reason and not as_json:
+            print_stderr(f"{study.study} is {study.state}: {study.reason}")
 
 
 @with_flags(StorageOptions)
@@ -79,12 +74,13 @@ def report(
             from pdmopt.archive import write_atomically
             from pdmopt.reports.html import render_report
             from pdmopt.service.catalogue import Catalogue
-            from pdmopt.service.queries import finished_study
+            from pdmopt.service.queries import finished_study, study_result
 
             record = Catalogue(database).get(name)
-            page = render_report(finished_study(database, record))
+            notices = study_result(database, record).notices
+            page = render_report(finished_study(database, record), notices)
             write_atomically(html, page.encode(), inputs=[html.parent / record.plan.source])
-            notify(f"Wrote {html}")
+            print_stderr(f"Wrote {html}")
         _show(database, name, as_json, in_full=True)
 
 
@@ -121,8 +117,8 @@ def delete(
         catalogue = Catalogue(database)
         catalogue.get(name)
         if not yes:
-            notify(f"Delete {name!r} with all its trials from {database.address}? [y/N]")
+            print_stderr(f"Delete {name!r} with all its trials from {database.address}? [y/N]")
             if sys.stdin.readline().strip().lower() not in ("y", "yes"):
                 raise InputError("Nothing was deleted. Answer y, or pass --yes.")
         catalogue.delete(name)
-    notify(f"Deleted {name!r}.")
+    print_stderr(f"Deleted {name!r}.")

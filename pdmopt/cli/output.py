@@ -4,20 +4,33 @@ from __future__ import annotations
 
 import io
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, TypeVar
 
+from pdmopt.notices import Notice, notify
 from pdmopt.reports.text import printable
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
 
+    from pdmopt.studies.results import StudyResult
+
 Shown = TypeVar("Shown", bound="BaseModel")
 
 
-def notify(*messages: str) -> None:
+def print_stderr(*messages: str) -> None:
     for message in messages:
         print(printable(message), file=sys.stderr, flush=True)
+
+
+def notify_of(result: StudyResult, already_shown: Collection[Notice] = ()) -> None:
+    """Raise a study's notices, except those that its verdict states."""
+    from pdmopt.reports.answers import unstated_notices
+
+    notices = unstated_notices(result.notices, result.verdict)
+    if result.verdict is None:  # the assumptions come with the verdict
+        notices = [each for each in notices if each.severity != "assumption"]
+    notify(*(each for each in notices if each not in already_shown))
 
 
 def survive_any_console() -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from pdmopt.cli.flags import Given, Json, with_flags
-from pdmopt.cli.output import emit, notify
+from pdmopt.cli.output import emit, print_stderr
 from pdmopt.options.commands import EvaluateOptions, ReplayOptions, ScoreOptions
 from pdmopt.options.costs import CostOptions, PolicyOptions
 from pdmopt.options.reading import TableOptions
@@ -53,11 +53,8 @@ def evaluate(
     from pdmopt.reports.terminal.scores import show_evaluations
 
     results = evaluate_sources(predictions, EvaluateOptions.check(given))
-    emit(
-        results if results.pairs else results.evaluations[0],
-        as_json,
-        lambda _: show_evaluations(results),
-    )
+    printed = results if results.pairs else results.evaluations[0]
+    emit(printed, as_json, lambda _: show_evaluations(results))
 
 
 @with_flags(CostOptions, PolicyOptions, StorageOptions, TableOptions)
@@ -89,7 +86,7 @@ def sweep(
         from pdmopt.reports.html import render_sweep
 
         write_atomically(plot, render_sweep(result).encode(), inputs=[source])
-        notify(f"Wrote {plot}")
+        print_stderr(f"Wrote {plot}")
     emit(result, as_json, show_sweep)
 
 
@@ -135,5 +132,5 @@ def simulate(
     results = compare_policies(timeline, forecast, options)
     if out is not None:
         write_atomically(out, predictions_file(timeline, forecast, out.name))
-        notify(f"Wrote {out}")
+        print_stderr(f"Wrote {out}")
     emit(results, as_json, lambda each: show_scores(each.evaluations))

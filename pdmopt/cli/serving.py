@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from pdmopt.cli.flags import Given, with_flags
-from pdmopt.cli.output import notify
+from pdmopt.cli.output import print_stderr
 from pdmopt.options.service import StorageOptions, WorkerOptions
 from pdmopt.service.workers.interrupts import SIGNALS, exit_with_parent
 
@@ -88,4 +88,4 @@ def dashboard(
         from pdmopt.service.storage.address import Address
 
         with quiet_optuna():
-            serve(Address(given.get("storage")), host, port, announce=notify)
+            serve(Address(given.get("storage")), host, port, announce=print_stderr)

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pdmopt.cli.flags import Given, Json, with_flags
-from pdmopt.cli.output import emit, notify
-from pdmopt.errors import StudyError, warn
+from pdmopt.cli.output import emit, notify_of, print_stderr
+from pdmopt.errors import StudyError
+from pdmopt.notices import notify
 from pdmopt.options.commands import StudyOptions
 
 if TYPE_CHECKING:
@@ -23,13 +24,13 @@ Data = Annotated[
 ]
 
 
-def _prepared(data: Path | None, given: Given) -> "Submission":
+def _prepare(data: Path | None, given: Given) -> "Submission":
     from pdmopt.studies.submission import prepare
 
     submission = prepare(data, given)
     if submission.reading and submission.plan:
-        notify(f"Read {submission.plan.source}. {' '.join(submission.reading.notes)}")
-        warn(*submission.plan.warnings)
+        print_stderr(f"Read {submission.plan.source}. {' '.join(submission.reading.notes)}")
+        notify(*submission.plan.warning_notices)
     return submission
 
 
@@ -41,7 +42,7 @@ def _run(data: Path | None, given: Given) -> "tuple[Submission, StudyResult]":
     with ProcessPool() as pool:
         if (data or given.get("demo")) and not any(map(given.get, _WORKLOAD_OPTIONS)):
             start_pool(pool, available_cores())
-        submission = _prepared(data, given)
+        submission = _prepare(data, given)
         from pdmopt.studies.prefetch import prefetch
 
         prefetched = prefetch(submission, pool)
@@ -70,8 +71,7 @@ def tune(given: Given, data: Data = None, as_json: Json = False) -> None:
 
     emit(result, as_json, show_study)
     require_finished(result)
-    said = submission.plan.warnings if submission.plan else []
-    warn(*(message for message in result.warnings if message not in said))
+    notify_of(result, submission.plan.warning_notices if submission.plan else ())
 
 
 @with_flags(StudyOptions)
@@ -88,24 +88,22 @@ def submit(given: Given, data: Data = None, as_json: Json = False) -> None:
     from pdmopt.service.storage.database import Database
     from pdmopt.service.workers.eligibility import for_the_workers, present
 
-    submission = _prepared(data, given)
+    submission = _prepare(data, given)
     address = Address(submission.options.storage)
     create = submission.plan is not None
     with quiet_optuna(), Database(address, create=create, write=True) as database:
         submission, lacking = for_the_workers(submission, present(database))
         result = study_result(database, Catalogue(database).store(submission))
-    waits = result.reason if result.state == "queued" else None
-    emit(
-        result.model_copy(update={"reason": None}) if waits and not as_json else result,
-        as_json,
-        show_study,
-    )
-    for name in (name for name in lacking if name not in result.options["model"]):
-        notify(
-            f"Left out the model {name}: it needs torch, and no live worker has that. To have "
-            "it tried, name the models with --model."
-        )
-    if waits:
-        notify(waits)
-    said = submission.plan.warnings if submission.plan else []
-    warn(*(message for message in result.warnings if message not in said))
+    waiting_reason = result.reason if result.state == "queued" else None
+    if waiting_reason and not as_json:  # it goes to stderr instead
+        result = result.model_copy(update={"reason": None})
+    emit(result, as_json, show_study)
+    for name in lacking:
+        if name not in result.options["model"]:
+            print_stderr(
+                f"Left out the model {name}: it needs torch, which no live worker has. To try it "
+                "anyway, name the models with --model."
+            )
+    if waiting_reason:
+        print_stderr(waiting_reason)
+    notify_of(result, submission.plan.warning_notices if submission.plan else ())

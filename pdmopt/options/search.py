@@ -30,7 +30,7 @@ class SearchOptions(Options):
     trials: int | None = option(
         None,
         "N",
-        f"Total number of trials.  [default: until more stop helping, at most {DEFAULT_TRIALS}]",
+        f"Total number of trials.  [default: while they help, at most {DEFAULT_TRIALS}]",
         ge=1,
         le=10**9,
     )

@@ -56,7 +56,7 @@ def open_as_found(address: Address) -> Database:
 
 def dashboard_app(database: Database, password: str | None) -> WSGIApplication:
     stock: Any = optuna_dashboard.wsgi(database)
-    # Bottle would print each error's whole text, where no password can be struck out.
+    # Bottle would print each error's whole text, which may hold the database's password.
     stock.catchall = False
 
     def app(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:

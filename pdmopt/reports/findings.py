@@ -1,122 +1,93 @@
-"""What a finished study found, in the words that the report and the dashboard's note share."""
+"""What a finished study found, prepared for the report and the dashboard's note."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-from pdmopt.fleet.fleet import Timeline
-from pdmopt.forecasts.forms import Probabilities
+from pdmopt.notices import Notice
 from pdmopt.objectives.replay import Replay
-from pdmopt.objectives.score import Comparison, Score, score_cycles
-from pdmopt.objectives.setting import time_in_words
-from pdmopt.options.search import DEMO_SOURCE
-from pdmopt.reports.wording import baseline_names
+from pdmopt.objectives.score import score_cycles
+from pdmopt.reports.answers import baseline_table, unstated_notices, rule_text
 from pdmopt.studies.results import FinishedStudy
 from pdmopt.validation.comparison import BASELINE_NAMES
 from pdmopt.validation.outcome import Candidate
+from pdmopt.validation.verdict import Saving, Verdict
 
-Tone = Literal["good", "unsure", "bad"]
+_IN_SAMPLE = Notice(
+    "in_sample_objective",
+    "The rule was tuned on in-sample forecasts, as in the paper. The training figures are too "
+    "optimistic, and such a rule tends to miss failures on new machines.",
+    "Leave out --objective in-sample.",
+)
 
 
 @dataclass(frozen=True)
 class Headline:
-    tone: Tone
+    tone: Literal["good", "unsure", "bad"]
     title: str
     detail: str
 
 
-@dataclass(frozen=True)
-class Alternative:
-    """A baseline on the judged units. `versus` is the rule against it."""
-
-    name: str
-    score: Score
-    versus: Comparison
-
-    @property
-    def saving(self) -> float:
-        return self.versus.saving or 0.0
-
-
-def capitalized(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
-def candidate_name(candidate: Candidate) -> str:
-    return f"{candidate.model}, trial {candidate.trial}"
-
-
 class Findings:
-    """The outcome on the judged units: the held-out ones, or else the training ones.
+    """A study's result on the held-out lives, or on the training lives if it has none.
 
     Attributes:
-        score: The winning rule's score on them.
-        baselines: By the outcome's keys.
+        score: The winning rule's score on those lives.
+        warnings: The study's notices and the given ones, except those that the verdict states.
     """
 
-    def __init__(self, evidence: FinishedStudy) -> None:
-        self.evidence = evidence
-        self.plan = evidence.plan
-        self.outcome = evidence.outcome
-        self.held_out = evidence.judged is not None
-        self.units_name = "held-out units" if self.held_out else "training units"
-        self.is_demo = self.plan.source == DEMO_SOURCE
-        self.timeline: Timeline
-        self.forecast: Probabilities
-        self.timeline, self.forecast = evidence.judged or evidence.train
-        self.replay = Replay(self.timeline, self.plan.setting, self.plan.estimand)
-        self.score = self.outcome.best.holdout or score_cycles(
-            self.replay.ledger, evidence.rule.cycles(self.forecast, self.replay)
+    def __init__(self, study: FinishedStudy, notices: Iterable[Notice] = ()) -> None:
+        self.study = study
+        plan = study.plan
+        outcome = study.outcome
+        self.plan = plan
+        self.outcome = outcome
+        assert outcome.verdict is not None
+        self.verdict = outcome.verdict
+        self.held_out = study.judged is not None
+        self.lives_name = "held-out lives" if self.held_out else "training lives"
+        self.timeline, self.forecast = study.judged or study.train
+        self.replay = Replay(self.timeline, plan.setting, plan.estimand)
+        self.score = outcome.best.holdout or score_cycles(
+            self.replay.ledger, study.rule.cycles(self.forecast, self.replay)
         )
-        assert self.outcome.verdict is not None
-        self.verdict = self.outcome.verdict
-        found = self.outcome.baselines
-        self.rival = BASELINE_NAMES[self.verdict.against]
-        self.baselines = {
-            key: Alternative(name, found[key].judged, found[key].best_versus)
-            for key, name in baseline_names(found, self.plan.layout.time_unit).items()
-        }
+        self.time_unit = plan.layout.time_unit
+        self.rule = rule_text(outcome.rule, plan.setting.interval, self.time_unit)
+        self.baselines = baseline_table(outcome.baselines, plan.metric, self.time_unit)
+        found = [*plan.notices, *outcome.notices, *notices]
+        if plan.objective == "in-sample":
+            found.append(_IN_SAMPLE)
+        self.warnings = unstated_notices(found, self.verdict)
 
     @property
-    def rule(self) -> str:
-        every = time_in_words(self.plan.setting.interval, self.plan.layout.time_unit)
-        return f"At each decision (every {every}), {self.outcome.rule}."
-
-    @property
-    def rivals(self) -> list[Candidate]:
+    def other_candidates(self) -> list[Candidate]:
         """The best trial of each other model, then the runners-up."""
         listed = {each.trial: each for each in (*self.outcome.families.values(), *self.outcome.top)}
         return [each for trial, each in listed.items() if trial != self.outcome.best.trial]
 
     @property
-    def warnings(self) -> list[str]:
-        found = [*self.plan.warnings, *self.outcome.warnings]
-        found = [each for each in found if each not in self.verdict.summary]
-        if self.plan.objective == "in-sample":
-            found.append(
-                "The rule was tuned on in-sample forecasts, as in the paper. The training figures "
-                "are flattering, and such a rule tends to miss failures on new units."
-            )
-        return found
-
-    @property
     def headline(self) -> Headline:
+        """Leads with today's practice. The tone follows the claim against the cheapest baseline."""
         verdict = self.verdict
-        detail = verdict.summary
-        size = f"{100 * (verdict.saving or 0.0):.0f} %"
         if verdict.claim == "unsupported":
-            title, _, reason = detail.partition(". ")
+            title, _, reason = verdict.summary.partition(". ")
             return Headline("unsure", title.rstrip("."), reason)
+        claims = [_claim_text(verdict, BASELINE_NAMES[verdict.against])]
         if self.outcome.by_age_alone:
-            return Headline("unsure", "No rule on the sensors beats going by age", detail)
-        if verdict.saving_ci:
-            detail += (
-                f" This rests on {verdict.n_units} lives, each judged by a model and a rule that "
-                "were chosen without it."
-            )
-        if verdict.claim == "no_gain":
-            return Headline("bad", f"The rule does not beat {self.rival}", detail)
-        if verdict.claim == "saves":
-            return Headline("good", f"The rule saves {size} of the cost", detail)
-        if verdict.saving_ci is None:
-            return Headline("unsure", "The rule has not been tested on new units", detail)
-        return Headline("unsure", f"The rule may save {size}, but that is not yet certain", detail)
+            claims = ["goes by age alone: the sensors add nothing"]
+        if verdict.practice and verdict.against != "current_practice":
+            claims.insert(0, _claim_text(verdict.practice, BASELINE_NAMES["current_practice"]))
+        title = f"The rule {', and '.join(claims)}"
+        if self.outcome.by_age_alone or verdict.claim == "uncertain":
+            return Headline("unsure", title, verdict.summary)
+        return Headline("good" if verdict.claim == "saves" else "bad", title, verdict.summary)
+
+
+def _claim_text(found: Saving | Verdict, baseline: str) -> str:
+    size = f"{100 * (found.saving or 0.0):.0f} % against {baseline}"
+    if found.claim == "saves":
+        return f"saves {size}"
+    if found.claim == "no_gain":
+        return f"does not beat {baseline}"
+    doubt = "not yet certain" if found.saving_ci else "it has not been tested on new machines"
+    return f"may save {size} ({doubt})"

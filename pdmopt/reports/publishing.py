@@ -1,33 +1,33 @@
 """The note and plots that optuna-dashboard shows with a finished study."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import optuna
 
 from pdmopt.optimizer.optuna_internals import show_in_dashboard
-from pdmopt.reports.answers import alarm_text, cost_text, yearly_text
+from pdmopt.reports import answers
 from pdmopt.reports.figures.comparison import comparison_figure
 from pdmopt.reports.figures.figure import Figure
-from pdmopt.reports.figures.timeline import Fates, timeline_figure
-from pdmopt.reports.findings import Findings, candidate_name, capitalized
+from pdmopt.reports.figures.timeline import Endings, timeline_figure
+from pdmopt.reports.findings import Findings
 from pdmopt.reports.text import printable
-from pdmopt.reports.wording import amount, metric_name, percent, span
+from pdmopt.reports.wording import candidate_name, capitalized, metric_name
 from pdmopt.studies.results import FinishedStudy
 
 # The dashboard gives each plot a box 450 pixels high.
 _PLOT_HEIGHT = 450
-_MAX_RIVALS = 6
-_MAX_UNITS = 60
+_MAX_MODELS = 6
+_MAX_LIVES = 60
 _MARKUP = re.compile(r"[\\`*_\[\]<>&|~$#!]")
 _AUTOLINK = re.compile(r":(?=//)|(?<=www)\.|@", re.IGNORECASE)
 _WORD_JOINER = "\u2060"
 
 
-def dashboard_content(evidence: FinishedStudy) -> Callable[[optuna.Study], None]:
+def dashboard_content(study: FinishedStudy) -> Callable[[optuna.Study], None]:
     """Prepare the content, and give the function that stores it on the study."""
-    findings = Findings(evidence)
+    findings = Findings(study)
     plots = {name: figure.to_json() for name, figure in _figures(findings).items()}
     return partial(show_in_dashboard, note=_note(findings), plots=plots)
 
@@ -46,22 +46,23 @@ def _figures(findings: Findings) -> dict[str, Figure]:
         box = {"title": heading, "height": _PLOT_HEIGHT, "margin": margin}
         return Figure(figure.data, figure.layout | box)
 
-    units = findings.units_name
+    lives = findings.lives_name
     total = findings.timeline.n_units
-    families = [each for each in findings.rivals if each in findings.outcome.families.values()]
-    shown = f"{_MAX_UNITS} of {total}" if total > _MAX_UNITS else "the"
+    best_of_each = findings.outcome.families.values()
+    families = [each for each in findings.other_candidates if each in best_of_each]
+    shown = f"{_MAX_LIVES} of {total}" if total > _MAX_LIVES else "the"
     return {
         "pdmopt-comparison": boxed(
-            comparison_figure(findings, families[:_MAX_RIVALS]),
-            f"{capitalized(metric_name(findings.plan.metric))} on the {units}",
+            comparison_figure(findings, families[:_MAX_MODELS]),
+            f"{capitalized(metric_name(findings.plan.metric))} on the {lives}",
         ),
         "pdmopt-timeline": boxed(
-            timeline_figure(Fates(findings), _MAX_UNITS), f"The rule on {shown} {units}"
+            timeline_figure(Endings(findings), _MAX_LIVES), f"The rule on {shown} {lives}"
         ),
     }
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def _table(header: list[str], rows: list[list[str]]) -> str:
     # The dashboard puts no space between columns.
     lines = [f"| {' | &emsp;'.join(map(markdown_text, line))} |" for line in (header, *rows)]
     lines.insert(1, "| :-- |" + " --: |" * (len(header) - 1))
@@ -74,59 +75,29 @@ def _list(facts: Iterable[tuple[str, str]]) -> str:
 
 def _note(findings: Findings) -> str:
     metric = findings.plan.metric
-    score = findings.score
-    headline = findings.headline
-    name = metric_name(metric)
-    where = "Held-out" if findings.held_out else "Training"
-    value = f"{amount(score.value, metric)} (95 % interval {span(score.interval, metric)})"
     verdict = findings.verdict
-    found = [
-        ("Rule", findings.rule),
-        ("Cost", cost_text(verdict, findings.plan.layout.time_unit)),
-        ("Per year", yearly_text(verdict)),
+    families = findings.outcome.families
+    result = [
+        *answers.verdict_facts(verdict, findings.rule, findings.time_unit),
         ("What would settle it", verdict.needs or ""),
+        *(("Assumes", each) for each in verdict.assumptions),
     ]
-    facts = {
-        "Model": candidate_name(findings.outcome.best),
-        f"{where} {name}": value,
-        "Failures": f"{score.n_failures} of {score.n_units} {findings.units_name}",
-        "Data": findings.plan.source,
-    }
-    baselines = _table(
-        ("Baseline", name, "Failures", "The rule saves", "95 % interval"),
-        (
-            (
-                each.name,
-                amount(each.score.value, metric),
-                each.score.n_failures,
-                "-" if each.versus.saving is None else percent(each.saving),
-                span(each.versus.saving_ci),
-            )
-            for each in findings.baselines.values()
-        ),
-    )
-    families = _table(
-        ("Model", "Training", "Held out", "95 % interval"),
-        (
-            (
-                candidate_name(each),
-                amount(each.train_value, metric),
-                amount(each.holdout.value, metric) if each.holdout else "-",
-                span(each.holdout.interval, metric) if each.holdout else "-",
-            )
-            for each in findings.outcome.families.values()
-        ),
-    )
+    details = [
+        ("Data", findings.plan.source),
+        ("Model", candidate_name(findings.outcome.best)),
+        answers.score_fact(findings.score, held_out=findings.held_out),
+        ("Best alarm", answers.alarm_text(families, metric)),
+    ]
     blocks = [
-        f"## {markdown_text(headline.title)}",
-        markdown_text(headline.detail),
-        _list([*found, *(("Assumes", each) for each in verdict.assumptions)]),
-        *(f"> **Warning:** {markdown_text(warning)}" for warning in findings.warnings),
-        f"## {where} results",
-        _list(facts.items()),
-        f"### Simpler ways to maintain\n\n{baselines}",
-        _list([("Best alarm", alarm_text(findings.outcome.families, metric))]),
-        f"### The best trial of each model\n\n{families}",
-        "Each re-scoring overwrites this note.",
+        f"## {markdown_text(findings.headline.title)}",
+        markdown_text(findings.headline.detail),
+        _list(result),
+        *(f"> **Warning:** {markdown_text(each.text)}" for each in findings.warnings),
+        f"## {'Held-out' if findings.held_out else 'Training'} results",
+        _list(details),
+        _table(*findings.baselines),
+        "### The best trial of each model",
+        _table(*answers.candidate_table(families.values(), metric)),
+        "pdmopt overwrites this note whenever the study gets a new result.",
     ]
     return "\n\n".join(filter(None, blocks)) + "\n"

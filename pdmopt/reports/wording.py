@@ -1,10 +1,22 @@
 """Numbers and names as every report writes them."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from pdmopt.objectives.estimand import Metric
-from pdmopt.validation.comparison import Baseline
+from pdmopt.validation.outcome import Candidate
+
+
+def capitalized(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def candidate_name(candidate: Candidate) -> str:
+    return f"{candidate.model}, trial {candidate.trial}"
+
+
+def spaced(time_unit: str | None) -> str:
+    """A result's unit of time, ready to follow a number."""
+    return f" {time_unit}" if time_unit else ""
 
 
 def metric_name(metric: Metric) -> str:
@@ -12,7 +24,7 @@ def metric_name(metric: Metric) -> str:
 
 
 def rounded(value: float) -> str:
-    """Three digits, which is all that an estimate has."""
+    """Three significant digits: no estimate here is more precise."""
     return f"{float(f'{value:.3g}'):,.12g}"
 
 
@@ -32,11 +44,6 @@ def span(interval: Sequence[float] | None, metric: Metric = "m") -> str:
     return f"{low.removesuffix(' %')} to {high}"
 
 
-def possible(interval: Sequence[float] | None, m: float) -> list[float] | None:
-    """An interval of M without the part below 0, which decisions on the grid cannot reach."""
-    return None if interval is None else [max(end, min(m, 0.0)) for end in interval]
-
-
 def difference(value: float, metric: Metric) -> str:
     """A difference of the metric; for M, in percentage points."""
     return f"{100 * value:+.1f}" if metric == "m" else f"{value:+.3g}"
@@ -48,24 +55,3 @@ def difference_span(interval: Sequence[float] | None, metric: Metric) -> str:
 
 def thresholds_text(thresholds: dict[str, float]) -> str:
     return ", ".join(f"{name} {value:.2g}" for name, value in thresholds.items())
-
-
-def baseline_names(baselines: Mapping[str, Baseline], time_unit: str) -> dict[str, str]:
-    """The baselines worth showing. Where the records end early, none truly runs to failure."""
-    to_failure = baselines["run_to_failure"].train
-    age = baselines["age_replacement"].params["age"]
-    threshold = next(iter(baselines["untuned_threshold"].params.values()))
-    names = {
-        "run_to_failure": "run to failure",
-        "age_replacement": f"replace at age {age:g}{time_unit}"
-        if age
-        else "replace by age (best: never)",
-        "untuned_threshold": f"untuned threshold {threshold:.3g}",
-    }
-    if to_failure.latest_age:
-        names["run_to_failure"] += f", or to age {to_failure.latest_age:g}{time_unit}"
-    if practice := baselines.get("current_practice"):
-        names["current_practice"] = "today's practice"
-        if math.isclose(practice.train.cost_rate, to_failure.cost_rate):
-            del names["run_to_failure"]
-    return names

@@ -183,4 +183,4 @@ def test_a_sweep_of_a_study_repeats_its_result_at_its_own_ratio(cli, fleet):
     assert own["thresholds"]["p_thres"] == pytest.approx(result["best"]["params"]["p_thres"])
     assert own["tuned"]["m"] == pytest.approx(result["best"]["holdout"]["m"])
     assert np.all(np.diff([row["thresholds"]["p_thres"] for row in rows]) >= 0)
-    assert "held-out units" in cli("sweep", "a")[1]
+    assert "held-out lives" in cli("sweep", "a")[1]

@@ -20,7 +20,7 @@ from pdmopt.reports.figures.calibration import reliability
 from pdmopt.reports.figures.comparison import comparison_figure
 from pdmopt.reports.figures.history import history_figure
 from pdmopt.reports.figures.thresholds import threshold_figure
-from pdmopt.reports.figures.timeline import Fates, timeline_figure
+from pdmopt.reports.figures.timeline import Endings, timeline_figure
 from pdmopt.reports.findings import Findings
 from pdmopt.reports.html.repeating import repeat_command
 from pdmopt.reports.publishing import dashboard_content
@@ -51,8 +51,8 @@ def replayed_m(evidence, **thresholds):
 
 def test_the_comparison_places_each_score_and_interval(studies):
     findings = Findings(studies.get("replacement"))
-    figure, outcome = comparison_figure(findings, findings.rivals), findings.outcome
-    others = [*outcome.baselines.values(), *findings.rivals]
+    figure, outcome = comparison_figure(findings, findings.other_candidates), findings.outcome
+    others = [*outcome.baselines.values(), *findings.other_candidates]
     axis, expected = figure.layout["xaxis"], [each.holdout.m for each in (outcome.best, *others)]
     shown = read_off(axis, np.array(named(figure, "estimate")["x"])) / 100
     assert shown == pytest.approx(expected, rel=1e-3)
@@ -83,7 +83,7 @@ def test_the_heat_map_has_ordering_along_x_and_replacing_along_y(studies):
 @pytest.mark.parametrize("kind", ["in-sample", "ordering", "dated"])
 def test_the_timeline_has_one_ending_for_each_unit(studies, kind):
     findings = Findings(studies.get(kind))
-    lives, score = Fates(findings), findings.outcome.best.holdout
+    lives, score = Endings(findings), findings.outcome.best.holdout
     figure = timeline_figure(lives, 500)
     replaced, failed = (len(named(figure, name)["x"]) for name in ("replaced", "failed in service"))
     assert failed == score.n_failures
@@ -96,7 +96,7 @@ def test_the_timeline_has_one_ending_for_each_unit(studies, kind):
 
 
 def test_a_thinned_timeline_keeps_the_failures(studies):
-    lives = Fates(Findings(studies.get("no-holdout")))
+    lives = Endings(Findings(studies.get("no-holdout")))
     lives.failed = np.isin(np.arange(30), [4, 17, 23])
     lives.replaced = ~lives.failed
     listed = lives.listed(10)

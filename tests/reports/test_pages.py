@@ -5,13 +5,14 @@ from dataclasses import replace
 import pytest
 
 from pdmopt.api.sweeping import sweep_source
+from pdmopt.notices import Notice
 from pdmopt.reports.html import render_report, render_sweep
 from pdmopt.reports.wording import amount, percent, span
 from pdmopt.studies.submission import DEMO_SOURCE
 from tests.reports.studies import KINDS, MARKED_UP_COLUMN, MARKED_UP_FILE, MARKED_UP_MODEL, MARKUP
 
 PHONE = 360
-PLOTS = ["reliance", "comparison", "thresholds", "timeline", "calibration", "sweep", "history"]
+PLOTS = ["importance", "comparison", "thresholds", "timeline", "calibration", "sweep", "history"]
 
 
 def drawn_plots(page):
@@ -39,10 +40,10 @@ def test_every_kind_of_study_is_drawn_and_fits_a_phone(studies, open_page, kind)
     assert page.locator("#plot-thresholds image").count() == (kind == "ordering")
     assert ("For reference" in text_of(page, "#thresholds")) == (kind == "renewal")
     assert evidence.outcome.verdict.summary in top
-    assert all(each in top for each in evidence.outcome.verdict.assumptions)
+    assert all(top.count(each) == 1 for each in evidence.outcome.verdict.assumptions)
     assert ("Saved a year" in top) == (kind == "dated")
-    assert ("flattering" in text_of(page, "#comparison")) == (kind == "no-holdout")
-    assert ("Late spares" in text_of(page, "#outlook")) == (kind == "ordering")
+    assert ("too optimistic" in text_of(page, "#comparison")) == (kind == "no-holdout")
+    assert ("Late spares" in text_of(page, "#what-if")) == (kind == "ordering")
     assert ("in-sample forecasts" in top) == (kind == "in-sample")
     assert not {"nan", "None", "inf"} & set(page.inner_text("main").split())
 
@@ -54,7 +55,7 @@ def test_the_report_shows_the_numbers_of_the_result(studies, open_page):
     assert percent(outcome.verdict.m) in text_of(page, "#metric")
     assert span(outcome.verdict.ci) in text_of(page, "#metric")
     assert span(outcome.verdict.saving_ci) in text_of(page, "#saving")
-    assert f"{score.n_failures} of 6" in text_of(page, "#failures")
+    assert f"6 lives, of which {score.n_failures or 'none'} failed" in text_of(page, "#score")
     assert span(by_age.best_versus.saving_ci) in text_of(page, "#baselines")
     captions = page.locator("#plot-comparison .annotation").all_text_contents()
     scores = [score, *(each.holdout for each in outcome.baselines.values())]
@@ -79,6 +80,11 @@ def test_users_text_stays_text(studies, open_page):
     assert MARKED_UP_MODEL[:20] in text_of(page, "#plot-history .legend")
     page.locator("#plot-timeline .point").last.hover(force=True)
     assert ",&lt;: " in text_of(page, "#plot-timeline .hovertext")
+
+
+def test_the_report_shows_notices_that_arose_after_the_result(studies):
+    late = Notice("failed_trials", "Trial 7 failed.")
+    assert render_report(studies.get("replacement"), [late, late]).count(late.message) == 1
 
 
 def test_the_page_forbids_the_network(studies, open_page):
@@ -121,4 +127,4 @@ def test_the_commands_write_the_pages(studies, cli, tmp_path):
     assert cli("report", name, "--storage", studies.url, "--html", "report.html")[0] == 0
     assert cli("sweep", name, "--storage", studies.url, "--plot", "sweep.html")[0] == 0
     assert "To repeat this study" in (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "figures are flattering" in (tmp_path / "sweep.html").read_text(encoding="utf-8")
+    assert "figures are too optimistic" in (tmp_path / "sweep.html").read_text(encoding="utf-8")

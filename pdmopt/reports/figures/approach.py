@@ -6,19 +6,18 @@ import numpy as np
 from scipy.special import stdtr
 from scipy.stats import rankdata
 
-from pdmopt.arrays import BoolArray, FloatArray, IntArray
+from pdmopt.arrays import BoolArray, FloatArray, IntArray, evenly_spaced
 from pdmopt.features.scaling import Scaling
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.reports.figures.figure import BLUE, PALE, RED, Figure, Spec, axis, trace
-from pdmopt.reports.figures.machines import evenly
 from pdmopt.reports.figures.survival import BAND
 
 _MOST_LIVES = 1000
 _MOST_VALUES = 20_000_000
 # A warning may come in the last readings, or build up over much of a life.
 _HORIZONS = (0.0, 0.05, 0.25)
-# How often a fleet of pure noise may be said to have a telling sensor.
-_CHANCE = 0.01
+# The significance level over all sensors and horizons (Bonferroni).
+_ALPHA = 0.01
 _FEWEST_LIVES = 3
 _EXAMPLES = 5
 # The points of a plot, as shares of its span: closer together near the failure.
@@ -45,18 +44,18 @@ class Approach:
     def __init__(self, fleet: Fleet) -> None:
         failed = np.flatnonzero(fleet.timeline.failed)
         lengths = np.diff(fleet.timeline.offsets)
-        affordable = (
+        most_that_fit = (
             _MOST_VALUES * len(failed) // max(lengths[failed].sum() * len(fleet.sensors), 1)
         )
-        sample = fleet.select(evenly(failed, min(_MOST_LIVES, max(affordable, 20))))
+        sample = fleet.select(evenly_spaced(failed, min(_MOST_LIVES, max(most_that_fit, 20))))
         self.fleet, self.regimes = _within_regimes(sample)
-        self.line = timeline = self.fleet.timeline
+        self.timeline = timeline = self.fleet.timeline
         spans = timeline.remaining[timeline.offsets[:-1]]
         self.span = float(np.quantile(spans, 0.6)) if len(spans) else 0.0
 
     def signals(self) -> list[Signal]:
         """Strongest first. The reading at the failure itself does not count."""
-        timeline = self.line
+        timeline = self.timeline
         rows = np.flatnonzero(~timeline.at_failure)
         if timeline.n_units < _FEWEST_LIVES or not len(rows):
             return []
@@ -71,20 +70,21 @@ class Approach:
             known = ~np.isnan(values)
             ranks = rankdata(values[known])
             strength = max(_separation(ranks, near[known]) for near in windows)
-            chance = min(_chance(ranks, life[known], near[known]) for near in windows)
+            p_value = min(_p_value(ranks, life[known], near[known]) for near in windows)
             if strength > 1e-9:
-                found.append(Signal(sensor, strength, chance * n_tests < _CHANCE))
+                found.append(Signal(sensor, strength, p_value * n_tests < _ALPHA))
         return sorted(found, key=lambda signal: (not signal.is_clear, -signal.strength))
 
     def figure(self, sensor: str, time_unit: str) -> Figure:
-        timeline = self.line
+        timeline = self.timeline
         values = self.fleet.readings[:, self.fleet.sensors.index(sensor)].astype(np.float64)
         known = ~np.isnan(values)
         left, by_life = self._latest(values, np.flatnonzero(known & ~timeline.at_failure))
         low, middle, high = np.nanquantile(by_life, (0.1, 0.5, 0.9), axis=0)
-        # Of events that are rare, the median shows nothing.
+        # For counts of rare events the median is constant, so show the mean.
         use_mean = len(np.unique(middle)) <= 2
-        usual, name = (np.nanmean(by_life, axis=0), "mean") if use_mean else (middle, "median")
+        usual = np.nanmean(by_life, axis=0) if use_mean else middle
+        name = "mean" if use_mean else "median"
         hover = [
             f"{name} {y:.4g}, {x:.4g}{time_unit} before" for x, y in zip(left, usual, strict=True)
         ]
@@ -107,7 +107,6 @@ class Approach:
         layout = {
             "height": 270,
             "showlegend": True,
-            "legend": {"orientation": "h", "y": 1, "yanchor": "bottom", "traceorder": "normal"},
             "xaxis": axis(title) | {"range": [self.span, -0.03 * self.span]},
             "yaxis": axis() | {"range": limits},
         }
@@ -115,8 +114,8 @@ class Approach:
 
     def _latest(self, values: FloatArray, rows: IntArray) -> tuple[FloatArray, FloatArray]:
         """Times before failure, and each life's latest value by then; shape (lives, times)."""
-        lives = np.split(rows, np.flatnonzero(np.diff(self.line.unit_of_row[rows])) + 1)
-        remaining = self.line.remaining
+        lives = np.split(rows, np.flatnonzero(np.diff(self.timeline.unit_of_row[rows])) + 1)
+        remaining = self.timeline.remaining
         nearest = np.quantile([remaining[own[-1]] for own in lives], 0.5, method="lower")
         left = nearest + max(self.span - nearest, 0) * _POINTS
         by_life = np.empty((len(lives), len(left)))
@@ -139,7 +138,7 @@ def _within_regimes(fleet: Fleet) -> tuple[Fleet, list[str]]:
 
 
 def _examples(left: FloatArray, by_life: FloatArray) -> Spec:
-    chosen = by_life[evenly(np.arange(len(by_life)), _EXAMPLES)]
+    chosen = by_life[evenly_spaced(np.arange(len(by_life)), _EXAMPLES)]
     y = np.column_stack((chosen, np.full(len(chosen), np.nan)))
     x = np.tile(np.append(left, np.nan), len(chosen))
     return trace("some lives", x, y, None, mode="lines", line={"color": PALE, "width": 0.8})
@@ -151,7 +150,7 @@ def _separation(ranks: FloatArray, near: BoolArray) -> float:
     return float(2 * abs(ranks[near].mean() - ranks[~near].mean()) / len(ranks))
 
 
-def _chance(ranks: FloatArray, life: IntArray, near: BoolArray) -> float:
+def _p_value(ranks: FloatArray, life: IntArray, near: BoolArray) -> float:
     """The paired t-test of each life's readings `near` failure against its others."""
     size = int(life.max(initial=0)) + 1
     counts = [np.bincount(life[part], minlength=size) for part in (near, ~near)]
@@ -160,6 +159,6 @@ def _chance(ranks: FloatArray, life: IntArray, near: BoolArray) -> float:
     changes = sums[0][both] / counts[0][both] - sums[1][both] / counts[1][both]
     if len(changes) < _FEWEST_LIVES:
         return 1.0
-    # Ranks tell nothing finer than one place.
+    # Ranks differ by at least 1, so a smaller standard deviation means nothing.
     t = abs(changes.mean()) / max(changes.std(ddof=1), 1.0) * np.sqrt(len(changes))
     return float(2 * stdtr(len(changes) - 1, -t))

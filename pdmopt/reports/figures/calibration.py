@@ -1,4 +1,4 @@
-"""Forecast chances of failure against how often failure followed."""
+"""Forecast probabilities of failure against how often failure followed."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ _TICKS = np.array([0, 1, 5, 10, 25, 50, 75, 100])
 def reliability(
     timeline: Timeline, forecast: Forecast, horizon: float
 ) -> tuple[FloatArray, FloatArray, IntArray]:
-    """Per bin of forecasts: their mean, the share that a failure followed, and their number."""
+    """The reliability diagram. Per bin: mean forecast, observed share of failures, and count."""
     labels = Labels(timeline, Task((horizon,)))
     known = labels.known(horizon)
     followed = labels.fails_within(horizon)[known]
@@ -29,16 +29,16 @@ def reliability(
     return np.bincount(bins, stated) / counts, np.bincount(bins, followed) / counts, counts
 
 
-def calibration_figure(evidence: FinishedStudy) -> Figure:
+def calibration_figure(study: FinishedStudy) -> Figure:
     diagonal = {"color": PALE, "dash": "dash", "width": 1.5}
     data = [trace("ideal", [0, 1], [0, 1], None, mode="lines", line=diagonal)]
     for name, part, color in (
-        ("training units", evidence.train, GREY),
-        ("held-out units", evidence.holdout, BLUE),
+        ("training lives", study.train, GREY),
+        ("held-out lives", study.holdout, BLUE),
     ):
         if part is None:
             continue
-        stated, seen, counts = reliability(*part, evidence.plan.setting.interval)
+        stated, seen, counts = reliability(*part, study.plan.setting.interval)
         hover = [
             f"{count} readings<br>forecast {chance(p)}<br>observed {chance(share)}"
             for p, share, count in zip(stated, seen, counts, strict=True)
@@ -46,7 +46,7 @@ def calibration_figure(evidence: FinishedStudy) -> Figure:
         marker = {"size": numbers(np.clip(3 + 3 * np.log10(counts), 4, 13)), "opacity": 1}
         style = {"mode": "lines+markers", "line": {"color": color, "width": 1.5}, "marker": marker}
         data.append(trace(name, np.sqrt(stated), np.sqrt(seen), hover, **style))
-    # Square roots spread out the small chances, at which the decisions fall.
+    # Square roots spread out the small probabilities, at which the decisions fall.
     roots = {
         "tickvals": numbers(np.sqrt(_TICKS / 100)),
         "ticktext": [str(tick) for tick in _TICKS],
@@ -55,7 +55,7 @@ def calibration_figure(evidence: FinishedStudy) -> Figure:
     }
     layout = {
         "height": 400,
-        "xaxis": axis("Forecast chance of failure, %") | roots,
+        "xaxis": axis("Forecast probability of failure, %") | roots,
         "yaxis": axis("Failure followed, %") | roots,
     }
     return Figure(data, layout)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pdmopt.reports.answers import baseline_names
 from pdmopt.reports.figures.figure import (
     BLUE,
     GREY,
@@ -16,25 +17,27 @@ from pdmopt.reports.figures.figure import (
     trace,
 )
 from pdmopt.reports.figures.scales import CostScale
-from pdmopt.reports.findings import Findings, candidate_name, capitalized
-from pdmopt.reports.wording import amount, span
+from pdmopt.reports.findings import Findings
+from pdmopt.reports.wording import amount, candidate_name, capitalized, span
 from pdmopt.validation.outcome import Candidate
 
 _ROW_HEIGHT = 42
 
 
-def comparison_figure(findings: Findings, rivals: Sequence[Candidate]) -> Figure:
+def comparison_figure(findings: Findings, others: Sequence[Candidate]) -> Figure:
     metric = findings.plan.metric
     best = findings.outcome.best
     rows = [(f"The rule ({candidate_name(best)})", findings.score, BLUE)]
-    rows += [(capitalized(each.name), each.score, ORANGE) for each in findings.baselines.values()]
-    rows += [(candidate_name(each), each.holdout, GREY) for each in rivals if each.holdout]
+    baselines = findings.outcome.baselines
+    for key, name in baseline_names(baselines, findings.time_unit).items():
+        rows.append((capitalized(name), baselines[key].judged, ORANGE))
+    rows += [(candidate_name(each), each.holdout, GREY) for each in others if each.holdout]
     names, scores, colors = zip(*rows, strict=True)
     values = [score.value for score in scores]
     at = np.arange(len(rows))
     unknown = [np.nan, np.nan]
     wide = np.array([score.interval or unknown for score in scores])
-    # Where units did fail, an interval that supposes none would lie away from the estimate.
+    # Where failures occurred, the interval without failures would not contain the estimate.
     narrow = np.array([(not s.n_failures and s.ci_no_failure) or unknown for s in scores])
     scale = CostScale.spanning(metric, values, wide[np.isfinite(wide)])
 
@@ -45,7 +48,7 @@ def comparison_figure(findings: Findings, rivals: Sequence[Candidate]) -> Figure
         data += [segments("if no failure occurs", low, high, at, {"color": "#8aa4bf", "width": 8})]
     hover = [
         f"{amount(score.value, metric)} ({span(score.interval, metric)})<br>"
-        f"{score.n_failures} of {score.n_units} units failed"
+        f"{score.n_failures} of {score.n_units} lives failed"
         for score in scores
     ]
     marker = {"color": colors, "size": 12, "line": {"color": "white", "width": 1.5}}

@@ -12,15 +12,21 @@ from pdmopt.reports.text import printable
 
 Spec = dict[str, Any]
 
-INK, GREY, PALE, GRID = "#1c2733", "#66727f", "#c3ccd6", "#e9edf1"
-BLUE, ORANGE, RED, GREEN = "#1764ab", "#c9730a", "#c62f3b", "#1d8060"
+INK = "#1c2733"
+GREY = "#66727f"
+PALE = "#c3ccd6"
+GRID = "#e9edf1"
+BLUE = "#1764ab"
+ORANGE = "#c9730a"
+RED = "#c62f3b"
+GREEN = "#1d8060"
 SERIES = (BLUE, ORANGE, GREEN, "#8552b5", "#c2558c", "#2aa0b8", GREY)
 
 _LAYOUT: Spec = {
     "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
     "paper_bgcolor": "white",
     "margin": {"l": 10, "r": 14, "t": 24, "b": 10},
-    "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+    "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
     "hovermode": "closest",
     "hoverlabel": {"bgcolor": "white", "align": "left"},
     # Dragging would take over scrolling on a phone.
@@ -44,7 +50,7 @@ class Figure:
 
 
 def label(text: str, limit: int = 60) -> str:
-    """Users' text for a plot, which would read tags and entities in it."""
+    """Users' text, shortened and escaped, since plotly reads HTML tags and entities in it."""
     shown = " ".join(printable(text).split())
     return html.escape(shown if len(shown) <= limit else shown[: limit - 1] + "…", quote=False)
 

@@ -18,7 +18,7 @@ def history_figure(trials: list[FrozenTrial], metric: Metric) -> Figure | None:
         return None
     scale = CostScale.spanning(metric, list(values.values()))
     in_order = sorted(values)
-    # The leader goes by rank, not by value, since a cap on failures comes first.
+    # The best trial goes by rank, not by value, since --max-failure-share comes first.
     leaders = np.minimum.accumulate(np.argsort(list(values)))
     steps = scale.place(list(values.values()))[leaders]
     line = {"color": PALE, "shape": "hv"}

@@ -8,7 +8,7 @@ _MAX_BARS = 12
 
 
 def importance_figure(shares: Mapping[str, float]) -> Figure | None:
-    """From `sensor_reliance`; None if the rule relies on no sensor."""
+    """From `sensor_importance`; None if the rule relies on no sensor."""
     if not shares:
         return None
     names = list(shares)

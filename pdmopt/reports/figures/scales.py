@@ -15,11 +15,11 @@ from pdmopt.reports.figures.figure import Spec, axis, numbers
 from pdmopt.reports.wording import metric_name
 
 _WIDEST_LINEAR_RATIO = 8
-_MAX_ODDS = 16.0
+_MAX_LOG_ODDS = 16.0
 
-FEW_MARKS = (0.0, 1e-4, 0.01, 0.5, 0.99, 0.9999, 1.0)
-USUAL_MARKS = (*FEW_MARKS, 0.1, 0.9)
-MANY_MARKS = (*USUAL_MARKS, 1e-6, 1e-5, 1e-3, 0.03, 0.25, 0.75, 0.999)
+FEW_TICKS = (0.0, 1e-4, 0.01, 0.5, 0.99, 0.9999, 1.0)
+USUAL_TICKS = (*FEW_TICKS, 0.1, 0.9)
+MANY_TICKS = (*USUAL_TICKS, 1e-6, 1e-5, 1e-3, 0.03, 0.25, 0.75, 0.999)
 
 
 @dataclass(frozen=True)
@@ -69,14 +69,14 @@ class CostScale:
         return axis(title) | self.ticks(dense=dense)
 
 
-def odds_of(probabilities: ArrayLike) -> FloatArray:
+def log_odds(probabilities: ArrayLike) -> FloatArray:
     """Positions on an axis of probabilities; 0 and 1 lie on its ends."""
-    return np.asarray(np.clip(logit(np.asarray(probabilities, np.float64)), -_MAX_ODDS, _MAX_ODDS))
+    return np.asarray(np.clip(logit(np.asarray(probabilities, np.float64)), -_MAX_LOG_ODDS, _MAX_LOG_ODDS))
 
 
-def odds_axis(title: str, marks: Sequence[float] = USUAL_MARKS) -> Spec:
+def probability_axis(title: str, marks: Sequence[float] = USUAL_TICKS) -> Spec:
     texts = [f"{100 * mark:g}" for mark in marks]
-    return axis(title) | {"tickvals": numbers(odds_of(marks)), "ticktext": texts, "tickangle": 0}
+    return axis(title) | {"tickvals": numbers(log_odds(marks)), "ticktext": texts, "tickangle": 0}
 
 
 def chance(probability: float) -> str:

@@ -16,7 +16,7 @@ from pdmopt.reports.figures.figure import (
     trace,
     upright_line,
 )
-from pdmopt.reports.figures.scales import MANY_MARKS, CostScale, chance, odds_axis, odds_of
+from pdmopt.reports.figures.scales import MANY_TICKS, CostScale, chance, probability_axis, log_odds
 from pdmopt.reports.wording import amount, span
 from pdmopt.validation.sweep import Sweep
 
@@ -63,10 +63,10 @@ def sweep_figure(sweep: Sweep, own_ratio: float | None = None) -> Figure:
 def sweep_thresholds_figure(sweep: Sweep) -> Figure:
     ratios = [row.ratio for row in sweep.rows]
     dashed = {"color": GREY, "dash": "dash"}
-    data = [trace("untuned", ratios, odds_of(ratios), None, mode="lines", line=dashed)]
+    data = [trace("untuned", ratios, log_odds(ratios), None, mode="lines", line=dashed)]
     for index, name in enumerate(sweep.rows[0].thresholds):
         values = [row.thresholds[name] for row in sweep.rows]
         style = {"mode": "lines+markers", "line": {"color": SERIES[index % len(SERIES)]}}
-        data.append(trace(label(name), ratios, odds_of(values), [*map(chance, values)], **style))
+        data.append(trace(label(name), ratios, log_odds(values), [*map(chance, values)], **style))
     layout = {"height": 380, "xaxis": _ratio_axis(sweep)}
-    return Figure(data, layout | {"yaxis": odds_axis("Threshold, %", MANY_MARKS)})
+    return Figure(data, layout | {"yaxis": probability_axis("Threshold, %", MANY_TICKS)})

@@ -1,9 +1,9 @@
-"""The survival curve, above the number of lives that it rests on."""
+"""The survival curve, above the number of lives at risk."""
 
 import numpy as np
 
+from pdmopt.arrays import evenly_spaced
 from pdmopt.reports.figures.figure import BLUE, GREY, GRID, Figure, axis, trace
-from pdmopt.reports.figures.machines import evenly
 from pdmopt.reports.wording import percent, span
 from pdmopt.survival.curve import Curve
 
@@ -13,7 +13,7 @@ _MOST_STEPS = 600
 
 
 def survival_figure(curve: Curve, time_unit: str) -> Figure:
-    steps = evenly(np.arange(len(curve.ages)), _MOST_STEPS)
+    steps = evenly_spaced(np.arange(len(curve.ages)), _MOST_STEPS)
     ages = [curve.from_age, *(curve.ages[step] for step in steps), curve.last_age]
     shares, low, high = (
         100 * np.array([1.0, *(values[step] for step in steps), values[-1]])
@@ -24,16 +24,16 @@ def survival_figure(curve: Curve, time_unit: str) -> Figure:
         for age, share, lo, hi in zip(ages, shares, low, high, strict=True)
     ]
     edge = {"mode": "lines", "line": {"width": 0, "shape": "hv"}}
-    watched = [mark.at_risk for mark in curve.profile]
+    at_risk = [mark.at_risk for mark in curve.profile]
     data = [
         trace("low", ages, low, None, **edge),
         trace("high", ages, high, None, fill="tonexty", fillcolor=BAND, **edge),
         trace("survival", ages, shares, hover, mode="lines", line={"color": BLUE, "shape": "hv"}),
         trace(
-            "watched",
+            "at risk",
             [mark.age for mark in curve.profile],
-            watched,
-            [f"{count} lives watched" for count in watched],
+            at_risk,
+            [f"{count} lives at risk" for count in at_risk],
             yaxis="y2",
             mode="lines",
             fill="tozeroy",
@@ -47,6 +47,6 @@ def survival_figure(curve: Curve, time_unit: str) -> Figure:
         "xaxis": axis("Age, days" if time_unit else "Age")
         | {"anchor": "y2", "rangemode": "tozero"},
         "yaxis": axis("Surviving") | {"domain": [0.3, 1], "range": [-2, 102], "ticksuffix": " %"},
-        "yaxis2": axis("Watched") | {"domain": [0, 0.22], "rangemode": "tozero"},
+        "yaxis2": axis("At risk") | {"domain": [0, 0.22], "rangemode": "tozero"},
     }
     return Figure(data, layout)

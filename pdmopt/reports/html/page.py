@@ -1,4 +1,4 @@
-"""Filling a template to make one page that needs no network, and can reach none."""
+"""Filling a template to make one HTML file that works offline and cannot use the network."""
 
 import base64
 import hashlib
@@ -14,7 +14,6 @@ from pdmopt.objectives.estimand import Metric
 from pdmopt.reports import wording
 from pdmopt.reports.figures.figure import Figure
 from pdmopt.reports.figures.scales import chance
-from pdmopt.reports.findings import candidate_name, capitalized
 from pdmopt.reports.text import printable
 
 
@@ -69,16 +68,13 @@ def _environment(metric: Metric) -> jinja2.Environment:
     environment.filters.update(
         amount=lambda value: wording.amount(value, metric),
         span=lambda interval: wording.span(interval, metric),
-        difference=lambda value: wording.difference(value, metric),
-        difference_span=lambda interval: wording.difference_span(interval, metric),
         percent=wording.percent,
         rounded=wording.rounded,
-        possible=wording.possible,
         percent_span=wording.span,
         chance=chance,
         number=lambda value: f"{value:,.10g}",
         unbroken=lambda text: text.replace(" %", "\N{NO-BREAK SPACE}%"),
-        capitalized=capitalized,
-        candidate_name=candidate_name,
+        capitalized=wording.capitalized,
+        candidate_name=wording.candidate_name,
     )
     return environment

@@ -1,4 +1,4 @@
-"""What it takes to run a study again."""
+"""The command that runs a study again."""
 
 import shlex
 from dataclasses import asdict
@@ -15,18 +15,18 @@ _FRAME_SOURCE = "DataFrame"
 _PER_DAY = {"d": 1, "h": 24, "min": 1440, "s": 86400}
 
 
-def repeat_command(evidence: FinishedStudy) -> str:
+def repeat_command(study: FinishedStudy) -> str:
     """A POSIX shell command that makes the same plan, in a database of its own."""
-    plan = evidence.plan
+    plan = study.plan
     options = plan.options()
     for key in ("interval", "lead_time"):
         if plan.layout.time_kind == "date" and options[key] is not None:
             options[key] = _duration(options[key])
-    options |= _holdout_options(evidence) | asdict(plan.reading)
-    budget = budget_to_repeat(evidence.trials, plan.reserves)
+    options |= _holdout_options(study) | asdict(plan.reading)
+    budget = budget_to_repeat(study.trials, plan.reserves)
     options |= {"model": None} if budget is None else {"trials": budget or None}
-    options["top"] = len(evidence.outcome.top)
-    options |= {"study": evidence.name, "storage": "sqlite:///repeat.db"}
+    options["top"] = len(study.outcome.top)
+    options |= {"study": study.name, "storage": "sqlite:///repeat.db"}
     words = ["pdmopt", "tune", _data_argument(plan.source)]
     for key, given in options.items():
         for value in given if isinstance(given, list | tuple) else [given]:
@@ -39,14 +39,14 @@ def repeat_command(evidence: FinishedStudy) -> str:
 
 
 def repeat_notes(plan: Plan) -> list[str]:
-    """What the command cannot say."""
+    """What the user must add to the command."""
     notes = []
     if plan.source == _FRAME_SOURCE:
         notes.append("The data was a DataFrame. Save it as data.parquet first.")
     reading = plan.reading
     if tables := [*reading.failures, *reading.replacements, *reading.join]:
         notes.append(
-            f"Run it beside {', '.join(map(str, tables))}; save any DataFrame by that name."
+            f"Run it in the folder with {', '.join(map(str, tables))}. Save any DataFrame under that name."
         )
     notes += [
         f"The model {name!r} is your own. Add --plugin MODULE:NAME for it."
@@ -64,7 +64,7 @@ def _data_argument(source: str) -> str:
 
 
 def _duration(days: float) -> str:
-    """In the largest unit that gives back exactly these days from a whole number."""
+    """A number of days as a duration, such as 36h, that parses back to exactly that number."""
     for unit, per_day in _PER_DAY.items():
         text = f"{round(days * per_day)}{unit}"
         if parse_duration(text, flag="--interval", dated=True) == days:
@@ -72,15 +72,15 @@ def _duration(days: float) -> str:
     return f"{days!r}d"
 
 
-def _holdout_options(evidence: FinishedStudy) -> dict[str, object]:
-    if evidence.holdout is None:
+def _holdout_options(study: FinishedStudy) -> dict[str, object]:
+    if study.holdout is None:
         return {"holdout_units": None, "holdout": 0}
-    held = evidence.holdout[0]
-    train = evidence.train[0]
+    held = study.holdout[0]
+    train = study.train[0]
     if not any("," in unit for unit in held.machines):
-        return {"holdout_units": ",".join(evidence.plan.holdout_units)}
-    # An id with a comma cannot be named, so the seed drew these units. It draws them again with
-    # any fraction that rounds to as many failed and as many surviving units.
+        return {"holdout_units": ",".join(study.plan.holdout_units)}
+    # An id with a comma cannot be named, so the seed drew these machines. It draws them again
+    # with any fraction that rounds to as many failed and as many other machines.
     low = 0.0
     high = 1.0
     for failed in (True, False):

@@ -42,9 +42,11 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, left:
 
 
 def show_facts(facts: Iterable[tuple[str, str]]) -> None:
+    """Labels beside their texts. A fact without text is left out."""
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold", no_wrap=True)
     table.add_column(overflow="fold", max_width=86)
     for label, text in facts:
-        table.add_row(Text(label), Text(printable(text)))
+        if text:
+            table.add_row(Text(label), Text(printable(text)))
     _print(table)

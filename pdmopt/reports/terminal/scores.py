@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from pdmopt.reports.answers import outlook_facts
+from pdmopt.reports.answers import Facts, research_text, uncertainty_text, what_if_facts
 from pdmopt.reports.terminal.layout import say, show_facts, show_table
 from pdmopt.reports.wording import (
     amount,
@@ -13,7 +13,7 @@ from pdmopt.reports.wording import (
     difference_span,
     metric_name,
     percent,
-    possible,
+    spaced,
     span,
     thresholds_text,
 )
@@ -24,29 +24,24 @@ if TYPE_CHECKING:
     from pdmopt.validation.sweep import Sweep
 
 
-_MEANING_OF_M = "M is the extra cost over perfect foresight"
+def uncertainty_facts(score: Score) -> Facts:
+    return [("How sure", uncertainty_text(score)), ("As in the paper", research_text(score))]
 
 
-def score_facts(score: Score, label: str = "") -> list[tuple[str, str]]:
-    metric = score.metric
-    headline = f"{amount(score.value, metric)}  (95 % interval {span(score.interval, metric)})"
-    surviving = f"; {score.n_surviving} had not failed by the end" if score.n_surviving else ""
-    failures = ("Failures", f"{score.n_failures} of {score.n_units} units{surviving}")
+def _value_text(score: Score) -> str:
+    interval = span(score.interval, score.metric)
+    return f"{amount(score.value, score.metric)} (95 % interval {interval})"
+
+
+def score_facts(score: Score) -> Facts:
+    censored = f"; {score.n_surviving} records end before a failure" if score.n_surviving else ""
+    failures = ("Failures", f"{score.n_failures} of {score.n_units} lives{censored}")
     if score.m is None:
-        per = "unit time" if metric == "cost_rate" else "unit of observed time"
-        return [(f"{label}cost".capitalize(), f"{headline} per {per}"), failures]
-    rates = f"{score.cost_rate:.4g} against {score.perfect_cost_rate:.4g} per unit time"
-    facts = [(f"{label.capitalize()}M", headline), ("", f"{_MEANING_OF_M}: {rates}."), failures]
-    if score.ci is not None:
-        doubt = (
-            f"The interval allows for failures not yet seen; if none occurs, M is "
-            f"{span(score.ci_no_failure)}. About {score.units_to_halve} more units would halve it. "
-            f"The paper's simpler interval: {span(possible(score.ci_paper, score.m))}."
-        )
-        if score.m_phase_averaged is not None:
-            doubt += f" M over all shifts of the decision times: {percent(score.m_phase_averaged)}."
-        facts.append(("How sure", doubt))
-    return facts
+        per = "unit time" if score.metric == "cost_rate" else "unit of observed time"
+        return [("Cost", f"{_value_text(score)} per {per}"), failures]
+    cost = f"{score.cost_rate:.4g} per unit time; with perfect foresight {score.perfect_cost_rate:.4g}"
+    m = f"{_value_text(score)} more cost than with perfect foresight"
+    return [("M", m), ("Cost", cost), failures, *uncertainty_facts(score)]
 
 
 def show_score(score: Score) -> None:
@@ -62,12 +57,12 @@ def _accuracy_text(evaluation: Evaluation) -> str:
 def show_evaluations(results: Evaluations) -> None:
     for index, each in enumerate(results.evaluations):
         say("\n" * bool(index) + each.name, "bold")
-        how = " (optimized on these units, which flatters them)" if each.optimized else ""
-        how += "" if each.exact else "; the search was coarsened, so a better pair may exist"
+        how = " (optimized on these same lives, so the score is too optimistic)" if each.optimized else ""
+        how += "" if each.exact else "; not every pair of thresholds was tried"
         policy = ", ".join(filter(None, (each.policy, thresholds_text(each.thresholds))))
         facts = [("Policy", policy + how), *score_facts(each)]
-        if honest := each.cross_validated:
-            facts.append(("Cross-validated", score_facts(honest)[0][1] + "  <- expect this"))
+        if validated := each.cross_validated:
+            facts.append(("Cross-validated", f"{_value_text(validated)}: expect this on new lives"))
         if not each.within_cap:
             facts.append(("Caution", "The share of failures is above --max-failure-share."))
         show_facts([*facts, ("Accuracy", _accuracy_text(each))])
@@ -75,7 +70,7 @@ def show_evaluations(results: Evaluations) -> None:
         metric = results.evaluations[0].metric
         say()
         show_table(
-            ("Candidate", "minus", metric_name(metric), "95 % interval", "if failures stay"),
+            ("Candidate", "minus", metric_name(metric), "95 % interval", "with the same failures"),
             (
                 (
                     pair.candidate,
@@ -110,7 +105,7 @@ def show_scores(scores: Sequence[Evaluation]) -> None:
 
 
 def show_sweep(sweep: Sweep) -> None:
-    where = "held-out units" if sweep.judged_on == "holdout" else "the units tuned on (flattering)"
+    where = "held-out lives" if sweep.judged_on == "holdout" else "the training lives (too optimistic)"
     metric = sweep.metric
     say(f"{sweep.name}: policy {sweep.policy}, {metric_name(metric)} on {where}", "bold")
     show_table(
@@ -131,4 +126,4 @@ def show_sweep(sweep: Sweep) -> None:
     )
     if sweep.outlook:
         say()
-        show_facts(outlook_facts(sweep.outlook, f" {sweep.time_unit}" if sweep.time_unit else ""))
+        show_facts(what_if_facts(sweep.outlook, spaced(sweep.time_unit)))
