@@ -10,7 +10,7 @@ import typer
 
 from pdmopt import notices
 from pdmopt.cli.flags import Data, Given, Json, Name, with_flags
-from pdmopt.cli.output import notify, print_utf8, survive_any_console
+from pdmopt.cli.output import print_stderr, print_utf8, survive_any_console
 from pdmopt.errors import InputError
 from pdmopt.options.deciding import DecideOptions
 from pdmopt.options.reading import ReadOptions
@@ -41,11 +41,11 @@ def export(
     models = [load_plugin(each) for each in given.get("plugin", ())]
     tuning.export(name, out, storage=given.get("storage"), refit=refit, models=models)
     origin = provenance_of(out.read_bytes())
-    notify(study_line(origin))
+    print_stderr(study_line(origin))
     # Any other verdict was just given as a warning.
     if origin.verdict and origin.verdict.claim == "saves":
-        notify(verdict_line(origin.verdict))
-    notify(*assumption_lines(origin.assumptions), f"Wrote {out}")
+        print_stderr(verdict_line(origin.verdict))
+    print_stderr(*assumption_lines(origin.assumptions), f"Wrote {out}")
     if as_json:
         _print_json({"study": name, "out": str(out)} | origin.to_dict())
 
@@ -109,7 +109,7 @@ def decide(
     notices.notify(*(each for each in worklist.warnings if each.code != in_header))
     if html:
         write_page(worklist, html, inputs)
-        notify(f"Wrote {html}")
+        print_stderr(f"Wrote {html}")
     if as_csv:
         _print_csv(worklist.table)
     elif as_json:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from pdmopt.cli.flags import Data, Given, Json, with_flags
-from pdmopt.cli.output import emit, notify
+from pdmopt.cli.output import emit, print_stderr
 from pdmopt.options.reading import ReadOptions
 
 
@@ -25,4 +25,4 @@ def inspect(
 
     emit(inspect_source(data, ReadOptions.check(given), html), as_json, show_fleet)
     if html is not None:
-        notify(f"Wrote {html}")
+        print_stderr(f"Wrote {html}")

@@ -32,7 +32,9 @@ class PolicyOptions(Options):
         "How forecasts become actions: threshold, renewal, opportunity or lookahead. With "
         "--lead-time: order, order-wait or order-stop.",
     )
-    rate_option: RateOption = option("upper", None, "The cost rate that --policy opportunity assumes.")
+    rate_option: RateOption = option(
+        "upper", None, "The cost rate that --policy opportunity assumes."
+    )
     max_failure_share: float | None = option(
         None, "SHARE", "At most this share of lives may fail in service.", ge=0, le=1
     )

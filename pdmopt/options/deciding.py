@@ -13,4 +13,6 @@ class DecideOptions(Options):
     last_run: str | None = option(
         None, "TIME", "When decide last ran, to check that the decision interval is kept."
     )
-    periods: int = option(6, "N", "Decision intervals that the demand forecast covers.", ge=1, le=1000)
+    periods: int = option(
+        6, "N", "Decision intervals that the demand forecast covers.", ge=1, le=1000
+    )

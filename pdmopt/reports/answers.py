@@ -57,7 +57,9 @@ def _yearly_text(year: PerYear, baseline: str) -> str:
     change = f"{rounded(abs(avoided))} {'fewer' if avoided > 0 else 'more'}"
     failures = change if avoided else "as many"
     saved = f"{rounded(year.saving)} ({low} to {high})"
-    return f"Against {baseline}, {year.machines} machines save {saved} and have {failures} failures."
+    return (
+        f"Against {baseline}, {year.machines} machines save {saved} and have {failures} failures."
+    )
 
 
 def verdict_facts(verdict: Verdict, rule: str, time_unit: str) -> Facts:
@@ -169,7 +171,9 @@ def candidate_table(candidates: Iterable[Candidate], metric: Metric) -> Table:
         held_out = ["-", "-"]
         if score := each.holdout:
             held_out = [amount(score.value, metric), str(score.n_failures)]
-        rows.append([candidate_name(each), each.policy, amount(each.train_value, metric), *held_out])
+        rows.append(
+            [candidate_name(each), each.policy, amount(each.train_value, metric), *held_out]
+        )
     name = "M" if metric == "m" else "cost"
     return Table(["Model", "policy", f"training {name}", f"held-out {name}", "failures"], rows)
 

@@ -7,7 +7,7 @@ from typing import Literal
 from pdmopt.notices import Notice
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.score import score_cycles
-from pdmopt.reports.answers import baseline_table, unstated_notices, rule_text
+from pdmopt.reports.answers import baseline_table, rule_text, unstated_notices
 from pdmopt.studies.results import FinishedStudy
 from pdmopt.validation.comparison import BASELINE_NAMES
 from pdmopt.validation.outcome import Candidate

@@ -28,7 +28,9 @@ def test_todays_practice_comes_first_and_expected_m_before_the_cost():
     labels, lines = zip(*verdict_facts(VERDICT.for_a_year(10), "Replace.", " days"), strict=True)
     assert labels == ("Per year", "Per year", "Rule", "Expected M", "Expected cost")
     # 3652.5 machine days, at a saving of 3 and of 1 a day.
-    assert lines[0].startswith("Against today's practice, 10 machines save 11,000 (7,300 to 14,600)")
+    assert lines[0].startswith(
+        "Against today's practice, 10 machines save 11,000 (7,300 to 14,600)"
+    )
     assert "36.5 fewer failures" in lines[0]
     assert "save 3,650 (1,830 to 5,480) and have as many failures" in lines[1]
 

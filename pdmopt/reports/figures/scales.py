@@ -71,7 +71,9 @@ class CostScale:
 
 def log_odds(probabilities: ArrayLike) -> FloatArray:
     """Positions on an axis of probabilities; 0 and 1 lie on its ends."""
-    return np.asarray(np.clip(logit(np.asarray(probabilities, np.float64)), -_MAX_LOG_ODDS, _MAX_LOG_ODDS))
+    return np.asarray(
+        np.clip(logit(np.asarray(probabilities, np.float64)), -_MAX_LOG_ODDS, _MAX_LOG_ODDS)
+    )
 
 
 def probability_axis(title: str, marks: Sequence[float] = USUAL_TICKS) -> Spec:

@@ -16,7 +16,7 @@ from pdmopt.reports.figures.figure import (
     trace,
     upright_line,
 )
-from pdmopt.reports.figures.scales import MANY_TICKS, CostScale, chance, probability_axis, log_odds
+from pdmopt.reports.figures.scales import MANY_TICKS, CostScale, chance, log_odds, probability_axis
 from pdmopt.reports.wording import amount, span
 from pdmopt.validation.sweep import Sweep
 

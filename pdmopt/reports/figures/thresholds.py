@@ -20,7 +20,7 @@ from pdmopt.reports.figures.figure import (
     trace,
     upright_line,
 )
-from pdmopt.reports.figures.scales import FEW_TICKS, CostScale, chance, probability_axis, log_odds
+from pdmopt.reports.figures.scales import FEW_TICKS, CostScale, chance, log_odds, probability_axis
 from pdmopt.reports.wording import amount, metric_name, percent
 from pdmopt.studies.results import FinishedStudy
 

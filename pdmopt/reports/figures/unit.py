@@ -19,7 +19,7 @@ from pdmopt.reports.figures.figure import (
     numbers,
     trace,
 )
-from pdmopt.reports.figures.scales import FEW_MARKS, chance, odds_axis, odds_of
+from pdmopt.reports.figures.scales import FEW_TICKS, chance, log_odds, probability_axis
 
 _MAX_POINTS = 400
 _HEIGHT = 210
@@ -60,17 +60,17 @@ class UnitPlots:
         for action, horizon, limit, signal, color in curves:
             risk = forecast.probability(horizon)[self._within]
             hover = [f"{chance(each)} within {horizon:g}" for each in risk]
-            heights = odds_of(np.maximum(risk, _LOWEST_RISK))
+            heights = log_odds(np.maximum(risk, _LOWEST_RISK))
             data.append(self._curve(heights, hover, color if setting.ordering else INK))
             marks = {"mode": "markers", "marker": {"color": color, "size": 6}, "hoverinfo": "skip"}
             signalled = np.where(signal[self._within], heights, np.nan)
             data.append(data[-1] | {"y": numbers(signalled)} | marks)
             if limit:
-                height = float(odds_of(limit))
+                height = float(log_odds(limit))
                 shapes.append(_level(height, color))
                 captions.append(_caption(f"{action} at {chance(limit)}", height, color))
-        marks_shown = [mark for mark in FEW_MARKS if 0 < mark < 1]
-        return self._figure(data, odds_axis("%", marks_shown), shapes, captions)
+        marks_shown = [mark for mark in FEW_TICKS if 0 < mark < 1]
+        return self._figure(data, probability_axis("%", marks_shown), shapes, captions)
 
     def sensor(self, driver: Driver) -> Figure:
         profile = self._decision.bundle.profile

@@ -45,9 +45,8 @@ def repeat_notes(plan: Plan) -> list[str]:
         notes.append("The data was a DataFrame. Save it as data.parquet first.")
     reading = plan.reading
     if tables := [*reading.failures, *reading.replacements, *reading.join]:
-        notes.append(
-            f"Run it in the folder with {', '.join(map(str, tables))}. Save any DataFrame under that name."
-        )
+        names = ", ".join(map(str, tables))
+        notes.append(f"Run it in the folder with {names}. Save any DataFrame under that name.")
     notes += [
         f"The model {name!r} is your own. Add --plugin MODULE:NAME for it."
         for name in plan.model_versions

@@ -39,7 +39,9 @@ def score_facts(score: Score) -> Facts:
     if score.m is None:
         per = "unit time" if score.metric == "cost_rate" else "unit of observed time"
         return [("Cost", f"{_value_text(score)} per {per}"), failures]
-    cost = f"{score.cost_rate:.4g} per unit time; with perfect foresight {score.perfect_cost_rate:.4g}"
+    cost = (
+        f"{score.cost_rate:.4g} per unit time; with perfect foresight {score.perfect_cost_rate:.4g}"
+    )
     m = f"{_value_text(score)} more cost than with perfect foresight"
     return [("M", m), ("Cost", cost), failures, *uncertainty_facts(score)]
 
@@ -57,7 +59,11 @@ def _accuracy_text(evaluation: Evaluation) -> str:
 def show_evaluations(results: Evaluations) -> None:
     for index, each in enumerate(results.evaluations):
         say("\n" * bool(index) + each.name, "bold")
-        how = " (optimized on these same lives, so the score is too optimistic)" if each.optimized else ""
+        how = (
+            " (optimized on these same lives, so the score is too optimistic)"
+            if each.optimized
+            else ""
+        )
         how += "" if each.exact else "; not every pair of thresholds was tried"
         policy = ", ".join(filter(None, (each.policy, thresholds_text(each.thresholds))))
         facts = [("Policy", policy + how), *score_facts(each)]
@@ -105,7 +111,9 @@ def show_scores(scores: Sequence[Evaluation]) -> None:
 
 
 def show_sweep(sweep: Sweep) -> None:
-    where = "held-out lives" if sweep.judged_on == "holdout" else "the training lives (too optimistic)"
+    where = (
+        "held-out lives" if sweep.judged_on == "holdout" else "the training lives (too optimistic)"
+    )
     metric = sweep.metric
     say(f"{sweep.name}: policy {sweep.policy}, {metric_name(metric)} on {where}", "bold")
     show_table(
