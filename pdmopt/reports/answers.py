@@ -64,11 +64,12 @@ def _yearly_text(year: PerYear, baseline: str) -> str:
 
 def verdict_facts(verdict: Verdict, rule: str, time_unit: str) -> Facts:
     """The lines below the verdict's summary: the yearly savings, the rule, its M and its cost."""
-    facts = []
-    for baseline, saving in savings(verdict).items():
-        if saving.per_year:
-            facts.append(("Per year", _yearly_text(saving.per_year, baseline)))
-    facts.append(("Rule", rule))
+    yearly = [
+        _yearly_text(saving.per_year, baseline)
+        for baseline, saving in savings(verdict).items()
+        if saving.per_year
+    ]
+    facts = [("Per year", "\n".join(yearly)), ("Rule", rule)]
     if verdict.m is not None:
         excess = f"{percent(verdict.m)} ({span(verdict.ci)})"
         facts.append(("Expected M", f"{excess} more cost than with perfect foresight."))

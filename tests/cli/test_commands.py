@@ -47,7 +47,8 @@ def test_tune_status_and_report_print_the_same_json(cli, fleet):
     text = cli("status", "a")[1]
     assert len(text.splitlines()) <= 13 and text.splitlines()[1].startswith("Verdict")
     assert cli("report", "a")[1].startswith(text)
-    assert f"Held-out M  {100 * result['best']['holdout']['m']:.1f} %" in text
+    assert f"Held-out M     {100 * result['best']['holdout']['m']:.1f} %" in text
+    assert text.index("Expected M") < text.index("Held-out M")
     assert "replace a unit when" in text
 
 

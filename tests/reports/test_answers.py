@@ -26,13 +26,14 @@ VERDICT = Verdict(
 
 def test_todays_practice_comes_first_and_expected_m_before_the_cost():
     labels, lines = zip(*verdict_facts(VERDICT.for_a_year(10), "Replace.", " days"), strict=True)
-    assert labels == ("Per year", "Per year", "Rule", "Expected M", "Expected cost")
+    assert labels == ("Per year", "Rule", "Expected M", "Expected cost")
+    against_practice, against_age = lines[0].splitlines()
     # 3652.5 machine days, at a saving of 3 and of 1 a day.
-    assert lines[0].startswith(
+    assert against_practice.startswith(
         "Against today's practice, 10 machines save 11,000 (7,300 to 14,600)"
     )
-    assert "36.5 fewer failures" in lines[0]
-    assert "save 3,650 (1,830 to 5,480) and have as many failures" in lines[1]
+    assert "36.5 fewer failures" in against_practice
+    assert "save 3,650 (1,830 to 5,480) and have as many failures" in against_age
 
 
 def test_only_the_notices_that_the_verdict_states_are_left_out():
