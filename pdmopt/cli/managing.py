@@ -72,7 +72,7 @@ def report(
     with existing_database(given) as database:
         if html is not None:
             from pdmopt.archive import write_atomically
-            from pdmopt.reports.html import render_report
+            from pdmopt.reports.html.report import render_report
             from pdmopt.service.catalogue import Catalogue
             from pdmopt.service.queries import finished_study, study_result
 

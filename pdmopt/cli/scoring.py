@@ -83,7 +83,7 @@ def sweep(
     result = sweep_source(source, given, ratio)
     if plot is not None:
         from pdmopt.archive import write_atomically
-        from pdmopt.reports.html import render_sweep
+        from pdmopt.reports.html.sweep import render_sweep
 
         write_atomically(plot, render_sweep(result).encode(), inputs=[source])
         print_stderr(f"Wrote {plot}")

@@ -16,7 +16,8 @@ from pdmopt.validation.comparison import BASELINE_NAMES
 if TYPE_CHECKING:
     from pdmopt.objectives.estimand import Metric
     from pdmopt.objectives.score import Comparison, Score
-    from pdmopt.validation.outcome import Baseline, Candidate
+    from pdmopt.validation.comparison import Baseline
+    from pdmopt.validation.outcome import Candidate
     from pdmopt.validation.verdict import PerYear, Saving, Verdict
     from pdmopt.validation.what_if import WhatIf, WhatIfAnalysis
 

@@ -32,6 +32,7 @@ def fleet(cli):
     return "fleet.csv"
 
 
+@pytest.mark.slow
 def test_tune_status_and_report_print_the_same_json(cli, fleet):
     status, out, err = cli("tune", fleet, *COST_FLAGS, *QUICK, "--study", "a", "--json")
     result = json.loads(out)
@@ -52,6 +53,7 @@ def test_tune_status_and_report_print_the_same_json(cli, fleet):
     assert "replace a unit when" in text
 
 
+@pytest.mark.slow
 def test_the_demo_says_that_it_is_synthetic(cli):
     assert "synthetic" in cli("tune", "--demo", *QUICK)[1]
 
@@ -151,6 +153,7 @@ def test_inspect_counts_what_it_read(cli, fleet):
     assert "No: too few failures. There are 4," in cli("inspect", "few.csv")[1]
 
 
+@pytest.mark.slow
 def test_stop_resume_and_delete(cli, fleet, monkeypatch):
     def states():
         return {s["study"]: s["state"] for s in json.loads(cli("status", "--json")[1])["studies"]}
@@ -177,6 +180,7 @@ def test_a_study_with_the_first_default_policies_is_resumed_by_its_command(cli, 
     assert len(json.loads(cli("status", "--json")[1])["studies"]) == 1
 
 
+@pytest.mark.slow
 def test_a_sweep_of_a_study_repeats_its_result_at_its_own_ratio(cli, fleet):
     result = json.loads(cli("tune", fleet, *COST_FLAGS, *QUICK, "--study", "a", "--json")[1])
     rows = json.loads(cli("sweep", "a", "--json")[1])["rows"]

@@ -71,6 +71,7 @@ def test_the_curve_marks_the_chosen_threshold_at_its_cost(studies):
     assert curve["y"][curve["x"].index(x)] == y
 
 
+@pytest.mark.slow
 def test_the_heat_map_has_ordering_along_x_and_replacing_along_y(studies):
     evidence = studies.get("ordering")
     heat = named(threshold_figure(evidence), "cost")
@@ -81,6 +82,7 @@ def test_the_heat_map_has_ordering_along_x_and_replacing_along_y(studies):
 
 
 @pytest.mark.parametrize("kind", ["in-sample", "ordering", "dated"])
+@pytest.mark.slow
 def test_the_timeline_has_one_ending_for_each_unit(studies, kind):
     findings = Findings(studies.get(kind))
     lives, score = Endings(findings), findings.outcome.best.holdout
@@ -142,6 +144,7 @@ def test_the_headline_claims_no_more_than_was_shown(studies, saving, interval, t
 
 
 @pytest.mark.parametrize("kind", ["ordering", "no-holdout", "sampled", "dated", "marked-up"])
+@pytest.mark.slow
 def test_the_repeat_command_gives_the_same_plan_and_result(studies, cli, tmp_path, kind):
     evidence = studies.get(kind)
     shutil.copy(studies.folder / evidence.plan.source, tmp_path)
@@ -156,6 +159,7 @@ def test_the_repeat_command_gives_the_same_plan_and_result(studies, cli, tmp_pat
 
 
 @pytest.mark.parametrize("kind", ["replacement", "no-holdout", "dated"])
+@pytest.mark.slow
 def test_publishing_is_small_and_overwrites(studies, kind):
     study, evidence = optuna.create_study(), studies.get(kind)
     dashboard_content(studies.get("ordering"))(study)

@@ -6,10 +6,13 @@ import pytest
 
 from pdmopt.api.sweeping import sweep_source
 from pdmopt.notices import Notice
-from pdmopt.reports.html import render_report, render_sweep
+from pdmopt.reports.html.report import render_report
+from pdmopt.reports.html.sweep import render_sweep
 from pdmopt.reports.wording import amount, percent, span
 from pdmopt.studies.submission import DEMO_SOURCE
 from tests.reports.studies import KINDS, MARKED_UP_COLUMN, MARKED_UP_FILE, MARKED_UP_MODEL, MARKUP
+
+pytestmark = pytest.mark.slow
 
 PHONE = 360
 PLOTS = ["importance", "comparison", "thresholds", "timeline", "calibration", "sweep", "history"]
