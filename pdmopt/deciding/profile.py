@@ -141,8 +141,8 @@ def _check_healthy(healthy: HealthyBaseline, n_sensors: int) -> None:
         _check(edges, -1)
     for values in (scaling.columns, scaling.pivot, scaling.width):
         _check(values, len(sensors))
-    for values in (scaling.centre, scaling.gain, healthy.centre):
-        _check(values, n_regimes, len(sensors))
+    for by_regime in (scaling.centre, scaling.gain, healthy.centre):
+        _check(by_regime, n_regimes, len(sensors))
     _check(healthy.quantiles, 3, n_regimes, len(sensors), finite=False)
     _check(healthy.spread, len(sensors), finite=False, low=np.finfo(float).eps)
 

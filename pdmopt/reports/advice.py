@@ -92,7 +92,9 @@ def assumption_lines(assumptions: list[Notice]) -> list[str]:
 def timing_lines(worklist: Worklist) -> list[str]:
     lines = []
     for part in worklist.parts:
-        every = duration(part.bundle.setting.interval, part.bundle.layout.time_unit)
+        every = duration(
+            part.bundle.setting.interval, part.bundle.layout.time_unit or " time units"
+        )
         now = part.now or "each unit's last reading"
         following = f", next at {part.next_decision}" if part.now else ""
         lines.append(f"Decided at {now}. Run decide every {every}{following}.")
@@ -126,7 +128,9 @@ def outlook_caption(advice: Advice) -> str:
 def probability_text(probability: float) -> str:
     if math.isnan(probability):
         return ""
-    return f"{100 * probability:.3g} %" if probability >= 1e-5 else "< 0.001 %"
+    if probability < 1e-5:
+        return "< 0.001 %"
+    return "> 99.9 %" if probability > 0.999 else f"{100 * probability:.3g} %"
 
 
 def _line(row: dict[Any, Any], bundle: Bundle) -> Line:
@@ -163,5 +167,5 @@ def _life_left(median: float, low: float, high: float, unit: str) -> str:
 
 
 def _count(count: Count) -> str:
-    span = count.low if count.low == count.high else f"{count.low:,} to {count.high:,}"
-    return f"{count.expected:,.{1 if count.expected < 10 else 0}f} ({span})"
+    digits = 1 if count.expected < 10 else 0
+    return f"{count.expected:,.{digits}f} ({count.low:,} to {count.high:,})"
