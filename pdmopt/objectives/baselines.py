@@ -15,31 +15,27 @@ _MAX_AGES = 500
 _AGE_BANDWIDTH = 0.08
 
 
-class BaselineCycles(NamedTuple):
-    """A baseline's cycles, and the ledger whose censoring weights they carry."""
+class BaselinePolicy(NamedTuple):
+    """A baseline's cycles, and the ledger whose censoring weights they carry.
 
+    With `hindsight`, its age was chosen on these same lives.
+    """
+
+    name: BaselineName
     ledger: Ledger
     cycles: Cycles
+    hindsight: bool = False
 
 
-def baseline_cycles(
-    ledger: Ledger, age: float | FloatArray, *, practice: bool = False
-) -> dict[BaselineName, BaselineCycles]:
-    """The cycles of each baseline on the ledger's lives, in the order of `BaselineName`.
-
-    Args:
-        age: The age of "age_replacement", one for all or one for each run. Choose it on other
-            lives, with `best_age` or `smoothed_best_age`.
-        practice: Add "current_practice", the replacements as they were recorded.
-    """
-    baselines: dict[BaselineName, BaselineCycles] = {
-        "run_to_failure": BaselineCycles(ledger, age_replacement(ledger, np.inf)),
-        "age_replacement": BaselineCycles(ledger, age_replacement(ledger, age)),
-    }
-    if practice:
-        recorded = current_practice(ledger)
-        baselines["current_practice"] = BaselineCycles(recorded, age_replacement(recorded, np.inf))
-    return baselines
+def baseline_policy(
+    name: BaselineName, ledger: Ledger, age: float | FloatArray = np.inf
+) -> BaselinePolicy:
+    """A baseline on the ledger's lives. Only "age_replacement" takes an age."""
+    if name == "current_practice":
+        # Each recorded replacement ends its cycle, at c_p.
+        estimand = replace(ledger.estimand, on_condition=True)
+        ledger = Ledger(ledger.lives, ledger.setting, estimand, shifts=ledger.shifts)
+    return BaselinePolicy(name, ledger, age_replacement(ledger, age))
 
 
 def age_replacement(ledger: Ledger, age: float | FloatArray) -> Cycles:
@@ -82,9 +78,3 @@ def smoothed_best_age(ledger: Ledger) -> float:
     if not len(steps) or age_replacement(ledger, np.inf).cost_rate <= rates.min():
         return np.inf
     return float(steps[rates.argmin()] * interval)
-
-
-def current_practice(ledger: Ledger) -> Ledger:
-    """The same lives, with each recorded replacement ending its cycle at c_p."""
-    estimand = replace(ledger.estimand, on_condition=True)
-    return Ledger(ledger.lives, ledger.setting, estimand, shifts=ledger.shifts)

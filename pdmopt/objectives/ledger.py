@@ -88,7 +88,7 @@ class Ledger:
         self.start = self._start()
         whole = self._ended.all() and not self.start.any()
         self.is_weighted = self.metric != "cost_per_observed_time" and not whole
-        self._curves = self.risk_sets() if self.is_weighted else []
+        self._curves = self.survival_curves() if self.is_weighted else []
         self.latest_age = self._latest_age()
 
     def in_time(self, replace_time: FloatArray, runs: IntArray | slice = slice(None)) -> BoolArray:
@@ -153,8 +153,8 @@ class Ledger:
         late = self.is_weighted and self.start.any()
         return _MIN_OBSERVED_SHARE * self._scale * len(self.shifts) if late else 1e-6
 
-    def risk_sets(self, counts: FloatArray | None = None) -> list[KaplanMeier]:
-        """The risk sets and survival curve of each phase; `counts` weights the lives."""
+    def survival_curves(self, counts: FloatArray | None = None) -> list[KaplanMeier]:
+        """The Kaplan-Meier curve of each phase; `counts` weights the lives."""
         ended = self.estimand.ended(self.lives)
         starts = self.start.reshape(-1, self.n_units)
         if (starts == starts[0]).all():
@@ -170,7 +170,7 @@ class Ledger:
         weight = np.zeros(len(age))
         for index, curve in enumerate(self._curves):
             own = np.flatnonzero((phase == index) & (age > self.start[runs]))
-            weight[own] = self._scale * curve.share(age[own])
+            weight[own] = self._scale * curve.weight(age[own])
         return weight
 
     def just_before(self, age: FloatArray) -> FloatArray:

@@ -29,8 +29,9 @@ class KaplanMeier(RiskSets):
         ended = ended & self._observed
         self.ages: FloatArray = np.unique(end[ended])
         endings = Tally(end[ended], self._counts[..., ended])
-        hazard = np.diff(endings.before(np.append(self.ages, np.inf))) / self.at_risk(self.ages)
-        self.shares: FloatArray = np.cumprod(np.maximum(1 - hazard, 0), axis=-1)
+        n_ended: FloatArray = np.diff(endings.before(np.append(self.ages, np.inf)))
+        hazard: FloatArray = n_ended / self.at_risk(self.ages)
+        self.shares = np.cumprod(np.maximum(1 - hazard, 0), axis=-1, dtype=np.float64)
         self._steps = np.insert(self.shares, 0, 1.0, axis=-1)
 
     @classmethod
@@ -46,7 +47,7 @@ class KaplanMeier(RiskSets):
         """S(t-)."""
         return self._steps[..., np.searchsorted(self.ages, ages)]
 
-    def share(self, ages: FloatArray) -> FloatArray:
+    def weight(self, ages: FloatArray) -> FloatArray:
         """S(t-) / Y(t): the share of all new cycles that one seen to end at age t stands for.
 
         Sums so weighted estimate the Aalen-Johansen shares of the endings and the mean cycle

@@ -14,6 +14,7 @@ import numpy as np
 from pdmopt.arrays import FloatArray
 from pdmopt.fleet.lives import Lives
 from pdmopt.objectives.ledger import Cycles, Ledger
+from pdmopt.survival.confidence import TAIL
 
 _RESAMPLES = 1000
 # Large fleets get fewer, which bounds time and memory; their intervals are narrow anyway.
@@ -66,14 +67,14 @@ class BayesianBootstrap:
     def _totals(self, ledger: Ledger, cycles: Cycles, seen_at: FloatArray) -> FloatArray:
         """The sums of the cycles, shape (fields, resamples)."""
         totals = np.zeros((len(cycles), len(self._counts)))
-        risk_sets = ledger.risk_sets(self._counts) if ledger.is_weighted else []
+        curves = ledger.survival_curves(self._counts) if ledger.is_weighted else []
         for phase in range(len(ledger.shifts)):
             own = slice(phase * ledger.n_units, (phase + 1) * ledger.n_units)
             seen = np.flatnonzero(cycles.weight[own])
             fields = np.array([field[own][seen] for field in cycles])
             counts = self._counts[:, seen]
-            if risk_sets:
-                counts *= risk_sets[phase].share(ledger.just_before(seen_at[own][seen]))
+            if curves:
+                counts *= curves[phase].weight(ledger.just_before(seen_at[own][seen]))
             totals += (fields / fields[-1]) @ counts.T
         return totals
 
@@ -104,6 +105,6 @@ def _inverse_sample_size(ledger: Ledger, cycles: Cycles) -> float:
 
 def interval(value: float, for_low: FloatArray, for_high: FloatArray) -> list[float]:
     """The 95 % interval, each end from its own resamples. It always holds the estimate."""
-    low = np.quantile(for_low, 0.025)
-    high = np.quantile(for_high, 0.975)
+    low = np.quantile(for_low, TAIL)
+    high = np.quantile(for_high, 1 - TAIL)
     return [float(min(low, value)), float(max(high, value))]

@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from pdmopt.arrays import FloatArray
 from pdmopt.notices import Notice, texts
+from pdmopt.objectives.baselines import BaselineName, BaselinePolicy
 from pdmopt.objectives.estimand import assumption
 from pdmopt.objectives.ledger import Cycles, Ledger
 from pdmopt.objectives.score import Comparison, Score
 from pdmopt.results import Result
 from pdmopt.validation.assessment import DataAssessment
 from pdmopt.validation.bootstrap import BayesianBootstrap, gain_by_averaging, interval
-from pdmopt.validation.verdict import Against, Claim, Saving, Verdict
+from pdmopt.validation.verdict import Claim, Saving, Verdict
 
 # If more lives than this outlast follow-up, M would be visibly too low.
 _MAX_TAIL_IN_VERDICT = 0.03
-BASELINE_NAMES: dict[Against, str] = {
+BASELINE_NAMES: dict[BaselineName, str] = {
     "run_to_failure": "running to failure",
     "age_replacement": "replacing by age",
     "current_practice": "today's practice",
@@ -52,17 +52,8 @@ class Baseline(Result):
         return self.holdout or self.train
 
 
-class BaselinePolicy(NamedTuple):
-    """A baseline's cycles. With `hindsight`, it was optimized on these same lives."""
-
-    name: Against
-    ledger: Ledger
-    cycles: Cycles
-    hindsight: bool = False
-
-
 def unsupported(
-    blocker: Notice, assessment: DataAssessment, n_units: int, against: Against
+    blocker: Notice, assessment: DataAssessment, n_units: int, against: BaselineName
 ) -> Verdict:
     return Verdict(
         claim="unsupported",
@@ -77,7 +68,7 @@ def unsupported(
 
 def untested(baselines: Mapping[str, Baseline], assumed: list[Notice]) -> Verdict:
     """The verdict without an interval, for a study that has neither folds nor held-out lives."""
-    names: tuple[Against, ...] = ("run_to_failure", "age_replacement")
+    names: tuple[BaselineName, ...] = ("run_to_failure", "age_replacement")
     against = min(names, key=lambda name: baselines[name].judged.cost_rate)
     saving = baselines[against].best_versus.saving or 0.0
     return Verdict(
@@ -98,7 +89,7 @@ def claim_of(saving: float, saving_ci: list[float] | None) -> Claim:
     return "saves" if saving_ci and saving_ci[0] > 0 else "uncertain"
 
 
-def summary_of(saving: float, saving_ci: list[float] | None, against: Against) -> str:
+def summary_of(saving: float, saving_ci: list[float] | None, against: BaselineName) -> str:
     size = f"{100 * abs(saving):.0f} %"
     baseline = BASELINE_NAMES[against]
     span = _interval_text(saving_ci)
@@ -119,7 +110,7 @@ def _interval_text(saving_ci: list[float] | None) -> str:
 
 
 def _summary(
-    saving: float, saving_ci: list[float], against: Against, practice: Saving | None
+    saving: float, saving_ci: list[float], against: BaselineName, practice: Saving | None
 ) -> str:
     """Today's practice first, and then the cheapest baseline, on which the claim rests."""
     if practice is None:

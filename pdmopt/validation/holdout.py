@@ -14,7 +14,7 @@ from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Probabilities
 from pdmopt.models.families.age import AgeRule
 from pdmopt.notices import Notice
-from pdmopt.objectives.baselines import age_replacement, best_age, current_practice
+from pdmopt.objectives.baselines import BaselineName, age_replacement, baseline_policy, best_age
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.score import Score, compare_cycles, score_cycles
@@ -128,14 +128,17 @@ class _Scorer:
         untuned = untuned_rule(self.problem.setting)
         forecasts = (winner.train_forecast, self._forecast(winner), self._forecast(winner))
         stated = age if np.isfinite(age) else self.problem.setting.latest_age
+
+        def replay(name: BaselineName, age: float = np.inf) -> list[Cycles]:
+            return [baseline_policy(name, each.ledger, age).cycles for each in replays]
+
         replayed: dict[str, tuple[dict[str, Any], list[Cycles]]] = {
-            "run_to_failure": ({}, [age_replacement(r.ledger, np.inf) for r in replays]),
-            "age_replacement": ({"age": stated}, [age_replacement(r.ledger, age) for r in replays]),
+            "run_to_failure": ({}, replay("run_to_failure")),
+            "age_replacement": ({"age": stated}, replay("age_replacement", age)),
             "untuned_threshold": (untuned.thresholds, [*map(untuned.cycles, forecasts, replays)]),
         }
         if practice:
-            recorded = [age_replacement(current_practice(r.ledger), np.inf) for r in replays]
-            replayed["current_practice"] = ({}, recorded)
+            replayed["current_practice"] = ({}, replay("current_practice"))
         baselines = {}
         for name, (params, (train, real, averaged)) in replayed.items():
             if not np.isfinite(real.cost_rate):

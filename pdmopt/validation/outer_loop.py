@@ -17,15 +17,20 @@ from pdmopt.fleet.fleet import Timeline
 from pdmopt.fleet.lives import Lives
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.notices import Notice
-from pdmopt.objectives.baselines import age_replacement, current_practice, smoothed_best_age
+from pdmopt.objectives.baselines import (
+    BaselineName,
+    BaselinePolicy,
+    baseline_policy,
+    smoothed_best_age,
+)
 from pdmopt.objectives.estimand import Estimand
 from pdmopt.objectives.ledger import Cycles, Ledger, phase_shifts
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.setting import Setting
 from pdmopt.policies.base import Rule
 from pdmopt.validation.assessment import DataAssessment
-from pdmopt.validation.comparison import BaselinePolicy, compare_with_baselines, unsupported
-from pdmopt.validation.verdict import Against, Verdict
+from pdmopt.validation.comparison import compare_with_baselines, unsupported
+from pdmopt.validation.verdict import Verdict
 
 _UNOBSERVED_AGES = Notice(
     "replacements_outside_follow_up",
@@ -74,21 +79,18 @@ class OuterCrossValidation:
     def baselines(self, *, practice: bool) -> list[BaselinePolicy]:
         """Today's practice if it is recorded, running to failure, and replacement by age."""
         ledger = self._ledger_of(self.ledger.lives)
-
-        def by_age(name: Against, on: Ledger, age: float | FloatArray) -> BaselinePolicy:
-            return BaselinePolicy(name, on, age_replacement(on, age))
-
         ages = [smoothed_best_age(self._ledger_of(fold.others)) for fold in self._folds]
         counts = [fold.timeline.n_units for fold in self._folds]
         # Held to a latest age, running to failure is itself a replacement by age.
-        no_action: Against = "age_replacement" if self._setting.latest_age else "run_to_failure"
+        capped = self._setting.latest_age
+        hindsight = baseline_policy("age_replacement", ledger, smoothed_best_age(ledger))
         found = [
-            by_age(no_action, ledger, np.inf),
-            by_age("age_replacement", ledger, np.repeat(ages, counts)),
-            by_age("age_replacement", ledger, smoothed_best_age(ledger))._replace(hindsight=True),
+            baseline_policy("age_replacement" if capped else "run_to_failure", ledger),
+            baseline_policy("age_replacement", ledger, np.repeat(ages, counts)),
+            hindsight._replace(hindsight=True),
         ]
         if practice:
-            found.insert(0, by_age("current_practice", current_practice(ledger), np.inf))
+            found.insert(0, baseline_policy("current_practice", ledger))
         return [each for each in found if np.isfinite(each.ledger.rate(each.cycles))]
 
     def _ledger_of(self, lives: Lives) -> Ledger:
@@ -107,7 +109,7 @@ def give_verdict(
     folds: Sequence[OuterFold], train: Ledger, assessment: DataAssessment, seed: int
 ) -> Verdict:
     n_units = sum(fold.timeline.n_units for fold in folds) or train.n_units
-    against: Against = "current_practice" if assessment.has_practice else "run_to_failure"
+    against: BaselineName = "current_practice" if assessment.has_practice else "run_to_failure"
     if assessment.blocker:
         return unsupported(assessment.blocker, assessment, n_units, against)
     outer_loop = OuterCrossValidation(folds, train.setting, assessment.estimand)

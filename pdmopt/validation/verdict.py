@@ -5,12 +5,12 @@ from typing import Literal, Self
 from pydantic import Field
 
 from pdmopt.notices import Notice
+from pdmopt.objectives.baselines import BaselineName
 from pdmopt.results import Result
 
 _DAYS_A_YEAR = 365.25
 
 Claim = Literal["saves", "uncertain", "no_gain", "unsupported"]
-Against = Literal["run_to_failure", "age_replacement", "current_practice"]
 
 
 class PerYear(Result):
@@ -53,7 +53,7 @@ class Verdict(Result):
     """
 
     claim: Claim
-    against: Against
+    against: BaselineName
     summary: str
     needs: str | None = None
     saving: float | None = None

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from pdmopt.forecasts.forms import Probabilities
 from pdmopt.models.calibration import log_odds
-from pdmopt.objectives.baselines import age_replacement, current_practice, smoothed_best_age
+from pdmopt.objectives.baselines import age_replacement, baseline_policy, smoothed_best_age
 from pdmopt.objectives.ledger import Ledger
 from pdmopt.objectives.replay import Replay
 from pdmopt.optimizer.problem import Configuration, Problem
@@ -64,7 +64,7 @@ def winning_costs(
         other = Ledger(ledger.lives, replace(setting, corrective_cost=cost), ledger.estimand)
         rate = age_replacement(other, smoothed_best_age(other)).cost_rate
         if practice:
-            rate = min(rate, age_replacement(current_practice(other), np.inf).cost_rate)
+            rate = min(rate, baseline_policy("current_practice", other).cycles.cost_rate)
         return rate
 
     baseline_rates = np.array([*map(baseline_rate, costs)])

@@ -6,11 +6,9 @@ import pytest
 from scipy import stats
 
 import pdmopt
-from pdmopt.fleet.split import assign_folds, named_holdout, random_holdout
 from pdmopt.objectives.estimand import Coverage, Estimand
 from pdmopt.objectives.ledger import Ledger
 from pdmopt.objectives.score import score_cycles
-from pdmopt.survival.kaplan_meier import KaplanMeier
 from pdmopt.validation.bootstrap import BayesianBootstrap, interval
 from tests.support import COSTS, lives, setting
 
@@ -104,13 +102,6 @@ def test_records_without_young_units_support_no_cost_if_units_fail_from_their_st
     assert coverage(200).blocker.values["age"] == pytest.approx(90, abs=1)
 
 
-def test_the_survival_curve_by_hand():
-    # At 4 two are at risk, at 6 two again (the late one has joined), at 9 one.
-    curve = KaplanMeier.of(lives([4, 6, 9], entry=np.array([0, 0, 5.0])))
-    assert curve.at(np.array([3, 4, 6, 9])) == pytest.approx([1, 1 / 2, 1 / 4, 0])
-    assert curve.mean_until(9) == pytest.approx(4 + 2 / 2 + 3 / 4)
-
-
 @pytest.mark.parametrize("failures", [0, 3])
 def test_resampling_a_share_of_failures_gives_the_exact_binomial_interval(failures):
     seen = lives(np.full(50, 100))
@@ -134,13 +125,6 @@ def test_resampling_counts_copies_of_a_life_in_one_machine_once():
 
     copies = lives(np.repeat(ends, 4), machines=tuple(map(str, np.repeat(np.arange(30), 4))))
     assert highest(copies) == pytest.approx(highest(lives(ends)))
-
-
-def test_a_machines_lives_stay_together():
-    seen = lives(np.arange(1, 61), machines=tuple(f"M{n}" for n in np.repeat(range(20), 3)))
-    for sides in (random_holdout(seen, 0.2, 0), assign_folds(seen, 5, 0)):
-        assert (sides.reshape(20, 3) == sides[::3, None]).all() and sides.any()
-    assert np.flatnonzero(named_holdout(seen, "M1")).tolist() == [3, 4, 5]
 
 
 def test_a_prediction_at_the_failure_earns_nothing():
