@@ -15,7 +15,7 @@ def second_fingerprint(model: type) -> str:
 
 
 class _SecondHasher(Hasher):
-    def essence(self, value: Any) -> Any:
+    def invariant(self, value: Any) -> Any:
         return value
 
     def defining(self, cls: type, members: dict[str, Any]) -> dict[str, Any]:

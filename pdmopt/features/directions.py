@@ -105,8 +105,7 @@ def adapt_to_regimes(
     inner = (position >= margin) & (position < length - margin)
     sums = np.vstack((0 * indices[:1], np.cumsum(indices, axis=0)))
     for index in range(len(maps)):
-        rows = np.flatnonzero(inner & (regime == index))
-        rows = thin(rows, _NOISE_ROWS)
+        rows = thin(np.flatnonzero(inner & (regime == index)), _NOISE_ROWS)
         if len(rows) < 20 * scaled.shape[1]:
             continue
         wear = (sums[rows + margin + 1] - sums[rows - margin] - indices[rows]) / (2 * margin)

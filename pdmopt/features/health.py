@@ -87,8 +87,7 @@ class Health:
 
     def _age_by_wear(self, fleet: Fleet) -> FloatArray:
         timeline = fleet.timeline
-        rows = np.flatnonzero(timeline.age_known[timeline.unit_of_row])
-        rows = thin(rows, 20_000)
+        rows = thin(np.flatnonzero(timeline.age_known[timeline.unit_of_row]), 20_000)
         if len(rows) < _AGE_BINS:
             return np.zeros((2, 0))
         wear = self.indices(fleet)[rows, 0]

@@ -140,7 +140,8 @@ def _level_edges(values: FloatArray) -> FloatArray | None:
 
 def _find_regimes(sample: FloatArray) -> tuple[list[int], list[FloatArray]]:
     """Forward selection of the columns whose levels explain the continuous sensors' variance."""
-    levels = {c: e for c in range(sample.shape[1]) if (e := _level_edges(sample[:, c])) is not None}
+    candidates = enumerate(map(_level_edges, sample.T))
+    levels = {column: edges for column, edges in candidates if edges is not None}
     mean, spread = _moments(sample)
     others = [c for c in range(sample.shape[1]) if len(np.unique(sample[:, c])) > _MAX_LEVELS]
     scaled = np.nan_to_num((sample[:, others] - mean[others]) / spread[others])

@@ -83,9 +83,7 @@ class _Selector:
 
     def select(self) -> SensorTrends:
         views = (self._level, self._drift) if self._has_initial_levels else (self._level,)
-        limits, changes, separation = np.array([self._limits(each) for each in views]).swapaxes(
-            0, 1
-        )
+        limits, changes, separation = np.stack([self._limits(each) for each in views], axis=1)
         best = separation.max(axis=0)
         limited = _best(best, MAX_LIMITS, _MIN_SEPARATION)
         score = np.maximum(_relative(best), _relative(self._acceleration()))
@@ -129,10 +127,8 @@ class _Selector:
 
     def _acceleration(self) -> FloatArray:
         """RMS recent change at failure over that far from failure, less what noise would give."""
-        late, early = (
-            np.mean(self._recent[rows] ** 2, axis=0)
-            for rows in (self._at_failure, ~self._at_failure)
-        )
+        late = np.mean(self._recent[self._at_failure] ** 2, axis=0)
+        early = np.mean(self._recent[~self._at_failure] ** 2, axis=0)
         return np.asarray(np.maximum(np.sqrt(late / (early + 1e-4)) - _NOISE_ACCELERATION, 0))
 
     def _constants(self, best_sensor: int) -> IntArray:

@@ -56,6 +56,11 @@ class Labels:
         return np.asarray(np.sum([~self.fails_within(h) for h in self.task.horizons], axis=0))
 
 
+def rul_if_failed(timeline: Timeline) -> FloatArray:
+    """Each row's RUL, which is taken to be infinite in a censored life."""
+    return np.where(timeline.failed[timeline.unit_of_row], timeline.remaining, np.inf)
+
+
 def class_probabilities(by_class: FloatArray, classes: IntArray, task: Task) -> Probabilities:
     """From one column per RUL class that was seen in training to Pr(RUL <= h)."""
     within = classes[:, None] <= np.arange(len(task.horizons))
@@ -134,7 +139,7 @@ class LogRulTarget:
         """The rows to classify, and the weights that undo their thinning."""
         timeline = labels.timeline
         task = labels.task
-        rul = np.where(timeline.failed[timeline.unit_of_row], timeline.remaining, np.inf)
+        rul = rul_if_failed(timeline)
         rul[labels.fails_within(task.horizons[-1])] = 0.0
         return self._thinned(timeline, rul, labels.known(task.horizons[-1]), limit, task.seed)
 

@@ -13,7 +13,7 @@ from pdmopt.features.directions import MAX_INDICES
 from pdmopt.features.filters import scatter, smooth
 from pdmopt.features.health import Health
 from pdmopt.features.space import Space
-from pdmopt.features.targets import LogRulTarget
+from pdmopt.features.targets import LogRulTarget, rul_if_failed
 from pdmopt.fleet.fleet import Fleet
 
 # The filters' spans, as shares of a usual life.
@@ -61,12 +61,9 @@ class Trends:
     ) -> tuple[Trends, FloatArray]:
         """The fitted features, and their values at the training `rows`, whose RULs may be given."""
         trends = cls(params, Health.of(fleet), np.empty(0))
-        timeline = fleet.timeline
         levels = trends._levels(fleet, rows)
         if rul is None:
-            rul = np.where(
-                timeline.failed[timeline.unit_of_row[rows]], timeline.remaining[rows], np.inf
-            )
+            rul = rul_if_failed(fleet.timeline)[rows]
         trends._wear = log_rul.wear_map(levels, rul, _WEAR_RIDGE)
         return trends, np.column_stack((levels @ trends._wear, levels))
 

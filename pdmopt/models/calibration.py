@@ -38,13 +38,13 @@ class Bins:
         count = np.bincount(bins)
         self._count = count[count > 0]
         self.odds: FloatArray = np.bincount(bins, odds)[count > 0] / self._count
-        failures = self._failures = np.bincount(bins, outcome)[count > 0]
+        failures = np.bincount(bins, outcome)[count > 0]
+        self._failures = failures
         survivals = self._count - failures
         self._base_rate = np.log((failures.sum() + 1) / (survivals.sum() + 1))
         # Platt's softened labels keep the slope finite where the classes do not overlap.
-        self._target = failures * (failures.sum() + 1) / (failures.sum() + 2) + survivals / (
-            survivals.sum() + 2
-        )
+        self._target = failures * (failures.sum() + 1) / (failures.sum() + 2)
+        self._target += survivals / (survivals.sum() + 2)
 
     def fit(self, x: FloatArray | None = None) -> tuple[FloatArray, float]:
         """Slope and intercept of a logistic fit on `x` (by default `odds`), and its log loss."""

@@ -40,9 +40,7 @@ SLOW_MODELS = {"lstm", "lstm-window"}
 RESERVE_MODELS = ("exp", "lstm")
 # The first release had no built-in models of these names, so a user's model may have one.
 _REPLACEABLE = {LEADING_MODEL, *PLAIN_MODELS}
-_ONLY_ON_REQUEST = {"lstm-window"}
-# A model may fill caches and counters of its own. Each fingerprint that running one has led to
-# stands for the fingerprint that it started with.
+# A model may fill caches and counters as it runs. This maps its fingerprint after to that before.
 _BEFORE_RUNNING: dict[str, str] = {}
 # Pairs of the second release's fingerprint and today's, of the same model.
 _EQUIVALENT: set[tuple[str, str]] = set()
@@ -50,8 +48,8 @@ _LOCK = threading.RLock()
 
 
 def needs_extra(name: str) -> bool:
-    """Whether a built-in model needs more than a plain installation has."""
-    return name in _BUILT_IN and name.startswith("lstm")
+    """Whether it is a built-in model that needs the extra `torch`."""
+    return name in SLOW_MODELS
 
 
 def _lacks_torch(name: str) -> bool:
@@ -92,7 +90,7 @@ def load_plugin(reference: str) -> type[Model]:
 
 
 class Models:
-    """The models at hand: the caller's own, the built-in ones, and `pdmopt.models` entry points."""
+    """The available models: the caller's own, the built-in ones, and `pdmopt.models` entry points."""
 
     def __init__(self, own: Iterable[type[Model]] = ()) -> None:
         self.own: dict[str, type[Model]] = {}
@@ -112,7 +110,7 @@ class Models:
 
     @staticmethod
     def default_names() -> tuple[str, ...]:
-        return tuple(n for n in _BUILT_IN if n not in _ONLY_ON_REQUEST and not _lacks_torch(n))
+        return tuple(n for n in _BUILT_IN if n != "lstm-window" and not _lacks_torch(n))
 
     def is_built_in(self, name: str) -> bool:
         if name in self.own or name not in _BUILT_IN:
@@ -180,7 +178,7 @@ class Models:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        """What the models change about themselves within this is no change of definition."""
+        """Within this block, what a model changes in itself does not change its version."""
         with _LOCK:
             self._runs += 1
         try:

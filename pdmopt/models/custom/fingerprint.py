@@ -85,11 +85,11 @@ class Hasher:
             return type(value).__name__
         if id(value) not in self._done:
             self._path.append(id(value))
-            self._done[id(value)] = value, _digest(repr(self._parts(self.essence(value))))
+            self._done[id(value)] = value, _digest(repr(self._parts(self.invariant(value))))
             self._path.pop()
         return self._done[id(value)][1]
 
-    def essence(self, value: Any) -> Any:
+    def invariant(self, value: Any) -> Any:
         """The value without what differs from run to run, or between Python versions."""
         if isinstance(value, np.random.Generator | np.random.RandomState | random.Random):
             return type(value)
@@ -129,7 +129,8 @@ class Hasher:
             return self._each(value.fget, value.fset)
         if isinstance(value, cached_property):
             return self._each(value.func)
-        if (wrapped := inspect.getattr_static(value, "__wrapped__", None)) is not None:
+        wrapped = inspect.getattr_static(value, "__wrapped__", None)
+        if wrapped is not None:
             return self._each(getattr(value, "__wrapped__", wrapped))
         if inspect.isroutine(value) or isinstance(value, np.ufunc):
             return [_package(value), getattr(value, "__name__", "")]

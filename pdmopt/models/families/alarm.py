@@ -66,9 +66,8 @@ class AlarmLimit(PlainModel):
         digits = int(3 - np.floor(np.log10(np.ptp(self.range))))
         what = repr(choice["sensor"])
         if choice["span"] > 1:
-            what += (
-                f" (an exponential average with weight 1/{choice['span']} on the newest reading)"
-            )
+            weight = f"1/{choice['span']}"
+            what += f" (an exponential average with weight {weight} on the newest reading)"
         if not choice["start"]:
             level = round(choice["sign"] * limit, digits) + 0.0
             return f"{what} is at or {'above' if rises else 'below'} {level:.12g}"

@@ -81,9 +81,8 @@ class ExponentialModel(Configured):
             jitter=self.params["jitter"],
             seed=self.task.seed,
         ):
-            rul[rows] = np.maximum(
-                np.exp(particles[..., 2]) + errors - timeline.time[rows, None], 0.0
-            )
+            lives = np.exp(particles[..., 2]) + errors
+            rul[rows] = np.maximum(lives - timeline.time[rows, None], 0.0)
             weights[rows] = their_weights
         return Samples(rul, weights)
 
