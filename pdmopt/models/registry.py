@@ -90,7 +90,7 @@ def load_plugin(reference: str) -> type[Model]:
 
 
 class Models:
-    """The available models: the caller's own, the built-in ones, and `pdmopt.models` entry points."""
+    """The available models: the user's own, built-in ones, and `pdmopt.models` entry points."""
 
     def __init__(self, own: Iterable[type[Model]] = ()) -> None:
         self.own: dict[str, type[Model]] = {}
