@@ -17,6 +17,7 @@ from pdmopt.parallel.threads import ThreadLimit
 from tests.support import fleet_of, small_frame, timeline
 
 NAMES = ["blend", "alarm", "kernel", "lightgbm", "lstm", "lstm-window", "gnb", "tree", "exp"]
+EACH_MODEL = [pytest.param(n, marks=[pytest.mark.slow] if "lstm" in n else []) for n in NAMES]
 TASK = Task((10.0, 30.0))
 
 
@@ -39,7 +40,7 @@ def p_fail(model, frame):
 
 
 @pytest.mark.parametrize("draw", [None, 0, 1])
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", EACH_MODEL)
 def test_no_model_looks_ahead_or_at_other_units(name, draw):
     frame = small_frame(26, regimes=2)
     frame.loc[::17, "vibration"] = np.nan
@@ -60,7 +61,7 @@ def test_no_model_looks_ahead_or_at_other_units(name, draw):
     np.testing.assert_allclose(p_fail(model, new[alone]), before[alone], rtol=1e-3)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", EACH_MODEL)
 def test_every_model_tells_worn_units_from_young_ones(name):
     frame = small_frame(40)
     model, new = fitted(name, frame[frame.unit <= 30]), frame[frame.unit > 30]
@@ -69,7 +70,7 @@ def test_every_model_tells_worn_units_from_young_ones(name):
     assert found[rul > 80].mean() < 0.05
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", EACH_MODEL)
 def test_defaults_lie_in_the_search_space(name, recwarn):
     kind = Models().find(name)
     assert kind.suggest(optuna.trial.FixedTrial(kind.defaults)) == kind.defaults
