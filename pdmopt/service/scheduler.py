@@ -19,7 +19,6 @@ from pdmopt.service.storage.tables import RESCORING, leases, studies, workers
 from pdmopt.service.study_rows import (
     STUDY_ROWS,
     StudyRow,
-    is_running,
     locked,
     may_stop,
     trial_counts,
@@ -33,7 +32,6 @@ _MAX_CRASHES = 3
 _MAX_ERRORS_AT_FIRST = 5
 _MAX_ERRORS_LATER = 20
 _ATTEMPT = "pdmopt:attempt"
-_DIED = "its worker died or lost the database"
 
 
 @dataclass(frozen=True)
@@ -135,18 +133,14 @@ class Scheduler:
                 why = f"{errors} trials in a row failed, the last with {reason}"
                 update(connection, record, state="failed", reason=why)
 
-    def abandon(self, lease: Lease, reason: str) -> None:
-        """Mark the study as failed, for a reason that would fail every trial."""
+    def release(self, lease: Lease, fatal_error: str | None = None) -> None:
+        """Put a task back in the queue. An error that every task would meet fails the study."""
         with self._ending(lease) as (connection, record):
-            if record:
-                self._requeue(lease.task)
-                update(connection, record, state="failed", reason=reason)
-
-    def release(self, lease: Lease) -> None:
-        """Hand an interrupted task back, to be run as if it had never started."""
-        with self._ending(lease) as (_, record):
-            if record:
-                self._requeue(lease.task)
+            if record is None:
+                return
+            self._requeue(lease.task)
+            if fatal_error:
+                update(connection, record, state="failed", reason=fatal_error)
 
     def finish(
         self,
@@ -189,7 +183,7 @@ class Scheduler:
             held = connection.execute(ours).rowcount and record and record.intact
             if held and lease.task != RESCORING:
                 # The dashboard lets people end a running trial by hand.
-                held = is_running(connection, lease.task)
+                held = lease.task in trial_ids(connection, lease.record, TrialState.RUNNING)
             yield connection, record if held else None
 
     def _next_task(self, connection: sql.Connection, record: StudyRow, now: float) -> int | None:
@@ -262,7 +256,7 @@ class Scheduler:
     def _retry(self, record: StudyRow, trial_id: int) -> bool:
         """Fail a dead worker's trial and queue its parameters again, a bounded number of times."""
         dead = self._database.get_trial(trial_id)
-        self._fail_trial(trial_id, _DIED)
+        self._fail_trial(trial_id, "its worker died or lost the database")
         attempt = dead.system_attrs.get(_ATTEMPT, 0) + 1
         if attempt > MAX_RETRIES:
             return False

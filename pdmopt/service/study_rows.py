@@ -111,8 +111,3 @@ def trial_ids(connection: sql.Connection, record: StudyRow, state: TrialState) -
         sql.cast(optuna_trials.c.state, sql.String) == state.name,
     )
     return sorted(connection.scalars(query))
-
-
-def is_running(connection: sql.Connection, trial_id: int) -> bool:
-    query = sql.select(optuna_trials.c.state).where(optuna_trials.c.trial_id == trial_id)
-    return bool(connection.scalar(query) == TrialState.RUNNING.name)

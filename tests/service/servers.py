@@ -23,7 +23,8 @@ def on(*kinds):
 
 class _Server:
     def __init__(self):
-        self.port, self.process = free_port(), None
+        self.port = free_port()
+        self.process = None
         self.folder = Path(tempfile.mkdtemp(prefix="pdmopt-server-"))
 
     def __enter__(self):

@@ -83,7 +83,8 @@ def why_queued(record: StudyRow, live: list[WorkerRow]) -> str | None:
         if worker.capabilities is None:
             return None
         if worker.capabilities.takes_tasks:
-            if (obstacle := _obstacle(worker.capabilities, record)) is None:
+            obstacle = _obstacle(worker.capabilities, record)
+            if obstacle is None:
                 return None
             hosts[obstacle].append(worker.host)
     if not hosts:

@@ -40,7 +40,6 @@ Publisher = Callable[[FinishedStudy], Callable[[optuna.Study], None]]
 
 _log = logging.getLogger("pdmopt.worker")
 _IDLE_WAITS = (0.1, 2.0)
-_RETRY_SECONDS = 1.0
 _LOADED_STUDIES = 4
 _ATTEMPTS_AFTER_SIGNAL = 4
 
@@ -138,7 +137,7 @@ class Worker:
                 raise
             except InputError as error:
                 reason = str(error)
-                self._retrying(lambda: scheduler.abandon(lease, reason))
+                self._retrying(lambda: scheduler.release(lease, fatal_error=reason))
                 return
             run = self._rescore if lease.task == RESCORING else self._run_trial
             run(lease, loaded)
@@ -239,4 +238,4 @@ class Worker:
                 if attempt % 30 == 1:
                     _log.warning("Waiting for the database: %s", database.address.describe(error))
             # At random, so that the workers do not all reconnect at the same moment.
-            time.sleep(_RETRY_SECONDS * random.uniform(0.5, 1.5))
+            time.sleep(random.uniform(0.5, 1.5))

@@ -21,7 +21,6 @@ from pdmopt.service.storage.backends.base import (
 )
 
 _SET_UP_LOCK = 0x70646D6F7074
-_POLL_SECONDS = 0.2
 _CONNECT_ARGUMENTS = {
     "connect_timeout": CONNECT_SECONDS,
     "keepalives_idle": 10,
@@ -70,12 +69,11 @@ class Postgres(Backend):
                 if connection.scalar(sql.select(sql.func.pg_try_advisory_xact_lock(_SET_UP_LOCK))):
                     yield connection
                     return
-            time.sleep(_POLL_SECONDS)
+            time.sleep(0.2)
         raise TimeoutError("another client is still setting it up")
 
     def classify(self, error: DBAPIError) -> Fault:
         state = getattr(error.orig, "sqlstate", None) or getattr(error.orig, "pgcode", None) or ""
         lost = error.connection_invalidated or isinstance(error, OperationalError | InterfaceError)
-        return _FAULTS.get(state) or _FAULTS.get(
-            state[:2], Fault.UNAVAILABLE if lost else Fault.OTHER
-        )
+        otherwise = Fault.UNAVAILABLE if lost else Fault.OTHER
+        return _FAULTS.get(state) or _FAULTS.get(state[:2], otherwise)
