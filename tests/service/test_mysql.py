@@ -12,7 +12,7 @@ from tests.service.servers import on
 pytestmark = on("mysql")
 
 
-def restart_after_next_statement(database, server):
+def restart_at_next_reset(database, server):
     """The connection is lost as SQLAlchemy resets it, where it does not wrap the driver's error."""
     restarted = threading.Event()
 
@@ -21,7 +21,7 @@ def restart_after_next_statement(database, server):
         server.start()
         restarted.set()
 
-    sql.event.listen(database._engine, "after_cursor_execute", restart, once=True)
+    sql.event.listen(database._engine, "reset", restart, once=True)
     return restarted
 
 
@@ -38,7 +38,7 @@ def test_the_heartbeat_thread_outlives_a_restart(service, mysql, monkeypatch):
     with service.database() as database:
         beats = heartbeat.Heartbeat(database)
         beats.beat()
-        restarted = restart_after_next_statement(database, mysql)
+        restarted = restart_at_next_reset(database, mysql)
         with beats.running():
             service.until(restarted.is_set)
             last = seen_at()
@@ -48,7 +48,7 @@ def test_the_heartbeat_thread_outlives_a_restart(service, mysql, monkeypatch):
 
 def test_a_restart_during_a_workers_first_heartbeat_counts_as_an_outage(service, mysql):
     with service.database() as database:
-        restart_after_next_statement(database, mysql)
+        restart_at_next_reset(database, mysql)
         with pytest.raises(sql.exc.DBAPIError) as raised:
             heartbeat.Heartbeat(database).beat()
         assert database.is_outage(raised.value)
