@@ -13,6 +13,7 @@ from pdmopt.api.keywords import DataKeywords
 from pdmopt.archive import require_replaceable, write_atomically
 from pdmopt.deciding.advice import Advice, advise
 from pdmopt.deciding.bundle import Bundle, unpack_bundle
+from pdmopt.deciding.bundle_set import split_bundle_set
 from pdmopt.deciding.signals import signals_table
 from pdmopt.deciding.worklist import Worklist
 from pdmopt.errors import InputError
@@ -156,14 +157,39 @@ def load(path: str | os.PathLike[str], *, models: Sequence[type[Model]] = ()) ->
         return Advisor(open_bundle(path, models), os.fspath(path), models)
 
 
+def open_bundles(
+    paths: Iterable[str | os.PathLike[str]], models: Sequence[type[Model]]
+) -> list[Bundle]:
+    """One bundle for each component in these files, which may each hold one or several."""
+    bundles = [
+        unpack_bundle(data, Models(models), os.fspath(path))
+        for path in paths
+        for data in split_bundle_set(_read_file(path), os.fspath(path))
+    ]
+    names = [bundle.name for bundle in bundles]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Two of the bundles are for {twice[0]!r}. Give one for each component.")
+    return bundles
+
+
 def open_bundle(path: str | os.PathLike[str], models: Sequence[type[Model]]) -> Bundle:
+    """For what works on one component at a time."""
+    bundles = open_bundles([path], models)
+    if len(bundles) > 1:
+        raise InputError(
+            f"{path} holds the rules of several components, and this takes one. Export one "
+            f"component's study, such as {bundles[0].provenance.study!r}."
+        )
+    return bundles[0]
+
+
+def _read_file(path: str | os.PathLike[str]) -> bytes:
     try:
-        data = Path(path).read_bytes()
+        return Path(path).read_bytes()
     except OSError as error:
         raise InputError(
             f"Cannot read {path}: {error.strerror}. Give a file that pdmopt export wrote."
         ) from None
-    return unpack_bundle(data, Models(models), os.fspath(path))
 
 
 def advice_of(

@@ -119,15 +119,10 @@ def decide(
 
 
 def _open(paths: list[Path], plugins: list[str]) -> list[Bundle]:
-    from pdmopt.api.deciding import open_bundle
+    from pdmopt.api.deciding import open_bundles
     from pdmopt.models.registry import load_plugin
 
-    models = [load_plugin(each) for each in plugins]
-    bundles = [open_bundle(path, models) for path in paths]
-    names = [bundle.name for bundle in bundles]
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"Two of the bundles are for {twice[0]!r}. Give one for each component.")
-    return bundles
+    return open_bundles(paths, [load_plugin(each) for each in plugins])
 
 
 def _spares(
