@@ -18,6 +18,7 @@ from benchmarks import (
     soak,
     speed,
 )
+from benchmarks.faults import verdicts
 
 BENCHMARKS = {
     "search": speed.threshold_search,
@@ -34,6 +35,7 @@ BENCHMARKS = {
     "trials": searching.more_trials,
     "plants": honesty.plant_records,
     "verdicts": honesty.whole_lives,
+    "faults": verdicts.faulty_records,
     "public": honesty.public_fleets,
     "nested": honesty.nesting,
     "intervals": intervals.estimates_against_truth,

@@ -117,6 +117,8 @@ def summary(draws: list[Draw | None]) -> list[str]:
     verdicts = [each.result.verdict for each in told]
     saves = [each for each in told if each.result.verdict.claim == "saves"]
     errors = [each.result.verdict.saving - each.saving for each in told]
+    if not told:
+        return ["100", *"-" * 6, "0", "0"]
     return [
         f"{100 * (1 - len(told) / len(draws)):.0f}",
         _share([each.covers("saving") for each in told]),

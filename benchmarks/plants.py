@@ -21,11 +21,15 @@ _ALARM_LEVEL = {"exponential": 0.7, "gamma": 0.85}
 
 @dataclass(frozen=True)
 class Wear:
-    """How units wear. `sudden` is about the share that fail without warning."""
+    """How units wear. `sudden` is about the share that fail without warning.
+
+    `useless` sensors show no wear. Otherwise the first rises by `signal` over a life.
+    """
 
     process: str = "exponential"
     sudden: float = 0.0
     useless: bool = False
+    signal: float = 1.0
 
     def draw(self, count, rng, *, sudden=True):
         """Each life, and its readings at the ages 1, 2, ..., shape (units, ages, sensors)."""
@@ -41,6 +45,7 @@ class Wear:
         if self.sudden and sudden:
             life = np.minimum(life, rng.geometric(self._hazard, count))
         signal = np.minimum(damage, 2)[..., None] * [1.0, -0.7, 0.0] * (not self.useless)
+        signal *= self.signal
         noise = rng.normal(0, 0.04, (count, 1, 3)) + rng.normal(0, 0.07, signal.shape)
         return life, signal + noise
 

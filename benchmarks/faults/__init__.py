@@ -1,0 +1,1 @@
+"""Verdicts against the truth, on records with a known kind of fault."""
