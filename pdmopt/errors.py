@@ -1,6 +1,5 @@
 """The errors and warnings that pdmopt raises on purpose."""
 
-import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -15,11 +14,6 @@ class StudyError(RuntimeError):
 
 class PdmoptWarning(UserWarning):
     """Something about the data or a result that the user should know."""
-
-
-def warn(*messages: str) -> None:
-    for message in messages:
-        warnings.warn(message, PdmoptWarning, stacklevel=3)
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
