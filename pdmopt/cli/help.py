@@ -10,7 +10,7 @@ FLAG_SECTIONS = {
     "Spare parts that take time to arrive": "lead_time c_unav c_inv",
     "Failures, replacements and ages": (
         "replacements component event_col failure_value replaced_value repair_value fails_at "
-        "rul_col installed_col from_new time_origin"
+        "rul_col installed_col from_new time_origin running usage_col"
     ),
     "Columns and further tables": (
         "unit_col time_col log_unit_col log_time_col drop keep join resample tag_col value_col "
@@ -42,7 +42,7 @@ class GroupedFlags(TyperCommand):
         with formatter.section("Example"):
             formatter.write(f"  pdmopt {self.name} {self.epilog}\n")
         flags = {
-            each.name: each.get_help_record(ctx)
+            "help" if "--help" in each.opts else each.name: each.get_help_record(ctx)
             for each in self.get_params(ctx)
             if each not in self._arguments
         }
