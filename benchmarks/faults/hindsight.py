@@ -107,5 +107,6 @@ FAULTS = {
     "sampled on suspicion": Fault(
         sampled_on_suspicion, ((1.0, 0.0), (0.8, 0.01), (0.5, 0.0), (1.0, 0.05)), WEARS
     ),
+    "one cohort, no drift": Fault(calendar_drift, [0.0], WEARS),
     "drift with the date": Fault(calendar_drift, (0.003, 0.006, 0.01, 0.03), WEARS),
 }

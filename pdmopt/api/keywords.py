@@ -32,6 +32,8 @@ class DataKeywords(TypedDict, total=False):
     from_new: bool
     fails_at: str
     rul_col: str
+    running: str
+    usage_col: str
     join: Source | Sequence[Source]
     resample: float | str
     tag_col: str

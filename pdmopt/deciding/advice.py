@@ -20,7 +20,6 @@ from pdmopt.deciding.rul.demand import DemandForecast, Period
 from pdmopt.deciding.signals import time_column
 from pdmopt.deciding.today import in_service
 from pdmopt.errors import InputError, suggestion
-from pdmopt.fleet.windows import last_rows
 from pdmopt.notices import Notice, texts
 from pdmopt.options.deciding import DecideOptions
 from pdmopt.records.reader import LoadedFleet
@@ -32,7 +31,11 @@ _COLUMNS = (
     *("unit", "time", "action", "p_fail", "p_fail_lead", "note", "status", "age"),
     *("rul", "rul_low", "rul_high", "due_in", "due", "why"),
 )
-_SET_APART = {"stale": "have no recent reading", "too_little_history": "have too little history"}
+_SET_APART = {
+    "stale": "have no recent reading",
+    "sensor_fault": "have a fault in a sensor that the rule relies on",
+    "too_little_history": "have too little history",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,14 +97,14 @@ def advise(
         return Advice(bundle, pd.DataFrame(columns=columns), notices)
     decision = Decision.take(bundle, today, orders, slack)
     notices += interval_warnings(decision, options.last_run)
-    alerts, warnings = find_alerts(bundle, today.fleet, today.unread)
+    alerts, warnings = find_alerts(decision.screening, today.time_of)
 
     demand = None
     drivers: list[list[Driver]] = [[] for _ in alerts]
     if bundle.profile:
         demand = DemandForecast(decision, bundle.profile)
         due = decision.wants_replacement | decision.by_rule[1]
-        drivers = find_drivers(today.fleet, bundle.profile, due)
+        drivers = find_drivers(decision.screening.fleet, bundle.profile, due)
     table = _actions(decision).assign(**_times(decision, demand))
     table["note"] = [note(decision, unit, each) for unit, each in enumerate(alerts)]
     table["why"] = [why(decision, unit, each) for unit, each in enumerate(drivers)]
@@ -144,15 +147,16 @@ def _actions(decision: Decision) -> pd.DataFrame:
     timeline = decision.timeline
     today = decision.today
     setting = decision.bundle.setting
-    rows = last_rows(timeline)
     units = np.arange(timeline.n_units)
     forecast = decision.forecast
-    status = np.select([decision.stale, ~decision.ok], ["stale", "too_little_history"], "ok")
+    status = np.select(
+        [decision.stale, decision.sensor_fault, ~decision.ok], list(_SET_APART), "ok"
+    )
     return pd.DataFrame(
         {
             "unit": np.array(timeline.units, dtype=object),
             "time": time_column(
-                today.clock.labels(timeline.time[rows], units), dated=today.clock.dated
+                today.clock.labels(today.last_read_at, units), dated=today.clock.dated
             ),
             "action": np.select([*decision.actions, ~decision.ok], ACTIONS[:3], ACTIONS[3]),
             "p_fail": forecast.probability(setting.interval),
@@ -169,6 +173,10 @@ def _times(decision: Decision, demand: DemandForecast | None) -> dict[str, Any]:
     times: FloatArray = np.full((4, len(today.age)), np.nan)
     if demand:
         times[:, demand.units] = (*demand.remaining_life(), demand.due_in())
+    # Running time becomes calendar time. A replacement falls due at a decision.
+    interval = decision.bundle.setting.interval
+    times /= today.duty
+    times[3] = np.where(today.duty == 1, times[3], np.round(times[3] / interval) * interval)
     times[3, decision.actions[0]] = 0.0
     known = np.flatnonzero(~np.isnan(times[3]))
     labels = today.clock.labels(today.age[known] + times[3, known], known)

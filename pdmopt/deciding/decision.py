@@ -10,6 +10,7 @@ import numpy as np
 
 from pdmopt.arrays import BoolArray, FloatArray
 from pdmopt.deciding.bundle import Bundle
+from pdmopt.deciding.faults.screening import Screening
 from pdmopt.deciding.history.sufficiency import HistorySufficiency
 from pdmopt.deciding.profile import SamplingInterval
 from pdmopt.deciding.today import Today, moment_of
@@ -38,6 +39,7 @@ class Decision:
 
     bundle: Bundle
     today: Today
+    screening: Screening
     history: HistorySufficiency
     forecast: Probabilities
     signals: Signals
@@ -48,12 +50,14 @@ class Decision:
     def take(
         cls, bundle: Bundle, today: Today, orders: Mapping[str, str], slack: float
     ) -> Decision:
-        history = HistorySufficiency.of(today.fleet, today.clock, bundle)
+        screening = Screening.of(bundle, today.fleet, today.unread)
+        history = HistorySufficiency.of(screening.fleet, today.clock, bundle)
         forecast, signals = bundle.apply(history.fleet, latest=True)
         forecast.values[today.unread] = bundle.profile.new_forecast if bundle.profile else np.nan
         order = None if signals.order is None else signals.order & ~today.unread
         signals = signals._replace(replace=signals.replace & ~today.unread, order=order)
-        return cls(bundle, today, history, forecast, signals, _order_ages(today, orders), slack)
+        ordered = _order_ages(today, orders)
+        return cls(bundle, today, screening, history, forecast, signals, ordered, slack)
 
     @property
     def timeline(self) -> Timeline:
@@ -91,8 +95,14 @@ class Decision:
         return self.history.too_short | (close & ~self.by_rule[0])
 
     @cached_property
+    def sensor_fault(self) -> BoolArray:
+        """A sensor that the rule relies on is faulty."""
+        return self.screening.unsafe & ~self.today.past_level
+
+    @cached_property
     def ok(self) -> BoolArray:
-        return ~self.stale & (~self.too_little_history | self.today.past_level)
+        enough = ~self.too_little_history | self.today.past_level
+        return ~self.stale & ~self.sensor_fault & enough
 
     @cached_property
     def points(self) -> OneDecision:

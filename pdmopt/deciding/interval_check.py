@@ -12,11 +12,14 @@ from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Timeline
 from pdmopt.notices import Notice
 from pdmopt.tables.dates import DAY
+from pdmopt.tables.names import listing
 
 # As a share of the decision interval: a weekly run may be some hours late, but not a day.
 _TOLERANCE = 0.1
 _MAX_SAMPLING_RATIO = 1.5
 _MIN_GAPS = 10
+# As a share of full use.
+_MAX_USE = 1.25
 
 
 def interval_warnings(decision: Decision, last_run: str | None) -> Iterator[Notice]:
@@ -42,6 +45,14 @@ def interval_warnings(decision: Decision, last_run: str | None) -> Iterator[Noti
     if newest > decision.sampling.long_gap > 0:
         message = f"The newest reading is {duration(newest, unit)} older than this decision."
         yield Notice("old_readings", message, "Export fresh data.", values={"gap": newest})
+    if busy := [decision.timeline.units[i] for i in np.flatnonzero(today.duty > _MAX_USE)]:
+        yield Notice(
+            "use_above_study",
+            f"Unit(s) {listing(busy)} run much more than the study's machines did, so more can go "
+            "wrong between two decisions.",
+            "Decide more often for them, or tune again on records that include them.",
+            values={"units": busy},
+        )
     timeline = decision.timeline
     step = decision.sampling.step
     if _sampling_differs(timeline, step):
@@ -77,7 +88,7 @@ def _off_schedule(decision: Decision, last_run: str | None) -> str:
     if today.now is None:
         return ""
     if not today.clock.dated and not today.clock.origins.any():
-        on_grid = _near_integer(today.age / interval).all()
+        on_grid = _near_integer(np.array(today.now / interval))
         return "" if on_grid else f"--now {today.label()} is not a multiple of that"
     # With dates, only the times of the orders show when earlier decisions were taken.
     for index in np.flatnonzero(np.isfinite(decision.ordered)):

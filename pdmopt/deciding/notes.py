@@ -32,6 +32,8 @@ def note(decision: Decision, unit: int, alerts: list[Notice]) -> str:
     parts += texts(alerts[:_MAX_ALERTS])
     if len(alerts) > _MAX_ALERTS:
         parts.append(f"{len(alerts) - _MAX_ALERTS} more alert(s)")
+    if decision.sensor_fault[unit]:
+        parts.append("check the sensor, and inspect the unit")
     return "; ".join(filter(None, parts))
 
 
@@ -60,6 +62,8 @@ def _reading(decision: Decision, unit: int) -> str:
         return f"it has already failed: {layout.fails_at}"
     gap = duration(today.since_reading[unit], layout.time_unit)
     if not decision.stale[unit]:
+        if not np.isnan(rest := today.at_rest_for[unit]):
+            return f"at rest for {duration(rest, layout.time_unit)}" if rest else "at rest"
         if today.unread[unit]:
             return "new part, not read yet"
         late = 0 < decision.sampling.long_gap < today.since_reading[unit]

@@ -11,6 +11,7 @@ from pydantic import ConfigDict, TypeAdapter, with_config
 
 from pdmopt.archive import State
 from pdmopt.arrays import FloatArray
+from pdmopt.deciding.faults.limits import ResidualLimits
 from pdmopt.deciding.history.as_new import AsNewDetector
 from pdmopt.deciding.history.needed import HistoryNeeded
 from pdmopt.deciding.reasons.healthy_baseline import HealthyBaseline
@@ -18,6 +19,7 @@ from pdmopt.deciding.reasons.importance import SensorImportance
 from pdmopt.deciding.rul.distribution import AGE_GROUPS, LEVELS, RulDistribution
 from pdmopt.deciding.training import TrainingSet
 from pdmopt.diagnostics.sensor_faults import StuckSensorLimits
+from pdmopt.diagnostics.sensor_steps import WINDOWS
 from pdmopt.fleet.fleet import Timeline
 from pdmopt.fleet.windows import first_rows
 
@@ -68,6 +70,7 @@ class TrainingProfile:
     Attributes:
         new_forecast: The median forecast at a new part's first reading, one value per horizon.
         had_unknown_ages: The model was also scored on lives of unknown age.
+        residual_limits: None in a bundle of format version 2.
     """
 
     sampling: SamplingInterval
@@ -79,6 +82,7 @@ class TrainingProfile:
     rul: RulDistribution
     new_forecast: FloatArray
     had_unknown_ages: bool
+    residual_limits: ResidualLimits | None = None
 
     @classmethod
     def measure(cls, training: TrainingSet) -> TrainingProfile:
@@ -98,6 +102,7 @@ class TrainingProfile:
             rul=RulDistribution.measure(training),
             new_forecast=np.median(training.forecast.values[youngest], axis=0),
             had_unknown_ages=not timeline.age_known.all(),
+            residual_limits=ResidualLimits.measure(training.fleet, healthy),
         )
 
     def sensor_shares(self, sensors: tuple[str, ...]) -> dict[str, float]:
@@ -122,6 +127,10 @@ class TrainingProfile:
         _check(profile.importance.slopes, 2, n_varying)
         _check(profile.importance.shares, n_varying)
         _check([profile.new_forecast, 1 - profile.new_forecast], 2, n_horizons, low=0)
+        if limits := profile.residual_limits:
+            _check([limits.overall, limits.when_new], 2, 2, n_sensors, finite=False)
+            _check(limits.steps.sizes, len(WINDOWS), 2, n_sensors, finite=False, low=0)
+            _check(limits.steps.interval, low=np.finfo(float).tiny)
         if detector := profile.as_new:
             _check(detector.noise, -1)
             _check(detector.directions, n_varying, len(detector.noise))

@@ -9,6 +9,7 @@ from pdmopt.arrays import BoolArray, IntArray
 from pdmopt.deciding.alerts import find_alerts
 from pdmopt.deciding.bundle import Bundle
 from pdmopt.deciding.decision import slack_of
+from pdmopt.deciding.faults.screening import Screening
 from pdmopt.deciding.history.sufficiency import HistorySufficiency
 from pdmopt.deciding.notes import latest_age_note
 from pdmopt.deciding.today import clock_of, moment_of
@@ -35,8 +36,8 @@ def signals_table(
     clock = clock_of(reading)
     history = HistorySufficiency.of(reading.fleet, clock, bundle)
     forecast, signals = bundle.apply(history.fleet)
-    unread = np.zeros(timeline.n_units, dtype=bool)
-    notices = [*reading.notices, *find_alerts(bundle, reading.fleet, unread)[1]]
+    screening = Screening.of(bundle, reading.fleet, np.zeros(timeline.n_units, dtype=bool))
+    notices = [*reading.notices, *find_alerts(screening, str)[1]]
     if short := [timeline.units[life] for life in np.flatnonzero(history.too_short)]:
         message = f"Unit(s) {listing(short)} have too little history."
         fix = "Do not take a signal of 0 to mean that they are safe."
@@ -54,21 +55,23 @@ def signals_table(
     age[grid.row] = grid.time
     by_age = OneDecision(rows, age, setting, slack)
 
+    # A reading at rest keeps the signals of the last one at which the machine ran.
+    held = reading.running.held_rows if reading.running else rows
+    timeline = reading.calendar.timeline
     table = pd.DataFrame(
         {
             "unit": np.array(timeline.machines, dtype=object)[timeline.unit_of_row],
-            "time": time_column(reading.time_labels(rows), dated=clock.dated),
-            "p_fail": forecast.probability(setting.interval),
-            "replace": (replace | by_age.too_old).astype(int),
-            "order": (order | by_age.nearly_too_old).astype(int),
+            "time": time_column(reading.time_labels(np.arange(len(held))), dated=clock.dated),
+            "p_fail": np.append(forecast.probability(setting.interval), 0.0)[held],
+            "replace": np.append(replace | by_age.too_old, 0)[held],
+            "order": np.append(order | by_age.nearly_too_old, 0)[held],
         }
     )
     if timeline.n_machines < timeline.n_units:
         table["life"] = np.array(timeline.units, dtype=object)[timeline.unit_of_row]
     if setting.latest_age is not None:
-        table["note"] = np.where(
-            by_age.too_old | by_age.nearly_too_old, latest_age_note(bundle), ""
-        )
+        aged = np.append(by_age.too_old | by_age.nearly_too_old, False)[held]
+        table["note"] = np.where(aged, latest_age_note(bundle), "")
     if now is not None:
         moment = np.full(timeline.n_rows, moment_of(now, clock, "--now"))
         table = table[timeline.time <= clock.ages(moment, timeline.unit_of_row) + slack]

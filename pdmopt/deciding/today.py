@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from pdmopt.fleet.windows import first_rows, last_rows
 from pdmopt.notices import Notice
 from pdmopt.records.layouts.times import Clock
 from pdmopt.records.reader import LoadedFleet
+from pdmopt.records.usage.running_time import RunningTime
 from pdmopt.tables.dates import DAY
 from pdmopt.tables.names import listing
 
@@ -27,6 +27,11 @@ class Today:
         age: At the decision, on the scale of the fleet's times.
         unread: The part was changed after the last reading. Its life has one blank row, at age 0.
         past_level: A reading has crossed the level that counts as failure.
+        since_reading: The time on the calendar since the last reading, at rest or not.
+        read_at: When each of the fleet's rows was read, as an age on the `clock`.
+        at_rest_for: How long the machine has been at rest; NaN if it runs.
+        duty: The running time to expect per unit of calendar time.
+        clock: It gives `age` at `now`, and goes by the calendar before and after that.
         now: The time of the decision on the clock's scale; None if each unit is decided at its own
             latest reading.
     """
@@ -37,18 +42,26 @@ class Today:
     unread: BoolArray
     past_level: BoolArray
     now: float | None
+    since_reading: FloatArray
+    read_at: FloatArray
+    at_rest_for: FloatArray
+    duty: FloatArray
 
-    @cached_property
-    def since_reading(self) -> FloatArray:
-        """The time since each unit's last reading."""
-        return np.maximum(self.age - self.fleet.timeline.end_time, 0.0)
+    @property
+    def last_read_at(self) -> FloatArray:
+        """The last reading's age on the `clock`, also if it shows the machine at rest."""
+        last = self.read_at[last_rows(self.fleet.timeline)]
+        return np.where(np.isnan(self.at_rest_for), last, self.age - self.since_reading)
+
+    def time_of(self, row: int) -> str:
+        """When one of the fleet's rows was read, as the user would write it."""
+        return self.clock.labels(self.read_at[[row]], self.fleet.timeline.unit_of_row[[row]])[0]
 
     def label(self, after: float = 0.0) -> str | None:
         """The time of the decision, or a time so much later, as the user would write it."""
         if self.now is None:
             return None
-        clock = replace(self.clock, origins=np.array([self.now]))
-        return clock.labels(np.array([after]), np.array([0]))[0]
+        return self.clock.starting_at(self.now).labels(np.array([after]), np.array([0]))[0]
 
 
 def clock_of(reading: LoadedFleet) -> Clock:
@@ -58,7 +71,7 @@ def clock_of(reading: LoadedFleet) -> Clock:
 def moment_of(text: str, clock: Clock, flag: str) -> float:
     """A time that the user wrote, on the scale of the clock's origins."""
     try:
-        time = replace(clock, origins=np.zeros(1)).age_of(0, text)
+        time = clock.starting_at(0.0).age_of(0, text)
     except InputError as error:
         raise InputError(f"{flag}: {error}") from None
     return float(round(time * DAY)) if clock.dated else time
@@ -68,6 +81,8 @@ def in_service(
     reading: LoadedFleet, now_text: str | None, slack: float, notices: list[Notice]
 ) -> Today | None:
     """None if every machine's last life has ended. Adds to `notices` what it leaves out."""
+    running = reading.running
+    reading = replace(reading, fleet=reading.calendar)
     timeline = reading.fleet.timeline
     clock = clock_of(reading)
     now = _newest(reading, clock) if now_text is None else moment_of(now_text, clock, "--now")
@@ -106,7 +121,49 @@ def in_service(
     units = np.arange(len(clock.origins))
     age = fleet.timeline.end_time if now is None else clock.ages(np.full(len(units), now), units)
     past_level = np.append(past_level[kept], np.zeros(len(changed), dtype=bool))
-    return Today(fleet, clock, age, units >= len(kept), past_level, now)
+    today = Today(
+        fleet,
+        clock,
+        age,
+        unread=units >= len(kept),
+        past_level=past_level,
+        now=now,
+        since_reading=np.maximum(age - fleet.timeline.end_time, 0.0),
+        read_at=fleet.timeline.time,
+        at_rest_for=np.full(len(units), np.nan),
+        duty=np.ones(len(units)),
+    )
+    if running is None:
+        return today
+    rows = ranges(timeline.offsets[kept], seen[kept])
+    ages = np.append(running.age[rows], np.zeros(len(changed)))
+    resting = np.append(running.resting[rows], np.zeros(len(changed), dtype=bool))
+    return _in_running_time(today, ages, resting, reading.schema.duty)
+
+
+def _in_running_time(today: Today, ages: FloatArray, resting: BoolArray, usual: float) -> Today:
+    """Without the rows at rest. `ages` is each row's running time, and `usual` the fleet's duty."""
+    timeline = today.fleet.timeline
+    last = last_rows(timeline)
+    running = RunningTime(today.fleet, ages, resting, ages[last])
+    age = ages[last] + (today.age - timeline.time[last]) * ~resting[last]
+    shift = age - today.age
+    read_at = (timeline.time + shift[timeline.unit_of_row])[running.kept]
+    last_running = read_at[last_rows(running.fleet.timeline)]
+    # Blocks of rest make a single life's duty uncertain, so it is averaged with the fleet's.
+    first = first_rows(timeline)
+    span = timeline.time[last] - timeline.time[first]
+    prior = float(np.median(span)) / 2 or 1.0
+    return replace(
+        today,
+        fleet=running.fleet,
+        clock=replace(today.clock, rested=-shift),
+        age=age,
+        unread=today.unread | np.logical_and.reduceat(resting, first) & (timeline.entry == 0),
+        read_at=read_at,
+        at_rest_for=np.where(resting[last], age - last_running, np.nan),
+        duty=(ages[last] - ages[first] + prior * usual) / (span + prior),
+    )
 
 
 def _moments(clock: Clock, ages: FloatArray) -> FloatArray:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import bdtrc
 
 from pdmopt.arrays import FloatArray, IntArray
+from pdmopt.diagnostics.early_renewals import find_early_renewals
 from pdmopt.diagnostics.resets import find_resets
 from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.notices import Notice, Severity
@@ -53,7 +54,15 @@ class DataQualityIssue:
         n_doubted: The number of recorded failures that may not be real ones.
     """
 
-    kind: Literal["equal_lifetimes", "failure_row", "stopped_early", "resets"]
+    kind: Literal[
+        "equal_lifetimes",
+        "failure_row",
+        "stopped_early",
+        "resets",
+        "renewed_before_failure",
+        "targeted_samples",
+        "sensor_drift",
+    ]
     message: str
     misleads: bool = True
     n_doubted: int = 0
@@ -72,7 +81,7 @@ def check_data_quality(fleet: Fleet, time_unit: str = "") -> list[DataQualityIss
     found = (
         _equal_lifetimes(fleet, time_unit),
         *(_step_at_failure(fleet, lag) for lag in range(_LATEST_MARK + 1)),
-        _resets(fleet, time_unit),
+        _early_renewals(fleet) or _resets(fleet, time_unit),
     )
     return list({issue.kind: issue for issue in found if issue}.values())
 
@@ -196,6 +205,21 @@ def _step(values: FloatArray, lag: int) -> tuple[float, float] | None:
     return float(before), float(after)
 
 
+def _early_renewals(fleet: Fleet) -> DataQualityIssue | None:
+    found = find_early_renewals(fleet)
+    if found is None:
+        return None
+    names = [fleet.timeline.units[life] for life in found.lives]
+    fix = "Date each failure by when the machine failed, and not by when the order was closed."
+    message = (
+        f"Before {len(names)} of the failures, {found.sensor!r} shows wear and then returns to the "
+        f"level of a new part, as in {listing(names, 3)}. These failures seem to be dated after "
+        f"the repair, and a rule would get credit for warnings that come too late. {fix}"
+    )
+    values = {"sensor": found.sensor, "lives": names}
+    return DataQualityIssue("renewed_before_failure", message, fix=fix, values=values)
+
+
 def _resets(fleet: Fleet, time_unit: str) -> DataQualityIssue | None:
     resets = find_resets(fleet)
     if resets is None:
@@ -205,9 +229,10 @@ def _resets(fleet: Fleet, time_unit: str) -> DataQualityIssue | None:
     unit = timeline.units[timeline.unit_of_row[row]]
     fix = (
         "If parts were changed, give the logs of that work with --failures and --replacements, so "
-        "that each starts a new life. If the sensor belongs to another part, use "
-        f"--drop {shlex.quote(resets.sensor)}."
+        "that each starts a new life."
     )
+    if not resets.extreme_at_failure:
+        fix += f" If the sensor belongs to another part, use --drop {shlex.quote(resets.sensor)}."
     message = (
         f"In {resets.n_lives} of {resets.n_checked} lives checked, {resets.sensor!r} drifts and "
         f"then jumps back, as if a part were changed: first in {unit!r}, near the age of "

@@ -76,7 +76,6 @@ def find_leaks(fleet: Fleet, keep: Sequence[str] = (), level: str | None = None)
     """
     timeline = fleet.timeline
     sample = _sample_rows(timeline)
-    kept = {name.strip().casefold() for name in keep}
     readings = fleet.readings[sample.rows].astype(np.float64)
     columns = dict(zip(fleet.sensors, readings.T, strict=True))
     first_readings = fleet.readings[timeline.offsets[:-1]].astype(np.float64)
@@ -96,10 +95,14 @@ def find_leaks(fleet: Fleet, keep: Sequence[str] = (), level: str | None = None)
         if np.mean(np.isclose(totals, 1) | np.isnan(totals)) > 0.5:
             leaks = dict.fromkeys(group, leaks[sensor]) | leaks
     return {
-        name: leaks[name]
-        for name in fleet.sensors
-        if name in leaks and kept.isdisjoint((name.casefold(), name.partition("=")[0].casefold()))
+        name: leaks[name] for name in fleet.sensors if name in leaks and not is_kept(name, keep)
     }
+
+
+def is_kept(sensor: str, keep: Sequence[str]) -> bool:
+    """Whether --keep names this sensor, or the text column that it was made from."""
+    names = (sensor.casefold(), sensor.partition("=")[0].casefold())
+    return any(name.strip().casefold() in names for name in keep)
 
 
 def _has_failures(timeline: Timeline) -> bool:

@@ -28,8 +28,8 @@ def timing_assumptions(timeline: Timeline, interval: float) -> Iterator[Notice]:
     if (ratio := _rate_ratio(timeline, max(interval, timeline.step))) > _MAX_RATE_RATIO:
         message = (
             f"Readings come {ratio:.1f} times as often shortly before a failure as on average, and "
-            "are assumed to do so in service. Failure probabilities are learnt per reading, so "
-            "they are too high for a machine that is read at the usual rate."
+            "are assumed to do so in service. A machine that is read at the usual rate gives a "
+            "later warning."
         )
         yield Notice("crowded_readings", message, severity="assumption", values={"ratio": ratio})
 

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter
 
-from pdmopt.arrays import FloatArray, IntArray, offsets_of
+from pdmopt.arrays import FloatArray, IntArray, offsets_of, thin
 from pdmopt.fleet.fleet import Fleet
+from pdmopt.fleet.windows import last_rows
 from pdmopt.tables.names import bare
 
 _MOST_VALUES = 3_000_000
@@ -30,6 +31,8 @@ _FEWEST_RESETS = 4
 _LEAST_SHARE_OF_LIVES = 0.15
 # Resets outnumber the jumps the other way by this much.
 _ONE_SIDED = 5
+# At failure, a sensor that shows wear is above this percentile of its readings on average.
+_EXTREME = 0.75
 # These reset by the calendar.
 _CALENDAR_PARTS = frozenset(
     {"minute", "hour", "hourofday", "day", "weekday", "dayofweek", "dayofmonth", "dayofyear"}
@@ -39,14 +42,21 @@ _CALENDAR_PARTS = frozenset(
 
 @dataclass(frozen=True)
 class Resets:
+    """A sensor that resets.
+
+    Attributes:
+        extreme_at_failure: It shows this part's wear, so leaving it out would hide the fault.
+    """
+
     sensor: str
+    extreme_at_failure: bool
     n_lives: int
     n_checked: int
     first_row: int
 
 
 def find_resets(fleet: Fleet) -> Resets | None:
-    """The sensor that resets in most lives, if any does."""
+    """The sensor that resets in most lives, unless it is known to have no bearing on failures."""
     timeline = fleet.timeline
     lives = np.flatnonzero(np.diff(timeline.offsets) >= 3 * _SMOOTHING)
     n_values = np.diff(timeline.offsets)[lives].sum() * len(fleet.sensors)
@@ -65,8 +75,38 @@ def find_resets(fleet: Fleet) -> Resets | None:
         points = _reset_points(sums / np.diff(starts, append=len(known)), life)
         n_lives = len(np.unique(life[points]))
         if len(points) >= _FEWEST_RESETS and n_lives >= _LEAST_SHARE_OF_LIVES * len(lives):
-            found.append(Resets(sensor, n_lives, len(lives), int(known[starts[points[0]]])))
+            low, high = _rank_at_failure(fleet, index)
+            if high < _EXTREME and _has_real_failures(fleet):
+                continue
+            first_row = int(known[starts[points[0]]])
+            found.append(Resets(sensor, low > 0.5, n_lives, len(lives), first_row))
     return max(found, key=lambda resets: resets.n_lives, default=None)
+
+
+def _rank_at_failure(fleet: Fleet, column: int) -> tuple[float, float]:
+    """A 95 % interval for the mean percentile of a sensor's last reading before a failure.
+
+    It is counted from the nearer end: 0.5 if the sensor is at any level, and 1 at its extreme.
+    """
+    timeline = fleet.timeline
+    values = fleet.readings[:, column]
+    last = values[last_rows(timeline)[timeline.failed]]
+    last = last[~np.isnan(last)]
+    if not len(last):
+        return 0.0, 1.0
+    usual = np.sort(thin(values[~np.isnan(values)], _MOST_VALUES))
+    rank = np.mean([np.searchsorted(usual, last, side) for side in ("left", "right")]) / len(usual)
+    margin = 2 / np.sqrt(12 * len(last))
+    centre = max(rank, 1 - rank)
+    return float(centre - margin), float(centre + margin)
+
+
+def _has_real_failures(fleet: Fleet) -> bool:
+    """If every record ends in a failure, those may be mere ends, unless a sensor marks them."""
+    timeline = fleet.timeline
+    if not timeline.failed.all() or timeline.n_machines < timeline.n_units:
+        return True
+    return any(_rank_at_failure(fleet, i)[0] > _EXTREME for i in range(len(fleet.sensors)))
 
 
 def _block_starts(life: IntArray) -> IntArray:

@@ -35,10 +35,30 @@ class Labels:
         timeline = self.timeline
         if self.task.revision < 2:
             return timeline.remaining
+        return np.asarray(timeline.remaining - np.maximum(self._in_use - self._spacing, 0.0))
+
+    @cached_property
+    def _in_use(self) -> FloatArray:
+        """For how long each row is its life's latest."""
+        timeline = self.timeline
         following = np.append(timeline.time[1:], 0.0)
         following[timeline.offsets[1:] - 1] = timeline.end_time
-        overdue = following - timeline.time - min(timeline.step, self.task.horizons[0])
-        return np.asarray(timeline.remaining - np.maximum(overdue, 0.0))
+        return np.asarray(following - timeline.time)
+
+    @property
+    def _spacing(self) -> float:
+        return min(self.timeline.step, self.task.horizons[0])
+
+    def decisions(self, horizon: float) -> tuple[FloatArray, FloatArray]:
+        """By row, how many decisions with a known outcome use it, and how many precede a failure
+        within the horizon. Decisions fall at any time, so both are in proportion to time."""
+        if self.task.revision < 4:
+            return self.known(horizon) * 1.0, self.fails_within(horizon) * 1.0
+        remaining = self.timeline.remaining
+        observed = np.clip(remaining - horizon + self._spacing, 0, self._in_use)
+        failing = np.clip(horizon - remaining + self._in_use, 0, self._in_use) * self._failed
+        known = np.where(self._failed, self._in_use, observed)
+        return known / self._spacing, failing / self._spacing
 
     @property
     def _failed(self) -> BoolArray:

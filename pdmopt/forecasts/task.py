@@ -7,7 +7,8 @@ from dataclasses import dataclass
 # 2: rows are labelled by the decisions that use them, censored rows also train the log-RUL target,
 #    and a selection penalty replaces the heavy-tailed failure probability.
 # 3: where spares are ordered, the blend looks further ahead and stacks five views.
-REVISION = 3
+# 4: probabilities are calibrated per decision, and not per reading.
+REVISION = 4
 
 
 @dataclass(frozen=True)

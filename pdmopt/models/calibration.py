@@ -19,8 +19,9 @@ def fit_calibration(odds: FloatArray, labels: Labels, rows: BoolArray) -> FloatA
     """Slopes and intercepts, shape (2, horizons), from out-of-fold log-odds at the flagged rows."""
     lines = []
     for column, horizon in enumerate(labels.task.horizons):
-        used = rows & labels.known(horizon)
-        lines.append(Bins(odds[used, column], labels.fails_within(horizon)[used]).fit()[0])
+        decisions, failures = labels.decisions(horizon)
+        used = rows & (decisions > 0)
+        lines.append(Bins(odds[used, column], failures[used], decisions[used]).fit()[0])
     return np.array(lines).T
 
 
@@ -33,11 +34,15 @@ def calibrate(odds: FloatArray, line: FloatArray) -> FloatArray:
 class Bins:
     """Outcomes counted by their log-odds, so that fitting costs little for any number of rows."""
 
-    def __init__(self, odds: FloatArray, outcome: BoolArray) -> None:
+    def __init__(
+        self, odds: FloatArray, outcome: BoolArray | FloatArray, trials: FloatArray | None = None
+    ) -> None:
+        """A row stands for `trials` cases, or else for one. `outcome` of them failed."""
+        trials = np.ones(len(odds)) if trials is None else trials
         bins = np.rint((odds + _MAX_LOG_ODDS) / _BIN_WIDTH).astype(np.int64)
-        count = np.bincount(bins)
+        count = np.bincount(bins, trials)
         self._count = count[count > 0]
-        self.odds: FloatArray = np.bincount(bins, odds)[count > 0] / self._count
+        self.odds: FloatArray = np.bincount(bins, odds * trials)[count > 0] / self._count
         failures = np.bincount(bins, outcome)[count > 0]
         self._failures = failures
         survivals = self._count - failures

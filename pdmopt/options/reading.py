@@ -70,6 +70,12 @@ class ReadOptions(TableOptions):
         None, "'COL>=X'", "A part fails when a sensor first reaches this level. Or COL<=X."
     )
     rul_col: str | None = option(None, "COL", "The column with the true remaining useful life.")
+    running: str | None = option(
+        None, "'COL>X'", "When the machine runs: a condition, a 0/1 column, or 'always'."
+    )
+    usage_col: str | None = option(
+        None, "COL", "A meter of hours, cycles or kilometres that parts wear by."
+    )
     join: Sources = option((), "FILE", "A table of more columns, by machine or by time.")
     resample: float | str | None = option(
         None, "DURATION", "Make one row per period, such as 1d: average numbers, count events."

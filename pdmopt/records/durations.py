@@ -21,6 +21,16 @@ def parse_duration(value: float | str, *, flag: str, dated: bool) -> float:
     >>> parse_duration("12h", flag="--interval", dated=True)
     0.5
     """
+    number = duration_of(value, flag=flag, dated=dated)
+    if dated and number != 0 and not str(value).strip()[-1].isalpha():
+        message = f"{flag} {number:g} is taken as {number:g} days."
+        fix = f"Write {number:g}d to say so."
+        notify(Notice("duration_in_days", message, fix, values={"flag": flag, "days": number}))
+    return number
+
+
+def duration_of(value: float | str, *, flag: str, dated: bool) -> float:
+    """The same, without a warning for a plain number of days."""
     text = str(value).strip().lower()
     digits = text.rstrip(ascii_lowercase)
     unit = text[len(digits) :]
@@ -39,10 +49,4 @@ def parse_duration(value: float | str, *, flag: str, dated: bool) -> float:
             f"{flag} {value} has a unit, but the data's times are plain numbers. Give a number "
             f"on the time column's own scale, such as {flag} {number:g}."
         )
-    if unit:
-        return number * _SECONDS[unit] / _SECONDS["d"]
-    if dated and number != 0:
-        message = f"{flag} {number:g} is taken as {number:g} days."
-        fix = f"Write {number:g}d to say so."
-        notify(Notice("duration_in_days", message, fix, values={"flag": flag, "days": number}))
-    return number
+    return number * _SECONDS[unit] / _SECONDS["d"] if unit else number

@@ -13,6 +13,7 @@ from pdmopt.records.layouts.readings_table import ReadingsTable
 from pdmopt.records.layouts.times import Clock
 from pdmopt.records.lives.intervals import before_the_readings
 from pdmopt.records.schema import Schema
+from pdmopt.records.usage.running_time import RunningTime
 from pdmopt.tables.names import bare, listing
 
 _INSTALLED_WORDS = ("install", "commission", "fitted", "inservice")
@@ -61,6 +62,27 @@ def lives_notes(schema: Schema, lives: Lives) -> list[str]:
     elif lives.age_known.any() and not lives.age_known.all():
         notes.append(f"For {unknown} with no start on record, ages count from the first reading.")
     return notes
+
+
+def running_notes(schema: Schema, running: RunningTime | None) -> list[str]:
+    if running is None:
+        return []
+    notes = [running_time_text(schema)]
+    if count := int(running.resting.sum()):
+        source = schema.running or schema.usage_col
+        how = f"by {source!r}" if source else "since the readings show a stopped machine"
+        notes.append(f"Left out {count_of(count, 'reading')} at rest, {how}.")
+    return notes
+
+
+def running_time_text(schema: Schema) -> str:
+    period = "day" if schema.time_kind == "date" else "unit of time"
+    text = f"Ages count only running time. Machines average {100 * schema.duty:.0f} % of full use"
+    if schema.usage_col:
+        return f"{text}, which is {schema.full_use:.4g} per {period} on {schema.usage_col!r}."
+    if schema.full_use == 1:
+        return f"{text}, which is running all the time."
+    return f"{text}, which is running {100 * (schema.full_use or 0):.0f} % of the time."
 
 
 def installation_notes(schema: Schema, lives: Lives, dates: list[str]) -> list[str]:

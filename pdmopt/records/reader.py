@@ -5,12 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pdmopt.arrays import IntArray
+from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.errors import InputError, suggestion
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.notices import Notice, texts
 from pdmopt.options.declaration import flag
 from pdmopt.options.reading import ReadOptions
+from pdmopt.records.durations import duration_of
 from pdmopt.records.events.failure_level import FailureLevel
 from pdmopt.records.events.logs import Log, open_logs
 from pdmopt.records.layouts import columns
@@ -22,12 +23,16 @@ from pdmopt.records.layouts.times import Clock
 from pdmopt.records.lives.assembly import assemble
 from pdmopt.records.lives.lifetimes import holds_lifetimes, read_lifetimes
 from pdmopt.records.lives.segmentation import segment_lives
-from pdmopt.records.notes import installation_notes, layout_notes, lives_notes
+from pdmopt.records.notes import installation_notes, layout_notes, lives_notes, running_notes
 from pdmopt.records.schema import Schema
 from pdmopt.records.sensors.channels import Wanted
 from pdmopt.records.stored_schema import STORED_OPTIONS, apply_schema, require_endings
+from pdmopt.records.usage.conversion import to_running_time
+from pdmopt.records.usage.running import RUNNING, add_usage_channels, running_column
+from pdmopt.records.usage.running_time import RunningTime
 from pdmopt.tables import Source, Table, read_table
-from pdmopt.tables.names import bare, folded
+from pdmopt.tables.dates import DAY
+from pdmopt.tables.names import RUNNING_NAMES, bare, folded
 
 __all__ = ["LoadedFleet", "Source", "read_fleet", "read_like"]
 
@@ -42,7 +47,8 @@ class LoadedFleet:
         notes: Which columns were chosen, and how the histories were divided into lives.
         notices: What was skipped, guessed or repaired.
         dropped: Each column that is not used as a sensor, with the reason.
-        clock: How ages map to the user's times; None if they are the same.
+        running: If the fleet's ages are in running time, the same lives on the calendar.
+        clock: How ages on the calendar map to the user's times; None if they are the same.
         renewed: The machines whose part was changed after their last reading, each with the time
             of that change on the scale of `Clock.origins`.
     """
@@ -54,20 +60,41 @@ class LoadedFleet:
     dropped: dict[str, str]
     clock: Clock | None = None
     renewed: dict[str, float] = field(default_factory=dict)
+    running: RunningTime | None = None
+
+    @property
+    def calendar(self) -> Fleet:
+        """The fleet with all its rows, and with ages on the calendar."""
+        return self.running.calendar if self.running else self.fleet
+
+    @property
+    def start_dates(self) -> FloatArray | None:
+        """When each life began, in days; None if the times are not dates."""
+        return self.clock.origins / DAY if self.clock and self.clock.dated else None
 
     @property
     def warnings(self) -> tuple[str, ...]:
         return tuple(texts(self.notices))
 
     def time_labels(self, rows: IntArray) -> list[str]:
-        """The time of each of the fleet's `rows`, as the user knows it."""
-        timeline = self.fleet.timeline
+        """The time of each of the `rows` of `calendar`, as the user knows it."""
+        timeline = self.calendar.timeline
         clock = self.clock or Clock(np.zeros(timeline.n_units))
         return clock.labels(timeline.time[rows], timeline.unit_of_row[rows])
 
 
-def read_fleet(source: Source, options: ReadOptions, *, needs_sensors: bool = True) -> LoadedFleet:
-    """Read the histories to learn from. Without events or logs, each ends in a failure."""
+def read_fleet(
+    source: Source,
+    options: ReadOptions,
+    *,
+    needs_sensors: bool = True,
+    interval: float | str | None = None,
+) -> LoadedFleet:
+    """Read the histories to learn from. Without events or logs, each ends in a failure.
+
+    Args:
+        interval: The decision interval, over which full use is measured.
+    """
     _check_flags(options)
     table, tags = split_tags(read_table(source, options, may_round=sensor_test(options)), None)
     joined = open_joins(options)
@@ -83,7 +110,9 @@ def read_fleet(source: Source, options: ReadOptions, *, needs_sensors: bool = Tr
             raise columns.no_column(table, "time" if roles.unit else "unit")
         message = f"No unit column was found in {table.name}, so all its rows count as one machine."
         table.notices.append(Notice("no_unit_column", message, _UNIT_FIX))
-    loaded = _read(read_readings_table(table, roles, tags, None), joined, logs, None, None)
+    loaded = _read(
+        read_readings_table(table, roles, tags, None), joined, logs, None, None, interval
+    )
     if needs_sensors and not loaded.fleet.sensors:
         reasons = "".join(f" {name!r}: {why}." for name, why in list(loaded.dropped.items())[:10])
         raise InputError(
@@ -112,6 +141,10 @@ def read_like(
     if level and not table.find(level) and folded(level) not in map(folded, sensors):
         elsewhere = (name for join in schema.joins for name in join.sensors)
         needed.append(next((name for name in elsewhere if folded(name) == folded(level)), level))
+    if options.running is None and (flags := table.named(RUNNING_NAMES)):
+        needed += [name for name in flags[:1] if folded(name) not in map(folded, needed)]
+    for name in filter(None, (running_column(options.running), options.usage_col)):
+        needed += [name] * (folded(name) not in map(folded, needed))
     joined = assign_joins(opened, table, schema, needed)
     from_joins = {name for aux in joined if aux.wanted for name in aux.wanted.sensors}
     categories = {k: v for each in (*schema.joins, schema) for k, v in each.categories.items()}
@@ -177,15 +210,17 @@ def _read(
     logs: list[Log],
     stored: Schema | None,
     sensors: Sequence[str] | None,
+    interval: float | str | None = None,
 ) -> LoadedFleet:
     table = parsed.histories.table
     roles = parsed.roles
     taken = set(map(folded, parsed.readings.sensors))
     joins = [read_join(aux, parsed, taken) for aux in joined]
     segmentation = segment_lives(parsed, logs, joins, stored)
+    usage = add_usage_channels(replace(parsed, histories=segmentation.histories), joins, stored)
     fleet, clock, fields = assemble(segmentation, parsed.readings, joins, stored, sensors)
     options = table.options.stored_reading
-    fields |= {key: getattr(options, key) for key in STORED_OPTIONS} | dict(parsed.layout)
+    fields |= {key: getattr(options, key) for key in STORED_OPTIONS} | dict(parsed.layout) | usage
     log_names = {key: getattr(options, key) for key in ("failures", "replacements")}
     schema = Schema(
         **fields,
@@ -197,6 +232,9 @@ def _read(
         logs={key: names for key, names in log_names.items() if names},
         joins=tuple(join.layout for join in joins),
     )
+    period = duration_of(interval or 0, flag="--interval", dated=clock.dated)
+    running, schema = to_running_time(fleet, schema, stored, period, table.notices)
+    fleet = running.fleet if running else fleet.keep(n for n in fleet.sensors if n != RUNNING)
     tables = [table, *(aux.table for aux in joined)]
     notices = tuple(dict.fromkeys(notice for each in tables for notice in each.notices))
     dropped = {k: v for join in joins for k, v in join.parsed.readings.dropped.items()}
@@ -205,7 +243,8 @@ def _read(
     notes = (
         *layout_notes(schema, fleet.timeline),
         *segmentation.notes,
+        *running_notes(schema, running),
         *lives_notes(schema, fleet.timeline),
         *installation_notes(schema, fleet.timeline, dates),
     )
-    return LoadedFleet(fleet, schema, notes, notices, dropped, clock, segmentation.renewed)
+    return LoadedFleet(fleet, schema, notes, notices, dropped, clock, segmentation.renewed, running)

@@ -57,6 +57,10 @@ class Schema(Columns):
         new_within: A life that is first read by this age counts as observed from new.
         pairing: Entries of two logs that are at most this far apart are one event.
         long_life: If today's median history is longer than this, the histories hold several lives.
+        rest_limits: For each sensor that can show rest, its `RestLimits`.
+        full_use: If ages are in running time: the running time, or the meter's advance, that
+            counts as one unit of age.
+        duty: The mean running time per unit of calendar time.
     """
 
     event_col: str | None = None
@@ -86,6 +90,11 @@ class Schema(Columns):
     new_within: float | None = None
     pairing: float | None = None
     long_life: float | None = None
+    running: str | None = None
+    usage_col: str | None = None
+    rest_limits: dict[str, tuple[float, float]] = {}
+    full_use: float | None = None
+    duty: float = 1.0
 
     @property
     def component(self) -> str | None:

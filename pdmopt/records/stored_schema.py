@@ -23,6 +23,8 @@ STORED_OPTIONS = (
     "log_time_col",
     "installed_col",
     "fails_at",
+    "running",
+    "usage_col",
     "resample",
     "duplicates",
     "drop",

@@ -15,6 +15,9 @@ from pdmopt.studies.results import FinishedStudy
 from pdmopt.validation.holdout import Winner, rescore
 from pdmopt.validation.outcome import Outcome
 
+# The notices on reading that bear on the verdict.
+_ON_FAILURE_TIMES = ("missing_time_zone", "late_failures")
+
 
 @dataclass(frozen=True)
 class Conclusion:
@@ -51,7 +54,8 @@ def conclude(
     )
     if outcome.verdict and plan.layout.time_kind == "date":
         machines = sum(part.timeline.n_machines for part in (problem.fleet, holdout) if part)
-        outcome = outcome.model_copy(update={"verdict": outcome.verdict.for_a_year(machines)})
+        yearly = outcome.verdict.for_a_year(machines, plan.layout.duty)
+        outcome = outcome.model_copy(update={"verdict": yearly})
     origin = origin_of(name, plan, outcome)
     best = configuration_of(problem, ranked(trials)[0])
     parts = {
@@ -69,8 +73,12 @@ def conclude(
 
 
 def origin_of(name: str, plan: Plan, outcome: Outcome) -> Origin:
-    # Notices on reading the training file would be mistaken for notices on today's file.
-    warnings = [each for each in plan.warning_notices if each not in plan.reading_notices]
+    # Other notices on reading the training file would be mistaken for notices on today's file.
+    warnings = [
+        each
+        for each in plan.warning_notices
+        if each not in plan.reading_notices or each.code in _ON_FAILURE_TIMES
+    ]
     stated = outcome.verdict.notices if outcome.verdict else []
     assumed = [each for each in stated if each.severity == "assumption"]
     return Origin(

@@ -6,8 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from pdmopt.diagnostics.data_quality import DataQualityIssue, check_data_quality
-from pdmopt.diagnostics.leaks import find_leaks
+from pdmopt.diagnostics.data_quality import DataQualityIssue
+from pdmopt.diagnostics.screening import screen
+from pdmopt.diagnostics.sentinels import sentinel_notices
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.lives import Lives
 from pdmopt.fleet.split import random_holdout, too_few_machines
@@ -61,11 +62,18 @@ class Inspection(FleetSummary):
 
 
 def examine(loaded: LoadedFleet, keep: Sequence[str]) -> Inspection:
-    leaks = find_leaks(loaded.fleet, keep, loaded.schema.level_col)
-    summary = summarize(loaded, leaks)
     time_unit = loaded.schema.time_unit
-    fleet = loaded.fleet.keep(summary.sensors)
-    issues = check_data_quality(fleet, time_unit)
+    screening = screen(
+        loaded.fleet,
+        keep,
+        level=loaded.schema.level_col,
+        start_dates=loaded.start_dates,
+        time_unit=time_unit,
+    )
+    loaded = replace(loaded, notices=(*loaded.notices, *sentinel_notices(screening.sentinels)))
+    summary = summarize(loaded, screening.leaks)
+    fleet = screening.fleet.keep(summary.sensors)
+    issues = screening.issues
     assessor = Assessor(fleet, time_unit=time_unit)
     assessment = assessor.assessment()[0]
     blocker = assessment.blocker
@@ -79,12 +87,17 @@ def examine(loaded: LoadedFleet, keep: Sequence[str]) -> Inspection:
         ready=ready,
         oddities=tuple(issues),
         doubts=tuple(texts(assessment.warnings)),
-        assumptions=tuple(texts(assessment.assumed)),
+        assumptions=tuple(texts([*assessment.assumed, *screening.assumptions])),
         obstacle=blocker.message if blocker else None,
         needs=(blocker.fix or None) if blocker else None,
         on_condition=assessment.estimand.on_condition,
         survival=curve_of(assessor.settled(fleet).timeline),
-        notices=(*loaded.notices, *(issue.notice for issue in issues), *assessment.notices),
+        notices=(
+            *loaded.notices,
+            *(issue.notice for issue in issues),
+            *assessment.notices,
+            *screening.assumptions,
+        ),
     )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from pdmopt.compat import studies_v1
+from pdmopt.diagnostics.sentinels import sentinel_notices, without_sentinels
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.task import REVISION
 from pdmopt.models.registry import Models
@@ -45,6 +46,7 @@ class Plan(BaseModel):
         reserves: The slow `models`, which are tried only if the user gives a budget.
         revision: The version of the built-in models, their search spaces and the objective.
         reading_notices: What was skipped, guessed or repaired when the data was read.
+        sentinels: By sensor, the values that count as missing.
     """
 
     model_config = ConfigDict(
@@ -79,6 +81,7 @@ class Plan(BaseModel):
     reserves: tuple[str, ...] = ()
     revision: int = Field(default=1, le=REVISION)
     reading_notices: tuple[Notice, ...] = ()
+    sentinels: dict[str, tuple[float, ...]] = {}
 
     @property
     def estimand(self) -> Estimand:
@@ -112,6 +115,7 @@ class Plan(BaseModel):
         for name, reason in self.leaks.items():
             message = f"Left out the column {name!r}: {reason}."
             yield Notice("leak", message, "--keep overrules this.", values={"column": name})
+        yield from sentinel_notices(self.sentinels)
         if self.metric == "cost_per_observed_time":
             yield Notice(
                 "no_long_run_cost",
@@ -138,6 +142,7 @@ class Plan(BaseModel):
         """The training and the held-out lives, with the plan's sensors."""
         held = np.isin(fleet.timeline.machines, self.holdout_units)
         fleet = fleet if self.estimand.credits_failure_row else fleet.before_failure()
+        fleet = without_sentinels(fleet, self.sentinels)
         train = fleet.select(np.flatnonzero(~held)).keep(self.sensors)
         if not held.any():
             return train, None

@@ -11,9 +11,8 @@ from itertools import compress
 
 import numpy as np
 
-from pdmopt.arrays import BoolArray
-from pdmopt.diagnostics.data_quality import check_data_quality
-from pdmopt.diagnostics.leaks import find_leaks
+from pdmopt.arrays import BoolArray, IntArray
+from pdmopt.diagnostics.screening import Screening, screen
 from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.lives import Lives
@@ -26,6 +25,7 @@ from pdmopt.objectives.setting import Setting
 from pdmopt.options.commands import StudyOptions
 from pdmopt.options.search import DEFAULT_FOLDS, DEFAULT_HOLDOUT
 from pdmopt.policies.registry import find_policy
+from pdmopt.records.notes import running_time_text
 from pdmopt.records.reader import LoadedFleet
 from pdmopt.studies.assessor import Assessor
 from pdmopt.studies.costs import setting_of
@@ -55,14 +55,19 @@ def make_plan(
     held = _held_out(timeline if options.holdout_units else fleet.timeline, options)
     train = fleet.select(np.flatnonzero(~held))
     _require_enough(timeline, train.timeline, setting)
-    sensors, leaks = _usable_sensors(train, options, reading.schema.level_col)
-    assessor = Assessor(train.keep(sensors), time_unit=reading.schema.time_unit)
+    screening = _screened(reading, np.flatnonzero(~held), options)
+    sensors = screening.fleet.sensors
+    train = replace(screening.fleet, timeline=train.timeline)
+    assessor = Assessor(train, time_unit=reading.schema.time_unit)
     timeline = assessor.settled(fleet.keep(sensors)).timeline
     fleet = replace(fleet, timeline=timeline)
     assessment, latest_age = assessor.assessment(setting, timeline)
-    issues = check_data_quality(train.keep(sensors), reading.schema.time_unit)
-    found = [_storable(issue.notice) for issue in issues]
-    assessment = _with_findings(assessment, [*found, _FEW_MACHINES] if few_machines else found)
+    found = [_storable(issue.notice) for issue in screening.issues]
+    found += screening.assumptions + [_FEW_MACHINES] * few_machines
+    if reading.schema.full_use is not None:
+        cost = "The cost per unit of time is for full use, and yearly savings for average use."
+        found.append(assumption("running_time", f"{running_time_text(reading.schema)} {cost}"))
+    assessment = _with_findings(assessment, found)
     setting = replace(setting, latest_age=latest_age)
     folds = min(options.folds or DEFAULT_FOLDS, int(failing_machines(train.timeline).sum()))
     chosen = tuple(dict.fromkeys(options.model or models.own))
@@ -79,7 +84,8 @@ def make_plan(
         layout=reading.schema,
         reading=options.stored_reading,
         sensors=sensors,
-        leaks=leaks,
+        leaks=screening.leaks,
+        sentinels=screening.sentinels,
         n_units=timeline.n_units,
         n_rows=timeline.n_rows,
         holdout_units=tuple(dict.fromkeys(compress(timeline.machines, held))),
@@ -141,19 +147,23 @@ def _require_enough(lives: Lives, train: Lives, setting: Setting) -> None:
         )
 
 
-def _usable_sensors(
-    train: Fleet, options: StudyOptions, level: str | None
-) -> tuple[tuple[str, ...], dict[str, str]]:
-    """The sensors that models may use, and the reason for each leak."""
-    leaks = find_leaks(train, options.keep, level=level)
-    sensors = tuple(sensor for sensor in train.sensors if sensor not in leaks)
-    usable = train.keep(sensors).before_failure().readings
-    if not sensors or not (np.fmax.reduce(usable) > np.fmin.reduce(usable)).any():
+def _screened(reading: LoadedFleet, lives: IntArray, options: StudyOptions) -> Screening:
+    dates = reading.start_dates
+    screening = screen(
+        reading.fleet.select(lives),
+        options.keep,
+        level=reading.schema.level_col,
+        start_dates=None if dates is None else dates[lives],
+        time_unit=reading.schema.time_unit,
+    )
+    usable = screening.fleet.before_failure().readings
+    if not usable.size or not (np.fmax.reduce(usable) > np.fmin.reduce(usable)).any():
+        reasons = "".join(f" {name!r} {why}." for name, why in screening.leaks.items())
         raise InputError(
-            "No usable sensor is left: each is constant until failure or gives the answer away "
-            f"({', '.join(leaks) or 'none does'}). Add a sensor, or overrule the guard with --keep."
+            f"No usable sensor is left: each is constant until failure or is left out.{reasons} "
+            "Add a sensor, or overrule the guard with --keep."
         )
-    return sensors, leaks
+    return screening
 
 
 def _library_versions(models: tuple[str, ...]) -> dict[str, str]:

@@ -72,7 +72,8 @@ def prepare(
             )
         return Submission(options, models)
     require_costs(options)
-    reading = read_fleet(synthetic_fleet() if data is None else data, options.reading)
+    records = synthetic_fleet() if data is None else data
+    reading = read_fleet(records, options.reading, interval=options.interval)
     source = DEMO_SOURCE if data is None else source_name(data)
     try:
         plan, fleet = make_plan(reading, options, models, source)

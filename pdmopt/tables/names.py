@@ -75,3 +75,13 @@ FAILURE_NAMES = combinations(
 SURVIVAL_NAMES = combinations(",is,right", "censored,censor,censoring,suspended,survived,alive")
 EVENT_NAMES = FAILURE_NAMES | SURVIVAL_NAMES
 FAILURE_TIME_NAMES = frozenset({"failuretime", "failuredate", "timeoffailure"})
+RUNNING_NAMES = (
+    combinations(",is,machine,pump,motor", "running,on,operating")
+    | combinations("run,running", "flag,status,state")
+    | {"inoperation", "onoff"}
+)
+METER_NAMES = combinations("run,running,operating,engine,service", "hours,hrs,time") | {
+    "hourmeter",
+    "odometer",
+    "mileage",
+}

@@ -14,7 +14,7 @@ Claim = Literal["saves", "uncertain", "no_gain", "unsupported"]
 
 
 class PerYear(Result):
-    """What the rule gains in a year, with this many machines in constant use."""
+    """What the rule gains in a year, with this many machines in use as in the records."""
 
     machines: int
     saving: float
@@ -71,13 +71,13 @@ class Verdict(Result):
     assumptions: list[str]
     notices: list[Notice] = Field(default_factory=list)
 
-    def for_a_year(self, machines: int) -> Self:
-        """With `per_year` filled in, for times in days."""
+    def for_a_year(self, machines: int, duty: float = 1.0) -> Self:
+        """With `per_year` filled in, for times in days and machines that run `duty` of them."""
         if self.saving is None or not self.saving_ci or self.cost_rate is None:
             return self
         if self.failure_rate is None or self.failure_rate_against is None:
             return self
-        days = _DAYS_A_YEAR * machines
+        days = _DAYS_A_YEAR * machines * duty
         own_failure_rate = self.failure_rate
 
         def per_year(saving: float, ci: list[float], cost: float, failure_rate: float) -> PerYear:

@@ -173,7 +173,8 @@ class DemandForecast:
         draw = np.repeat(np.arange(draws), len(possible))
         unit = np.tile(possible, draws)
         level = levels(draw)
-        times = [each[unit, level] for each in self._outcomes]
+        duty = self._decision.today.duty[self.units][unit]
+        times = [each[unit, level] / duty for each in self._outcomes]
         while len(draw):
             for total, time in zip(totals, times, strict=True):
                 inside = time < periods
@@ -181,9 +182,10 @@ class DemandForecast:
                 total += np.bincount(slots, minlength=len(total))
             renewed = times[0] < periods
             draw = draw[renewed]
+            duty = duty[renewed]
             fitted = times[0][renewed]
             level = levels(draw)
-            times = [fitted + each[level] for each in self._successors]
+            times = [fitted + each[level] / duty for each in self._successors]
         replacements, orders = totals.reshape(2, draws, periods).cumsum(axis=2)
         return replacements, orders
 

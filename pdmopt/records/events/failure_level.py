@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pdmopt.arrays import BoolArray, Float32Array, FloatArray
 from pdmopt.errors import InputError
 from pdmopt.notices import Notice
 from pdmopt.records.events.vocabulary import FAILED
@@ -26,7 +27,7 @@ class FailureLevel:
     inclusive: bool
 
     @classmethod
-    def parse(cls, text: str) -> FailureLevel:
+    def parse(cls, text: str, flag: str = "--fails-at", example: str = "wear>=0.8") -> FailureLevel:
         match = _FORM.fullmatch(text.strip().replace("≥", ">=").replace("≤", "<="))
         try:
             limit = float(match[4]) if match else np.nan
@@ -34,21 +35,27 @@ class FailureLevel:
             limit = np.nan
         if match is None or not abs(limit) <= float(np.finfo(np.float32).max):
             raise InputError(
-                f"--fails-at is {text[:60]!r}. Give a column, >= or <=, and a number with a "
-                "decimal point, in quotes for the shell: --fails-at 'wear>=0.8'."
+                f"{flag} is {text[:60]!r}. Give a column, >= or <=, and a number with a "
+                f"decimal point, in quotes for the shell: {flag} '{example}'."
             )
         return cls(match[1], limit, rises=match[2] == ">", inclusive=bool(match[3]))
+
+    def excess(self, values: Float32Array) -> FloatArray:
+        """How far each value is past the limit, which is compared at the readings' precision."""
+        above = values.astype(np.float64) - float(np.float32(self.limit))
+        return above if self.rises else -above
+
+    def holds(self, values: Float32Array) -> BoolArray:
+        return self.excess(values) >= 0 if self.inclusive else self.excess(values) > 0
 
 
 def end_at_level(
     histories: Histories, lives: LifeIntervals, level: FailureLevel, channel: Channel
 ) -> LifeIntervals:
     """End each life at its first reading past the level, even if later readings fall back."""
-    # The readings are float32, so the limit is compared at that precision.
-    above = channel.values.astype(np.float64) - float(np.float32(level.limit))
-    excess = above if level.rises else -above
+    excess = level.excess(channel.values)
     notices = histories.table.notices
-    reached = channel.rows[excess >= 0 if level.inclusive else excess > 0]
+    reached = channel.rows[level.holds(channel.values)]
     first = np.append(reached, len(histories.time))[np.searchsorted(reached, lives.start)]
     fails = first < lives.stop
     if (at_once := fails & (first == lives.start)).any():

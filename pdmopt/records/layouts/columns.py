@@ -13,6 +13,7 @@ from pdmopt.tables import Table
 from pdmopt.tables.files.selection import unit_of_file
 from pdmopt.tables.names import (
     EVENT_NAMES,
+    METER_NAMES,
     TIME_NAMES,
     UNIT_NAMES,
     bare,
@@ -62,7 +63,11 @@ def unit_column(table: Table, stored: str | None = None) -> str | None:
 def time_column(table: Table, stored: str | None = None) -> str | None:
     if table.options.time_col:
         return table.require(table.options.time_col, "--time-col")
-    return at_most_one(table, _candidates(table, TIME_NAMES, stored, "time"), "time", "--time-col")
+    found = _candidates(table, TIME_NAMES, stored, "time")
+    others = [name for name in found if bare(name) not in METER_NAMES]
+    if len(others) == 1 < len(found) and table.holds_dates(others[0]):
+        return others[0]
+    return at_most_one(table, found, "time", "--time-col")
 
 
 def event_column(table: Table, stored: str | None = None, *, optional: bool = False) -> str | None:
@@ -167,6 +172,7 @@ def _candidates(
     """The column named `stored` or `plain`, or else all free columns with a `usual` name."""
     options = table.options
     taken = (*options.drop, options.unit_col, options.time_col, options.event_col)
+    taken += (options.usage_col,)
     excluded = {table.find(name) for name in taken if name}
     for name in filter(None, (stored, plain)):
         if (found := table.find(name, loosely=False)) and found not in excluded:

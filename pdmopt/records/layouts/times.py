@@ -50,18 +50,30 @@ class Times:
 
 @dataclass(frozen=True, eq=False)
 class Clock:
-    """Converts recorded times to ages and back. `origins` is each life's time at age 0."""
+    """Converts recorded times to ages and back.
+
+    Attributes:
+        origins: Each life's time at age 0.
+        rested: The time that each life has spent at rest, which does not count towards its age.
+    """
 
     origins: FloatArray
     dated: bool = False
     zoned: bool = False
     date_order: str | None = None
+    rested: FloatArray | None = None
+
+    def starting_at(self, time: float) -> "Clock":
+        """For a single life that begins at this time."""
+        return replace(self, origins=np.array([time]), rested=None)
 
     def ages(self, times: FloatArray, units: IntArray) -> FloatArray:
         elapsed = times - self.origins[units]
-        return elapsed / dates.DAY if self.dated else round_significant(elapsed)
+        ages = elapsed / dates.DAY if self.dated else round_significant(elapsed)
+        return ages if self.rested is None else ages - self.rested[units]
 
     def labels(self, ages: FloatArray, units: IntArray) -> list[str]:
+        ages = ages if self.rested is None else ages + self.rested[units]
         if not self.dated:
             times = round_significant(ages + self.origins[units])
             return [f"{time:.15g}" for time in times.tolist()]

@@ -20,6 +20,7 @@ from pdmopt.records.lives.resampling import Grid
 from pdmopt.records.lives.segmentation import Segmentation
 from pdmopt.records.schema import Schema
 from pdmopt.records.sensors.channels import Readings
+from pdmopt.records.usage.running import METER, RUNNING
 from pdmopt.tables import limits
 from pdmopt.tables.names import listing, natural_key
 
@@ -72,8 +73,11 @@ def assemble(
         entry=entry,
     )
     if sensors is None:
-        found = [*readings.sensors, *(name for join in joins for name in join.layout.sensors)]
+        found = [name for name in readings.sensors if name not in readings.dropped]
+        found += [name for join in joins for name in join.layout.sensors]
         sensors = sorted(found, key=lambda name: natural_key(name.casefold()))
+    else:
+        sensors = [*sensors, *(name for name in (RUNNING, METER) if name in readings.channels)]
     matrix = _matrix(tuple(sensors), readings, joins, grid, lives, histories.table.name)
     schema_fields |= segmentation.schema_fields | {
         "scan": scan and scan / times.scale,

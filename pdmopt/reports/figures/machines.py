@@ -23,7 +23,7 @@ class Service:
     """
 
     def __init__(self, reading: LoadedFleet) -> None:
-        self.timeline = timeline = reading.fleet.timeline
+        self.timeline = timeline = reading.calendar.timeline
         self.time_unit = reading.schema.time_unit
         self.dated = bool(reading.clock and reading.clock.dated)
         scale = DAY if self.dated else 1.0

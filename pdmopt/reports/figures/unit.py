@@ -37,7 +37,8 @@ class UnitPlots:
         self._unit = np.array([unit])
         self._fleet = decision.today.fleet.select(self._unit)
         clock = decision.today.clock
-        self._labels = clock.labels(timeline.time[self._rows], np.full(len(self._rows), unit))
+        read_at = decision.today.read_at[self._rows]
+        self._labels = clock.labels(read_at, np.full(len(self._rows), unit))
         self._x = self._labels if clock.dated else list(map(float, self._labels))
 
     def risk(self) -> Figure:

@@ -1,0 +1,1 @@
+"""When machines run and rest, and ages in running time."""
