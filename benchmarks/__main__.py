@@ -18,7 +18,8 @@ from benchmarks import (
     soak,
     speed,
 )
-from benchmarks.faults import verdicts
+from benchmarks.faults import rest, verdicts
+from benchmarks.faults import service as in_service
 
 BENCHMARKS = {
     "search": speed.threshold_search,
@@ -36,6 +37,9 @@ BENCHMARKS = {
     "plants": honesty.plant_records,
     "verdicts": honesty.whole_lives,
     "faults": verdicts.faulty_records,
+    "rest": rest.cost_of_rest,
+    "sensors": in_service.faulty_sensors,
+    "drives": in_service.drives,
     "public": honesty.public_fleets,
     "nested": honesty.nesting,
     "intervals": intervals.estimates_against_truth,

@@ -6,11 +6,11 @@ import warnings
 import numpy as np
 
 from benchmarks import honesty
-from benchmarks.faults import hindsight
+from benchmarks.faults import hindsight, rest
 from benchmarks.faults.plant import Fault
 from benchmarks.tools import in_processes, table
 
-FAULTS: dict[str, Fault] = {**hindsight.FAULTS}
+FAULTS: dict[str, Fault] = hindsight.FAULTS | rest.FAULTS
 HEADER = ["fault", "warned", *honesty.HEADER]
 
 

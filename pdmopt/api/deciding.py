@@ -44,7 +44,7 @@ class Advisor:
         >>> _ = pdmopt.tune(pdmopt.synthetic_fleet(40, seed=0), study="pumps", **study)
         >>> _ = pdmopt.export("pumps", "pumps.pdm")
         >>> advisor = pdmopt.load("pumps.pdm")
-        >>> in_service = pdmopt.synthetic_fleet(2, seed=1).query("time <= 20")
+        >>> in_service = pdmopt.synthetic_fleet(42, seed=0).query("unit > 40 and time <= 20")
         >>> advisor.decide(in_service)["action"].tolist()
         ['keep running', 'keep running']
         >>> len(advisor.plan(in_service, periods=3)["outlook"])

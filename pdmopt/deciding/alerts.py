@@ -36,7 +36,10 @@ def find_alerts(
     by_code = defaultdict(list)
     critical = set(screening.critical)
     seen = set()
-    for fault in sorted(screening.faults, key=lambda each: each not in critical):
+    # One alert for each sensor. A value out of range says more than that it is stuck there.
+    for fault in sorted(
+        screening.faults, key=lambda f: (f not in critical, f.code != OUT_OF_RANGE)
+    ):
         lasts = screening.lasts(fault)
         if (fault.life, fault.column) in seen or not (lasts or fault.code == OUT_OF_RANGE):
             continue

@@ -30,16 +30,17 @@ def is_one_cohort(timeline: Timeline, start_dates: FloatArray) -> bool:
 def drifting_sensors(fleet: Fleet, start_dates: FloatArray) -> list[str]:
     """The sensors with a linear trend in the date that wear does not explain."""
     timeline = fleet.timeline
-    if timeline.failed.sum() < _FEWEST_FAILURES:
+    whole = timeline.failed & timeline.age_known
+    if whole.sum() < _FEWEST_FAILURES:
         return []
     is_cohort = is_one_cohort(timeline, start_dates)
     life = timeline.unit_of_row
     share = timeline.time / np.maximum(timeline.end_time[life], 1e-300)
-    short_life, usual_life = np.quantile(timeline.end_time[timeline.failed], (_SHORT, 0.5))
+    short_life, usual_life = np.quantile(timeline.end_time[whole], (_SHORT, 0.5))
     if not usual_life > 0:
         return []
     used = timeline.end_time[life] >= short_life if is_cohort else share <= _NEW
-    rows = thin(np.flatnonzero(used & timeline.failed[life]), _MOST_ROWS)
+    rows = thin(np.flatnonzero(used & whole[life]), _MOST_ROWS)
     # Wear follows the share of life used, and drift does not.
     terms = [(start_dates[life[rows]] + timeline.time[rows]) / usual_life]
     terms += [share[rows] ** power for power in (1, 2, 4)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import bdtrc
 
-from pdmopt.arrays import FloatArray, IntArray, thin
+from pdmopt.arrays import Float32Array, FloatArray, IntArray, thin
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.windows import first_rows
 
@@ -29,6 +29,7 @@ class EarlyRenewals:
 
 def find_early_renewals(fleet: Fleet) -> EarlyRenewals | None:
     """The sensor that, in most failed lives, wears and is as new again before the failure."""
+    fleet = fleet.before_failure()
     timeline = fleet.timeline
     counts = np.diff(timeline.offsets)
     machines = np.array(timeline.machines)
@@ -64,7 +65,7 @@ def find_early_renewals(fleet: Fleet) -> EarlyRenewals | None:
     return max(found, key=lambda each: len(each.lives), default=None)
 
 
-def _blocks(values: FloatArray, starts: IntArray, count: int, size: int) -> FloatArray:
+def _blocks(values: Float32Array, starts: IntArray, count: int, size: int) -> FloatArray:
     """From each start, the means of `count` blocks of `size` rows; shape (starts, count)."""
     rows = starts[:, None] + np.arange(count * size)
     return np.asarray(values[rows].reshape(len(starts), count, size).mean(axis=2, dtype=np.float64))

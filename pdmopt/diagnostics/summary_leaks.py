@@ -33,7 +33,7 @@ def summary_leaks(fleet: Fleet) -> dict[str, str]:
     for ids in dict.fromkeys((timeline.machines, timeline.units)):
         record = pd.factorize(np.array(ids))[0]
         censored = np.bincount(record, timeline.failed) == 0
-        leaks |= _summaries(fleet, record, np.bincount(record, lengths), censored)
+        leaks |= _summaries(fleet, record, np.bincount(record, lengths).astype(float), censored)
     return leaks
 
 

@@ -53,7 +53,7 @@ class Labels:
         """By row, how many decisions with a known outcome use it, and how many precede a failure
         within the horizon. Decisions fall at any time, so both are in proportion to time."""
         if self.task.revision < 4:
-            return self.known(horizon) * 1.0, self.fails_within(horizon) * 1.0
+            return self.known(horizon).astype(float), self.fails_within(horizon).astype(float)
         remaining = self.timeline.remaining
         observed = np.clip(remaining - horizon + self._spacing, 0, self._in_use)
         failing = np.clip(horizon - remaining + self._in_use, 0, self._in_use) * self._failed

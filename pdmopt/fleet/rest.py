@@ -23,6 +23,8 @@ _GAP_RATIO = 5
 # A measurement rises in this share of the steps at least, and falls in as many. A setting, a label
 # or a counter does not.
 _MIN_CHANGES = 0.05
+# While the machine runs, a sensor that shows rest is at zero in at most this share of the rows.
+_MAX_ZEROS = 0.25
 # From this many stops on, the records show which sensors fall at rest.
 _MIN_STOPS = 3
 
@@ -53,7 +55,10 @@ class RestLimits:
             return limits
         at_rest = readings[thin(np.flatnonzero(resting), _MAX_ROWS)]
         falls = (at_rest >= limits.fallen).mean(axis=0) < 0.1
-        return limits.only(falls)
+        # Sensors stop together. Counts of errors are 0 each at its own times.
+        running = readings[thin(np.flatnonzero(~resting), _MAX_ROWS)]
+        is_up = (np.abs(running) <= limits.zero).sum(axis=0) < _MAX_ZEROS * len(running)
+        return limits.only(falls & is_up)
 
     def only(self, sensors: BoolArray) -> RestLimits:
         zero, fallen = np.where(sensors, [self.zero, self.fallen], np.nan)
@@ -98,6 +103,9 @@ def zero_limit(values: FloatArray, life: IntArray) -> float:
         # Most machines run at some time, so 0 is this sensor's normal value, as for an error count.
         return np.nan
     limit = _ZERO_SHARE * float(np.median(values[is_up]))
+    if limit < 1 and (values % 1 == 0).all():
+        # A small count is 0 by chance.
+        return np.nan
     steps = np.diff(values[is_up])[np.diff(life[is_up]) == 0]
     n_zero = (np.abs(values) <= limit).sum()
     n_between = (np.abs(values) <= 2 * limit).sum() - n_zero

@@ -18,6 +18,9 @@ from pdmopt.survival.kaplan_meier import KaplanMeier
 _MAX_PHASES = 10
 # With late entry, a rule's cost is estimated only if this share of its cycles is seen to end.
 _MIN_OBSERVED_SHARE = 0.6
+# A signal that comes and goes ends the same cycle once in a new life and again in a late entry,
+# which makes cycles seem long. Such a rule shows in a share above 1, and is never chosen.
+_MAX_OBSERVED_SHARE = 1.25
 
 
 class Cycles(NamedTuple):
@@ -152,6 +155,12 @@ class Ledger:
         """The least total weight of cycles from which a rule's cost rate is estimated."""
         late = self.is_weighted and self.start.any()
         return _MIN_OBSERVED_SHARE * self._scale * len(self.shifts) if late else 1e-6
+
+    @property
+    def most_weight(self) -> float:
+        """The greatest total weight of cycles at which a rule may be chosen."""
+        late = self.is_weighted and self.start.any()
+        return _MAX_OBSERVED_SHARE * self._scale * len(self.shifts) if late else np.inf
 
     def survival_curves(self, counts: FloatArray | None = None) -> list[KaplanMeier]:
         """The Kaplan-Meier curve of each phase; `counts` weights the lives."""

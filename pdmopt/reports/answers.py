@@ -56,7 +56,7 @@ def _yearly_text(year: PerYear, baseline: str) -> str:
     low, high = map(rounded, year.saving_ci)
     avoided = year.failures_avoided
     change = f"{rounded(abs(avoided))} {'fewer' if avoided > 0 else 'more'}"
-    failures = change if avoided else "as many"
+    failures = change if abs(avoided) > 1e-9 else "as many"
     saved = f"{rounded(year.saving)} ({low} to {high})"
     return (
         f"Against {baseline}, {year.machines} machines save {saved} and have {failures} failures."

@@ -68,7 +68,7 @@ def test_every_model_and_policy_decides_from_its_bundle_as_it_was_scored(
     if model.startswith("lstm"):
         from pdmopt.models.families import lstm
 
-        quick = {"steps": 150, "width": 16, "learning_rate": 0.01, "window": 10}
+        quick = {"steps": 300, "width": 16, "learning_rate": 0.01, "window": 10}
         for kind in (lstm.HistoryLstm, lstm.WindowLstm):
             monkeypatch.setattr(kind, "defaults", kind.defaults | quick)
     for policy in POLICIES:
@@ -185,6 +185,7 @@ def test_the_profile_is_stored_under_the_released_keys(bundles):
     written = unpack("bundle", bundles("threshold").read_bytes(), "it")["profile"]
     # Only a rule that orders has this table.
     released["prospects"]["order"] = None
+    del written["residual_limits"]
     assert stored_keys(written) == stored_keys(released)
 
 
@@ -192,6 +193,7 @@ def test_the_profile_is_stored_under_the_released_keys(bundles):
 def test_a_released_profile_opens_whole(path):
     stored = unpack("bundle", path.read_bytes(), "it")["profile"]
     opened = open_bundle(path, ()).profile.get_state()
+    assert opened.pop("residual_limits") is None
     np.testing.assert_equal(unpack("x", pack("x", {"profile": opened}), "it")["profile"], stored)
 
 

@@ -17,7 +17,7 @@ from tests.support import fleet_of
 pytestmark = pytest.mark.filterwarnings("ignore::pdmopt.PdmoptWarning")
 
 INTERVAL, LEAD_TIME = 40, 60
-VALUES = {"p_thres": 0.05, "p_order": 0.3, "p_rep": 0.02, "p_stop": 0.15, "rate": 0.8}
+VALUES = {"p_thres": 0.05, "p_order": 0.3, "p_rep": 0.02, "p_stop": 0.15, "rate": 2.0}
 POLICIES = ["threshold", "renewal", "opportunity", "lookahead", "order", "order-wait"]
 POLICIES += ["order-stop"]
 
@@ -109,5 +109,5 @@ def test_decide_takes_the_decisions_that_were_scored(seed, readings, dated, tmp_
             setting = replace(setting, lead_time=None, unavailability_cost=0, inventory_cost=0)
         bundle = replace(tuned, setting=setting, rule=Rule(find_policy(name, setting), VALUES))
         expected = scored(bundle, fleet)
-        assert len(set(expected[0])) > 1
+        assert len(set(expected[0])) > 1, name
         np.testing.assert_array_equal([*lived(Advisor(bundle), held, ends, moment)], expected, name)

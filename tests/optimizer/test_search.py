@@ -33,7 +33,7 @@ def stored(storage, study="s"):
 def test_without_a_budget_it_stops_says_so_and_leaves_the_slow_families_for_later(cli):
     FRAME.to_csv("fleet.csv", index=False)
     command = ["tune", "fleet.csv", *(f"--{k}={v}" for k, v in COSTS.items()), "--study=s"]
-    assert "more were unlikely to help" in " ".join(cli(*command, "--folds=2")[1].split())
+    assert "more trials were unlikely to help" in " ".join(cli(*command, "--folds=2")[1].split())
     result = json.loads(cli(*command, "--folds=2", "--json")[1])
     count = result["trials"]["complete"] + result["trials"]["pruned"]
     assert result["stopped_early"] and count == result["budget"] < 30

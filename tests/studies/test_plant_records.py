@@ -155,7 +155,7 @@ def test_with_dates_the_verdict_gives_a_year_of_the_fleet(cli):
     without = verdict["cost_rate"] / (1 - verdict["saving"])
     yearly = (without - verdict["cost_rate"]) * 365.25 * 20
     assert verdict["per_year"]["saving"] == pytest.approx(yearly)
-    assert "With 20 machines" in out
+    assert "replacing by age, 20 machines save" in out
 
 
 @pytest.mark.slow

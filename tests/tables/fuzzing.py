@@ -18,6 +18,7 @@ import traceback
 import warnings
 import zipfile
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import openpyxl
@@ -30,6 +31,8 @@ from pdmopt.options.reading import ReadOptions
 from pdmopt.records.durations import parse_duration
 from pdmopt.records.reader import read_fleet
 from pdmopt.tables import dates, read_table
+from pdmopt.tables.dates import parse_dates
+from pdmopt.tables.table import is_text
 
 MOST_CPU_SECONDS = 5
 MOST_MEGABYTES = 1000
@@ -146,12 +149,17 @@ def parquet_file(rng):
     return saved.getvalue() if is_odd else damaged(rng, saved.getvalue())
 
 
+def read_dates(table, column):
+    if is_text(table.columns[column]):
+        parse_dates(table.columns[column], None, column)
+
+
 def read_every_way(path):
     with suppress(InputError):
         read_fleet(path, ReadOptions())
     table = read_table(path, ReadOptions())
     for column in list(table.columns)[:8]:
-        for read in (table.numbers, table.labels, table.timestamps):
+        for read in (table.numbers, table.labels, partial(read_dates, table)):
             with suppress(InputError):
                 read(column)
         table.shown(column, 0)

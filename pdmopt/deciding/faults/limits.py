@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import stdtrit
 
 from pdmopt.arrays import Float32Array, FloatArray, IntArray
 from pdmopt.deciding.reasons.healthy_baseline import HealthyBaseline
-from pdmopt.diagnostics.sensor_faults import OFFSET, Fault, out_of_range
+from pdmopt.diagnostics.sensor_faults import OFFSET, Fault
 from pdmopt.diagnostics.sensor_steps import StepLimits
 from pdmopt.fleet.fleet import Fleet, Timeline
 
@@ -17,6 +18,7 @@ _SAMPLE_CELLS = 500_000
 _NEW_READINGS = 7
 # The range of fewer new parts than this says little about the next one.
 _MIN_NEW_PARTS = 15
+_TAIL = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +27,7 @@ class ResidualLimits:
 
     Attributes:
         overall: The residual's lowest and highest value in training; shape (2, sensors).
-        when_new: The same for the median of a new part's first readings; NaN if unknown.
+        when_new: Limits for the median of a new part's first readings; NaN if unknown.
     """
 
     overall: FloatArray
@@ -36,19 +38,17 @@ class ResidualLimits:
     def measure(cls, fleet: Fleet, healthy: HealthyBaseline) -> ResidualLimits:
         residuals = fleet.readings - healthy_levels(fleet, healthy)
         new = _levels_when_new(residuals, fleet.timeline)[1]
-        if len(new) < _MIN_NEW_PARTS:
-            new = np.full((1, len(fleet.sensors)), np.nan, dtype=np.float32)
         sample = fleet.sample(_SAMPLE_CELLS)
         sampled = sample.readings - healthy_levels(sample, healthy)
         steps = StepLimits.measure(sampled, sample.timeline)
-        return cls(_range(residuals), _range(new), steps)
+        return cls(_range(residuals), _prediction_interval(new), steps)
 
     def offset_faults(self, residuals: Float32Array, timeline: Timeline) -> Iterator[Fault]:
         """Sensors that have read unlike any new part's since their part was new."""
         lives, levels = _levels_when_new(residuals, timeline)
         # A sensor that is constant in new parts, such as a counter, has no range to compare with.
         varies = self.when_new[1] > self.when_new[0]
-        outside = out_of_range(levels, *self.when_new, size=0 * self.overall[1]) & varies
+        outside = ((levels < self.when_new[0]) | (levels > self.when_new[1])) & varies
         for index, column in np.argwhere(outside).tolist():
             life = int(lives[index])
             start, stop = timeline.offsets[life : life + 2].tolist()
@@ -66,6 +66,18 @@ def _levels_when_new(residuals: Float32Array, timeline: Timeline) -> tuple[IntAr
     lives = np.flatnonzero((timeline.entry == 0) & (np.diff(timeline.offsets) >= _NEW_READINGS))
     first = residuals[timeline.offsets[lives, None] + np.arange(_NEW_READINGS)]
     return lives, np.sort(first, axis=1)[:, _NEW_READINGS // 2]
+
+
+def _prediction_interval(levels: Float32Array) -> FloatArray:
+    """Student's prediction interval for one more part, widened to hold all that were seen."""
+    limits = np.full((2, levels.shape[1]), np.nan)
+    for column, values in enumerate(levels.T.astype(np.float64)):
+        values = values[~np.isnan(values)]
+        if (count := len(values)) >= _MIN_NEW_PARTS:
+            half = -stdtrit(count - 1, _TAIL) * values.std(ddof=1) * np.sqrt(1 + 1 / count)
+            mean = values.mean()
+            limits[:, column] = min(mean - half, values.min()), max(mean + half, values.max())
+    return limits
 
 
 def _range(values: Float32Array) -> FloatArray:

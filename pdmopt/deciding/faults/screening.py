@@ -53,7 +53,8 @@ class Screening:
             residuals[outside] = np.nan
             # Where the regime is unknown, no residual means anything.
             residuals[np.isnan(residuals[:, _regime_columns(bundle)]).any(axis=1)] = np.nan
-            outside |= out_of_range(residuals, *limits.overall, size=bundle.high)
+            low, high = limits.overall
+            outside |= out_of_range(residuals, low, high, bundle.high)
             residuals[outside] = np.nan
             faults += limits.steps.faults(residuals, fleet.timeline)
             faults += limits.offset_faults(residuals, fleet.timeline)
@@ -69,13 +70,13 @@ class Screening:
     def fleet(self) -> Fleet:
         """With the faulty readings left out, so that the model holds the last sound ones.
 
-        A lasting step in a sensor that the rule relies on stays, since it may be a true warning.
+        A lasting step within the training range stays, since it may be a true warning.
         """
         if not self.faults:
             return self.given
         readings = np.where(self.outside, np.float32(np.nan), self.given.readings)
         for fault in self.faults:
-            if not (fault.code == STEP and self.lasts(fault) and self._important[fault.column]):
+            if not (fault.code == STEP and self.lasts(fault)):
                 readings[fault.cells] = np.nan
         return replace(self.given, readings=readings)
 

@@ -115,7 +115,8 @@ def _as_given(
         below = totals(replace(forecast, values=expit(odds - shift)))
         above = totals(replace(forecast, values=expit(odds + shift)))
         smooth = 2 / 3 * raw + (below + above) / 6
-    enough = Cycles(*raw[0]).weight.sum() >= replay.ledger.least_weight
+    weight = Cycles(*raw[0]).weight.sum()
+    enough = replay.ledger.least_weight <= weight <= replay.ledger.most_weight
     thresholds = tuple(rule.thresholds.values())
     return [
         Choice(thresholds, Cycles(*b).cost_rate if enough else np.inf, Cycles(*r).failure_share)

@@ -53,7 +53,7 @@ class ThresholdSearch:
         self._policy = policy
         self._replay = replay
         setting = replay.setting
-        self._least_weight = replay.ledger.least_weight
+        self._weights = (replay.ledger.least_weight, replay.ledger.most_weight)
         self._p_fail = forecast.probability(setting.interval)
         self._scores = [self._p_fail[replay.row]]
         if policy.ordering:
@@ -100,7 +100,7 @@ class ThresholdSearch:
         for raw in totals:
             smooth = Cycles(*(kernel @ f if f.ndim == 1 else kernel @ f @ kernel.T for f in raw))
             part = raw.weight.max() / max(totals[0].weight.max(), 1e-300)
-            rate = _rates(smooth, part * self._least_weight)[0]
+            rate = _rates(smooth, *(part * each for each in self._weights))[0]
             share = _rates(raw)[1]
             cell = _best_cell(rate, share, max_failure_share)
             choices.append(Choice(tuple(float(axis[i]) for i in cell), rate[cell], share[cell]))
@@ -117,7 +117,7 @@ class ThresholdSearch:
         (scores,) = self._scores
         for floor, ceiling in (*self._pilot_window(max_failure_share), (-1.0, 1.0)):
             thresholds, totals = exact_curve(replay, scores, floor, ceiling)
-            rate, share = _rates(totals, self._least_weight)
+            rate, share = _rates(totals, *self._weights)
             (best,) = _best_cell(rate, share, max_failure_share)
             below, above = _bounds(replay, totals)
             none_below = floor < 0 or (rate[best] <= below[0] and share[best] <= max_failure_share)
@@ -153,7 +153,7 @@ class ThresholdSearch:
             # The best cell so far stays on the grid, so that refining never makes it worse.
             picks = [_spread(*window, limit, best[i : i + 1]) for i, window in enumerate(windows)]
             axes = [values[pick] for values, pick in zip(candidates, picks, strict=True)]
-            rate, share = _rates(self.totals(axes), self._least_weight)
+            rate, share = _rates(self.totals(axes), *self._weights)
             cell = _best_cell(rate, share, max_failure_share)
             best = [int(pick[i]) for pick, i in zip(picks, cell, strict=True)]
             if all(high - low < limit for low, high in windows):
@@ -180,8 +180,10 @@ def _spread(low: int, high: int, limit: int, also: list[int]) -> np.ndarray:
     return np.union1d(np.linspace(low, high, limit).round(), also).astype(np.int64)
 
 
-def _rates(totals: Cycles, least_weight: float = 1e-6) -> tuple[FloatArray, FloatArray]:
-    served = totals.weight > least_weight
+def _rates(
+    totals: Cycles, least_weight: float = 1e-6, most_weight: float = np.inf
+) -> tuple[FloatArray, FloatArray]:
+    served = (totals.weight > least_weight) & (totals.weight <= most_weight)
     rate = np.where(served, totals.cost / np.maximum(totals.length, 1e-300), np.inf)
     return rate, np.maximum(totals.failures, 0) / np.maximum(totals.weight, 1e-6)
 

@@ -65,9 +65,9 @@ class _CostSurface:
     def on_grid(self, axes: list[FloatArray]) -> tuple[FloatArray, FloatArray]:
         """The objective and the share of lives that fail; NaN where no cycle is seen to end."""
         totals = self._search.totals(axes)
-        weight = np.where(
-            (totals.weight > self._ledger.least_weight) & (totals.length > 0), totals.weight, np.nan
-        )
+        ledger = self._ledger
+        known = (totals.weight > ledger.least_weight) & (totals.weight <= ledger.most_weight)
+        weight = np.where(known & (totals.length > 0), totals.weight, np.nan)
         rate = (totals.cost / weight) / (totals.length / weight)
         return np.vectorize(self._ledger.objective)(rate), np.maximum(totals.failures, 0) / weight
 
