@@ -45,10 +45,11 @@ def targeted_samples(fleet: Fleet) -> list[TargetedSamples]:
             continue
         # If sampling depends on age alone, each value is late with the chance `late_share`.
         chance = late_share[filled].mean()
-        n_late = (filled & late).sum()
-        n_early = (filled & ~late).sum()
-        is_more = n_late * (1 - chance) >= _LEAST_RATIO * n_early * chance
-        if is_more and bdtrc(n_late - 1, n_late + n_early, chance) < _SIGNIFICANCE:
+        p_value = bdtrc((filled & late).sum() - 1, filled.sum(), chance)
+        # The two sums of the Mantel-Haenszel rate ratio over the age bins.
+        more = (1 - late_share[filled & late]).sum()
+        fewer = late_share[filled & ~late].sum()
+        if more >= _LEAST_RATIO * fewer and p_value < _SIGNIFICANCE:
             early = np.bincount(life[filled & ~late], minlength=timeline.n_units)
             routine = bool(np.median(early[timeline.failed]) >= _ROUTINE_VALUES)
             found.append(TargetedSamples(fleet.sensors[column], routine))

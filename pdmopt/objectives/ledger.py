@@ -19,8 +19,8 @@ _MAX_PHASES = 10
 # With late entry, a rule's cost is estimated only if this share of its cycles is seen to end.
 _MIN_OBSERVED_SHARE = 0.6
 # A signal that comes and goes ends the same cycle once in a new life and again in a late entry,
-# which makes cycles seem long. Such a rule shows in a share above 1, and is never chosen.
-_MAX_OBSERVED_SHARE = 1.25
+# which makes cycles seem long. An excess up to this factor is taken for chance.
+_MAX_EXCESS = 1.25
 
 
 class Cycles(NamedTuple):
@@ -141,6 +141,22 @@ class Ledger:
         """The cost rate of one cycle per run; infinite if too few of them were seen to end."""
         return cycles.cost_rate if cycles.weight.sum() >= self.least_weight else np.inf
 
+    def length_inflation(self, replace_time: FloatArray, cycles: Cycles) -> float:
+        """The factor by which the weights overstate the length of one cycle per run; usually 1.
+
+        They assume that a late entry without a signal had none before its record began. The
+        product-limit estimate from the lives that the rule has not yet replaced does not.
+        """
+        counted = cycles.weight > 0
+        if not (self.is_weighted and self.start.any() and counted.any()):
+            return 1.0
+        length = np.minimum(np.minimum(replace_time, self.latest_age), self.end_time)
+        curve = KaplanMeier(self.start, length, counted)
+        weight = curve.weight(self.just_before(length[counted]))
+        cost = cycles.cost[counted] / cycles.weight[counted]
+        factor = (weight @ cost) / max(weight @ length[counted], TOLERANCE) / cycles.cost_rate
+        return float(factor) if factor > _MAX_EXCESS else 1.0
+
     def objective(self, cost_rate: float) -> float:
         """What is minimized: M = R / R_perfect - 1, or R itself where M cannot be estimated."""
         return cost_rate / self.perfect.cost_rate - 1 if self.metric == "m" else cost_rate
@@ -160,7 +176,7 @@ class Ledger:
     def most_weight(self) -> float:
         """The greatest total weight of cycles at which a rule may be chosen."""
         late = self.is_weighted and self.start.any()
-        return _MAX_OBSERVED_SHARE * self._scale * len(self.shifts) if late else np.inf
+        return _MAX_EXCESS * self._scale * len(self.shifts) if late else np.inf
 
     def survival_curves(self, counts: FloatArray | None = None) -> list[KaplanMeier]:
         """The Kaplan-Meier curve of each phase; `counts` weights the lives."""

@@ -74,7 +74,9 @@ class OuterCrossValidation:
 
     def rule_cycles(self) -> Cycles:
         times = np.concatenate([self._times(fold) for fold in self._folds], axis=2)
-        return self.ledger.account(times[0].ravel(), times[1].ravel())
+        cycles = self.ledger.account(times[0].ravel(), times[1].ravel())
+        inflation = self.ledger.length_inflation(times[0].ravel(), cycles)
+        return cycles._replace(length=cycles.length / inflation)
 
     def baselines(self, *, practice: bool) -> list[BaselinePolicy]:
         """Today's practice if it is recorded, running to failure, and replacement by age."""

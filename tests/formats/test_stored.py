@@ -31,7 +31,7 @@ def test_a_bundle_gives_the_same_probabilities(path):
     np.testing.assert_allclose(now.p_fail, then[path.stem], rtol=1e-3)
 
 
-@pytest.mark.parametrize("version", ["1", "2"])
+@pytest.mark.parametrize("version", ["1", "2", "3"])
 def test_a_database_reports_exports_and_extends(cli, version):
     shutil.copytree(HERE / version, ".", dirs_exist_ok=True)
     storage = ("--storage", "study.db")

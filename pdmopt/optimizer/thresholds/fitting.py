@@ -83,15 +83,29 @@ def fit_rule(
         search = ThresholdSearch(policy, forecast, replay)
         choices = search.smoothed(fold_sums, cap) if smoothed else [search.minimum(cap)]
 
+    def rule_of(choice: Choice) -> Rule:
+        return Rule(policy, values | dict(zip(policy.thresholds, choice.thresholds, strict=True)))
+
+    inflation = _length_inflation(rule_of(choices[0]), forecast, replay)
+
     def fitted(choice: Choice) -> FittedRule:
-        rule = Rule(policy, values | dict(zip(policy.thresholds, choice.thresholds, strict=True)))
-        rate = float(choice.cost_rate)
+        rule = rule_of(choice)
+        rate = float(choice.cost_rate) * inflation
         share = float(choice.failure_share)
         excess = share - cap if share > cap + 1e-9 else 0.0
         return FittedRule(rule, replay.ledger.objective(rate), rate, share, excess, choice.exact)
 
     whole, *parts = map(fitted, choices)
     return replace(whole, without_fold=tuple(parts))
+
+
+def _length_inflation(rule: Rule, forecast: Forecast, replay: Replay) -> float:
+    ledger = replay.ledger
+    if not ledger.start.any():
+        return 1.0
+    actions = rule.actions(forecast, replay)
+    cycles = ledger.account(actions.replace_time, actions.order_time)
+    return ledger.length_inflation(actions.replace_time, cycles)
 
 
 def _as_given(
