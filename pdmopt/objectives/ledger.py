@@ -154,8 +154,9 @@ class Ledger:
         curve = KaplanMeier(self.start, length, counted)
         weight = curve.weight(self.just_before(length[counted]))
         cost = cycles.cost[counted] / cycles.weight[counted]
-        factor = (weight @ cost) / max(weight @ length[counted], TOLERANCE) / cycles.cost_rate
-        return float(factor) if factor > _MAX_EXCESS else 1.0
+        rate = float(weight @ cost) / max(float(weight @ length[counted]), TOLERANCE)
+        factor = rate / cycles.cost_rate
+        return factor if factor > _MAX_EXCESS else 1.0
 
     def objective(self, cost_rate: float) -> float:
         """What is minimized: M = R / R_perfect - 1, or R itself where M cannot be estimated."""
