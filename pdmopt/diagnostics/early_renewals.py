@@ -48,6 +48,8 @@ def find_early_renewals(fleet: Fleet) -> EarlyRenewals | None:
     found = []
     for column, sensor in enumerate(fleet.sensors):
         values = fleet.readings[:, column]
+        if _counts_events(values):
+            continue
         new = _blocks(values, starts, _AVERAGED, block).mean(axis=1, keepdims=True)
         last, middle = (
             _blocks(values, starts + counts[lives] - back * window * block, window, block) - new
@@ -63,6 +65,12 @@ def find_early_renewals(fleet: Fleet) -> EarlyRenewals | None:
         if renewed.sum() >= _FEWEST_LIVES and p_value < _SIGNIFICANCE:
             found.append(EarlyRenewals(sensor, lives[renewed]))
     return max(found, key=lambda each: len(each.lives), default=None)
+
+
+def _counts_events(values: Float32Array) -> bool:
+    """Whether the readings mostly go straight back to zero, as alarms do and wear does not."""
+    following = values[1:][values[:-1] != 0]
+    return bool(2 * np.count_nonzero(following) < len(following))
 
 
 def _blocks(values: Float32Array, starts: IntArray, count: int, size: int) -> FloatArray:

@@ -52,6 +52,12 @@ def test_a_failure_dated_after_the_repair_supports_no_claim():
     assert codes(given)["renewed_before_failure"] == "blocker"
 
 
+def test_an_alarm_shortly_before_each_failure_is_no_renewal():
+    frame = history(CLEAR, rng())
+    frame["alarms"] = (frame["left"] == 2).astype(float)
+    assert codes(records(frame), keep="alarms") == {}
+
+
 @pytest.mark.parametrize("kind", [("count", 0.0), ("count", 0.2), ("max", 0.0), ("mean", 0.0)])
 def test_a_summary_of_the_whole_record_is_a_leak(kind):
     given = hindsight.whole_record_summary(CLEAR, rng(), kind).given
