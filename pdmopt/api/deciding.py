@@ -41,10 +41,11 @@ class Advisor:
     Example:
         >>> import pdmopt
         >>> study = {"cp": 100, "cc": 1000, "interval": 10, "model": "kernel", "trials": 1}
-        >>> _ = pdmopt.tune(pdmopt.synthetic_fleet(40, seed=0), study="pumps", **study)
+        >>> fleet = pdmopt.synthetic_fleet(42, seed=0)
+        >>> _ = pdmopt.tune(fleet.query("unit <= 40"), study="pumps", **study)
         >>> _ = pdmopt.export("pumps", "pumps.pdm")
         >>> advisor = pdmopt.load("pumps.pdm")
-        >>> in_service = pdmopt.synthetic_fleet(42, seed=0).query("unit > 40 and time <= 20")
+        >>> in_service = fleet.query("unit > 40 and time <= 20")
         >>> advisor.decide(in_service)["action"].tolist()
         ['keep running', 'keep running']
         >>> len(advisor.plan(in_service, periods=3)["outlook"])
