@@ -23,7 +23,7 @@ RELEASED = Path(__file__).parents[1] / "formats" / "2" / "gnb.pdm"
 TOO_RISKY = "too risky to run until it arrives"
 
 
-def exported(folder, model="kernel", policy="threshold", folds=3):
+def exported(folder, model="kernel", policy="threshold", folds=3, frame=FRAME):
     storage, path = f"sqlite:///{folder}/{policy}.db", folder / f"{policy}.pdm"
     options = COSTS | (ORDERING if policy.startswith("order") else {})
     options |= {
@@ -33,7 +33,7 @@ def exported(folder, model="kernel", policy="threshold", folds=3):
         "trials": 1,
         "folds": folds,
     }
-    result = pdmopt.tune(FRAME, study="s", storage=storage, **options)
+    result = pdmopt.tune(frame, study="s", storage=storage, **options)
     pdmopt.export("s", path, storage=storage)
     return result, path
 
@@ -65,19 +65,23 @@ def cost_rate_of(signals, policy):
 def test_every_model_and_policy_decides_from_its_bundle_as_it_was_scored(
     model, tmp_path, monkeypatch
 ):
+    frame = FRAME
     if model.startswith("lstm"):
         from pdmopt.models.families import lstm
 
-        quick = {"steps": 300, "width": 16, "learning_rate": 0.01, "window": 10}
+        # A network that learns from ten lives misses failures, and `opportunity` then fails.
+        frame = small_frame(50, regimes=2)
+        quick = {"steps": 150, "width": 16, "learning_rate": 0.01, "window": 10}
         for kind in (lstm.HistoryLstm, lstm.WindowLstm):
             monkeypatch.setattr(kind, "defaults", kind.defaults | quick)
+    held = frame[frame.unit.between(16, 20)]
     for policy in POLICIES:
-        result, path = exported(tmp_path, model, policy)
-        signals = pdmopt.load(path).decide(HELD, all_rows=True)
+        result, path = exported(tmp_path, model, policy, frame=frame)
+        signals = pdmopt.load(path).decide(held, all_rows=True)
         assert cost_rate_of(signals, policy) == pytest.approx(result.best.holdout.cost_rate)
         assert result.best.holdout.m < result.baselines["run_to_failure"].holdout.m
 
-    HELD.to_csv(tmp_path / "held.csv", index=False)
+    held.to_csv(tmp_path / "held.csv", index=False)
     printed = run("decide", path, tmp_path / "held.csv", "--all-rows", "--csv").stdout
     fresh = pd.read_csv(io.StringIO(printed), dtype={"unit": str})
     assert list(fresh) == ["unit", "time", "p_fail", "replace", "order"]
