@@ -15,6 +15,7 @@ from optuna.distributions import (
 )
 from optuna.trial import BaseTrial, FixedTrial, FrozenTrial, TrialState
 
+from pdmopt.objectives.estimand import Metric
 from pdmopt.optimizer.optuna_internals import queued_trial, set_param
 from pdmopt.optimizer.problem import Configuration, Problem
 from pdmopt.optimizer.thresholds.fitting import FittedRule
@@ -121,6 +122,15 @@ def reason_of(error: Exception) -> str:
 def excess_of(trial: FrozenTrial) -> float:
     """By how much the trial's failure share exceeds `--max-failure-share`."""
     return trial.constraints.get(_CAP, 0.0)
+
+
+def split_value(trial: FrozenTrial, metric: Metric) -> tuple[float, float]:
+    """A complete trial's value in its two parts: the estimate, and the selection penalty."""
+    value = trial.value or 0.0
+    penalty = trial.user_attrs.get("allowance", 0.0)
+    if metric == "m":  # 1 + M is proportional to the cost rate
+        penalty *= (1 + value) / (trial.user_attrs["cost_rate"] + penalty)
+    return value - penalty, penalty
 
 
 def ranked(trials: Iterable[FrozenTrial]) -> list[FrozenTrial]:

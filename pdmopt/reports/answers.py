@@ -173,11 +173,12 @@ def candidate_table(candidates: Iterable[Candidate], metric: Metric) -> Table:
         held_out = ["-", "-"]
         if score := each.holdout:
             held_out = [amount(score.value, metric), str(score.n_failures)]
-        rows.append(
-            [candidate_name(each), each.policy, amount(each.train_value, metric), *held_out]
-        )
+        penalty = amount(each.penalty, metric) if each.penalty else "-"
+        training = [amount(each.train_value, metric), penalty]
+        rows.append([candidate_name(each), each.policy, *training, *held_out])
     name = "M" if metric == "m" else "cost"
-    return Table(["Model", "policy", f"training {name}", f"held-out {name}", "failures"], rows)
+    scores = [f"training {name}", "penalty", f"held-out {name}", "failures"]
+    return Table(["Model", "policy", *scores], rows)
 
 
 def alarm_text(families: Mapping[str, Candidate], metric: Metric) -> str:

@@ -44,6 +44,7 @@ class Plan(BaseModel):
         model_versions: A hash of each model that the user passed in, to notice a change to it.
         assessment: None for a study of format version 1.
         reserves: The slow `models`, which are tried only if the user gives a budget.
+        equal_terms: The user named the `models`, so the selection penalty favours none of them.
         revision: The version of the built-in models, their search spaces and the objective.
         reading_notices: What was skipped, guessed or repaired when the data was read.
         sentinels: By sensor, the values that count as missing.
@@ -79,6 +80,7 @@ class Plan(BaseModel):
     )
     nested: bool = False
     reserves: tuple[str, ...] = ()
+    equal_terms: bool = False
     revision: int = Field(default=1, le=REVISION)
     reading_notices: tuple[Notice, ...] = ()
     sentinels: dict[str, tuple[float, ...]] = {}
@@ -155,6 +157,8 @@ class Plan(BaseModel):
             policies=tuple(map(self.policy, self.policies)),
             seed=self.seed,
             reserves=self.reserves,
+            equal_terms=self.equal_terms,
+            revision=self.revision,
             sample_thresholds=self.thresholds == "sampled",
         )
 

@@ -104,6 +104,7 @@ def make_plan(
         assessment=assessment,
         nested=options.nested,
         reserves=() if chosen else tuple(name for name in names if name in RESERVE_MODELS),
+        equal_terms=bool(chosen),
         revision=REVISION,
         reading_notices=tuple(map(_storable, reading.notices)),
     )

@@ -32,7 +32,7 @@ def prefetch(submission: Submission, pool: ProcessPool) -> Prefetch | None:
     problem = plan.problem(train, submission.models, threads_of(plan, submission), pool)
     names = problem.search.first_families(budgeted=bool(options.trials or options.timeout))
     for name in filter(problem.uses_pool_for, names[: options.trials]):
-        problem.prefetch(Configuration(name, submission.models.defaults(name)))
+        problem.prefetch(Configuration(name, problem.search.default_params(name) or {}))
     return Prefetch(plan, problem, holdout)
 
 

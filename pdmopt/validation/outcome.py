@@ -13,7 +13,7 @@ from pdmopt.notices import Notice, texts
 from pdmopt.objectives.estimand import Metric
 from pdmopt.objectives.score import Comparison, Score
 from pdmopt.optimizer.problem import Configuration, Problem
-from pdmopt.optimizer.trials import draw
+from pdmopt.optimizer.trials import draw, split_value
 from pdmopt.policies.base import AGE
 from pdmopt.policies.by_age import AgePolicy
 from pdmopt.results import Result
@@ -25,8 +25,11 @@ class Candidate(Result):
     """A trial and its score on the held-out lives.
 
     Attributes:
-        train_m: The trial's value: training M with the selection penalty. None if there is no M.
-        allowance: The selection penalty as a cost rate. `train_cost_rate` does not include it.
+        train_m: The training M. None if the records give no M.
+        penalty: The selection penalty, on the scale of M, or of the cost rate if there is no M.
+            The trial's value is the sum of the two. None in a result that an earlier release
+            stored, whose `train_m` is that sum.
+        allowance: The selection penalty as a cost rate.
         holdout: None until the trial is re-scored, or if no machine is held out.
         versus_best: This trial against the winner, on the same lives.
         rule: The rule in words, once the trial is re-scored.
@@ -38,6 +41,7 @@ class Candidate(Result):
     params: dict[str, Any]
     train_m: float | None
     train_cost_rate: float
+    penalty: float | None = None
     allowance: float = 0.0
     holdout: Score | None = None
     versus_best: Comparison | None = None
@@ -46,13 +50,15 @@ class Candidate(Result):
     @classmethod
     def of(cls, trial: FrozenTrial, metric: Metric, first_policy: str) -> Candidate:
         by_age = AGE in trial.params
+        value, penalty = split_value(trial, metric)
         return cls(
             trial=trial.number,
             model=trial.params["model"],
             policy=trial.params.get("policy", AgePolicy.name if by_age else first_policy),
             params=dict(sorted(trial.params.items())),
-            train_m=trial.value if metric == "m" else None,
+            train_m=value if metric == "m" else None,
             train_cost_rate=trial.user_attrs["cost_rate"],
+            penalty=penalty,
             allowance=trial.user_attrs.get("allowance", 0.0),
         )
 
@@ -61,7 +67,7 @@ class Candidate(Result):
 
     @property
     def train_value(self) -> float:
-        return self.train_cost_rate + self.allowance if self.train_m is None else self.train_m
+        return self.train_cost_rate if self.train_m is None else self.train_m
 
 
 class Outcome(Result):

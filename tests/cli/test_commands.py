@@ -41,7 +41,7 @@ def test_tune_status_and_report_print_the_same_json(cli, fleet):
     assert {"trial", "params", "train_m", "holdout"} <= result["best"].keys()
     assert SCORE_FIELDS | {"m_phase_averaged"} <= result["best"]["holdout"].keys()
     assert result["baselines"].keys() == {"run_to_failure", "age_replacement", "untuned_threshold"}
-    assert "2/2 trials, best training M" in err and "\x1b" not in err
+    assert "2/2 trials, best score" in err and "\x1b" not in err
     assert json.loads(cli("status", "a", "--json")[1]) == result
     assert json.loads(cli("report", "a", "--json")[1]) == result
 

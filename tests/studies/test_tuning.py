@@ -74,7 +74,8 @@ def test_the_same_name_with_another_plan_is_refused(storage, change, named):
 def test_the_result_agrees_with_plain_optuna(storage):
     result = tune(storage, model=["kernel", "gnb", "tree"], trials=12, top=2)
     study = optuna.load_study(study_name="s", storage=storage)
-    assert (study.best_trial.number, study.best_value) == (result.best.trial, result.best.train_m)
+    assert study.best_trial.number == result.best.trial
+    assert study.best_value == pytest.approx(result.best.train_m + result.best.penalty)
     assert study.best_params == result.best.params
     assert 0 < study.best_params["p_thres"] < 1
     assert study.metric_names == ["M"]

@@ -24,7 +24,9 @@ def repeat_command(study: FinishedStudy) -> str:
             options[key] = _duration(options[key])
     options |= _holdout_options(study) | asdict(plan.reading)
     budget = budget_to_repeat(study.trials, plan.reserves)
-    options |= {"model": None} if budget is None else {"trials": budget or None}
+    options["trials"] = budget or None
+    if plan.reserves:  # the default models, which would get other penalties if they were named
+        options["model"] = None
     options["top"] = len(study.outcome.top)
     options |= {"study": study.name, "storage": "sqlite:///repeat.db"}
     words = ["pdmopt", "tune", _data_argument(plan.source)]

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console
 
-from pdmopt.reports.wording import amount, metric_name
+from pdmopt.reports.wording import amount
 from pdmopt.studies.results import Progress
 
 
@@ -16,12 +16,11 @@ def _done(progress: Progress) -> int:
 
 def _line(progress: Progress) -> str:
     done = _done(progress)
-    metric = progress.metric
     parts = [f"{done}/{progress.budget} trials" if progress.budget else f"{done} trials"]
     if progress.trials.failed:
         parts.append(f"{progress.trials.failed} failed")
     if progress.best_value is not None:
-        parts.append(f"best training {metric_name(metric)} {amount(progress.best_value, metric)}")
+        parts.append(f"best score {amount(progress.best_value, progress.metric)}")
     if progress.budget and done >= progress.budget:
         parts.append("re-scoring")
     return ", ".join(parts)

@@ -73,6 +73,8 @@ def _search_facts(result: StudyResult) -> answers.Facts:
     ]
     if best := result.best:
         value = f"{metric_name(result.metric)} {amount(best.train_value, result.metric)}"
+        if best.penalty:
+            value += f", plus a selection penalty of {amount(best.penalty, result.metric)}"
         name = f"{candidate_name(best)}, policy {best.policy}"
         facts.append(("Best trial", f"{name}: picked for its training {value}"))
     return facts
