@@ -1,12 +1,14 @@
 """The cost model: the one place where the cost of a life-cycle is computed."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pdmopt.arrays import BoolArray, FloatArray
 from pdmopt.errors import InputError
+from pdmopt.objectives.machine_costs import MachineCosts, rows_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +26,10 @@ class CostModel:
         lead_time: L, the time from ordering a spare to its arrival. None if spares are at hand.
         unavailability_cost: c_unav, the cost per unit time of waiting for a spare.
         inventory_cost: c_inv, the cost per unit time of a spare in stock.
+        machine_costs: The machines that have their own c_p and c_c. The two above are then the
+            usual costs, which all other machines have and which a rule's thresholds refer to.
+        discount_rate: The continuous rate per `discount_period`.
+        discount_period: On the scale of the ages: a year if the records have dates, and else 1.
     """
 
     preventive_cost: float
@@ -31,6 +37,9 @@ class CostModel:
     lead_time: float | None = None
     unavailability_cost: float = 0.0
     inventory_cost: float = 0.0
+    machine_costs: MachineCosts | None = None
+    discount_rate: float = 0.0
+    discount_period: float = 1.0
 
     def __post_init__(self) -> None:
         require_positive("--cp", self.preventive_cost)
@@ -44,6 +53,7 @@ class CostModel:
             ("--lead-time", self.lead_time or 0.0),
             ("--c-unav", self.unavailability_cost),
             ("--c-inv", self.inventory_cost),
+            ("--discount-rate", self.discount_rate),
         ):
             if not 0 <= value < math.inf:
                 raise InputError(f"{flag} is {value:g}. Give a finite number, 0 or more.")
@@ -52,6 +62,24 @@ class CostModel:
                 "--c-unav and --c-inv apply only when spares are ordered. "
                 "Add --lead-time, or leave them out."
             )
+
+    def costs_of(self, machines: Sequence[str]) -> tuple[FloatArray, FloatArray]:
+        """Each machine's c_p and c_c."""
+        own = self.machine_costs or MachineCosts("", (), (), ())
+        rows = rows_of(machines, own.machines) if own.machines else np.full(len(machines), -1)
+        return (
+            np.array([*own.preventive, self.preventive_cost], dtype=np.float64)[rows],
+            np.array([*own.corrective, self.corrective_cost], dtype=np.float64)[rows],
+        )
+
+    def discount(self, time: FloatArray) -> FloatArray:
+        """exp(-r t): what a cost of 1 at this time is worth at time 0."""
+        return np.exp(-self.discount_rate / self.discount_period * time)
+
+    def annuity(self, time: FloatArray) -> FloatArray:
+        """(1 - exp(-r t)) / r: what a cost of 1 per unit time until then is worth at time 0."""
+        rate = self.discount_rate / self.discount_period
+        return -np.expm1(-rate * time) / rate if rate else time
 
     def cycle_cost(
         self,
