@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 
 def _damage(rng, life):
@@ -81,10 +82,103 @@ KINDS = {
 }
 
 
+def _operating(rng, life, memory=0.9):
+    """A standard normal process that changes slowly, as an operating condition does."""
+    shocks = rng.normal(0, np.sqrt(1 - memory**2), life)
+    shocks[0] = rng.normal()
+    return lfilter([1], [1, -memory], shocks)
+
+
+def _until_damaged(rng, sensors, rate):
+    """The sensors and the share of the life used, until the summed rate is about 1."""
+    damage = rate.cumsum()
+    life = max(int(np.searchsorted(damage, rng.normal(1, 0.03))), 12)
+    return np.column_stack((*sensors, rng.normal(5, 1, len(rate)), damage))[:life]
+
+
+def variable_speed(rng):
+    """Vibration grows with the cube of the speed, and only by half with wear."""
+    life = _life(rng)
+    speed = 1 + 0.45 * np.tanh(_operating(rng, life))
+    relative = (1 + 0.5 * _damage(rng, life)) * rng.lognormal(0, 0.02, life)
+    return np.column_stack((speed, speed**3 * relative, 20 * speed + rng.normal(0, 1, life), relative))
+
+
+def load_and_ambient(rng):
+    """A bearing's temperature follows the season and the square of the load. Wear adds 6 degrees."""
+    life = _life(rng)
+    ambient = 12 * np.sin(2 * np.pi * (np.arange(life) / 365 + rng.random())) + rng.normal(10, 3, life)
+    load = 0.6 + 0.4 * np.tanh(1.5 * _operating(rng, life, 0.7))
+    excess = 6 * _damage(rng, life) + rng.normal(0, 0.3, life)
+    return np.column_stack((ambient, load, 25 + ambient + 40 * load**2 + excess, excess))
+
+
+def resonance(rng):
+    """Vibration peaks at a speed in the middle of the range."""
+    life = _life(rng)
+    speed = rng.uniform(0.5, 1.5, life)
+    relative = (1 + 0.7 * _damage(rng, life)) * rng.lognormal(0, 0.04, life)
+    normal = 1 / np.hypot(1 - speed**2, 0.3 * speed)
+    return np.column_stack((speed, normal * relative, rng.normal(0, 1, life), relative))
+
+
+def fatigue(rng):
+    """No symptom: the fourth power of the load adds up to the failure."""
+    load = rng.lognormal(0, 0.15) * np.exp(0.2 * _operating(rng, 3000))
+    return _until_damaged(rng, [load], load**4 / 250)
+
+
+def thermal_ageing(rng):
+    """No symptom: insulation ages twice as fast for each 8 degrees."""
+    temperature = rng.normal(70, 5) + 7 * _operating(rng, 3000)
+    return _until_damaged(rng, [temperature], 2 ** ((temperature - 70) / 8) / 220)
+
+
+def starts(rng):
+    """No symptom: each change between low and full power uses up life, and the power does not."""
+    switches = rng.random(3000) < rng.uniform(0.15, 0.6)
+    power = 40 + 60 * (switches.cumsum() % 2) + rng.normal(0, 1, 3000)
+    return _until_damaged(rng, [power], switches / 60)
+
+
+def growing_scatter(rng):
+    """Wear makes one sensor noisier, and moves no level."""
+    life = _life(rng)
+    values = rng.normal(0, 1, (life, 4))
+    values[:, 2] *= 1 + 4 * _damage(rng, life) ** 2
+    expert = pd.Series(np.abs(values[:, 2])).ewm(span=15).mean()
+    return np.column_stack((values, expert))
+
+
+def intermittent_spikes(rng):
+    """Wear makes short pressure spikes frequent. The pressure's level wanders by itself."""
+    life = _life(rng)
+    spikes = rng.random(life) < 0.005 + 0.6 * _damage(rng, life) ** 3
+    pressure = _operating(rng, life, 0.97) + spikes * rng.uniform(2, 4, life)
+    expert = pd.Series(spikes).ewm(span=20).mean()
+    return np.column_stack((pressure, rng.normal(0, 1, (life, 2)), expert))
+
+
+# In these, the last column is the one that an expert would derive from the others.
+EXPERT_KINDS = {
+    each.__name__.replace("_", " "): each
+    for each in (
+        variable_speed,
+        load_and_ambient,
+        resonance,
+        fatigue,
+        thermal_ageing,
+        starts,
+        growing_scatter,
+        intermittent_spikes,
+    )
+}
+
+
 def fleet_of(kind: str, count: int, seed: int) -> pd.DataFrame:
     """Units that run from new to failure, as a table of unit, time and sensors."""
     rng = np.random.default_rng([seed, count])
-    units = [KINDS[kind](rng) for _ in range(count)]
+    units = [(KINDS | EXPERT_KINDS)[kind](rng) for _ in range(count)]
     frame = pd.DataFrame(np.vstack(units)).add_prefix("s")
     ids = {
         "unit": np.repeat(np.arange(1, count + 1), [len(each) for each in units]),

@@ -30,8 +30,9 @@ _FILES = {
     "filters": ("filters/Train_Data_CSV.csv.gz", ("Dust_feed",)),
     "xjtu": ("batteries/xjtu.csv.gz", ()),
     "mit": ("batteries/mit.csv.gz", ()),
+    "femto": ("bearings/femto.csv.gz", ()),
 }
-PUBLIC = tuple(_FILES)
+PUBLIC = ("FD001", "FD002", "filters", "xjtu", "mit")
 
 
 @dataclass(frozen=True)
@@ -90,3 +91,17 @@ def judge(runs: list[tuple[Contender, Case]]) -> Iterator[tuple[Score, float]]:
     for _, case in runs:
         cycles, seconds = zip(*(next(found) for _ in range(FOLDS)), strict=True)
         yield pool(case, list(cycles)), max(seconds)
+
+
+def sample_of(names: str, count: int, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """`count` random units to train on, and up to 100 others. "a+b" takes half from each fleet."""
+    fleets = names.split("+")
+    parts = []
+    for index, name in enumerate(fleets):
+        frame = frame_of(name)
+        order = np.random.default_rng(seed).permutation(frame.unit.unique())
+        train, test, _ = np.split(order, np.array([count, count + 100]) // len(fleets))
+        renumbered = frame.assign(unit=frame.unit + 1000 * index)
+        parts.append([renumbered[frame.unit.isin(units)] for units in (train, test)])
+    train, test = (pd.concat(each, ignore_index=True) for each in zip(*parts, strict=True))
+    return train, test

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from pdmopt.archive import State
-from pdmopt.arrays import BoolArray, FloatArray, thin
+from pdmopt.arrays import BoolArray, Float32Array, FloatArray, thin
+from pdmopt.features.derived.sensors import DerivedSensors
 from pdmopt.features.directions import adapt_to_regimes, wear_directions
 from pdmopt.features.filters import initial_level
 from pdmopt.features.scaling import Scaling
 from pdmopt.fleet.fleet import Fleet, Timeline
+from pdmopt.forecasts.task import Task
 
 # As shares of a usual life: the early part whose mean is a life's initial level, the latest entry
 # that counts as seen from new, and the rows on either side with which a regime is compared.
@@ -24,8 +28,10 @@ _MIN_SEEN_NEW = 0.6
 _AGE_BINS = 12
 _READINGS_FOR_AGE = 5
 
-# Trials share their folds, and nothing here depends on a hyperparameter.
-_FITTED: WeakKeyDictionary[Fleet, Health] = WeakKeyDictionary()
+_NO_DERIVED = DerivedSensors()
+
+# Trials share their folds, and mostly the derived sensors too.
+_FITTED: WeakKeyDictionary[Fleet, dict[DerivedSensors, Health]] = WeakKeyDictionary()
 
 
 @dataclass(eq=False)
@@ -33,6 +39,7 @@ class Health:
     """The scaling of a fleet's sensors, and the linear maps that give its health indices.
 
     Attributes:
+        scaling: Of the fleet's own sensors and, after them, the `derived` ones.
         maps: Per regime, weights and (last) offsets; shape (regimes, sensors + 1, indices).
         life: The median life, in time.
         life_readings: The same in readings, which sets the spans of the filters.
@@ -48,21 +55,29 @@ class Health:
     has_initial_levels: bool = True
     usual_start: FloatArray | None = None
     age_by_wear: FloatArray | None = None
+    derived: DerivedSensors = _NO_DERIVED
 
     def __post_init__(self) -> None:
         self._indices: WeakKeyDictionary[Fleet, FloatArray] = WeakKeyDictionary()
 
     @classmethod
-    def of(cls, fleet: Fleet) -> Health:
+    def of(cls, fleet: Fleet, derived: DerivedSensors = _NO_DERIVED) -> Health:
         """Fitted on these training lives, once."""
-        if fleet not in _FITTED:
-            _FITTED[fleet] = cls._fit(fleet)
-        return _FITTED[fleet]
+        fitted = _FITTED.setdefault(fleet, {})
+        if derived not in fitted:
+            fitted[derived] = cls._fit(fleet, derived)
+        return fitted[derived]
 
     @classmethod
-    def _fit(cls, fleet: Fleet) -> Health:
+    def for_model(cls, fleet: Fleet, task: Task, params: Mapping[str, Any]) -> Health:
+        """With the derived sensors that a model with these hyperparameters gets."""
+        return cls.of(fleet, DerivedSensors.of(fleet, task, params))
+
+    @classmethod
+    def _fit(cls, fleet: Fleet, derived: DerivedSensors) -> Health:
         timeline = fleet.timeline
-        scaling = Scaling.fit(fleet)
+        extended = derived.added_to(fleet)
+        scaling = Scaling.fit(extended)
         if not len(scaling.columns):
             raise ValueError("no sensor varies in the training units")
         if not timeline.failed.any():
@@ -70,14 +85,14 @@ class Health:
         aged = timeline.failed & timeline.age_known
         life = float(np.median(timeline.end_time[aged if aged.any() else timeline.failed])) or 1.0
         readings = float(np.median(np.diff(timeline.offsets)[timeline.failed]))
-        scaled = scaling.transform(fleet)
+        scaled = scaling.transform(extended)
         seen_new = timeline.entry <= _LATEST_ENTRY * life
         directions = wear_directions(scaled, timeline, readings, seen_new)
         maps = np.tile(np.vstack((directions, 0 * directions[:1])), (len(scaling.gain), 1, 1))
         if scaling.regime_columns:
             margin = max(round(_MARGIN * readings), 1)
-            adapt_to_regimes(maps, scaled, timeline, scaling.regimes(fleet), margin)
-        health = cls(scaling, maps, life, readings)
+            adapt_to_regimes(maps, scaled, timeline, scaling.regimes(extended), margin)
+        health = cls(scaling, maps, life, readings, derived=derived)
         health.has_initial_levels = bool(seen_new[timeline.failed].mean() >= _MIN_SEEN_NEW)
         if health.has_initial_levels:
             last_rows = timeline.offsets[1:][seen_new] - 1
@@ -120,11 +135,16 @@ class Health:
         age_at_entry = np.interp(wear, self.age_by_wear[0], self.age_by_wear[1])
         return timeline.time + np.where(timeline.age_known[timeline.unit_of_row], 0, age_at_entry)
 
+    def scaled(self, fleet: Fleet) -> Float32Array:
+        """The standardized sensors, the derived ones included."""
+        return self.scaling.transform(self.derived.added_to(fleet))
+
     def indices(self, fleet: Fleet) -> FloatArray:
         """Shape (rows, indices), strongest first. Each changes by about 1 over a life."""
         if fleet not in self._indices:
-            scaled = self.scaling.transform(fleet)
-            regime = self.scaling.regimes(fleet)
+            extended = self.derived.added_to(fleet)
+            scaled = self.scaling.transform(extended)
+            regime = self.scaling.regimes(extended)
             indices = np.empty((len(scaled), self.maps.shape[2]))
             for index, each in enumerate(self.maps):
                 rows = regime == index
@@ -133,7 +153,7 @@ class Health:
         return self._indices[fleet]
 
     def get_state(self) -> State:
-        state = asdict(self)
+        state = asdict(self) | {"derived": self.derived.get_state()}
         state["knows_youth"] = state.pop("has_initial_levels")
         return state
 
@@ -141,4 +161,5 @@ class Health:
     def from_state(cls, state: State) -> Health:
         fields: State = state | {"scaling": Scaling(**state["scaling"])}
         fields["has_initial_levels"] = fields.pop("knows_youth", True)
+        fields["derived"] = DerivedSensors.from_state(state.get("derived", []))
         return cls(**fields)

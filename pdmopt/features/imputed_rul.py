@@ -21,19 +21,19 @@ _SPAN = 0.04
 _RIDGE = 1e-4
 _MIN_SIGMA = 0.05
 
-_IMPUTED: WeakKeyDictionary[Fleet, dict[tuple[float, float], FloatArray]] = WeakKeyDictionary()
+_IMPUTED: WeakKeyDictionary[Health, dict[tuple[float, float], FloatArray]] = WeakKeyDictionary()
 
 
-def imputed_rul(fleet: Fleet, offset: float, cap: float) -> FloatArray:
+def imputed_rul(fleet: Fleet, health: Health, offset: float, cap: float) -> FloatArray:
     """Each row's RUL, imputed up to `cap` if censored. The regression is of ln(RUL + offset)."""
     timeline = fleet.timeline
-    known = _IMPUTED.setdefault(fleet, {})
+    known = _IMPUTED.setdefault(health, {})
     if (offset, cap) not in known:
         exact = timeline.failed[timeline.unit_of_row]
         to_impute = ~exact & (timeline.remaining < cap)
         rul = np.where(exact, timeline.remaining, np.inf)
         if to_impute.any():
-            design = _design(fleet)
+            design = _design(fleet, health)
             observed = np.log(np.minimum(timeline.remaining, cap) + offset)
             rows = slice(None, None, timeline.n_rows // _MAX_ROWS + 1)
             censored = ~exact | (timeline.remaining >= cap)
@@ -45,8 +45,7 @@ def imputed_rul(fleet: Fleet, offset: float, cap: float) -> FloatArray:
     return known[offset, cap]
 
 
-def _design(fleet: Fleet) -> FloatArray:
-    health = Health.of(fleet)
+def _design(fleet: Fleet, health: Health) -> FloatArray:
     timeline = fleet.timeline
     levels = smooth(health.indices(fleet), timeline, max(_SPAN * health.life_readings, 2.0))
     age = health.ages(fleet) / health.life

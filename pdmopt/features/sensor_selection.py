@@ -36,15 +36,15 @@ _LEVEL_BINS = 12
 _ROWS_FOR_SLOPES = 1200
 _SAMPLE_CELLS = 3_000_000
 
-# Trials share their folds, and nothing here depends on a hyperparameter.
-_FITTED: WeakKeyDictionary[Fleet, SensorTrends] = WeakKeyDictionary()
+# Trials share their folds, and mostly their health indices too.
+_FITTED: WeakKeyDictionary[Health, SensorTrends] = WeakKeyDictionary()
 
 
-def select_sensor_trends(fleet: Fleet) -> SensorTrends:
-    """Selected on these training lives, once."""
-    if fleet not in _FITTED:
-        _FITTED[fleet] = _Selector(fleet.sample(_SAMPLE_CELLS), Health.of(fleet)).select()
-    return _FITTED[fleet]
+def select_sensor_trends(fleet: Fleet, health: Health) -> SensorTrends:
+    """Selected once, on the training lives of `health`."""
+    if health not in _FITTED:
+        _FITTED[health] = _Selector(fleet.sample(_SAMPLE_CELLS), health).select()
+    return _FITTED[health]
 
 
 class _Selector:

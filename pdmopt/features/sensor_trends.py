@@ -162,4 +162,4 @@ class SensorTrends:
 
 def candidates(health: Health, fleet: Fleet) -> Float32Array:
     index = health.indices(fleet)[:, :1].astype(np.float32)
-    return np.hstack((health.scaling.transform(fleet), index))
+    return np.hstack((health.scaled(fleet), index))

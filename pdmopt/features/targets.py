@@ -10,6 +10,7 @@ from scipy.special import expit
 
 from pdmopt.arrays import BoolArray, FloatArray, IntArray
 from pdmopt.compat.models_v1 import known_rul
+from pdmopt.features.health import Health
 from pdmopt.features.imputed_rul import imputed_rul
 from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.forecasts.forms import TOLERANCE, Probabilities
@@ -145,7 +146,7 @@ class LogRulTarget:
         """Each row's RUL to learn from: infinite if past the cap, NaN if unknown."""
         if task.revision < 2:
             return known_rul(fleet.timeline, self.cap)
-        return imputed_rul(fleet, self.offset, self.cap)
+        return imputed_rul(fleet, Health.for_model(fleet, task, {}), self.offset, self.cap)
 
     def regression_rows(
         self, fleet: Fleet, task: Task, *, limit: int

@@ -9,6 +9,7 @@ import numpy as np
 
 from pdmopt.archive import State
 from pdmopt.arrays import Float32Array, FloatArray, IntArray
+from pdmopt.features.derived.sensors import DERIVED_DEFAULTS, suggest_derived
 from pdmopt.features.directions import MAX_INDICES
 from pdmopt.features.filters import scatter, smooth
 from pdmopt.features.health import Health
@@ -20,11 +21,16 @@ from pdmopt.fleet.fleet import Fleet
 _SPANS = (0.012, 0.03, 0.08, 0.2)
 _WEAR_RIDGE = 1e-4
 
-TREND_DEFAULTS = {"smoothing": 1.0, "indices": MAX_INDICES, "initial_level": True, "sensors": False}
+TREND_DEFAULTS = DERIVED_DEFAULTS | {
+    "smoothing": 1.0,
+    "indices": MAX_INDICES,
+    "initial_level": True,
+    "sensors": False,
+}
 
 
 def suggest_trends(space: Space) -> dict[str, Any]:
-    return {
+    return suggest_derived(space) | {
         "smoothing": space.suggest_float("smoothing", 0.4, 2.5, log=True),
         "indices": space.suggest_int("indices", 1, MAX_INDICES),
         "initial_level": space.suggest_categorical("initial_level", [True, False]),
@@ -39,7 +45,7 @@ def span(health: Health, level: int, smoothing: float) -> float:
 
 def smoothed_sensors(health: Health, fleet: Fleet, smoothing: float) -> Float32Array:
     """The paper's features: each sensor scaled and smoothed."""
-    return smooth(health.scaling.transform(fleet), fleet.timeline, span(health, 1, smoothing))
+    return smooth(health.scaled(fleet), fleet.timeline, span(health, 1, smoothing))
 
 
 class Trends:
@@ -54,13 +60,14 @@ class Trends:
     def fit(
         cls,
         params: Mapping[str, Any],
+        health: Health,
         fleet: Fleet,
         log_rul: LogRulTarget,
         rows: IntArray,
         rul: FloatArray | None = None,
     ) -> tuple[Trends, FloatArray]:
         """The fitted features, and their values at the training `rows`, whose RULs may be given."""
-        trends = cls(params, Health.of(fleet), np.empty(0))
+        trends = cls(params, health, np.empty(0))
         levels = trends._levels(fleet, rows)
         if rul is None:
             rul = rul_if_failed(fleet.timeline)[rows]

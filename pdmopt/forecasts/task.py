@@ -8,7 +8,8 @@ from dataclasses import dataclass
 #    and a selection penalty replaces the heavy-tailed failure probability.
 # 3: where spares are ordered, the blend looks further ahead and stacks five views.
 # 4: probabilities are calibrated per decision, and not per reading.
-REVISION = 4
+# 5: models get derived sensors.
+REVISION = 5
 
 
 @dataclass(frozen=True)

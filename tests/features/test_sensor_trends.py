@@ -4,6 +4,7 @@ import pytest
 
 from benchmarks.kinds import KINDS, fleet_of
 from pdmopt.features.filters import despike, local_lines
+from pdmopt.features.health import Health
 from pdmopt.features.sensor_selection import select_sensor_trends
 from pdmopt.forecasts.task import Task
 from pdmopt.models.families.blend import Blend
@@ -30,7 +31,8 @@ def test_despiking_is_a_rolling_median_within_each_life():
 
 
 def test_of_200_sensors_those_that_wear_are_selected():
-    selected = select_sensor_trends(support.fleet_of(fleet_of("many sensors", 30, seed=0)))
+    fleet = support.fleet_of(fleet_of("many sensors", 30, seed=0))
+    selected = select_sensor_trends(fleet, Health.of(fleet))
     # Column 200 is the health index.
     assert {0, 1} <= set(selected.columns.tolist()) <= {0, 1, 2, 3, 200}
 

@@ -44,7 +44,8 @@ class EstimatorModel(Configured):
         return {name: _draw(space, name, values) for name, values in cls.space.items()}
 
     def fit(self, fleet: Fleet) -> None:
-        log_rul = LogRulTarget.of(self.task, Health.of(fleet).life)
+        health = Health.for_model(fleet, self.task, _FEATURES)
+        log_rul = LogRulTarget.of(self.task, health.life)
         model = self._unfitted()
         unseeded = (k for k, v in model.get_params().items() if "random_state" in k and v is None)
         model.set_params(**dict.fromkeys(unseeded, self.task.seed))
@@ -52,11 +53,11 @@ class EstimatorModel(Configured):
         if is_classifier(model):
             labels = Labels(fleet.timeline, self.task)
             rows, _ = log_rul.classification_rows(labels, limit=_MAX_ROWS)
-            self._trends, features = Trends.fit(_FEATURES, fleet, log_rul, rows)
+            self._trends, features = Trends.fit(_FEATURES, health, fleet, log_rul, rows)
             self._model = model.fit(features, labels.classes()[rows])
         else:
             rows, rul = log_rul.regression_rows(fleet, self.task, limit=_MAX_ROWS)
-            self._trends, features = Trends.fit(_FEATURES, fleet, log_rul, rows, rul)
+            self._trends, features = Trends.fit(_FEATURES, health, fleet, log_rul, rows, rul)
             self._model = model.fit(features, log_rul.target(rul))
             self._spread = log_rul.spread(model.predict(features).ravel(), rul)
         self._sample = thin(features, _SAMPLE_ROWS).copy()

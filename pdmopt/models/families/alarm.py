@@ -8,6 +8,7 @@ import numpy as np
 
 from pdmopt.archive import State
 from pdmopt.arrays import FloatArray, first_true
+from pdmopt.features.derived.sensors import DerivedSensors
 from pdmopt.features.filters import fill_forward, initial_level, position_in_unit, smooth
 from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.models.plain import PlainModel
@@ -34,7 +35,8 @@ class AlarmLimit(PlainModel):
         if not timeline.failed.any():
             raise ValueError("no training unit fails")
         readings = float(np.median(np.diff(timeline.offsets)[timeline.failed]))
-        sample = fleet.sample(_SAMPLE_CELLS)
+        derived = DerivedSensors.of(fleet, self.task, self.params)
+        sample = derived.added_to(fleet.sample(_SAMPLE_CELLS))
         blank = np.isnan(sample.readings).all(axis=0)
         usual = np.nanmedian(np.where(blank, 0, sample.readings), axis=0)
         values = _filled(sample.readings, sample.timeline, usual)
@@ -49,14 +51,17 @@ class AlarmLimit(PlainModel):
                 tried.append((wasted_life(sign * signal[:, column]), start, span, column, sign))
         _, start, span, column, sign = min(tried)
         self._choice: dict[str, Any] = {"start": start, "span": span, "sign": sign}
-        self._choice |= {"sensor": fleet.sensors[column], "usual": float(usual[column])}
+        self._choice |= {"sensor": sample.sensors[column], "usual": float(usual[column])}
+        index = column - len(fleet.sensors)
+        self._derived = DerivedSensors(derived.columns[index : index + 1] if index >= 0 else ())
         low, high = np.quantile(self.measure(fleet), _RANGE)
         self.fit_risk(fleet, np.ones(timeline.n_rows, dtype=bool), low, high)
 
     def measure(self, fleet: Fleet) -> FloatArray:
         choice = self._choice
         timeline = fleet.timeline
-        values = _filled(fleet.keep([choice["sensor"]]).readings, timeline, choice["usual"])
+        own = self._derived.added_to(fleet).keep([choice["sensor"]])
+        values = _filled(own.readings, timeline, choice["usual"])
         signal = _signal(values, timeline, choice["span"], choice["start"])
         return np.asarray(choice["sign"] * signal[:, 0])
 
@@ -64,7 +69,7 @@ class AlarmLimit(PlainModel):
         choice = self._choice
         rises = choice["sign"] > 0
         digits = int(3 - np.floor(np.log10(np.ptp(self.range))))
-        what = repr(choice["sensor"])
+        what = choice["sensor"] if self._derived.columns else repr(choice["sensor"])
         if choice["span"] > 1:
             weight = f"1/{choice['span']}"
             what += f" (an exponential average with weight {weight} on the newest reading)"
@@ -77,11 +82,12 @@ class AlarmLimit(PlainModel):
         return f"{what} is at least {change} {'above' if rises else 'below'} {first}"
 
     def get_state(self) -> State:
-        return super().get_state() | {"choice": self._choice}
+        return super().get_state() | {"choice": self._choice, "derived": self._derived.get_state()}
 
     def set_state(self, state: State) -> None:
         super().set_state(state)
         self._choice = state["choice"]
+        self._derived = DerivedSensors.from_state(state.get("derived", []))
 
 
 def _filled(readings: np.ndarray, timeline: Timeline, usual: Any) -> FloatArray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from pdmopt.archive import State
 from pdmopt.arrays import FloatArray, IntArray
+from pdmopt.features.derived.sensors import DERIVED_DEFAULTS, suggest_derived
 from pdmopt.features.filters import sampling_interval
 from pdmopt.features.health import Health
 from pdmopt.features.sensor_selection import select_sensor_trends
@@ -37,7 +38,7 @@ class Blend(RowWise):
     """
 
     name = "blend"
-    defaults: ClassVar[dict[str, Any]] = {
+    defaults: ClassVar[dict[str, Any]] = DERIVED_DEFAULTS | {
         "smoothing": 1.0,
         "gamma": 0.1,
         "whitening": 0.1,
@@ -47,7 +48,7 @@ class Blend(RowWise):
 
     @staticmethod
     def suggest(space: Space) -> dict[str, Any]:
-        return {
+        return suggest_derived(space) | {
             "smoothing": space.suggest_float("smoothing", 0.4, 2.5, log=True),
             "gamma": space.suggest_float("gamma", 0.02, 0.4, log=True),
             "whitening": space.suggest_float("whitening", 0.02, 1.0, log=True),
@@ -70,12 +71,13 @@ class Blend(RowWise):
 
     def fit(self, fleet: Fleet) -> None:
         timeline = fleet.timeline
-        log_rul = self._log_rul(Health.of(fleet).life)
+        health = Health.for_model(fleet, self.task, self.params)
+        log_rul = self._log_rul(health.life)
         if len(self.task.horizons) > 1:
             log_rul = log_rul.focused_on(self.task.horizons[-1])
         rows, rul = log_rul.regression_rows(fleet, self.task, limit=_MAX_ROWS)
-        self._sensor_trends = select_sensor_trends(fleet)
-        self._trends, trends = Trends.fit(self._trend_params, fleet, log_rul, rows, rul)
+        self._sensor_trends = select_sensor_trends(fleet, health)
+        self._trends, trends = Trends.fit(self._trend_params, health, fleet, log_rul, rows, rul)
         views = self._sensor_views(fleet, log_rul, rows)
         self._wear = [log_rul.wear_map(view, rul, _WEAR_RIDGE) for view in views]
 

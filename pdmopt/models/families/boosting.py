@@ -51,17 +51,18 @@ class BoostedTrees(Configured):
         }
 
     def fit(self, fleet: Fleet) -> None:
-        log_rul = LogRulTarget.of(self.task, Health.of(fleet).life)
+        health = Health.for_model(fleet, self.task, self.params)
+        log_rul = LogRulTarget.of(self.task, health.life)
         self._spread = 1.0
         if self.params["target"] == "countdown":
             rows, rul = log_rul.regression_rows(fleet, self.task, limit=_MAX_ROWS)
-            self._trends, features = Trends.fit(self.params, fleet, log_rul, rows, rul)
+            self._trends, features = Trends.fit(self.params, health, fleet, log_rul, rows, rul)
             self._boosters = [self._train("l2", features, log_rul.target(rul), None)]
             self._spread = log_rul.spread(self._scores(features)[:, 0], rul)
             return
         labels = Labels(fleet.timeline, self.task)
         rows, weights = log_rul.classification_rows(labels, limit=_MAX_ROWS)
-        self._trends, features = Trends.fit(self.params, fleet, log_rul, rows)
+        self._trends, features = Trends.fit(self.params, health, fleet, log_rul, rows)
         outcomes = (labels.fails_within(h)[rows].astype(np.float64) for h in self.task.horizons)
         self._boosters = [self._train("binary", features, y, weights) for y in outcomes]
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from pdmopt.archive import State
 from pdmopt.arrays import FloatArray, thin
+from pdmopt.features.derived.sensors import DERIVED_DEFAULTS, suggest_derived
 from pdmopt.features.health import Health
 from pdmopt.features.space import Space
 from pdmopt.fleet.fleet import Fleet
@@ -24,7 +25,7 @@ class ExponentialModel(Configured):
     """Gives weighted RUL samples. The prior comes from curves fitted to the failed lives."""
 
     name = "exp"
-    defaults: ClassVar[dict[str, Any]] = {
+    defaults: ClassVar[dict[str, Any]] = DERIVED_DEFAULTS | {
         "indicator": "principal",
         "noise": 1.3,
         "prior_spread": 1.2,
@@ -33,7 +34,7 @@ class ExponentialModel(Configured):
 
     @staticmethod
     def suggest(space: Space) -> dict[str, Any]:
-        return {
+        return suggest_derived(space) | {
             "indicator": space.suggest_categorical("indicator", ["principal", "index"]),
             "noise": space.suggest_float("noise", 0.7, 5.0, log=True),
             "prior_spread": space.suggest_float("prior_spread", 0.7, 2.5, log=True),
@@ -42,8 +43,8 @@ class ExponentialModel(Configured):
 
     def fit(self, fleet: Fleet) -> None:
         timeline = fleet.timeline
-        self._health = Health.of(fleet)
-        sample = thin(self._health.scaling.transform(fleet), 50_000)
+        self._health = Health.for_model(fleet, self.task, self.params)
+        sample = thin(self._health.scaled(fleet), 50_000)
         direction = np.linalg.eigh(np.atleast_2d(np.cov(sample.T)))[1][:, -1]
         indicator = self._indicator(fleet, direction)
 
@@ -89,7 +90,7 @@ class ExponentialModel(Configured):
     def _indicator(self, fleet: Fleet, principal: FloatArray) -> FloatArray:
         if self.params["indicator"] == "index":
             return self._health.indices(fleet)[:, 0]
-        return self._health.scaling.transform(fleet) @ principal
+        return self._health.scaled(fleet) @ principal
 
     def get_state(self) -> State:
         return {"health": self._health.get_state(), "prior": self._prior}

@@ -7,6 +7,7 @@ from scipy.special import softmax
 
 from pdmopt.archive import State
 from pdmopt.arrays import Float32Array, FloatArray, IntArray
+from pdmopt.features.derived.sensors import DERIVED_DEFAULTS
 from pdmopt.features.space import Space
 from pdmopt.models.families.sensor_classifier import SensorClassifier, suggest_inputs
 
@@ -15,7 +16,7 @@ class NaiveBayes(SensorClassifier):
     """A temperature above 1 offsets the overconfidence that correlated sensors cause."""
 
     name = "gnb"
-    defaults: ClassVar[dict[str, Any]] = {
+    defaults: ClassVar[dict[str, Any]] = DERIVED_DEFAULTS | {
         "smoothing": 0.6,
         "inputs": "sensors",
         "var_smoothing": 1e-4,

@@ -42,9 +42,10 @@ class KernelRidge(RowWise):
         }
 
     def fit(self, fleet: Fleet) -> None:
-        log_rul = LogRulTarget.of(self.task, Health.of(fleet).life)
+        health = Health.for_model(fleet, self.task, self.params)
+        log_rul = LogRulTarget.of(self.task, health.life)
         rows, rul = log_rul.regression_rows(fleet, self.task, limit=_MAX_ROWS)
-        self._trends, features = Trends.fit(self.params, fleet, log_rul, rows, rul)
+        self._trends, features = Trends.fit(self.params, health, fleet, log_rul, rows, rul)
         target = log_rul.target(rul)
         weights = log_rul.weights(rul)
         ridge = Ridge(features, target, weights, self.params, centres=_CENTRES, seed=self.task.seed)

@@ -11,6 +11,7 @@ from torch.nn import functional
 
 from pdmopt.archive import State
 from pdmopt.arrays import Float32Array, IntArray
+from pdmopt.features.derived.sensors import DERIVED_DEFAULTS, suggest_derived
 from pdmopt.features.filters import position_in_unit, smooth
 from pdmopt.features.health import Health
 from pdmopt.features.space import Space
@@ -83,7 +84,7 @@ class HistoryLstm(_Recurrent):
     """
 
     name = "lstm"
-    defaults: ClassVar[dict[str, Any]] = {
+    defaults: ClassVar[dict[str, Any]] = DERIVED_DEFAULTS | {
         "inputs": "indices",
         "width": 24,
         "steps": 250,
@@ -93,7 +94,7 @@ class HistoryLstm(_Recurrent):
 
     @staticmethod
     def suggest(space: Space) -> dict[str, Any]:
-        return {
+        return suggest_derived(space) | {
             "inputs": space.suggest_categorical("inputs", ["indices", "sensors"]),
             "width": space.suggest_int("width", 8, 48, log=True),
             "steps": space.suggest_int("steps", 120, 400, log=True),
@@ -115,7 +116,7 @@ class HistoryLstm(_Recurrent):
         timeline = fleet.timeline
         health = self._health
         if self.params["inputs"] == "sensors":
-            values = health.scaling.transform(fleet)
+            values = health.scaled(fleet)
         else:
             values = 2 * health.indices(fleet).astype(np.float32)
         levels = (smooth(values, timeline, self._stride * factor) for factor in (0.6, 1.6))
@@ -136,7 +137,7 @@ class HistoryLstm(_Recurrent):
     def fit(self, fleet: Fleet) -> None:
         timeline = fleet.timeline
         horizons = self.task.horizons
-        self._health = Health.of(fleet)
+        self._health = Health.for_model(fleet, self.task, self.params)
         log_rul = LogRulTarget.of(self.task, self._health.life)
         inputs = _tensor(self._inputs(fleet))
         labels = Labels(timeline, self.task)
@@ -193,7 +194,7 @@ class WindowLstm(_Recurrent):
     """The paper's form: two stacked layers classify each window of the latest readings."""
 
     name = "lstm-window"
-    defaults: ClassVar[dict[str, Any]] = {
+    defaults: ClassVar[dict[str, Any]] = DERIVED_DEFAULTS | {
         "window": 50,
         "width": 100,
         "dropout": 0.2,
@@ -203,7 +204,7 @@ class WindowLstm(_Recurrent):
 
     @staticmethod
     def suggest(space: Space) -> dict[str, Any]:
-        return {
+        return suggest_derived(space) | {
             "window": space.suggest_int("window", 10, 60),
             "width": space.suggest_int("width", 16, 128, log=True),
             "dropout": space.suggest_float("dropout", 0.0, 0.4),
@@ -225,11 +226,11 @@ class WindowLstm(_Recurrent):
 
     def fit(self, fleet: Fleet) -> None:
         timeline = fleet.timeline
-        self._health = Health.of(fleet)
+        self._health = Health.for_model(fleet, self.task, self.params)
         log_rul = LogRulTarget.of(self.task, self._health.life)
         labels = Labels(timeline, self.task)
         rows, weights = log_rul.classification_rows(labels, limit=200_000)
-        inputs = _tensor(self._health.scaling.transform(fleet))
+        inputs = _tensor(self._health.scaled(fleet))
         classes = labels.classes()
         rng = np.random.default_rng(self.task.seed)
 
@@ -245,7 +246,7 @@ class WindowLstm(_Recurrent):
 
     def predict(self, fleet: Fleet) -> Forecast:
         timeline = fleet.timeline
-        inputs = _tensor(self._health.scaling.transform(fleet))
+        inputs = _tensor(self._health.scaled(fleet))
         batches = np.array_split(np.arange(timeline.n_rows), timeline.n_rows // 512 + 1)
         with torch.no_grad():
             logits = torch.cat([self._classify(inputs, timeline, rows, 0.0) for rows in batches])

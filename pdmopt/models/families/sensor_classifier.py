@@ -7,6 +7,7 @@ import numpy as np
 
 from pdmopt.archive import State
 from pdmopt.arrays import Float32Array, FloatArray, IntArray
+from pdmopt.features.derived.sensors import suggest_derived
 from pdmopt.features.filters import smooth
 from pdmopt.features.health import Health
 from pdmopt.features.space import Space
@@ -20,7 +21,7 @@ _MAX_ROWS = 100_000
 
 
 def suggest_inputs(space: Space) -> dict[str, Any]:
-    return {
+    return suggest_derived(space) | {
         "smoothing": space.suggest_float("smoothing", 0.2, 3.0, log=True),
         "inputs": space.suggest_categorical("inputs", ["sensors", "indices"]),
     }
@@ -39,7 +40,7 @@ class SensorClassifier(Configured, ABC):
 
     def fit(self, fleet: Fleet) -> None:
         labels = Labels(fleet.timeline, self.task)
-        self._health = Health.of(fleet)
+        self._health = Health.for_model(fleet, self.task, self.params)
         log_rul = LogRulTarget.of(self.task, self._health.life)
         rows, weights = log_rul.classification_rows(labels, limit=_MAX_ROWS)
         self._fitted = self.learn(self.features(fleet)[rows], labels.classes()[rows], weights)

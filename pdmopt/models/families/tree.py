@@ -6,6 +6,7 @@ import numpy as np
 
 from pdmopt.archive import State
 from pdmopt.arrays import Float32Array, FloatArray, IntArray
+from pdmopt.features.derived.sensors import DERIVED_DEFAULTS
 from pdmopt.features.space import Space
 from pdmopt.models.families.sensor_classifier import SensorClassifier, suggest_inputs
 
@@ -17,7 +18,7 @@ class DecisionTree(SensorClassifier):
     """The default depth of 4 is the paper's."""
 
     name = "tree"
-    defaults: ClassVar[dict[str, Any]] = {
+    defaults: ClassVar[dict[str, Any]] = DERIVED_DEFAULTS | {
         "smoothing": 0.6,
         "inputs": "sensors",
         "depth": 4,

@@ -1,0 +1,1 @@
+"""Derived sensors: columns that an expert would compute, found and fitted inside each fold."""
