@@ -101,13 +101,17 @@ def variable_speed(rng):
     life = _life(rng)
     speed = 1 + 0.45 * np.tanh(_operating(rng, life))
     relative = (1 + 0.5 * _damage(rng, life)) * rng.lognormal(0, 0.02, life)
-    return np.column_stack((speed, speed**3 * relative, 20 * speed + rng.normal(0, 1, life), relative))
+    return np.column_stack(
+        (speed, speed**3 * relative, 20 * speed + rng.normal(0, 1, life), relative)
+    )
 
 
 def load_and_ambient(rng):
-    """A bearing's temperature follows the season and the square of the load. Wear adds 6 degrees."""
+    """A temperature follows the season and the square of the load. Wear adds 6 degrees."""
     life = _life(rng)
-    ambient = 12 * np.sin(2 * np.pi * (np.arange(life) / 365 + rng.random())) + rng.normal(10, 3, life)
+    ambient = 12 * np.sin(2 * np.pi * (np.arange(life) / 365 + rng.random())) + rng.normal(
+        10, 3, life
+    )
     load = 0.6 + 0.4 * np.tanh(1.5 * _operating(rng, life, 0.7))
     excess = 6 * _damage(rng, life) + rng.normal(0, 0.3, life)
     return np.column_stack((ambient, load, 25 + ambient + 40 * load**2 + excess, excess))

@@ -43,7 +43,7 @@ def why(decision: Decision, unit: int, drivers: list[Driver]) -> str:
     reasons += map(str, drivers)
     if reasons or profile is None or decision.today.unread[unit] or not decision.ok[unit]:
         return "; ".join(reasons)
-    if profile.importance.shares.any():
+    if profile.importance.shares.any() or profile.derived:
         return "no sensor shows wear"
     return "no sensor has a clear effect on the risk"
 

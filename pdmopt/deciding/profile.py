@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -14,6 +14,7 @@ from pdmopt.arrays import FloatArray
 from pdmopt.deciding.faults.limits import ResidualLimits
 from pdmopt.deciding.history.as_new import AsNewDetector
 from pdmopt.deciding.history.needed import HistoryNeeded
+from pdmopt.deciding.reasons.derived import DerivedEffect, derived_effects
 from pdmopt.deciding.reasons.healthy_baseline import HealthyBaseline
 from pdmopt.deciding.reasons.importance import SensorImportance
 from pdmopt.deciding.rul.distribution import AGE_GROUPS, LEVELS, RulDistribution
@@ -83,6 +84,7 @@ class TrainingProfile:
     new_forecast: FloatArray
     had_unknown_ages: bool
     residual_limits: ResidualLimits | None = None
+    derived: list[DerivedEffect] = field(default_factory=list)
 
     @classmethod
     def measure(cls, training: TrainingSet) -> TrainingProfile:
@@ -90,6 +92,7 @@ class TrainingProfile:
         healthy = HealthyBaseline.measure(training)
         as_new = AsNewDetector.measure(training, healthy)
         looks_new = partial(as_new.looks_new, healthy, training.alarms) if as_new else None
+        importance = SensorImportance.measure(training, healthy)
         new = timeline.entry == 0
         youngest = first_rows(timeline)[new] if new.any() else first_rows(timeline)
         return cls(
@@ -98,7 +101,8 @@ class TrainingProfile:
             healthy=healthy,
             as_new=as_new,
             history=HistoryNeeded.measure(training, looks_new),
-            importance=SensorImportance.measure(training, healthy),
+            importance=importance,
+            derived=derived_effects(training, healthy, importance),
             rul=RulDistribution.measure(training),
             new_forecast=np.median(training.forecast.values[youngest], axis=0),
             had_unknown_ages=not timeline.age_known.all(),
@@ -107,9 +111,12 @@ class TrainingProfile:
 
     def sensor_shares(self, sensors: tuple[str, ...]) -> dict[str, float]:
         """The sensors that the rule relies on, by their share of the risk near failure."""
-        shares = self.importance.shares
-        used = np.argsort(-shares)[: np.count_nonzero(shares)]
-        return {sensors[self.healthy.columns[each]]: float(shares[each]) for each in used}
+        shares = {each.column.name(sensors): each.share for each in self.derived}
+        rest = 1 - sum(shares.values())
+        for column, share in zip(self.healthy.columns, self.importance.shares, strict=True):
+            if share > 0:
+                shares[sensors[column]] = float(share * rest)
+        return dict(sorted(shares.items(), key=lambda item: -item[1]))
 
     def get_state(self) -> State:
         return dict(TypeAdapter(TrainingProfile).dump_python(self, by_alias=True))
@@ -127,6 +134,8 @@ class TrainingProfile:
         _check(profile.importance.slopes, 2, n_varying)
         _check(profile.importance.shares, n_varying)
         _check([profile.new_forecast, 1 - profile.new_forecast], 2, n_horizons, low=0)
+        used = [*profile.healthy.conditions, *(each.column.sensor for each in profile.derived)]
+        _check(np.arange(n_sensors)[used], len(used))
         if limits := profile.residual_limits:
             _check([limits.overall, limits.when_new], 2, 2, n_sensors, finite=False)
             _check(limits.steps.sizes, len(WINDOWS), 2, n_sensors, finite=False, low=0)

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pdmopt.arrays import BoolArray, FloatArray, IntArray, first_true
+from pdmopt.features.derived.sensors import DerivedSensors, derived_in
 from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.fleet.windows import first_rows, last_rows
 from pdmopt.forecasts.forms import Probabilities
@@ -75,6 +77,13 @@ class TrainingSet:
         """Each life's last row before its failure, or its only one."""
         last = last_rows(self.timeline)
         return np.maximum(last - self.timeline.at_failure[last], first_rows(self.timeline))
+
+    @cached_property
+    def derived(self) -> DerivedSensors:
+        """Those of a typical fold model. The folds need not all have found the same."""
+        members: list[Any] = self.predictor.members
+        found = [derived_in(each.get_state()) for each in members]
+        return sorted(found, key=lambda each: len(each.columns))[len(found) // 2]
 
     def last_decision_rows(self, horizon: float) -> IntArray:
         """For each life, the first row within this horizon of its end, or else its last one."""

@@ -153,7 +153,9 @@ class Health:
         return self._indices[fleet]
 
     def get_state(self) -> State:
-        state = asdict(self) | {"derived": self.derived.get_state()}
+        state = asdict(self)
+        del state["derived"]
+        state["derived_sensors"] = self.derived.get_state()
         state["knows_youth"] = state.pop("has_initial_levels")
         return state
 
@@ -161,5 +163,5 @@ class Health:
     def from_state(cls, state: State) -> Health:
         fields: State = state | {"scaling": Scaling(**state["scaling"])}
         fields["has_initial_levels"] = fields.pop("knows_youth", True)
-        fields["derived"] = DerivedSensors.from_state(state.get("derived", []))
+        fields["derived"] = DerivedSensors.from_state(fields.pop("derived_sensors", []))
         return cls(**fields)

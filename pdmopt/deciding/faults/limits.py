@@ -57,9 +57,9 @@ class ResidualLimits:
 
 def healthy_levels(fleet: Fleet, healthy: HealthyBaseline) -> Float32Array:
     """What each sensor reads on a healthy unit in each row's regime; 0 where that is unknown."""
-    levels = np.zeros((healthy.quantiles.shape[1], len(fleet.sensors)), dtype=np.float32)
-    levels[:, healthy.columns] = np.nan_to_num(healthy.quantiles[1])
-    return levels[healthy.scaling.regimes(fleet)]
+    levels = np.zeros_like(fleet.readings)
+    levels[:, healthy.columns] = np.nan_to_num(healthy.medians(fleet))
+    return levels
 
 
 def _levels_when_new(residuals: Float32Array, timeline: Timeline) -> tuple[IntArray, Float32Array]:

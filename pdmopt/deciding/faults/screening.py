@@ -52,7 +52,7 @@ class Screening:
                 residuals[fault.cells] = np.nan
             residuals[outside] = np.nan
             # Where the regime is unknown, no residual means anything.
-            residuals[np.isnan(residuals[:, _regime_columns(bundle)]).any(axis=1)] = np.nan
+            residuals[np.isnan(residuals[:, profile.healthy.conditions]).any(axis=1)] = np.nan
             low, high = limits.overall
             outside |= out_of_range(residuals, low, high, bundle.high)
             residuals[outside] = np.nan
@@ -102,7 +102,8 @@ class Screening:
         important = np.zeros(len(self.given.sensors), dtype=bool)
         if profile := self.bundle.profile:
             important[profile.healthy.columns[profile.importance.shares > 0]] = True
-            important[_regime_columns(self.bundle)] = True
+            important[profile.healthy.conditions] = True
+            important[[each.column.sensor for each in profile.derived]] = True
         return important
 
     def _changing_a_signal(self, faults: list[Fault]) -> list[Fault]:
@@ -126,9 +127,3 @@ class Screening:
         if profile and profile.residual_limits:
             return profile.residual_limits.overall
         return np.array([self.bundle.low, self.bundle.high])
-
-
-def _regime_columns(bundle: Bundle) -> list[int]:
-    assert bundle.profile is not None
-    scaling = bundle.profile.healthy.scaling
-    return list(scaling.columns[scaling.regime_columns])

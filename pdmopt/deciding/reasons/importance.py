@@ -28,7 +28,7 @@ _PAIRS_PER_SENSOR = 4
 _HEAD = 4
 _TAIL = (10, 150)
 # In log-odds. A model whose sensors together move it less than this relies on none.
-_MIN_EFFECT = 0.5
+MIN_EFFECT = 0.5
 # A sensor must add this share of what the leading one does; less is sampling noise.
 _MIN_SHARE = 0.1
 # Near failure, a sensor that shows wear has at least this root mean square z-score.
@@ -52,7 +52,7 @@ class SensorImportance:
 
     @classmethod
     def measure(cls, training: TrainingSet, healthy: HealthyBaseline) -> SensorImportance:
-        ends = _risky_endings(training)
+        ends = risky_endings(training)
         excursions = recent_excursions(training.fleet, ends, healthy)
         moved = _rms(excursions)
         wears = moved >= np.maximum(_MIN_GROWTH * _in_mid_life(training, healthy), _MIN_Z_SCORE)
@@ -62,7 +62,7 @@ class SensorImportance:
         if len(tried):
             slopes[:, tried] = _slopes(training, healthy, ends, excursions[..., tried], tried)
         effects = (excursions * slopes[:, None]).sum(axis=0).mean(axis=0)
-        if effects.sum() < _MIN_EFFECT:
+        if effects.sum() < MIN_EFFECT:
             return cls(0 * slopes, 0 * effects)
         kept = effects >= _MIN_SHARE * effects.max()
         return cls(slopes * kept, effects * kept / effects[kept].sum())
@@ -92,7 +92,7 @@ def _in_mid_life(training: TrainingSet, healthy: HealthyBaseline) -> FloatArray 
     return _rms(recent_excursions(training.fleet, rows, healthy)) if len(rows) else 0.0
 
 
-def _risky_endings(training: TrainingSet) -> IntArray:
+def risky_endings(training: TrainingSet) -> IntArray:
     """The last decision before each life's end, without the quarter with the lowest risk."""
     rows = training.last_decision_rows(training.setting.interval)
     rows = rows[training.ended] if training.ended.any() else rows

@@ -42,15 +42,15 @@ class Contrast:
         spread = np.ma.masked_invalid(values[self.healthy]).std(axis=0).filled(0.0)
         return np.asarray((self.effect_size(values) > 1) | (change > _USUAL_CHANGE * spread))
 
-    def overlap(self, values: FloatArray) -> FloatArray:
-        """1 - AUC of the same change, in its better direction. It ignores a column's scale."""
+    def overlap(self, values: FloatArray, *, rising: bool = False) -> FloatArray:
+        """1 - AUC of the same change: of a rise if `rising`, or else in its better direction."""
         healthy, late = self._changes(values)
         below = [
             np.searchsorted(ordered, own, "left") + np.searchsorted(ordered, own, "right")
             for ordered, own in zip(np.sort(healthy, axis=0).T, late.T, strict=True)
         ]
         auc = np.mean(below, axis=1) / (2 * len(healthy))
-        return np.asarray(np.minimum(auc, 1 - auc))
+        return np.asarray(1 - auc if rising else np.minimum(auc, 1 - auc))
 
     def _changes(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
         starts = self._timeline.offsets[:-1]

@@ -58,6 +58,10 @@ class NormalBehaviour:
         own = fleet.readings[:, self.sensor]
         return own / self.normal(fleet) if self.ratio else own - self.normal(fleet)
 
+    def as_read(self, values: FloatArray, normal: FloatArray) -> FloatArray:
+        """From ratios or residuals back to the sensor's unit of measure."""
+        return values * normal if self.ratio else values + normal
+
 
 def find_normal_behaviour(
     fleet: Fleet, contrast: Contrast, scaled: FloatArray

@@ -14,9 +14,10 @@ from pdmopt.fleet.fleet import Fleet, Timeline
 
 Statistic = Literal["spread", "above", "below"]
 
-# As shares of a usual life's readings.
-WINDOWS = (0.04, 0.1)
-_MIN_READINGS = 5
+# As a share of a usual life's readings. The column itself gets a shorter window, since a model
+# smooths it again.
+_SCREENING_WINDOW = 0.1
+_MIN_READINGS = 3
 _RARE = 0.01
 # A statistic must have at most this share of the best sensor's overlap with healthy rows.
 _MAX_SHARE = 0.4
@@ -48,30 +49,29 @@ def window_span(timeline: Timeline, window: float) -> float:
 
 
 def find_rolling(
-    fleet: Fleet, contrast: Contrast, best_overlap: float, window: float | None = None
+    fleet: Fleet, contrast: Contrast, best_overlap: float, window: float
 ) -> list[Rolling]:
-    """The best statistic, if it shows wear far better than the best sensor does.
+    """For each statistic its best sensor, if that shows wear far better than any level does.
 
     Args:
-        best_overlap: That sensor's overlap with healthy rows.
-        window: Try only this share of a life.
+        best_overlap: The best level's overlap with healthy rows.
+        window: The columns' span, as a share of a usual life.
     """
     timeline = fleet.timeline
     values = fill_forward(fleet.readings.astype(np.float64), timeline)
-    spans = [window_span(timeline, each) for each in ([window] if window else WINDOWS)]
+    span = window_span(timeline, _SCREENING_WINDOW)
     healthy = np.ma.masked_invalid(values[contrast.healthy])
     usual = healthy.mean(axis=0).filled(0.0)
     low, high = np.quantile(healthy.filled(usual), (_RARE, 1 - _RARE), axis=0)
     limits: dict[Statistic, FloatArray] = {"spread": usual, "above": high, "below": low}
     found = []
-    least = _MAX_SHARE * best_overlap
-    for span in spans:
-        for statistic, limit in limits.items():
-            overlap = contrast.overlap(_rolled(values, timeline, statistic, limit, span))
-            best = int(overlap.argmin())
-            if overlap[best] < least:
-                found = [Rolling(best, statistic, float(limit[best]), span)]
-                least = overlap[best]
+    for statistic, limit in limits.items():
+        overlap = contrast.overlap(_rolled(values, timeline, statistic, limit, span), rising=True)
+        best = int(overlap.argmin())
+        if overlap[best] < _MAX_SHARE * best_overlap:
+            found.append(
+                Rolling(best, statistic, float(limit[best]), window_span(timeline, window))
+            )
     return found
 
 

@@ -13,7 +13,7 @@ from pdmopt.archive import State
 from pdmopt.features.derived.contrast import Contrast
 from pdmopt.features.derived.damage import Damage, find_damage
 from pdmopt.features.derived.normal_behaviour import NormalBehaviour, find_normal_behaviour
-from pdmopt.features.derived.rolling import WINDOWS, Rolling, find_rolling, window_span
+from pdmopt.features.derived.rolling import Rolling, find_rolling, window_span
 from pdmopt.features.filters import fill_forward, smooth
 from pdmopt.features.scaling import Scaling
 from pdmopt.features.space import Space, revision_of
@@ -22,10 +22,11 @@ from pdmopt.forecasts.task import Task
 
 Derived = NormalBehaviour | Damage | Rolling
 
-DERIVED_DEFAULTS = {"derived_sensors": True, "damage_exponent": "auto", "rolling_window": "auto"}
+DERIVED_DEFAULTS = {"derived_sensors": True, "damage_exponent": "auto", "rolling_window": 0.04}
 
 _FIRST_REVISION = 5
 _KINDS = {"normal_behaviour": NormalBehaviour, "damage": Damage, "rolling": Rolling}
+_LEVEL_WINDOW = 0.04
 _SAMPLE_CELLS = 250_000
 # If a sensor's overlap with healthy rows is below this, damage and statistics can add little.
 _CLEAR_SYMPTOM = 0.01
@@ -34,13 +35,13 @@ _FOUND: WeakKeyDictionary[Fleet, dict[Any, DerivedSensors]] = WeakKeyDictionary(
 
 
 def suggest_derived(space: Space) -> dict[str, Any]:
-    """With "auto", the screening chooses the exponent or the window in each fold."""
+    """With "auto", the screening chooses the damage law in each fold."""
     if revision_of(space) < _FIRST_REVISION:
         return {}
     return {
         "derived_sensors": space.suggest_categorical("derived_sensors", [True, False]),
         "damage_exponent": space.suggest_categorical("damage_exponent", ["auto", 1, 2, 3, 4, 5]),
-        "rolling_window": space.suggest_categorical("rolling_window", ["auto", 0.02, 0.07, 0.2]),
+        "rolling_window": space.suggest_categorical("rolling_window", [0.02, 0.04, 0.08, 0.16]),
     }
 
 
@@ -57,10 +58,8 @@ class DerivedSensors:
         wanted = chosen["derived_sensors"] and task.revision >= _FIRST_REVISION
         if not wanted or not fleet.timeline.failed.any():
             return cls()
-        exponent, window = (
-            None if chosen[name] == "auto" else float(chosen[name])
-            for name in ("damage_exponent", "rolling_window")
-        )
+        exponent = None if chosen["damage_exponent"] == "auto" else float(chosen["damage_exponent"])
+        window = float(chosen["rolling_window"])
         found = _FOUND.setdefault(fleet, {})
         if (exponent, window) not in found:
             found[exponent, window] = cls(_find(fleet.sample(_SAMPLE_CELLS), exponent, window))
@@ -80,11 +79,20 @@ class DerivedSensors:
         return [{"kind": names[type(each)], "fields": asdict(each)} for each in self.columns]
 
     @classmethod
-    def from_state(cls, state: list[State]) -> DerivedSensors:
-        return cls(tuple(_KINDS[each["kind"]](**each["fields"]) for each in state))
+    def from_state(cls, stored: list[State]) -> DerivedSensors:
+        return cls(tuple(_KINDS[each["kind"]](**each["fields"]) for each in stored))
 
 
-def _find(fleet: Fleet, exponent: float | None, window: float | None) -> tuple[Derived, ...]:
+def derived_in(state: Any) -> DerivedSensors:
+    """Those in a model's state, if it is a built-in model's."""
+    if not isinstance(state, dict):
+        return DerivedSensors()
+    if "derived_sensors" in state:
+        return DerivedSensors.from_state(state["derived_sensors"])
+    return derived_in(state.get("trends", state.get("health")))
+
+
+def _find(fleet: Fleet, exponent: float | None, window: float) -> tuple[Derived, ...]:
     timeline = fleet.timeline
     contrast = Contrast(timeline)
     scaling = Scaling.fit(fleet)
@@ -95,7 +103,7 @@ def _find(fleet: Fleet, exponent: float | None, window: float | None) -> tuple[D
     normal = find_normal_behaviour(fleet, contrast, scaled)
     levels = np.column_stack([scaled, *(each.values(fleet) for each in normal)])
     levels = np.nan_to_num(fill_forward(levels, timeline))
-    overlap = contrast.overlap(smooth(levels, timeline, window_span(timeline, WINDOWS[0]))).min()
+    overlap = contrast.overlap(smooth(levels, timeline, window_span(timeline, _LEVEL_WINDOW))).min()
     if overlap < _CLEAR_SYMPTOM:
         return tuple(normal)
     damage = find_damage(fleet, contrast, exponent)

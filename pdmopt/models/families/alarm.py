@@ -82,12 +82,15 @@ class AlarmLimit(PlainModel):
         return f"{what} is at least {change} {'above' if rises else 'below'} {first}"
 
     def get_state(self) -> State:
-        return super().get_state() | {"choice": self._choice, "derived": self._derived.get_state()}
+        return super().get_state() | {
+            "choice": self._choice,
+            "derived_sensors": self._derived.get_state(),
+        }
 
     def set_state(self, state: State) -> None:
         super().set_state(state)
         self._choice = state["choice"]
-        self._derived = DerivedSensors.from_state(state.get("derived", []))
+        self._derived = DerivedSensors.from_state(state.get("derived_sensors", []))
 
 
 def _filled(readings: np.ndarray, timeline: Timeline, usual: Any) -> FloatArray:

@@ -4,7 +4,7 @@ import numpy as np
 
 from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.deciding.decision import Decision
-from pdmopt.deciding.reasons.drivers import Driver, in_last_regime
+from pdmopt.deciding.reasons.drivers import Driver, history_of
 from pdmopt.fleet.windows import evenly
 from pdmopt.policies.threshold import STOP
 from pdmopt.reports.figures.figure import (
@@ -76,8 +76,7 @@ class UnitPlots:
     def sensor(self, driver: Driver) -> Figure:
         profile = self._decision.bundle.profile
         assert profile is not None
-        column = profile.healthy.columns.tolist().index(self._fleet.sensors.index(driver.sensor))
-        values = in_last_regime(self._fleet, profile.healthy)[self._within, column]
+        values = history_of(driver, self._fleet, profile)[self._within]
         low, high = driver.normal_range
         band = {"type": "rect", "y0": low, "y1": high, "fillcolor": _NORMAL_BAND, "layer": "below"}
         shapes = [_level(driver.normal, GREEN), _level(0, GREEN) | band | {"line": {"width": 0}}]
