@@ -2,6 +2,8 @@
 
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,9 +18,12 @@ from pdmopt.tables.files import compression
 from pdmopt.tables.files.folders import read_files
 from pdmopt.tables.files.partitions import partition_keys
 from pdmopt.tables.files.selection import list_folder
+from pdmopt.tables.files.versioned import refuse_part_of_versioned_table
 from pdmopt.tables.formats.frames import read_frame, read_parquet
+from pdmopt.tables.formats.text.annotated import is_annotated, read_annotated
 from pdmopt.tables.formats.text.delimited import read_delimited
 from pdmopt.tables.formats.text.encoding import to_utf8
+from pdmopt.tables.formats.unsupported import refuse_by_content
 from pdmopt.tables.names import NameTest, closest_or
 from pdmopt.tables.table import Table
 
@@ -49,6 +54,30 @@ def read_table(
     return table
 
 
+def local_path(name: str) -> Path:
+    if re.match(r"[a-zA-Z][a-zA-Z0-9+.-]+://", name):
+        raise InputError("The data must be a local file or folder, not a URL. Download it.")
+    if not name or "\0" in name:
+        raise InputError("The path of the data is empty or invalid. Give a file or a folder.")
+    return Path(os.path.expanduser(name))  # noqa: PTH111 (Path's raises on "~$book.xlsx")
+
+
+@contextmanager
+def file_errors(name: str, path: Path) -> Iterator[None]:
+    """Turn the system's errors on reading `path` into an InputError."""
+    try:
+        yield
+    except FileNotFoundError:
+        nearby = [entry.name for entry in path.parent.glob("*")]
+        hint = closest_or(path.name, nearby, "Check the path.")
+        raise InputError(f"{name} does not exist. {hint}") from None
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or name} cannot be read: {error.strerror}. "
+            "Check the path and its permissions."
+        ) from None
+
+
 @dataclass
 class _Loader:
     """Reads the files of one source. The size limits apply to their total."""
@@ -61,12 +90,8 @@ class _Loader:
 
     def read(self) -> Table:
         name = self.source
-        if re.match(r"[a-zA-Z][a-zA-Z0-9+.-]+://", name):
-            raise InputError("The data must be a local file or folder, not a URL. Download it.")
-        if not name or "\0" in name:
-            raise InputError("The path of the data is empty or invalid. Give a file or a folder.")
-        path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path's raises on "~$book.xlsx")
-        try:
+        path = local_path(name)
+        with file_errors(name, path):
             if not path.is_dir():
                 return self._read_file(name, path, nested=False)
             skipped: list[Notice] = []
@@ -77,15 +102,6 @@ class _Loader:
                 self.options,
                 skipped,
             )
-        except FileNotFoundError:
-            nearby = [entry.name for entry in path.parent.glob("*")]
-            hint = closest_or(path.name, nearby, "Check the path.")
-            raise InputError(f"{name} does not exist. {hint}") from None
-        except OSError as error:
-            raise InputError(
-                f"{error.filename or name} cannot be read: {error.strerror}. "
-                "Check the path and its permissions."
-            ) from None
 
     def _read_file(self, name: str, path: Path, *, nested: bool) -> Table:
         if path.is_char_device() or path.is_block_device():
@@ -93,6 +109,8 @@ class _Loader:
         limits.check_bytes(self.source, self.unpacked + path.stat().st_size)
         with path.open("rb") as file:
             data = file.read() if path.is_file() else compression.read_limited(name, file, None)
+        if data.startswith(b"PAR1"):
+            refuse_part_of_versioned_table(self.source, path)
         self.packed += len(data)
         data = compression.unpack(name, data)
         return self._read_content(name, data, nested=nested)
@@ -112,8 +130,11 @@ class _Loader:
             )
         if data[257:262] == b"ustar":
             raise InputError(f"{name} is a tar archive. Unpack it, and give the file or folder.")
+        refuse_by_content(name, data)
         notices: list[Notice] = []
         data = to_utf8(name, data, self.options.encoding, notices)
+        if is_annotated(data):
+            return read_annotated(name, data, self.options, notices)
         # The files of a folder are concatenated, so their column types must agree.
         may_round = None if nested else self.may_round
         return read_delimited(name, data, self.options, notices, may_round)

@@ -186,3 +186,22 @@ def test_too_many_files_are_refused(read, pack, monkeypatch):
     monkeypatch.setattr(limits, "MAX_FILES", 2)
     with pytest.raises(InputError, match="limit of 2 files"):
         read(pack(dict.fromkeys(["a/1.csv", "b/2.csv", "c/3.csv"], "x\n1\n")))
+
+
+@pytest.mark.parametrize("metadata", ["_delta_log/0.json", ".hoodie/x", "metadata/1.metadata.json"])
+def test_a_part_of_a_table_that_keeps_deleted_rows_is_refused(read, save, tmp_path, metadata):
+    partition = tmp_path / "site=1" / "year=2024"
+    partition.mkdir(parents=True)
+    ROWS.assign(unit=1).to_parquet(partition / SPARK.format(0))
+    ROWS.assign(unit=1).to_csv(partition.parent / "export.csv", index=False)
+    assert read(partition).fleet.timeline.n_rows == 2
+    save("{}", metadata)
+    for part in (partition, partition / SPARK.format(0)):
+        with pytest.raises(InputError, match=r"is a part of .* plain Parquet"):
+            read(part)
+    assert read(partition.parent / "export.csv").fleet.timeline.n_rows == 2
+
+
+def test_a_folder_of_matlab_files_gets_advice(read, pack):
+    with pytest.raises(InputError, match=r"1\.mat is a MATLAB file.*scipy\.io\.loadmat"):
+        read(pack({"a/1.mat": "x", "README.md": "x"}))

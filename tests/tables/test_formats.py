@@ -5,17 +5,20 @@ import gzip
 import io
 import lzma
 import zipfile
+from datetime import datetime
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pytest
+from pyarrow import parquet
+from scipy.io import savemat, wavfile
 
 from pdmopt.errors import InputError
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.reader import read_fleet, read_like
-from pdmopt.tables import limits
+from pdmopt.tables import limits, read_table
 from pdmopt.tables.formats.text import delimited
 
 HEADER = "unit,time,vib,température\n"
@@ -293,3 +296,26 @@ def test_sheet_with_a_far_cell_is_refused(read, tmp_path):
     book.save(tmp_path / "far.xlsx")
     with pytest.raises(InputError, match="1,000,000 rows and 16,384 columns"):
         read(tmp_path / "far.xlsx")
+
+
+def test_int96_dates_beyond_the_range_of_nanoseconds(tmp_path):
+    days = [datetime(1500, 1, 1), datetime(2024, 1, 31, 6), datetime(9999, 12, 31)]
+    path = tmp_path / "spark.parquet"
+    parquet.write_table(pa.table({"date": days}), path, use_deprecated_int96_timestamps=True)
+    assert read_table(path, ReadOptions()).columns["date"].to_pylist() == days
+
+
+@pytest.mark.parametrize(
+    ("write", "advice"),
+    [
+        (lambda file: savemat(file, {"x": np.ones(9)}), "scipy.io.loadmat"),
+        (lambda file: file.write(b"\x89HDF\r\n\x1a\n" + bytes(99)), "h5py"),
+        (lambda file: wavfile.write(file, 100, np.ones(9)), "--waveform"),
+        (lambda file: np.save(file, np.ones(9)), "--waveform"),
+    ],
+)
+def test_other_formats_get_advice(read, write, advice):
+    content = io.BytesIO()
+    write(content)
+    with pytest.raises(InputError, match=advice):
+        read(content.getvalue())

@@ -3,22 +3,21 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import takewhile
+from pathlib import PurePath
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from pdmopt.notices import Notice
 from pdmopt.options.reading import ReadOptions
 from pdmopt.tables import dates, limits
+from pdmopt.tables.concatenation import stack_columns
 from pdmopt.tables.files import partitions
 from pdmopt.tables.files.selection import data_files, skip_notice, unit_of_file
-from pdmopt.tables.formats.frames import plain_type
 from pdmopt.tables.names import UNIT_NAMES, bare, clean, folded, listing
-from pdmopt.tables.table import Table, as_text
+from pdmopt.tables.table import Table
 
 # With `--unit-col folder`, each subfolder holds the files of one machine.
-_FOLDER_COLUMN = "folder"
+FOLDER_COLUMN = "folder"
 _MOST_WARNINGS = 5
 
 
@@ -60,13 +59,17 @@ def read_files(
 def _read_each(
     name: str, files: list[str], read: Callable[[str], Table], options: ReadOptions
 ) -> dict[str, Table]:
-    by_folder = folded(options.unit_col or "") == _FOLDER_COLUMN
+    by_folder = folded(options.unit_col or "") == FOLDER_COLUMN
     tables = {}
     n_rows = 0
-    for file, folder in zip(files, _folders(files), strict=True):
+    folders = _folders(files)
+    if by_folder and not any(folders):
+        # All files are in one subfolder, or in none.
+        folders = [clean(PurePath(file).parent.name) for file in files]
+    for file, folder in zip(files, folders, strict=True):
         keys = partitions.partition_keys(file)
         if by_folder:
-            keys = {_FOLDER_COLUMN: folder or unit_of_file(file)} | keys
+            keys = {FOLDER_COLUMN: folder or unit_of_file(file)} | keys
         table = partitions.with_keys(read(file), keys)
         tables[file] = table
         n_rows += table.n_rows
@@ -126,30 +129,15 @@ def _warn_of_dated_files(table: Table, files: list[str]) -> None:
         table.add_notice(
             "dated_file_names",
             f"Each file in {table.name} counts as one machine, although the file names are dates.",
-            f"If each subfolder is a machine, give --unit-col {_FOLDER_COLUMN}.",
+            f"If each subfolder is a machine, give --unit-col {FOLDER_COLUMN}.",
         )
 
 
 def _concatenate_tables(
     name: str, tables: list[Table], options: ReadOptions, notices: list[Notice]
 ) -> Table:
-    titles: dict[str, str] = {}
-    for table in tables:
-        for title in table.columns:
-            titles.setdefault(folded(title), title)
+    columns, partial = stack_columns(name, tables)
     lengths = [table.n_rows for table in tables]
-    limits.check_shape(name, sum(lengths), len(titles))
-    columns = {}
-    partial = {}
-    for title in titles.values():
-        parts = []
-        for table in tables:
-            if found := table.find(title, loosely=False):
-                parts.append(table.columns[found])
-            else:
-                parts.append(pa.chunked_array([pa.nulls(table.n_rows)]))
-                partial[title] = table.name
-        columns[title] = _concatenate_column(parts)
     if partial:
         message = (
             f"Not every file has {listing(partial)} ({next(iter(partial.values()))} does not). "
@@ -167,21 +155,3 @@ def _concatenate_tables(
         unnamed=tuple({title: None for table in tables for title in table.unnamed}),
         notices=notices,
     )
-
-
-def _concatenate_column(parts: list[pa.ChunkedArray]) -> pa.ChunkedArray:
-    dtypes = {part.type for part in parts if part.null_count < len(part)}
-    if len(dtypes) != 1:
-        parts = [_unambiguous_text(part) for part in parts]
-    dtype = dtypes.pop() if len(dtypes) == 1 else pa.string()
-    filled = [part.chunks if part.type == dtype else [pa.nulls(len(part), dtype)] for part in parts]
-    return pa.chunked_array([chunk for chunks in filled for chunk in chunks], dtype)
-
-
-def _unambiguous_text(part: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Write 1.234 as 1.234e0, so that it is not read as 1234 beside a file with decimal commas."""
-    if pa.types.is_nested(part.type):
-        return plain_type(part)
-    if not pa.types.is_floating(part.type):
-        return as_text(part)
-    return pc.replace_substring_regex(as_text(part), r"^(-?\d{1,3}\.\d{3})$", r"\1e0")

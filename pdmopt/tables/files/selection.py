@@ -10,24 +10,26 @@ from pdmopt.errors import InputError
 from pdmopt.notices import Notice, texts
 from pdmopt.tables import limits
 from pdmopt.tables.files.partitions import is_job_metadata, is_written_in_parts
+from pdmopt.tables.files.versioned import refuse_versioned_table
+from pdmopt.tables.formats.unsupported import refuse_by_extension
 from pdmopt.tables.names import clean, listing, natural_key
 
 _EXTENSIONS = re.compile(
     r"(\.(csv|tsv|tab|txt|dat|data|asc|log|xlsx|xlsm|xls|ods|parquet|pq))?(\.(gz|bz2|xz|zst|zip))?$",
     re.IGNORECASE,
 )
+_SIGNAL = re.compile(r"\.(wav|npy|npz)(\.(gz|bz2|xz|zst))?$", re.IGNORECASE)
 _NOT_DATA = re.compile(r"(readme|licen[cs]e)\b|.*\.[a-z][a-z0-9]{1,4}$", re.IGNORECASE)
 # The metadata of macOS, and the lock files of Office.
 _SIDECAR = re.compile(r"(^|/)(__MACOSX(/|$)|(\._|~\$)[^/]*/?$)")
 _HIDDEN_FOLDER = re.compile(r"(.*?/)??\.(?!\.?/)[^/]*/")
 # Spark skips these too: `_temporary` holds the output of a job that did not finish.
 _JOB_FOLDER = re.compile(r"(.*?/)??_[^=/]*/")
-# Delta, Hudi and Iceberg keep deleted and outdated rows in their data files.
-_VERSIONED = re.compile(r"(^|/)(_delta_log/|\.hoodie/|metadata/[^/]*\.metadata\.json$)")
 
 
 def unit_of_file(file: str) -> str:
-    return clean(_EXTENSIONS.sub("", PurePath(file).name, count=1))
+    name = _SIGNAL.sub("", PurePath(file).name)
+    return clean(_EXTENSIONS.sub("", name, count=1))
 
 
 def skip_notice(code: str, name: str, files: list[str], reason: str) -> Notice:
@@ -69,14 +71,12 @@ def list_folder(name: str, root: Path, notices: list[Notice]) -> list[str]:
     return files
 
 
-def data_files(name: str, files: Sequence[str], notices: list[Notice]) -> list[str]:
-    """The files to read, in natural order."""
+def data_files(
+    name: str, files: Sequence[str], notices: list[Notice], *, snapshots: bool = False
+) -> list[str]:
+    """The files to read, in natural order. `snapshots` may be WAV and NumPy files too."""
     _check_count(name, len(files))
-    if any(map(_VERSIONED.search, files)):
-        raise InputError(
-            f"{name} is or holds a Delta, Iceberg or Hudi table, whose files also keep deleted "
-            "rows. Write the table out as plain Parquet, and give that folder."
-        )
+    refuse_versioned_table(name, files)
     in_parts = is_written_in_parts([file for file in files if not _HIDDEN_FOLDER.match(file)])
     hidden = set()
     visible = []
@@ -90,8 +90,13 @@ def data_files(name: str, files: Sequence[str], notices: list[Notice]) -> list[s
             hidden.add(folder[0])
         elif not (in_parts and is_job_metadata(file)):
             visible.append(file)
-    chosen = sorted(filter(_is_data, visible), key=natural_key)
-    if others := sorted(set(visible) - set(chosen)):
+    chosen = [file for file in visible if _is_data(file) or (snapshots and _SIGNAL.search(file))]
+    chosen.sort(key=natural_key)
+    others = sorted(set(visible) - set(chosen))
+    # Beside the machines' folders of snapshots, a file may be something else, such as the log.
+    if not chosen or (snapshots and all("/" not in file for file in chosen)):
+        refuse_by_extension(f"{name}/{file}" for file in others if not chosen or "/" in file)
+    if others:
         notices.append(skip_notice("non_data_files", name, others, "not data files"))
     if hidden:
         notices.append(skip_notice("hidden_files", name, sorted(hidden), "hidden or temporary"))
@@ -112,7 +117,8 @@ def _check_count(name: str, n_files: int) -> None:
 
 
 def _has_data_extension(file: str) -> bool:
-    return clean(PurePath(file).name) != unit_of_file(file)
+    name = PurePath(file).name
+    return _EXTENSIONS.sub("", name, count=1) != name
 
 
 def _is_data(file: str) -> bool:

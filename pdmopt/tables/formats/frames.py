@@ -46,7 +46,10 @@ def read_parquet(name: str, data: bytes, options: ReadOptions) -> Table:
         limits.check_shape(name, 1, 1, cells=sum(chunk.num_values for chunk in chunks))
         # Text stays dictionary-encoded until its decoded size has been checked.
         texts = [chunk.path_in_schema for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"]
-        cells = parquet.ParquetFile(pa.BufferReader(data), read_dictionary=set(texts)).read()
+        # In nanoseconds, the INT96 dates of Spark and Hive would wrap around after the year 2262.
+        cells = parquet.ParquetFile(
+            pa.BufferReader(data), read_dictionary=set(texts), coerce_int96_timestamp_unit="us"
+        ).read()
         cells.validate(full=True)
         titles = ["" if t.startswith("__index_level_") else t for t in cells.column_names]
     except (pa.ArrowException, OSError, UnicodeError, KeyError) as error:
