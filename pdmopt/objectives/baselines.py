@@ -1,12 +1,15 @@
 """The baselines: what maintenance costs without any sensor."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from pdmopt.arrays import FloatArray, evenly_spaced
+from pdmopt.fleet.lives import Lives
 from pdmopt.objectives.ledger import Cycles, Ledger
+from pdmopt.objectives.machine_costs import criticality_classes
 
 BaselineName = Literal["run_to_failure", "age_replacement", "current_practice"]
 
@@ -41,10 +44,31 @@ def baseline_policy(
 def age_replacement(ledger: Ledger, age: float | FloatArray) -> Cycles:
     """Replace every part at `age`, with the spare ordered to arrive by then.
 
-    An infinite age is running to failure.
+    An infinite age is running to failure. An array gives an age for each life.
     """
-    replace_time = age - ledger.shift
+    replace_time = (np.tile(age, len(ledger.shifts)) if np.ndim(age) else age) - ledger.shift
     return ledger.account(replace_time, ledger.spares.order_for(replace_time))
+
+
+def own_ages(choose: Callable[[Ledger], float], ledger: Ledger, lives: Lives) -> FloatArray:
+    """The age for each of `lives` that suits its machine's costs, chosen on the `ledger`'s lives.
+
+    Each class of costs chooses on all of those, since costs do not change how long parts last.
+    """
+    setting = ledger.setting
+    if setting.machine_costs is None:
+        return np.full(lives.n_units, choose(ledger))
+    cp, cc = setting.costs_of(lives.machines)
+    ages = np.empty(lives.n_units)
+    for members in criticality_classes(setting.criticality(cp, cc)):
+        alike = replace(
+            setting,
+            preventive_cost=float(np.median(cp[members])),
+            corrective_cost=float(np.median(cc[members] / cp[members]) * np.median(cp[members])),
+            machine_costs=None,
+        )
+        ages[members] = choose(Ledger(ledger.lives, alike, ledger.estimand, shifts=ledger.shifts))
+    return ages
 
 
 def best_age(ledger: Ledger) -> float:

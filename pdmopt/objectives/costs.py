@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -16,7 +17,7 @@ class CostModel:
     """What replacements, failures and spares cost.
 
     A new cost term goes into `cycle_cost`. If it makes a failure dearer, it also belongs in
-    `failure_surcharge` or `worst_cost`, which price the failures that were not observed. The
+    `failure_surcharge` or `waiting_cost`, which price the failures that were not observed. The
     exact threshold search relies on two things: no cycle costs less than c_p, and without
     ordering, a later replacement never makes a cycle cheaper.
 
@@ -72,6 +73,36 @@ class CostModel:
             np.array([*own.corrective, self.corrective_cost], dtype=np.float64)[rows],
         )
 
+    def criticality(self, cp: FloatArray, cc: FloatArray) -> FloatArray:
+        """(c_c - c_p) / c_p, over the same ratio for the usual costs."""
+        return (cc - cp) / cp / (self.failure_surcharge / self.preventive_cost)
+
+    def criticality_of(self, machines: Sequence[str]) -> FloatArray | None:
+        """Each machine's criticality; None if all are 1."""
+        if self.machine_costs is None:
+            return None
+        found = self.criticality(*self.costs_of(machines)).round(12)
+        return None if (found == 1).all() else found
+
+    @property
+    def calls_differ(self) -> bool:
+        """Whether the costs of some machine call for an earlier or later replacement than usual."""
+        own = self.machine_costs
+        return own is not None and self.criticality_of(own.machines) is not None
+
+    def nominal(self) -> Self:
+        """With the usual costs for every machine, and without discounting."""
+        return replace(self, machine_costs=None, discount_rate=0.0)
+
+    def with_failure_cost(self, cost: float) -> Self:
+        """With this as the usual c_c. Every machine keeps its c_p and its criticality."""
+        own = self.machine_costs
+        if own is not None:
+            factor = (cost - self.preventive_cost) / self.failure_surcharge
+            pairs = zip(own.preventive, own.corrective, strict=True)
+            own = replace(own, corrective=tuple(cp + factor * (cc - cp) for cp, cc in pairs))
+        return replace(self, corrective_cost=cost, machine_costs=own)
+
     def discount(self, time: FloatArray) -> FloatArray:
         """exp(-r t): what a cost of 1 at this time is worth at time 0."""
         return np.exp(-self.discount_rate / self.discount_period * time)
@@ -81,6 +112,11 @@ class CostModel:
         rate = self.discount_rate / self.discount_period
         return -np.expm1(-rate * time) / rate if rate else time
 
+    def time_of_annuity(self, annuity: FloatArray) -> FloatArray:
+        """The inverse of `annuity`."""
+        rate = self.discount_rate / self.discount_period
+        return -np.log1p(-np.minimum(rate * annuity, 1 - 1e-15)) / rate if rate else annuity
+
     def cycle_cost(
         self,
         length: FloatArray,
@@ -89,18 +125,25 @@ class CostModel:
         failure: BoolArray,
         order_time: FloatArray | None = None,
         had_spare: BoolArray | bool = False,
+        own: tuple[FloatArray, FloatArray] | None = None,
     ) -> FloatArray:
         """C = (c_p or c_c) + c_unav max(T_order + L - T, 0) + c_inv max(T - T_order - L, 0).
+
+        Each term is discounted to the start of the cycle.
 
         Args:
             length: T, the age at which each cycle or its record ends.
             ended: The cycle ends in a replacement or failure; else it is censored.
             order_time: T_order. None if every spare arrives just in time.
             had_spare: The cycle did not wait for its spare, whenever that was ordered.
+            own: Each cycle's c_p and c_c, if they are not the usual ones.
         """
-        cost = ended * self.preventive_cost + failure * float(self.failure_surcharge)
+        cp, cc = own or (float(self.preventive_cost), float(self.corrective_cost))
+        cost = np.asarray(ended * cp + failure * (cc - cp))
+        if self.discount_rate:
+            cost *= self.discount(length)
         if self.lead_time is not None and order_time is not None:
-            delay = order_time + self.lead_time - length
+            delay = self.annuity(order_time + self.lead_time) - self.annuity(length)
             cost += np.where(had_spare, 0.0, np.maximum(delay, 0.0)) * self.unavailability_cost
             cost += np.maximum(-delay, 0.0) * self.inventory_cost
         return cost
@@ -121,9 +164,9 @@ class CostModel:
         return self.corrective_cost - self.preventive_cost
 
     @property
-    def worst_cost(self) -> float:
-        """What a failure costs if no spare was ordered."""
-        return self.corrective_cost + (self.lead_time or 0.0) * self.unavailability_cost
+    def waiting_cost(self) -> float:
+        """What it costs to wait for a spare that is ordered only at the failure."""
+        return (self.lead_time or 0.0) * self.unavailability_cost
 
 
 def require_positive(flag: str, value: float) -> None:

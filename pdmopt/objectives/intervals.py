@@ -23,6 +23,16 @@ def rate_influence(cost: FloatArray, length: FloatArray) -> FloatArray:
     return np.asarray((cost - cost.sum() / length.sum() * length) / length.mean())
 
 
+def _weighted_by_surcharge(ledger: Ledger, cycles: Cycles) -> Cycles:
+    """Each machine's sums, in which a cycle and its failure count by what that failure costs.
+
+    So a few critical machines give a small effective sample, as in Korn and Graubard (1998).
+    """
+    factor = ledger.costs.relative_surcharge(ledger.end_time)
+    weighted = cycles._replace(failures=cycles.failures * factor, weight=cycles.weight * factor)
+    return ledger.per_machine(weighted)
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """A cost rate on some scale, split into the part from avoidable failures and the rest.
@@ -55,11 +65,13 @@ class Estimate:
     @classmethod
     def _of_cost(cls, ledger: Ledger, cycles: Cycles) -> Estimate:
         setting = ledger.setting
-        own = ledger.per_machine(cycles)
-        avoidable = np.maximum(own.failures - ledger.per_machine(ledger.perfect).failures, 0.0)
+        own = _weighted_by_surcharge(ledger, cycles)
+        unavoidable = _weighted_by_surcharge(ledger, ledger.perfect).failures
+        avoidable = np.maximum(own.failures - unavoidable, 0.0)
         share = float(min(avoidable.sum() / own.weight.sum(), 1.0))
         at_mean_share = own.cost + setting.failure_surcharge * (share * own.weight - avoidable)
         mean_length = float(own.length.sum() / own.weight.sum())
+        waiting = setting.waiting_cost * float(cycles.weight.sum() / cycles.length.sum())
         return cls(
             value=own.cost_rate,
             influence=rate_influence(at_mean_share, own.length),
@@ -68,7 +80,7 @@ class Estimate:
             share=share,
             n=float(own.weight.sum() ** 2 / (own.weight**2).sum()),
             per_share=setting.failure_surcharge / mean_length,
-            per_unseen_share=(setting.worst_cost - setting.preventive_cost) / mean_length,
+            per_unseen_share=setting.failure_surcharge / mean_length + waiting,
         )
 
     @classmethod

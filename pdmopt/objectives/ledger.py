@@ -11,6 +11,7 @@ from pdmopt.arrays import BoolArray, FloatArray, IntArray
 from pdmopt.fleet.lives import Lives
 from pdmopt.forecasts.forms import TOLERANCE
 from pdmopt.objectives.estimand import Estimand
+from pdmopt.objectives.run_costs import RunCosts
 from pdmopt.objectives.setting import Setting
 from pdmopt.objectives.spares import Spares
 from pdmopt.survival.kaplan_meier import KaplanMeier
@@ -24,7 +25,11 @@ _MAX_EXCESS = 1.25
 
 
 class Cycles(NamedTuple):
-    """Life-cycles, or sums of them. Every field is already multiplied by `weight`."""
+    """Life-cycles, or sums of them. Every field is already multiplied by `weight`.
+
+    Under discounting, `cost` is a present value and `length` is that of 1 per unit time over the
+    cycle. Their ratio is then the equivalent constant cost per unit time.
+    """
 
     cost: FloatArray
     length: FloatArray
@@ -93,6 +98,7 @@ class Ledger:
         self.is_weighted = self.metric != "cost_per_observed_time" and not whole
         self._curves = self.survival_curves() if self.is_weighted else []
         self.latest_age = self._latest_age()
+        self.costs = RunCosts(setting, lives, np.maximum(self.end_time - self.start, 0.0))
 
     def in_time(self, replace_time: FloatArray, runs: IntArray | slice = slice(None)) -> BoolArray:
         """Whether each replacement comes before the record ends."""
@@ -104,7 +110,10 @@ class Ledger:
         order_time: FloatArray | None = None,
         runs: IntArray | slice = slice(None),
     ) -> Cycles:
-        """The cycles that these times give; infinity means never. By default one per run."""
+        """The cycles that these times give; infinity means never.
+
+        By default there is one per run. Only then are they raked, which takes the whole fleet.
+        """
         replace_time = np.minimum(replace_time, self.latest_age)
         preventive = self.in_time(replace_time, runs)
         failure = ~preventive & self.failed[runs]
@@ -116,7 +125,12 @@ class Ledger:
         # A replacement that is in the records had its spare.
         recorded = ~(preventive | failure)
         cost = self.setting.cycle_cost(
-            length, ended=ended, failure=failure, order_time=order_time, had_spare=recorded
+            length,
+            ended=ended,
+            failure=failure,
+            order_time=order_time,
+            had_spare=recorded,
+            own=self.costs.own(runs),
         )
         return self._weighted(cost, length, failure, ended, length, runs)
 
@@ -129,7 +143,8 @@ class Ledger:
         failure = self.failed & ~preventive
         ended = preventive | self._ended
         length = np.where(preventive, last, self.end_time)
-        cost = self.setting.cycle_cost(length, ended=ended, failure=failure)
+        own = self.costs.own(slice(None))
+        cost = self.setting.cycle_cost(length, ended=ended, failure=failure, own=own)
         return self._weighted(cost, length, failure, ended, self.watched_until, slice(None))
 
     @property
@@ -140,6 +155,17 @@ class Ledger:
     def rate(self, cycles: Cycles) -> float:
         """The cost rate of one cycle per run; infinite if too few of them were seen to end."""
         return cycles.cost_rate if cycles.weight.sum() >= self.least_weight else np.inf
+
+    def ages(self, cycles: Cycles) -> FloatArray:
+        """The length of each cycle, without weight or discount; 0 where its weight is 0."""
+        weight = np.where(cycles.weight > 0, cycles.weight, np.inf)
+        return self.setting.time_of_annuity(cycles.length / weight)
+
+    def undiscounted(self, cycles: Cycles) -> Cycles:
+        """With the plain lengths, to which a rate of failures refers."""
+        if not self.setting.discount_rate:
+            return cycles
+        return cycles._replace(length=self.ages(cycles) * cycles.weight)
 
     def length_inflation(self, replace_time: FloatArray, cycles: Cycles) -> float:
         """The factor by which the weights overstate the length of one cycle per run; usually 1.
@@ -154,7 +180,9 @@ class Ledger:
         curve = KaplanMeier(self.start, length, counted)
         weight = curve.weight(self.just_before(length[counted]))
         cost = cycles.cost[counted] / cycles.weight[counted]
-        rate = float(weight @ cost) / max(float(weight @ length[counted]), TOLERANCE)
+        service = self.setting.annuity(length[counted])
+        weight = weight * self.costs.raking_weights(weight * service, np.flatnonzero(counted))
+        rate = float(weight @ cost) / max(float(weight @ service), TOLERANCE)
         factor = rate / cycles.cost_rate
         return factor if factor > _MAX_EXCESS else 1.0
 
@@ -243,7 +271,15 @@ class Ledger:
         runs: IntArray | slice,
     ) -> Cycles:
         if not self.is_weighted:
-            observed = np.maximum(length - self.start[runs], 0.0)
-            return Cycles(cost, observed, failure.astype(np.float64), np.ones(len(cost)))
-        weight = ended * self.weight_at(seen_at, runs)
-        return Cycles(cost * weight, length * weight, failure * weight, weight)
+            observed = self.setting.annuity(np.maximum(length - self.start[runs], 0.0))
+            cycles = Cycles(cost, observed, failure.astype(np.float64), np.ones(len(cost)))
+        else:
+            weight = ended * self.weight_at(seen_at, runs)
+            service = self.setting.annuity(length)
+            cycles = Cycles(cost * weight, service * weight, failure * weight, weight)
+        return self._raked(cycles) if isinstance(runs, slice) and self.costs.need_raking else cycles
+
+    def _raked(self, cycles: Cycles) -> Cycles:
+        factor = self.costs.raking_weights(cycles.length)
+        factor *= cycles.weight.sum() / max(factor @ cycles.weight, TOLERANCE)
+        return Cycles(*(field * factor for field in cycles))

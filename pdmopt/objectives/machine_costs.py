@@ -7,10 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdmopt.arrays import IntArray
+from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.records.layouts.auxiliary import tracks_of
 
 _LIFE_NUMBER = re.compile(r"#+[0-9]+$")
+# Machines whose criticality is within this factor get the same replacement age. Near the best age
+# the cost is flat, so that loses well under 1 %.
+_CLASS_WIDTH = 1.5
 
 
 @dataclass(frozen=True)
@@ -42,3 +45,9 @@ def rows_of(ids: Sequence[str], listed: Sequence[str]) -> IntArray:
     if len(missing):
         rows[missing] = tracks_of([_LIFE_NUMBER.sub("", ids[each]) for each in missing], listed)
     return rows
+
+
+def criticality_classes(criticality: FloatArray) -> list[IntArray]:
+    """The indices of the machines in each class of about equal criticality, the lowest first."""
+    level = np.rint(np.log(criticality) / np.log(_CLASS_WIDTH))
+    return [np.flatnonzero(level == each) for each in np.unique(level)]

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import copy
+from functools import cached_property
+
+from pdmopt.arrays import FloatArray
 from pdmopt.fleet.fleet import Timeline
 from pdmopt.objectives.decision_points import DecisionGrids
 from pdmopt.objectives.estimand import Estimand
@@ -29,6 +33,23 @@ class Replay(DecisionGrids):
         self.ledger = Ledger(timeline.as_read(), setting, estimand, shifts=shifts)
         credits = self.ledger.estimand.credits_failure_row
         super().__init__(timeline, setting, shifts, self.ledger.slack, credits_failure_row=credits)
+
+    @cached_property
+    def criticality(self) -> FloatArray | None:
+        """That of each row's machine; None if all are 1."""
+        of_life = self.setting.criticality_of(self.timeline.machines)
+        return None if of_life is None else of_life[self.timeline.unit_of_row]
+
+    def nominal(self) -> Replay:
+        """The same decisions, with the usual costs for every machine and without discounting."""
+        ledger = self.ledger
+        if ledger.costs.are_uniform:
+            return self
+        other = copy.copy(self)
+        other.setting = self.setting.nominal()
+        other.criticality = None
+        other.ledger = Ledger(ledger.lives, other.setting, ledger.estimand, shifts=ledger.shifts)
+        return other
 
     def cycles(self, signals: Signals) -> Cycles:
         actions = self.actions(signals)

@@ -191,10 +191,11 @@ class Problem:
         """The age family is scored like any other, but its rule is the best age itself.
 
         A threshold on its forecast would act only once a reading of that age has come in. That
-        threshold is kept only where it is needed to meet a cap on failures.
+        threshold is kept only where it is needed to meet a cap on failures, or to give machines
+        with their own costs their own ages.
         """
         by_age = configuration.model == AGE_MODEL and self.search.models.is_built_in(AGE_MODEL)
-        if not by_age or self.method.max_failure_share is not None:
+        if not by_age or self.method.max_failure_share is not None or self.setting.calls_differ:
             return fitted
         lives = self.fleet.timeline.as_read()
         folds = self.folds.of_unit

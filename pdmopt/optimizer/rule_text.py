@@ -23,6 +23,4 @@ def rule_in_words(predictor: Predictor, rule: Rule, setting: Setting, unit: str)
             return bool(reached[0])
         return model.condition(values[reached.argmax()], unit)
 
-    return rule.with_latest_age(
-        rule.policy.sentence(setting, rule.values, condition), setting, unit
-    )
+    return rule.in_full(rule.policy.sentence(setting, rule.values, condition), setting, unit)

@@ -39,8 +39,10 @@ class SelectionPenalty:
         self._favoured = set() if search.equal_terms else built_in & {LEADING_MODEL, *PLAIN_MODELS}
         lives = ledger.lives
         self._failures = max(int(lives.failed.sum()), 1)
-        observed = float((lives.end_time - np.nan_to_num(lives.entry)).sum())
-        surcharge = ledger.setting.worst_cost - ledger.setting.preventive_cost
+        setting = ledger.setting
+        observed = float(setting.annuity(lives.end_time - np.nan_to_num(lives.entry)).sum())
+        relative = float(ledger.costs.relative_surcharge(ledger.end_time).mean())
+        surcharge = relative * setting.failure_surcharge + setting.waiting_cost
         self._one_failure = surcharge / max(observed, 1e-300)
 
     def added_to(self, fitted: FittedRule, model: str, params: Mapping[str, Any]) -> FittedRule:

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pdmopt.arrays import FloatArray
+from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.objectives.decision_points import Actions
 from pdmopt.objectives.ledger import Cycles
@@ -17,6 +17,7 @@ from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.setting import Setting
 from pdmopt.objectives.spares import Signals, Spares
 from pdmopt.options.costs import RateOption
+from pdmopt.policies.criticality import signals_at_own_costs, weighted_risk
 
 AGE = "replace_at_age"
 
@@ -99,14 +100,40 @@ class Rule:
         """The setting with the rule's own age, if it has one, as the latest age."""
         return replace(setting, latest_age=self.age or setting.latest_age)
 
-    def signals(self, forecast: Forecast, age: FloatArray, setting: Setting) -> Signals:
-        return self.policy.signals(forecast, age, setting, self.values)
+    def signals(
+        self,
+        forecast: Forecast,
+        age: FloatArray,
+        setting: Setting,
+        criticality: FloatArray | None = None,
+    ) -> Signals:
+        """`criticality` is that of each row's machine. By default all have the usual costs."""
+        policy = self.policy
+        if criticality is None or policy.solvable:
+            risk = weighted_risk(forecast, setting, criticality)
+            return policy.signals(risk, age, setting, self.values)
+
+        def signals_at(rows: IntArray, costs: Setting) -> Signals:
+            return policy.signals(forecast.take(rows), age[rows], costs, self.values)
+
+        return signals_at_own_costs(signals_at, setting, criticality)
+
+    def replayed(self, forecast: Forecast, replay: Replay, setting: Setting) -> Actions:
+        """What its signals lead to, without its own age."""
+        return replay.actions(
+            self.signals(forecast, replay.timeline.time, setting, replay.criticality)
+        )
 
     def describe(self, setting: Setting, unit: str = "") -> str:
-        """The policy's words, and the latest age if there is one."""
-        return self.with_latest_age(self.policy.describe(setting, self.values, unit), setting, unit)
+        """The policy's words, with the conditions that the setting adds."""
+        return self.in_full(self.policy.describe(setting, self.values, unit), setting, unit)
 
-    def with_latest_age(self, words: str, setting: Setting, unit: str) -> str:
+    def in_full(self, words: str, setting: Setting, unit: str) -> str:
+        if setting.calls_differ and self.age is None:
+            words += (
+                f" (at cp {setting.preventive_cost:g} and cc {setting.corrective_cost:g}; earlier "
+                "for a machine with a higher ratio of cc to cp, and later for one with a lower)"
+            )
         if setting.latest_age is None or self.age:
             return words
         return f"{words}, and at the age of {setting.latest_age:g}{unit} at the latest"
@@ -114,7 +141,7 @@ class Rule:
     def actions(self, forecast: Forecast, replay: Replay, plan: Setting | None = None) -> Actions:
         """`plan` is the setting that the rule was tuned for, if that is not the replay's."""
         setting = plan or replay.setting
-        actions = replay.actions(self.signals(forecast, replay.timeline.time, setting))
+        actions = self.replayed(forecast, replay, setting)
         if self.age is None:
             return actions
         at_age = np.full(len(actions.replace_time), self.age)

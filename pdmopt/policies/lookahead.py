@@ -27,6 +27,7 @@ class LookaheadPolicy(Policy):
     needs_distribution = True
 
     def fit(self, forecast: Forecast, replay: Replay) -> dict[str, float]:
+        replay = replay.nominal()
         break_even = _break_even_rate(forecast, replay.setting)
         achieved: dict[float, float] = {}
         rate = replay.ledger.perfect.cost_rate

@@ -21,7 +21,7 @@ class OpportunityPolicy(Policy):
     needs_distribution = True
 
     def fit(self, forecast: Forecast, replay: Replay) -> dict[str, float]:
-        ledger = replay.ledger
+        ledger = replay.nominal().ledger
         cycles = age_replacement(ledger, np.inf)
         lower = replay.setting.preventive_cost * cycles.failure_rate
         upper = age_replacement(ledger, best_age(ledger)).cost_rate

@@ -106,7 +106,7 @@ class OrderStopPolicy(OrderWaitPolicy):
         """p_stop = 1.5 (downtime avoided + worth of one interval's service) / (c_c - c_p)."""
         setting = replay.setting
         downtime = setting.unavailability_cost * min(setting.interval, setting.lead_time or 0.0)
-        service = replay.ledger.perfect.cost_rate * setting.interval
+        service = replay.nominal().ledger.perfect.cost_rate * setting.interval
         return {STOP: min(_STOP_MARGIN * (downtime + service) / setting.failure_surcharge, 1.0)}
 
     def urgent(

@@ -46,36 +46,42 @@ class BayesianBootstrap:
 
     def rates(self, ledger: Ledger, cycles: Cycles, *, fitted: bool = False) -> Rates:
         """With `fitted`, add the spread between the exported rule and the rules scored."""
-        weight = np.where(cycles.weight > 0, cycles.weight, np.inf)
-        cost, length, failures, total = self._totals(ledger, cycles, cycles.length / weight)
+        cost, length, failures, total, time = self._totals(ledger, cycles, ledger.ages(cycles))
         share = _inverse_sample_size(ledger, cycles)
         unseen = self._unseen * share * total
         if fitted:
             cost = cost * np.exp(_REFIT_SPREAD * np.sqrt(share) * self._refitting)
-        longer = length * (1 + unseen / total)
-        costlier = cost + unseen * ledger.setting.worst_cost
+        growth = 1 + unseen / total
+        costlier = cost + unseen * ledger.costs.unseen_failure
         return Rates(
-            cost / length, costlier / longer, failures / length, (failures + unseen) / longer
+            cost / length,
+            costlier / (length * growth),
+            failures / time,
+            (failures + unseen) / (time * growth),
         )
 
     def perfect_rates(self, ledger: Ledger) -> tuple[FloatArray, FloatArray]:
         """The cost rate of perfect foresight, and that of the unseen failures."""
-        cost, length, _, total = self._totals(ledger, ledger.perfect, ledger.watched_until)
+        cost, length, _, total, _ = self._totals(ledger, ledger.perfect, ledger.watched_until)
         unseen = self._unseen * _inverse_sample_size(ledger, ledger.perfect) * total
-        return cost / length, unseen * ledger.setting.worst_cost / length
+        return cost / length, unseen * ledger.costs.unseen_failure / length
 
     def _totals(self, ledger: Ledger, cycles: Cycles, seen_at: FloatArray) -> FloatArray:
-        """The sums of the cycles, shape (fields, resamples)."""
-        totals = np.zeros((len(cycles), len(self._counts)))
+        """The sums of the cycles' fields and of their undiscounted lengths, for each resample."""
+        weighted = np.array([*cycles, ledger.undiscounted(cycles).length])
+        # Each resample has its own censoring weights, so only the raking weights stay.
+        plain = weighted / np.where(cycles.weight > 0, cycles.weight, np.inf)
+        service = Cycles(*plain[:-1]).length * ledger.weight_at(seen_at, slice(None))
+        plain *= ledger.costs.raking_weights(service)
+        totals = np.zeros((len(plain), len(self._counts)))
         curves = ledger.survival_curves(self._counts) if ledger.is_weighted else []
         for phase in range(len(ledger.shifts)):
             own = slice(phase * ledger.n_units, (phase + 1) * ledger.n_units)
             seen = np.flatnonzero(cycles.weight[own])
-            fields = np.array([field[own][seen] for field in cycles])
             counts = self._counts[:, seen]
             if curves:
                 counts *= curves[phase].weight(ledger.just_before(seen_at[own][seen]))
-            totals += (fields / fields[-1]) @ counts.T
+            totals += plain[:, own][:, seen] @ counts.T
         return totals
 
 

@@ -167,7 +167,7 @@ def compare_with_baselines(
             saving=saving,
             saving_ci=saving_ci,
             cost_rate=other.cycles.cost_rate,
-            failure_rate=other.cycles.failure_rate,
+            failure_rate=other.ledger.undiscounted(other.cycles).failure_rate,
         )
 
     notices = assessment.assumed
@@ -196,6 +196,7 @@ def compare_with_baselines(
         # A failure before the first decision is one for perfect foresight too.
         lower = np.minimum(low_cost / perfect, (low_cost + unseen) / (perfect + unseen))
         m_ci = [max(end, 0.0) for end in interval(m, lower - 1, high_cost / perfect - 1)]
+    failure_rate = ledger.undiscounted(cycles).failure_rate
     return Verdict(
         claim=main.claim,
         against=against,
@@ -207,9 +208,9 @@ def compare_with_baselines(
         cost_rate_ci=interval(rate, low_cost, high_cost),
         m=m,
         ci=m_ci,
-        failure_rate=cycles.failure_rate,
-        failure_rate_ci=interval(cycles.failure_rate, failures, more_failures),
-        failure_rate_against=baseline.cycles.failure_rate,
+        failure_rate=failure_rate,
+        failure_rate_ci=interval(failure_rate, failures, more_failures),
+        failure_rate_against=main.failure_rate,
         practice=practice,
         n_units=n_units,
         assumptions=texts(notices),
@@ -237,7 +238,7 @@ def _run_to_failure_bound(ledger: Ledger, assessment: DataAssessment) -> float:
     """The least that running to failure can cost, if some lives outlast follow-up."""
     if not assessment.tail or not assessment.mean_life_at_most or assessment.estimand.on_condition:
         return float("inf")
-    return ledger.setting.worst_cost / assessment.mean_life_at_most
+    return ledger.costs.run_to_failure_rate(assessment.mean_life_at_most)
 
 
 def _machines_needed(found: Saving, ledger: Ledger) -> str:

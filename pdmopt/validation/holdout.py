@@ -9,12 +9,20 @@ from typing import Any
 import numpy as np
 from optuna.trial import FrozenTrial
 
+from pdmopt.arrays import FloatArray
 from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet
+from pdmopt.fleet.lives import Lives
 from pdmopt.forecasts.forms import Probabilities
 from pdmopt.models.families.age import AgeRule
 from pdmopt.notices import Notice
-from pdmopt.objectives.baselines import BaselineName, age_replacement, baseline_policy, best_age
+from pdmopt.objectives.baselines import (
+    BaselineName,
+    age_replacement,
+    baseline_policy,
+    best_age,
+    own_ages,
+)
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.score import Score, compare_cycles, score_cycles
@@ -124,17 +132,22 @@ class _Scorer:
         if not self.can_cost(best):
             return None
         replays = (self.train, self.real, self.averaged)
-        age = best_age(self.train.ledger)
+        lives = Lives.joined([self.train.timeline, self.real.timeline])
+        ages = own_ages(best_age, self.train.ledger, lives)
+        in_training, in_test = np.split(ages, [self.train.timeline.n_units])
         untuned = untuned_rule(self.problem.setting)
         forecasts = (winner.train_forecast, self._forecast(winner), self._forecast(winner))
-        stated = age if np.isfinite(age) else self.problem.setting.latest_age
 
-        def replay(name: BaselineName, age: float = np.inf) -> list[Cycles]:
-            return [baseline_policy(name, each.ledger, age).cycles for each in replays]
+        def replay(name: BaselineName) -> list[Cycles]:
+            return [baseline_policy(name, each.ledger).cycles for each in replays]
 
+        by_age = [
+            age_replacement(each.ledger, own)
+            for each, own in zip(replays, (in_training, in_test, in_test), strict=True)
+        ]
         replayed: dict[str, tuple[dict[str, Any], list[Cycles]]] = {
             "run_to_failure": ({}, replay("run_to_failure")),
-            "age_replacement": ({"age": stated}, replay("age_replacement", age)),
+            "age_replacement": (_stated_ages(ages, self.problem.setting), by_age),
             "untuned_threshold": (untuned.thresholds, [*map(untuned.cycles, forecasts, replays)]),
         }
         if practice:
@@ -150,6 +163,15 @@ class _Scorer:
                 best_versus=compare_cycles(self.real.ledger, best, real),
             )
         return baselines
+
+
+def _stated_ages(ages: FloatArray, setting: Setting) -> dict[str, float | None]:
+    """The lives' median age, and the range if machines differ. None stands for never."""
+    ordered = np.sort(ages)
+    found = {"age": ordered[len(ages) // 2]}
+    if ordered[0] < ordered[-1]:
+        found |= {"min_age": ordered[0], "max_age": ordered[-1]}
+    return {key: float(age) if age < np.inf else setting.latest_age for key, age in found.items()}
 
 
 def rescore(
@@ -258,7 +280,7 @@ def _result_notices(
             values={"held_out_at_least": seen[0], "verdict_at_most": claimed[1]},
         )
     ledger = problem.replay.ledger
-    by_age = age_replacement(ledger, best_age(ledger)).cost_rate
+    by_age = age_replacement(ledger, own_ages(best_age, ledger, ledger.lives)).cost_rate
     rate = winner.rule.cycles(winner.train_forecast, problem.replay).cost_rate
     unsupported = verdict and verdict.claim == "unsupported"
     if rate >= by_age and not unsupported and not winner.uses_no_sensor:

@@ -21,6 +21,7 @@ from pdmopt.objectives.baselines import (
     BaselineName,
     BaselinePolicy,
     baseline_policy,
+    own_ages,
     smoothed_best_age,
 )
 from pdmopt.objectives.estimand import Estimand
@@ -81,14 +82,17 @@ class OuterCrossValidation:
     def baselines(self, *, practice: bool) -> list[BaselinePolicy]:
         """Today's practice if it is recorded, running to failure, and replacement by age."""
         ledger = self._ledger_of(self.ledger.lives)
-        ages = [smoothed_best_age(self._ledger_of(fold.others)) for fold in self._folds]
-        counts = [fold.timeline.n_units for fold in self._folds]
+        ages = [
+            own_ages(smoothed_best_age, self._ledger_of(fold.others), fold.timeline)
+            for fold in self._folds
+        ]
         # Held to a latest age, running to failure is itself a replacement by age.
         capped = self._setting.latest_age
-        hindsight = baseline_policy("age_replacement", ledger, smoothed_best_age(ledger))
+        best = own_ages(smoothed_best_age, ledger, ledger.lives)
+        hindsight = baseline_policy("age_replacement", ledger, best)
         found = [
             baseline_policy("age_replacement" if capped else "run_to_failure", ledger),
-            baseline_policy("age_replacement", ledger, np.repeat(ages, counts)),
+            baseline_policy("age_replacement", ledger, np.concatenate(ages)),
             hindsight._replace(hindsight=True),
         ]
         if practice:

@@ -1,13 +1,12 @@
 """M and the best thresholds over a range of cost ratios, from forecasts that already exist."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Literal
 
 from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Timeline
 from pdmopt.forecasts.forms import Forecast
-from pdmopt.objectives.baselines import age_replacement, best_age
+from pdmopt.objectives.baselines import age_replacement, best_age, own_ages
 from pdmopt.objectives.estimand import Estimand, Metric
 from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.score import Score, score_cycles
@@ -67,13 +66,13 @@ def sweep_costs(
     test_timeline, test_forecast = holdout or train
     rows = []
     for ratio in sorted(set(ratios)):
-        costs = replace(setting, corrective_cost=setting.preventive_cost / ratio)
+        costs = setting.with_failure_cost(setting.preventive_cost / ratio)
         training = Replay(timeline, costs, estimand, phase_averaged=method.phase_averaged)
         test = Replay(test_timeline, costs, estimand)
         rule = fit_rule(policy, forecast, training, method).rule
         plain = paper_policy(costs)
         untuned = Rule(plain, default_thresholds(plain, test_forecast, test))
-        age = best_age(Replay(timeline, costs, estimand).ledger)
+        age = own_ages(best_age, Replay(timeline, costs, estimand).ledger, test_timeline)
         rows.append(
             SweepRow(
                 ratio=ratio,

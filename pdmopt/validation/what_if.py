@@ -52,7 +52,12 @@ class WhatIfAnalysis(Result):
 def winning_costs(
     ledger: Ledger, verdict: Verdict, *, practice: bool
 ) -> tuple[list[float] | None, list[float] | None]:
-    """A fixed rule's cost rate is linear in c_c. The best age is chosen anew for each c_c."""
+    """A fixed rule's cost rate is linear in c_c. The best age is chosen anew for each c_c.
+
+    The slope is the rate of failures, but only if every failure costs the same.
+    """
+    if not ledger.costs.are_uniform:
+        return None, None
     if not (verdict.cost_rate_ci and verdict.failure_rate_ci and verdict.saving is not None):
         return None, None
     setting = ledger.setting

@@ -25,7 +25,11 @@ def _hazard(odds: FloatArray, is_last: BoolArray) -> FloatArray:
 
 
 class ExpectedFailures:
-    """The expected failures of each run up to each of its points."""
+    """The expected failures of each run up to each of its points.
+
+    Attributes:
+        n_fields: How many arrays `fields` gives.
+    """
 
     def __init__(self, replay: Replay, p_fail: FloatArray, *, heavy_tail: bool = False) -> None:
         ledger = replay.ledger
@@ -36,7 +40,9 @@ class ExpectedFailures:
         is_open = ledger.in_time(replay.time, run)
         is_open &= replay.time < ledger.latest_age - ledger.slack
         n_open = np.bincount(run, is_open, ledger.n_runs).astype(np.int64)
-        run_to_failure = ledger.account(np.full(ledger.n_runs, np.inf))
+        run_to_failure = ledger.account(
+            np.full(ledger.n_runs, np.inf), runs=np.arange(ledger.n_runs)
+        )
         fails = ledger.failed & ~ledger.in_time(np.full(ledger.n_runs, ledger.latest_age))
         is_last = np.zeros(len(run), dtype=bool)
         is_last[(replay.offsets[:-1] + n_open - 1)[fails & (n_open > 0)]] = True
@@ -46,21 +52,36 @@ class ExpectedFailures:
         fit = heavy_tailed_hazard if heavy_tail else _hazard
         hazard[is_open] = fit(log_odds(p_fail[is_open]), is_last[is_open])
         hazard *= ledger.weight_at(replay.time + 2 * ledger.slack, run)
-        self._before = np.append(0.0, np.cumsum(hazard))
-        self._start = self._before[replay.offsets[:-1]] - run_to_failure.failures * (n_open == 0)
+        hazards = [hazard]
+        certain = [run_to_failure.failures * (n_open == 0)]
+        self._relative: FloatArray | None = None
+        if not ledger.costs.are_uniform:
+            self._relative = ledger.costs.relative_surcharge(ledger.end_time)
+            hazards.append(hazard * ledger.costs.relative_surcharge(replay.time, run))
+            certain.append(certain[0] * self._relative)
+        self.n_fields = 1 if self._relative is None else 3
+        self._before = np.array([np.append(0.0, np.cumsum(each)) for each in hazards])
+        self._start = self._before[:, replay.offsets[:-1]] - certain
         self._stop = replay.offsets[1:]
 
-    def until(self, points: IntArray, runs: IntArray | slice) -> FloatArray:
-        """The expected failures of the cycles that replace at these points (-1: never)."""
-        reached = self._before[np.where(points < 0, self._stop[runs], points)]
-        return np.asarray(reached - self._start[runs])
+    def fields(self, cycles: Cycles, points: IntArray, runs: IntArray) -> list[FloatArray]:
+        """The expected failures of the cycles that replace at these points (-1: never).
 
-    def priced(self, totals: Cycles, expected: FloatArray) -> Cycles:
+        If failures differ in cost, the expected and the counted ones follow, weighted by cost.
+        """
+        reached = self._before[:, np.where(points < 0, self._stop[runs], points)]
+        expected = list(reached - self._start[:, runs])
+        if self._relative is None:
+            return expected
+        return [*expected, cycles.failures * self._relative[runs]]
+
+    def priced(self, totals: Cycles, fields: FloatArray) -> Cycles:
         """Summed cycles, with their failures priced between the expected and the counted number.
 
         The forecast may be off by a factor; with a gamma prior on it, this is the posterior mean.
         Where many failures are expected the count decides, and where few are, the forecast.
         """
-        expected = np.maximum(expected, 0)
-        failures = expected * (totals.failures + self._prior) / (expected + self._prior)
-        return totals._replace(cost=totals.cost + self._surcharge * (failures - totals.failures))
+        expected = np.maximum(fields[0], 0)
+        by_cost, counted = (expected, totals.failures) if self._relative is None else fields[1:]
+        failures = by_cost * (totals.failures + self._prior) / (expected + self._prior)
+        return totals._replace(cost=totals.cost + self._surcharge * (failures - counted))

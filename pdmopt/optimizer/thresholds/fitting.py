@@ -87,6 +87,7 @@ def fit_rule(
         return Rule(policy, values | dict(zip(policy.thresholds, choice.thresholds, strict=True)))
 
     inflation = _length_inflation(rule_of(choices[0]), forecast, replay)
+    inflation *= _raking_factor(rule_of(choices[0]), forecast, replay)
 
     def fitted(choice: Choice) -> FittedRule:
         rule = rule_of(choice)
@@ -108,6 +109,16 @@ def _length_inflation(rule: Rule, forecast: Forecast, replay: Replay) -> float:
     return ledger.length_inflation(actions.replace_time, cycles)
 
 
+def _raking_factor(rule: Rule, forecast: Forecast, replay: Replay) -> float:
+    """The fleet's cost rate over the pooled one, which is what the search compares."""
+    ledger = replay.ledger
+    if not ledger.costs.need_raking:
+        return 1.0
+    times = rule.actions(forecast, replay)[:2]
+    pooled = ledger.account(*times, np.arange(ledger.n_runs)).cost_rate
+    return ledger.account(*times).cost_rate / pooled if 0 < pooled < np.inf else 1.0
+
+
 def _as_given(
     rule: Rule, forecast: Forecast, replay: Replay, fold_sums: FoldSums, *, smoothed: bool
 ) -> list[Choice]:
@@ -115,8 +126,8 @@ def _as_given(
     runs = np.arange(replay.ledger.n_runs)
 
     def totals(perturbed: Forecast) -> np.ndarray:
-        actions = replay.actions(rule.signals(perturbed, replay.timeline.time, replay.setting))
-        cycles = replay.ledger.account(actions.replace_time, actions.order_time)
+        actions = rule.replayed(perturbed, replay, replay.setting)
+        cycles = replay.ledger.account(actions.replace_time, actions.order_time, runs)
         fields = fold_sums.fields(cycles, actions.replace_point, runs)
         return np.array(fold_sums.totals(fold_sums.by_fold(fields, runs, 0, 1)))
 

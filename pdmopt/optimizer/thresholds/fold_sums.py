@@ -6,6 +6,8 @@ from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.objectives.ledger import Cycles, Ledger
 from pdmopt.optimizer.thresholds.expected_failures import ExpectedFailures
 
+_N_CYCLE_FIELDS = len(Cycles._fields)
+
 
 class FoldSums:
     """Sums by fold. Given `expected`, failures are priced by their expected number.
@@ -23,11 +25,14 @@ class FoldSums:
         folds = np.zeros(ledger.n_units, np.int64) if fold_of_unit is None else fold_of_unit
         self._expected = expected
         self._fold_of_run = np.tile(folds, len(ledger.shifts))
-        self.shape = (len(Cycles._fields) + bool(expected), int(folds.max()) + 1)
+        self.shape = (
+            _N_CYCLE_FIELDS + (expected.n_fields if expected else 0),
+            int(folds.max()) + 1,
+        )
 
     def fields(self, cycles: Cycles, points: IntArray, runs: IntArray) -> list[FloatArray]:
         """What is summed: the cycles and, if they are priced, their expected failures."""
-        return [*cycles, self._expected.until(points, runs)] if self._expected else list(cycles)
+        return [*cycles, *(self._expected.fields(cycles, points, runs) if self._expected else ())]
 
     def by_fold(
         self, fields: list[FloatArray], runs: IntArray, cell: IntArray | int, n_cells: int
@@ -44,4 +49,7 @@ class FoldSums:
         parts = [whole - sums[:, fold] for fold in range(self.shape[1]) if self.shape[1] > 1]
         if self._expected is None:
             return [Cycles(*each) for each in (whole, *parts)]
-        return [self._expected.priced(Cycles(*each[:-1]), each[-1]) for each in (whole, *parts)]
+        return [
+            self._expected.priced(Cycles(*each[:_N_CYCLE_FIELDS]), each[_N_CYCLE_FIELDS:])
+            for each in (whole, *parts)
+        ]

@@ -19,6 +19,7 @@ from pdmopt.optimizer.thresholds.surface import (
     replacement_curve,
 )
 from pdmopt.policies.base import Policy
+from pdmopt.policies.criticality import weighted_risk
 from pdmopt.policies.threshold import STOP, OrderStopPolicy
 
 # The standard deviation, in log-odds, of the Gaussian kernel that smooths the cost curve. Smoothing
@@ -53,6 +54,7 @@ class ThresholdSearch:
         self._policy = policy
         self._replay = replay
         setting = replay.setting
+        forecast = weighted_risk(forecast, setting, replay.criticality)
         self._weights = (replay.ledger.least_weight, replay.ledger.most_weight)
         self._p_fail = forecast.probability(setting.interval)
         self._scores = [self._p_fail[replay.row]]
@@ -130,7 +132,10 @@ class ThresholdSearch:
         """On a large fleet, the range of thresholds that a pilot sample suggests searching."""
         timeline = self._replay.timeline
         setting = self._replay.setting
-        if timeline.n_units < 2 * _PILOT_LIVES or not (timeline.failed.all() and timeline.is_plain):
+        plain = timeline.failed.all() and timeline.is_plain
+        if timeline.n_units < 2 * _PILOT_LIVES or not (
+            plain and self._replay.ledger.costs.are_uniform
+        ):
             return []
         units = np.arange(0, timeline.n_units, timeline.n_units // _PILOT_LIVES)
         pilot = Replay(timeline.select(units), setting, self._replay.ledger.estimand)

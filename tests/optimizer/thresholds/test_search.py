@@ -149,7 +149,7 @@ def test_expected_failures_match_a_known_hazard():
     risk = ExpectedFailures(replay, hazard[(fleet.time // 10 - 1).astype(int)][replay.row])
     points = np.where(steps >= 3, replay.offsets[:-1] + 2, -1)
     counted = replay.ledger.account(replay.time_of(points))
-    expected = risk.until(points, slice(None))
+    (expected,) = risk.fields(counted, points, np.arange(len(points)))
     assert expected.mean() == pytest.approx(1 - 0.99 * 0.95, rel=0.03)
     assert expected.std() < 0.1 * counted.failures.std()
 
