@@ -14,6 +14,7 @@ from pdmopt.archive import require_replaceable, write_atomically
 from pdmopt.deciding.advice import Advice, advise
 from pdmopt.deciding.bundle import Bundle, unpack_bundle
 from pdmopt.deciding.bundle_set import split_bundle_set
+from pdmopt.deciding.ordered_spares import spares_by_bundle
 from pdmopt.deciding.signals import signals_table
 from pdmopt.deciding.worklist import Worklist
 from pdmopt.errors import InputError
@@ -28,7 +29,9 @@ Ordered = Mapping[str, object] | Iterable[str]
 
 
 class Advisor:
-    """A tuned model with its rule, as `load` returns it.
+    """A tuned model with its rule, as `load` returns it; or those of several components.
+
+    With several components, the lists cover all of them, and the attributes describe the first.
 
     Attributes:
         study: The name of the study that tuned it.
@@ -37,6 +40,7 @@ class Advisor:
         policy: The name of the rule's policy.
         thresholds: The policy's tuned thresholds, by name.
         rule: The rule, in words.
+        components: An advisor for each component alone, by the component's name.
 
     Example:
         >>> import pdmopt
@@ -53,9 +57,13 @@ class Advisor:
     """
 
     def __init__(
-        self, bundle: Bundle, path: str | None = None, models: Sequence[type[Model]] = ()
+        self,
+        bundles: Bundle | Sequence[Bundle],
+        path: str | None = None,
+        models: Sequence[type[Model]] = (),
     ) -> None:
-        self._bundle = bundle
+        self._bundles = [bundles] if isinstance(bundles, Bundle) else list(bundles)
+        bundle = self._bundles[0]
         self._models = Models(models)
         self._path = path
         self.study = bundle.provenance.study
@@ -64,6 +72,11 @@ class Advisor:
         self.policy = bundle.rule.policy.name
         self.thresholds = bundle.rule.thresholds
         self.rule = bundle.words
+
+    @property
+    def components(self) -> dict[str, Advisor]:
+        models = list(self._models.own.values())
+        return {each.name: Advisor(each, self._path, models) for each in self._bundles}
 
     def decide(
         self,
@@ -82,7 +95,7 @@ class Advisor:
             all_rows: Return unit, time, p_fail and the 0/1 signals replace and order for every
                 reading, in place of the list.
             ordered: The units whose spares are already ordered, or a dict from each such unit
-                to the time of its order.
+                to the time of its order. With several components, write "COMPONENT:UNIT".
             now: The time of the decision: a date, by default the newest in the data, or an age.
             last_run: The time of the previous decision. You get a warning if that was not about
                 one decision interval ago.
@@ -91,13 +104,14 @@ class Advisor:
         Returns:
             The columns unit, time, action ("replace", "order", "check" or "keep running"),
             p_fail, p_fail_lead (with a lead time), note, status ("ok", "stale" or
-            "too_little_history"), age, rul, rul_low, rul_high, due_in, due and why.
+            "too_little_history"), age, rul, rul_low, rul_high, due_in, due and why. With
+            several components, the column component follows unit.
         """
         options = _options(now, last_run)
         if all_rows:
             with self._models.running():
-                return signals_of(self._bundle, data, options, ReadOptions.check(reading))[0]
-        return self._advise(data, ordered, options, reading).units
+                return signals_of(self._bundles, data, options, ReadOptions.check(reading))[0]
+        return self._advise(data, ordered, options, reading).table
 
     def plan(
         self,
@@ -122,21 +136,22 @@ class Advisor:
         inputs = [data, self._path, *files_in(reading)]
         if html is not None:
             require_replaceable(html, inputs)
-        worklist = Worklist([self._advise(data, ordered, options, reading)])
+        worklist = self._advise(data, ordered, options, reading)
         if html is not None:
             write_page(worklist, html, inputs)
         return worklist.to_dict()
 
     def _advise(
         self, data: Source, ordered: Ordered, options: DecideOptions, reading: Mapping[str, Any]
-    ) -> Advice:
+    ) -> Worklist:
         if not isinstance(ordered, Mapping):
             ordered = dict.fromkeys([ordered] if isinstance(ordered, str) else ordered)
         times = {str(unit): "" if when is None else str(when) for unit, when in ordered.items()}
+        spares = spares_by_bundle(self._bundles, times)
         with self._models.running():
-            advice = advice_of(self._bundle, data, times, options, ReadOptions.check(reading))
-        notify(*advice.warnings)
-        return advice
+            worklist = worklist_of(self._bundles, data, spares, options, ReadOptions.check(reading))
+        notify(*worklist.warnings)
+        return worklist
 
 
 def load(path: str | os.PathLike[str], *, models: Sequence[type[Model]] = ()) -> Advisor:
@@ -155,7 +170,7 @@ def load(path: str | os.PathLike[str], *, models: Sequence[type[Model]] = ()) ->
         'fans'
     """
     with Models(models).running():
-        return Advisor(open_bundle(path, models), os.fspath(path), models)
+        return Advisor(open_bundles([path], models), os.fspath(path), models)
 
 
 def open_bundles(
@@ -203,9 +218,26 @@ def advice_of(
     return advise(bundle, read_like(data, bundle.layout, bundle.sensors, reading), orders, options)
 
 
+def worklist_of(
+    bundles: Sequence[Bundle],
+    data: Source,
+    spares: Mapping[str, Mapping[str, str]],
+    options: DecideOptions,
+    reading: ReadOptions,
+) -> Worklist:
+    """`spares` is what `spares_by_bundle` gives."""
+    return Worklist([advice_of(b, data, spares[b.name], options, reading) for b in bundles])
+
+
 def signals_of(
-    bundle: Bundle, data: Source, options: DecideOptions, reading: ReadOptions
+    bundles: Sequence[Bundle], data: Source, options: DecideOptions, reading: ReadOptions
 ) -> tuple[pd.DataFrame, list[Notice]]:
+    bundle, *others = bundles
+    if others:
+        raise InputError(
+            "--all-rows gives the signals of one rule. Run it once for each component's bundle, "
+            f"such as that of the study {bundle.provenance.study!r}."
+        )
     read = read_like(data, bundle.layout, bundle.sensors, reading)
     table, notices = signals_table(bundle, read, options.now)
     notify(*bundle.provenance.warnings, *notices)

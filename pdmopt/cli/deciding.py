@@ -55,7 +55,7 @@ def decide(
     given: Given,
     paths: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE.pdm...", help="What export wrote; one for each component."),
+        typer.Argument(metavar="FILE.pdm...", help="What export wrote; one or several."),
     ],
     data: Data,
     ordered: Annotated[
@@ -79,9 +79,9 @@ def decide(
     DATA holds each unit's history so far. The most urgent unit comes first. Units with no recent
     reading or too little history are listed separately.
     """
-    from pdmopt.api.deciding import advice_of, files_in, write_page
+    from pdmopt.api.deciding import files_in, worklist_of, write_page
     from pdmopt.archive import require_replaceable
-    from pdmopt.deciding.worklist import Worklist
+    from pdmopt.deciding.ordered_spares import spares_by_bundle
     from pdmopt.reports.terminal.advice import show_worklist
 
     survive_any_console()
@@ -101,9 +101,9 @@ def decide(
         _print_signals(bundles, data, options, reading, as_csv=as_csv, as_json=as_json)
         return
 
-    spares = _spares(bundles, ordered or [], orders, ReadOptions(encoding=reading.encoding))
-    parts = [advice_of(each, data, spares[each.name], options, reading) for each in bundles]
-    worklist = Worklist(parts)
+    order_times = {unit: time for unit, _, time in (each.partition("=") for each in ordered or [])}
+    spares = spares_by_bundle(bundles, order_times, orders, reading.encoding)
+    worklist = worklist_of(bundles, data, spares, options, reading)
     # The terminal's header gives the verdict itself.
     in_header = None if as_csv or as_json else "no_proven_saving"
     notices.notify(*(each for each in worklist.warnings if each.code != in_header))
@@ -125,33 +125,6 @@ def _open(paths: list[Path], plugins: list[str]) -> list[Bundle]:
     return open_bundles(paths, [load_plugin(each) for each in plugins])
 
 
-def _spares(
-    bundles: list[Bundle], ordered: list[str], orders: Path | None, reading: ReadOptions
-) -> dict[str, dict[str, str]]:
-    """For each bundle's name, the units whose spares are ordered, and when."""
-    from pdmopt.records.results.spare_orders import read_orders
-
-    spares: dict[str, dict[str, str]] = {bundle.name: {} for bundle in bundles}
-    owners = [each for each in bundles if each.setting.ordering] or bundles[:1]
-    for owner in owners if orders else ():
-        alone = len(bundles) == 1 and owner.layout.component is None
-        component = None if alone else owner.name
-        spares[owner.name] = read_orders(orders or "", reading, component, shared=len(owners) > 1)
-    for text in ordered:
-        unit, _, time = text.partition("=")
-        name, colon, rest = unit.partition(":")
-        if colon and name in spares:
-            spares[name][rest] = time
-        elif len(owners) == 1:
-            spares[owners[0].name][unit] = time
-        else:
-            raise InputError(
-                f"--ordered {text} does not say which component's spare it is. Write it as in "
-                f"--ordered {owners[0].name}:{text}."
-            )
-    return spares
-
-
 def _print_signals(
     bundles: list[Bundle],
     data: Path,
@@ -165,9 +138,7 @@ def _print_signals(
     from pdmopt.deciding.worklist import about
     from pdmopt.reports.terminal.advice import show_signals
 
-    if len(bundles) > 1:
-        raise InputError("--all-rows gives the signals of one rule. Run it once for each bundle.")
-    table, warnings = signals_of(bundles[0], data, options, reading)
+    table, warnings = signals_of(bundles, data, options, reading)
     if as_csv:
         _print_csv(table)
     elif as_json:

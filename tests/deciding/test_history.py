@@ -232,7 +232,9 @@ def test_another_interval_is_pointed_out(bundle, kind, options, thinning, said):
     advisor, today = pdmopt.load(bundle(kind)), LIVES[LIVES.time <= 50]
     today = until_today(today) if kind == "dates" else today
     usual = {"now": 50} if kind == "ages" else {"last_run": "2029-12-22"}
-    assert advisor.plan(today, **usual)["warnings"] == texts(advisor._bundle.provenance.warnings)
+    assert advisor.plan(today, **usual)["warnings"] == texts(
+        advisor._bundles[0].provenance.warnings
+    )
     with pytest.warns(pdmopt.PdmoptWarning, match=said):
         advisor.decide(today.iloc[::thinning], **options)
 
