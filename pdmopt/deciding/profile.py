@@ -11,6 +11,7 @@ from pydantic import ConfigDict, TypeAdapter, with_config
 
 from pdmopt.archive import State
 from pdmopt.arrays import FloatArray
+from pdmopt.deciding.drift_limits import DriftLimits
 from pdmopt.deciding.faults.limits import ResidualLimits
 from pdmopt.deciding.history.as_new import AsNewDetector
 from pdmopt.deciding.history.needed import HistoryNeeded
@@ -71,7 +72,7 @@ class TrainingProfile:
     Attributes:
         new_forecast: The median forecast at a new part's first reading, one value per horizon.
         had_unknown_ages: The model was also scored on lives of unknown age.
-        residual_limits: None in a bundle of format version 2.
+        residual_limits, drift_limits: None in a bundle of format version 2.
     """
 
     sampling: SamplingInterval
@@ -85,6 +86,7 @@ class TrainingProfile:
     had_unknown_ages: bool
     residual_limits: ResidualLimits | None = None
     derived: list[DerivedEffect] = field(default_factory=list)
+    drift_limits: DriftLimits | None = None
 
     @classmethod
     def measure(cls, training: TrainingSet) -> TrainingProfile:
@@ -108,6 +110,13 @@ class TrainingProfile:
             had_unknown_ages=not timeline.age_known.all(),
             residual_limits=ResidualLimits.measure(training.fleet, healthy),
         )
+
+    @property
+    def important_columns(self) -> list[int]:
+        """The sensors that have a clear effect on the risk, or tell the operating conditions."""
+        with_effect = self.healthy.columns[self.importance.shares > 0].tolist()
+        derived = (each.column.sensor for each in self.derived)
+        return [*with_effect, *self.healthy.conditions, *derived]
 
     def sensor_shares(self, sensors: tuple[str, ...]) -> dict[str, float]:
         """The sensors that the rule relies on, by their share of the risk near failure."""
@@ -140,6 +149,8 @@ class TrainingProfile:
             _check([limits.overall, limits.when_new], 2, 2, n_sensors, finite=False)
             _check(limits.steps.sizes, len(WINDOWS), 2, n_sensors, finite=False, low=0)
             _check(limits.steps.interval, low=np.finfo(float).tiny)
+        if profile.drift_limits:
+            profile.drift_limits.require_shape(n_varying)
         if detector := profile.as_new:
             _check(detector.noise, -1)
             _check(detector.directions, n_varying, len(detector.noise))

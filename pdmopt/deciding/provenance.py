@@ -3,6 +3,8 @@
 from dataclasses import asdict
 from typing import Any
 
+from pydantic import FiniteFloat
+
 from pdmopt.notices import Notice, texts
 from pdmopt.results import Result
 from pdmopt.validation.verdict import Verdict
@@ -14,6 +16,20 @@ _KEEP_PRACTICE = Notice(
 )
 
 
+class Predecessor(Result):
+    """The bundle that a retrained one was compared with.
+
+    Attributes:
+        sha256: Of its file.
+        in_service_since: When it, or its own first predecessor, was put to use; None if unknown.
+    """
+
+    study: str
+    date: str | None
+    sha256: str
+    in_service_since: float | None
+
+
 class Provenance(Result):
     """Bundles of format version 1 hold only the study's name.
 
@@ -23,6 +39,9 @@ class Provenance(Result):
         assumed_new: No age was known, so each part counted as new at its first reading.
         keeps_practice: The verdict holds only if today's replacements on condition continue.
         refitted: The model was fitted again on all lives, after it was scored.
+        records_end: The last date of the study's records, in days since 1970.
+        settings: The keywords of `tune` that repeat the study on other records.
+        learnt_lives: If the records have no dates, a checksum of each life that the model learnt.
     """
 
     study: str
@@ -32,6 +51,10 @@ class Provenance(Result):
     assumed_new: bool = False
     keeps_practice: bool = False
     refitted: bool = False
+    records_end: FiniteFloat | None = None
+    settings: dict[str, Any] | None = None
+    learnt_lives: tuple[int, ...] = ()
+    predecessor: Predecessor | None = None
 
     @property
     def title(self) -> str:
@@ -62,7 +85,8 @@ class Provenance(Result):
     def to_dict(self, *more: Notice) -> dict[str, Any]:
         """As JSON values, with any further warnings."""
         warnings = [*self.warnings, *more]
-        return self.model_dump(include={"study", "date", "verdict", "refitted"}) | {
+        shown = {"study", "date", "verdict", "refitted", "predecessor"}
+        return self.model_dump(include=shown) | {
             "warnings": texts(warnings),
             "assumptions": texts(self.assumptions),
             "notices": [asdict(each) for each in (*warnings, *self.assumptions)],

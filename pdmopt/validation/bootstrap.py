@@ -26,12 +26,16 @@ _REFIT_SPREAD = 0.35
 
 
 class Rates(NamedTuple):
-    """Costs and failures per unit time in each resample: as seen, and with unseen failures."""
+    """Costs and failures per unit time in each resample: as seen, and with unseen failures.
+
+    The last field is the mean length of a cycle.
+    """
 
     cost: FloatArray
     high_cost: FloatArray
     failures: FloatArray
     high_failures: FloatArray
+    cycle_length: FloatArray
 
 
 class BayesianBootstrap:
@@ -58,6 +62,7 @@ class BayesianBootstrap:
             costlier / (length * growth),
             failures / time,
             (failures + unseen) / (time * growth),
+            time / total,
         )
 
     def perfect_rates(self, ledger: Ledger) -> tuple[FloatArray, FloatArray]:

@@ -155,7 +155,8 @@ def compare_with_baselines(
     at_risk = (ledger.start < ledger.end_time).reshape(-1, ledger.n_units)
     n_units = int(at_risk.any(axis=0).sum())
     bootstrap = BayesianBootstrap(ledger.lives, seed)
-    low_cost, high_cost, failures, more_failures = bootstrap.rates(ledger, cycles, fitted=True)
+    rates = bootstrap.rates(ledger, cycles, fitted=True)
+    low_cost, high_cost, failures, more_failures, lengths = rates
     low_cost = low_cost * (1 - gain_by_averaging(ledger, cycles)) * (1 - overstated)
     resampled = {id(each): bootstrap.rates(each.ledger, each.cycles) for each in baselines}
 
@@ -196,7 +197,9 @@ def compare_with_baselines(
         # A failure before the first decision is one for perfect foresight too.
         lower = np.minimum(low_cost / perfect, (low_cost + unseen) / (perfect + unseen))
         m_ci = [max(end, 0.0) for end in interval(m, lower - 1, high_cost / perfect - 1)]
-    failure_rate = ledger.undiscounted(cycles).failure_rate
+    plain = ledger.undiscounted(cycles)
+    failure_rate = plain.failure_rate
+    cycle_length = float(plain.length.sum() / plain.weight.sum())
     return Verdict(
         claim=main.claim,
         against=against,
@@ -211,6 +214,8 @@ def compare_with_baselines(
         failure_rate=failure_rate,
         failure_rate_ci=interval(failure_rate, failures, more_failures),
         failure_rate_against=main.failure_rate,
+        cycle_length=cycle_length,
+        cycle_length_ci=interval(cycle_length, lengths, lengths),
         practice=practice,
         n_units=n_units,
         assumptions=texts(notices),

@@ -44,6 +44,7 @@ class Verdict(Result):
         needs: With "unsupported" or "uncertain", what data would settle it.
         failure_rate: Failures per machine and unit of time, under the rule.
         failure_rate_against: The same under the baseline.
+        cycle_length: The mean length of a life under the rule.
         per_year: Only for records with dates.
         practice: The saving against today's practice, where the records show one.
         m, ci: The expected M and its interval.
@@ -65,6 +66,8 @@ class Verdict(Result):
     failure_rate: float | None = None
     failure_rate_ci: list[float] | None = None
     failure_rate_against: float | None = None
+    cycle_length: float | None = None
+    cycle_length_ci: list[float] | None = None
     per_year: PerYear | None = None
     practice: Saving | None = None
     n_units: int

@@ -189,6 +189,7 @@ def test_the_profile_is_stored_under_the_released_keys(bundles):
     written = unpack("bundle", bundles("threshold").read_bytes(), "it")["profile"]
     # Only a rule that orders has this table.
     released["prospects"]["order"] = None
+    del written["drift_limits"]
     del written["residual_limits"], written["derived"], written["normals"]["normal_behaviour"]
     assert stored_keys(written) == stored_keys(released)
 
@@ -197,7 +198,7 @@ def test_the_profile_is_stored_under_the_released_keys(bundles):
 def test_a_released_profile_opens_whole(path):
     stored = unpack("bundle", path.read_bytes(), "it")["profile"]
     opened = open_bundle(path, ()).profile.get_state()
-    assert opened.pop("residual_limits") is None
+    assert opened.pop("residual_limits") is opened.pop("drift_limits") is None
     assert opened.pop("derived") == opened["normals"].pop("normal_behaviour") == []
     np.testing.assert_equal(unpack("x", pack("x", {"profile": opened}), "it")["profile"], stored)
 

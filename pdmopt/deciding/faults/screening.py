@@ -98,12 +98,9 @@ class Screening:
 
     @cached_property
     def _important(self) -> BoolArray:
-        """The sensors that have a clear effect on the risk, or tell the operating regime."""
         important = np.zeros(len(self.given.sensors), dtype=bool)
         if profile := self.bundle.profile:
-            important[profile.healthy.columns[profile.importance.shares > 0]] = True
-            important[profile.healthy.conditions] = True
-            important[[each.column.sensor for each in profile.derived]] = True
+            important[profile.important_columns] = True
         return important
 
     def _changing_a_signal(self, faults: list[Fault]) -> list[Fault]:
