@@ -60,6 +60,7 @@ class DataQualityIssue:
         "stopped_early",
         "resets",
         "renewed_before_failure",
+        "not_renewed",
         "targeted_samples",
         "sensor_drift",
     ]

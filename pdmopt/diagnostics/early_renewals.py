@@ -48,7 +48,7 @@ def find_early_renewals(fleet: Fleet) -> EarlyRenewals | None:
     found = []
     for column, sensor in enumerate(fleet.sensors):
         values = fleet.readings[:, column]
-        if _counts_events(values):
+        if counts_events(values):
             continue
         new = _blocks(values, starts, _AVERAGED, block).mean(axis=1, keepdims=True)
         last, middle = (
@@ -67,7 +67,7 @@ def find_early_renewals(fleet: Fleet) -> EarlyRenewals | None:
     return max(found, key=lambda each: len(each.lives), default=None)
 
 
-def _counts_events(values: Float32Array) -> bool:
+def counts_events(values: Float32Array) -> bool:
     """Whether the readings mostly go straight back to zero, as alarms do and wear does not."""
     following = values[1:][values[:-1] != 0]
     return bool(2 * np.count_nonzero(following) < len(following))

@@ -10,6 +10,7 @@ from pdmopt.diagnostics.leaks import find_leaks, is_kept
 from pdmopt.diagnostics.sentinels import find_sentinels, without_sentinels
 from pdmopt.diagnostics.summary_leaks import summary_leaks
 from pdmopt.diagnostics.targeted_samples import targeted_samples
+from pdmopt.diagnostics.unrenewed import Unrenewed, find_unrenewed
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.notices import Notice
 from pdmopt.tables.names import bare, listing
@@ -53,6 +54,7 @@ def screen(
     level: str | None = None,
     start_dates: FloatArray | None = None,
     time_unit: str = "",
+    all_renew: bool = False,
 ) -> Screening:
     """Check the records.
 
@@ -60,6 +62,7 @@ def screen(
         keep: Columns that are used as they are, whatever is found.
         level: The sensor whose level defines failure.
         start_dates: When each life began, in days; None if the times are not dates.
+        all_renew: The user has said that every ending renews the part.
     """
     suspects = summary_leaks(fleet)
     targeted = targeted_samples(fleet)
@@ -76,11 +79,30 @@ def screen(
     sentinels = {name: v for name, v in find_sentinels(fleet).items() if not is_kept(name, keep)}
     fleet = without_sentinels(fleet, sentinels)
     issues = check_data_quality(fleet, time_unit)
+    if not all_renew and (unrenewed := find_unrenewed(fleet)):
+        issues.append(_unrenewed_issue(unrenewed, fleet))
     if names := [each.sensor for each in targeted if each.sensor not in leaks]:
         issues.append(_targeted_issue(names))
     if names := [name for name in drifting if name not in leaks]:
         issues.append(_drift_issue(names))
     return Screening(fleet, leaks, sentinels, issues, [_ONE_COHORT] * is_cohort)
+
+
+def _unrenewed_issue(found: Unrenewed, fleet: Fleet) -> DataQualityIssue:
+    names = [fleet.timeline.units[life] for life in found.lives]
+    endings = "failures" if found.failed else "planned replacements"
+    fix = (
+        "Was that routine work or a patch repair? Then leave those entries out with --where. If "
+        "they are dated before the work, choose another date with --log-time-col. If a part was "
+        "renewed each time, give --doubtful-orders count."
+    )
+    message = (
+        f"After {len(names)} of the {found.n_worn} {endings} at which {found.sensor!r} showed "
+        f"wear, it shows as much as before, as at the end of {listing(names, 3)}. {fix}"
+    )
+    values = {"sensor": found.sensor, "lives": names}
+    misleads = 2 * len(names) > found.n_worn
+    return DataQualityIssue("not_renewed", message, misleads, fix=fix, values=values)
 
 
 def _targeted_issue(sensors: list[str]) -> DataQualityIssue:

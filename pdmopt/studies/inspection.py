@@ -21,6 +21,7 @@ from pdmopt.records.summary import FleetSummary, summarize
 from pdmopt.studies.assessor import Assessor
 from pdmopt.survival.curve import Curve, curve_of
 from pdmopt.validation.assessment import DataAssessment
+from pdmopt.validation.from_new import coverage_from_new
 
 Readiness = Literal["yes", "doubtful", "no"]
 
@@ -122,13 +123,21 @@ def _readiness(
         return "no", "No: tune will claim no saving until you correct what 'Looks wrong' describes."
     if assessment.blocker:
         return "no", f"No: tune could not claim a saving. {assessment.blocker.text}"
-    ready, advice = _by_count(fleet.timeline, failures)
+    ready, advice = _by_count(fleet, failures)
     if assessment.warnings:
         ready = "doubtful"
         advice += " First check what 'Looks wrong' describes."
     if assessment.tail > _LARGE_TAIL:
         advice += " But most parts outlast the recorded ages, so tune may not claim a saving."
         return "doubtful", advice
+    lives = fleet.timeline
+    known = replace(lives, entry=np.nan_to_num(lives.entry)) if assessment.assumed_new else lives
+    if (lives.entry > 0).any() and coverage_from_new(known, assessment).blocker:
+        ready = "doubtful"
+        advice += (
+            " But few parts were seen from new, so tune cannot score a rule that replaces many "
+            "parts at their first reading."
+        )
     if assessment.estimand.on_condition:
         advice += (
             " Worn parts were replaced before they failed, so tune can only give the cost rate of "
@@ -142,13 +151,18 @@ def _readiness(
     return ready, advice
 
 
-def _by_count(lives: Lives, failures: int) -> tuple[Readiness, str]:
+def _by_count(fleet: Fleet, failures: int) -> tuple[Readiness, str]:
+    """By the training lives that a study with the default options would have."""
+    lives = fleet.timeline
     if too_few_machines(lives):
         # As in a study, each life then counts as a machine.
         lives = replace(lives, machines=lives.units)
     held = random_holdout(lives, DEFAULT_HOLDOUT, seed=0)
     if held.sum() < 2 or not 0 < lives.failed[held].sum() <= failures - MIN_FAILURES:
         return "doubtful", f"Barely: {failures} failures leave none to hold out; use --holdout 0."
+    if blocker := Assessor(fleet.select(np.flatnonzero(~held))).assessment()[0].blocker:
+        advice = "Barely: without the held-out machines, tune could not claim a saving."
+        return "doubtful", f"{advice} {blocker.message} Use --holdout 0."
     if failures < _FAILURES_FOR_CONFIDENCE:
         return "doubtful", f"Yes, but {failures} failures give wide confidence intervals."
     return "yes", f"Yes: {failures} failures are enough."

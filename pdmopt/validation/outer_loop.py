@@ -31,6 +31,7 @@ from pdmopt.objectives.setting import Setting
 from pdmopt.policies.base import Rule
 from pdmopt.validation.assessment import DataAssessment
 from pdmopt.validation.comparison import compare_with_baselines, unsupported
+from pdmopt.validation.from_new import assessed_from_new, without_late_entries
 from pdmopt.validation.verdict import Verdict
 
 _UNOBSERVED_AGES = Notice(
@@ -60,6 +61,10 @@ class OuterFold:
     ) -> OuterFold:
         others = timeline.select(np.setdiff1d(np.arange(timeline.n_units), own))
         return cls(timeline.select(own), forecast.take(timeline.rows_of(own)), rule, others)
+
+    def without_late_entries(self) -> OuterFold:
+        timeline = without_late_entries(self.timeline)
+        return replace(self, timeline=timeline, others=without_late_entries(self.others))
 
 
 class OuterCrossValidation:
@@ -118,17 +123,27 @@ def give_verdict(
     against: BaselineName = "current_practice" if assessment.has_practice else "run_to_failure"
     if assessment.blocker:
         return unsupported(assessment.blocker, assessment, n_units, against)
-    outer_loop = OuterCrossValidation(folds, train.setting, assessment.estimand)
+    setting = train.setting
+    outer_loop = OuterCrossValidation(folds, setting, assessment.estimand)
     ledger = outer_loop.ledger
     cycles = outer_loop.rule_cycles()
     baselines = outer_loop.baselines(practice=assessment.has_practice)
     if not np.isfinite(ledger.rate(cycles)) or all(each.hindsight for each in baselines):
-        return unsupported(_UNOBSERVED_AGES, assessment, n_units, against)
+        has_late = (ledger.lives.entry > 0).any()
+        from_new = assessed_from_new(ledger.lives, setting, assessment) if has_late else None
+        if from_new is None:
+            return unsupported(_UNOBSERVED_AGES, assessment, n_units, against)
+        setting, assessment = from_new
+        folds = [fold.without_late_entries() for fold in folds]
+        outer_loop = OuterCrossValidation(folds, setting, assessment.estimand)
+        ledger = outer_loop.ledger
+        cycles = outer_loop.rule_cycles()
+        baselines = outer_loop.baselines(practice=assessment.has_practice)
     overstated = 0.0
     if assessment.guessed_endings:
         # Allow for half of the inferred replacements having been none.
         censored = replace(assessment.estimand, on_condition=False)
-        lower = OuterCrossValidation(folds, train.setting, censored).rule_cycles().cost_rate
+        lower = OuterCrossValidation(folds, setting, censored).rule_cycles().cost_rate
         overstated = max(1 - lower / cycles.cost_rate, 0.0) / 2
     return compare_with_baselines(
         ledger, cycles, baselines, assessment, seed, overstated=overstated
