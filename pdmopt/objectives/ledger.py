@@ -112,7 +112,7 @@ class Ledger:
     ) -> Cycles:
         """The cycles that these times give; infinity means never.
 
-        By default there is one per run. Only then are they raked, which takes the whole fleet.
+        By default there is one per run. Only then are they post-stratified by criticality.
         """
         replace_time = np.minimum(replace_time, self.latest_age)
         preventive = self.in_time(replace_time, runs)
@@ -181,7 +181,10 @@ class Ledger:
         weight = curve.weight(self.just_before(length[counted]))
         cost = cycles.cost[counted] / cycles.weight[counted]
         service = self.setting.annuity(length[counted])
-        weight = weight * self.costs.raking_weights(weight * service, np.flatnonzero(counted))
+        of_run = np.zeros(self.n_runs)
+        of_run[counted] = weight
+        factor_of_run = self.costs.strata.weights(of_run * self.setting.annuity(length), of_run)
+        weight = weight * factor_of_run[counted]
         rate = float(weight @ cost) / max(float(weight @ service), TOLERANCE)
         factor = rate / cycles.cost_rate
         return factor if factor > _MAX_EXCESS else 1.0
@@ -277,9 +280,7 @@ class Ledger:
             weight = ended * self.weight_at(seen_at, runs)
             service = self.setting.annuity(length)
             cycles = Cycles(cost * weight, service * weight, failure * weight, weight)
-        return self._raked(cycles) if isinstance(runs, slice) and self.costs.need_raking else cycles
-
-    def _raked(self, cycles: Cycles) -> Cycles:
-        factor = self.costs.raking_weights(cycles.length)
-        factor *= cycles.weight.sum() / max(factor @ cycles.weight, TOLERANCE)
+        if not isinstance(runs, slice) or self.costs.strata.count == 1:
+            return cycles
+        factor = self.costs.strata.weights(cycles.length, cycles.weight)
         return Cycles(*(field * factor for field in cycles))

@@ -11,8 +11,7 @@ from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.records.layouts.auxiliary import tracks_of
 
 _LIFE_NUMBER = re.compile(r"#+[0-9]+$")
-# Machines whose criticality is within this factor get the same replacement age. Near the best age
-# the cost is flat, so that loses well under 1 %.
+# The ratio of the highest criticality in a class to the lowest.
 _CLASS_WIDTH = 1.5
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.fleet.lives import Lives
 from pdmopt.objectives.costs import CostModel
-from pdmopt.objectives.raking import raking_weights
+from pdmopt.objectives.strata import Strata
 
 
 class RunCosts:
@@ -14,7 +14,6 @@ class RunCosts:
     Attributes:
         are_usual: Every machine has the usual c_p and c_c.
         are_uniform: In addition nothing is discounted, so every failure costs the same.
-        need_raking: The machines differ in their criticality.
     """
 
     def __init__(self, costs: CostModel, lives: Lives, recorded_time: FloatArray) -> None:
@@ -26,8 +25,7 @@ class RunCosts:
         usual = (self._cp == costs.preventive_cost) & (self._cc == costs.corrective_cost)
         self.are_usual = bool(usual.all())
         self.are_uniform = self.are_usual and not costs.discount_rate
-        self._x = np.log(costs.criticality(self._cp, self._cc)).round(9)
-        self.need_raking = bool((self._x != self._x[:1]).any() and recorded_time.any())
+        self.strata = Strata(costs.criticality(self._cp, self._cc), recorded_time)
 
     def own(self, runs: IntArray | slice) -> tuple[FloatArray, FloatArray] | None:
         """The c_p and c_c of these runs, unless all are the usual ones."""
@@ -54,15 +52,6 @@ class RunCosts:
         life = np.array(mean_life)
         cost = np.average(self._worst, weights=self._time) * self._costs.discount(life)
         return float(cost / self._costs.annuity(life))
-
-    def raking_weights(
-        self, length: FloatArray, runs: IntArray | slice = slice(None)
-    ) -> FloatArray:
-        """A further weight for each cycle, given its length under all other weights."""
-        if not self.need_raking:
-            return np.ones(len(length))
-        target = float(np.average(self._x, weights=self._time))
-        return raking_weights(self._x[runs], length, target)
 
     @property
     def _worst(self) -> FloatArray:

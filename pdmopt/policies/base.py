@@ -17,7 +17,7 @@ from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.setting import Setting
 from pdmopt.objectives.spares import Signals, Spares
 from pdmopt.options.costs import RateOption
-from pdmopt.policies.criticality import signals_at_own_costs, weighted_risk
+from pdmopt.policies.criticality import POWER, TUNED_POWER, signals_at_own_costs, weighted_risk
 
 AGE = "replace_at_age"
 
@@ -110,7 +110,9 @@ class Rule:
         """`criticality` is that of each row's machine. By default all have the usual costs."""
         policy = self.policy
         if criticality is None or policy.solvable:
-            risk = weighted_risk(forecast, setting, criticality)
+            risk = weighted_risk(
+                forecast, setting, criticality, self.values.get(POWER, TUNED_POWER)
+            )
             return policy.signals(risk, age, setting, self.values)
 
         def signals_at(rows: IntArray, costs: Setting) -> Signals:

@@ -1,10 +1,13 @@
 """How a policy acts on machines that have their own costs.
 
 Replacing now pays if p (c_c - c_p) exceeds the worth of one more interval's service, which is about
-proportional to c_p. So the best threshold depends on a machine's costs through (c_c - c_p) / c_p.
-As in cost-sensitive classification (Elkan, 2001), the odds of each threshold are divided by the
-machine's criticality: that ratio over the usual one. The untuned threshold c_p / c_c then becomes
-exactly the machine's own c_p / c_c.
+proportional to c_p. So the best threshold depends on a machine's costs through its criticality k:
+(c_c - c_p) / c_p, over the same ratio for the usual costs.
+
+Cost-sensitive classification (Elkan, 2001) divides a threshold's odds by k, which turns the untuned
+c_p / c_c into the machine's own. That overshoots here: a critical machine's service is worth more
+too, and forecasts are least reliable at the smallest risks. In simulations it could cost more than
+one threshold for all. The square root of k was about the best, for replacing and for ordering.
 """
 
 from collections.abc import Callable
@@ -17,6 +20,10 @@ from pdmopt.forecasts.forms import Forecast, Point, Probabilities
 from pdmopt.objectives.setting import Setting
 from pdmopt.objectives.spares import Signals
 
+# The key of a rule's value that replaces the power of k; the untuned rule has 1.
+POWER = "criticality_power"
+TUNED_POWER = 0.5
+
 
 def scaled_odds(probability: FloatArray, factor: FloatArray) -> FloatArray:
     """The probability whose odds are `factor` times as high.
@@ -28,14 +35,17 @@ def scaled_odds(probability: FloatArray, factor: FloatArray) -> FloatArray:
     return np.where(factor == 1, probability, scaled / (scaled + (1 - probability)))
 
 
-def weighted_risk(forecast: Forecast, setting: Setting, criticality: FloatArray | None) -> Forecast:
+def weighted_risk(
+    forecast: Forecast, setting: Setting, criticality: FloatArray | None, power: float = TUNED_POWER
+) -> Forecast:
     """The forecast to hold against the usual thresholds, which is the same as scaling those.
 
     A point forecast has no odds, so it stays as it is.
     """
     if criticality is None or isinstance(forecast, Point):
         return forecast
-    risks = [scaled_odds(forecast.probability(each), criticality) for each in setting.horizons]
+    factor = criticality**power
+    risks = [scaled_odds(forecast.probability(each), factor) for each in setting.horizons]
     return Probabilities(setting.horizons, np.column_stack(risks))
 
 

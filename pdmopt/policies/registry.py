@@ -7,6 +7,7 @@ from pdmopt.objectives.setting import Setting
 from pdmopt.options.costs import RateOption
 from pdmopt.policies.base import Policy, Rule
 from pdmopt.policies.by_age import AgePolicy
+from pdmopt.policies.criticality import POWER
 from pdmopt.policies.lookahead import LookaheadPolicy
 from pdmopt.policies.opportunity import OpportunityPolicy
 from pdmopt.policies.renewal import RenewalPolicy
@@ -53,6 +54,6 @@ def paper_policy(setting: Setting) -> Policy:
 
 
 def untuned_rule(setting: Setting) -> Rule:
-    """The literature's rule: every threshold at c_p / c_c."""
+    """The literature's rule: every threshold at the machine's own c_p / c_c."""
     policy = paper_policy(setting)
-    return Rule(policy, dict.fromkeys(policy.thresholds, setting.cost_ratio))
+    return Rule(policy, dict.fromkeys(policy.thresholds, setting.cost_ratio) | {POWER: 1.0})

@@ -74,10 +74,10 @@ class BayesianBootstrap:
     def _totals(self, ledger: Ledger, cycles: Cycles, seen_at: FloatArray) -> FloatArray:
         """The sums of the cycles' fields and of their undiscounted lengths, for each resample."""
         weighted = np.array([*cycles, ledger.undiscounted(cycles).length])
-        # Each resample has its own censoring weights, so only the raking weights stay.
+        # Each resample has its own censoring weights, so only the classes' weights stay.
         plain = weighted / np.where(cycles.weight > 0, cycles.weight, np.inf)
-        service = Cycles(*plain[:-1]).length * ledger.weight_at(seen_at, slice(None))
-        plain *= ledger.costs.raking_weights(service)
+        censoring = (cycles.weight > 0) * ledger.weight_at(seen_at, slice(None))
+        plain *= ledger.costs.strata.weights(Cycles(*plain[:-1]).length * censoring, censoring)
         totals = np.zeros((len(plain), len(self._counts)))
         curves = ledger.survival_curves(self._counts) if ledger.is_weighted else []
         for phase in range(len(ledger.shifts)):

@@ -15,6 +15,7 @@ from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.thresholds.fitting import FittedRule, fit_rule
 from pdmopt.options.costs import PolicyOptions
 from pdmopt.policies.base import Policy
+from pdmopt.policies.criticality import POWER
 from pdmopt.results import Result
 
 _FOLDS = 5
@@ -66,9 +67,9 @@ class Evaluations(Result):
 
 
 def default_thresholds(policy: Policy, forecast: Forecast, replay: Replay) -> dict[str, float]:
-    """c_p / c_c. For a point forecast it is 1/2, which replaces when RUL <= dT."""
+    """Each machine's c_p / c_c. For a point forecast it is 1/2, which replaces when RUL <= dT."""
     value = 0.5 if isinstance(forecast, Point) else replay.setting.cost_ratio
-    return dict.fromkeys(policy.thresholds, value)
+    return dict.fromkeys(policy.thresholds, value) | {POWER: 1.0}
 
 
 def evaluate_forecast(

@@ -17,6 +17,7 @@ from pdmopt.optimizer.thresholds.expected_failures import ExpectedFailures
 from pdmopt.optimizer.thresholds.fold_sums import FoldSums
 from pdmopt.optimizer.thresholds.search import BANDWIDTH, Choice, ThresholdSearch
 from pdmopt.policies.base import Policy, Rule
+from pdmopt.policies.criticality import POWER
 
 
 @dataclass(frozen=True)
@@ -74,9 +75,10 @@ def fit_rule(
         expected = ExpectedFailures(replay, p_fail[replay.row], heavy_tail=method.heavy_tail)
     fold_sums = FoldSums(replay.ledger, expected, fold_of_unit)
     cap = 1.0 if method.max_failure_share is None else method.max_failure_share
-    values = policy.fit(forecast, replay)
+    values = dict(policy.fit(forecast, replay))
     given = given or {}
     if all(name in given for name in policy.thresholds):
+        values |= {POWER: given[POWER]} if POWER in given else {}
         rule = Rule(policy, values | {name: given[name] for name in policy.thresholds})
         choices = _as_given(rule, forecast, replay, fold_sums, smoothed=smoothed)
     else:
@@ -87,7 +89,6 @@ def fit_rule(
         return Rule(policy, values | dict(zip(policy.thresholds, choice.thresholds, strict=True)))
 
     inflation = _length_inflation(rule_of(choices[0]), forecast, replay)
-    inflation *= _raking_factor(rule_of(choices[0]), forecast, replay)
 
     def fitted(choice: Choice) -> FittedRule:
         rule = rule_of(choice)
@@ -107,16 +108,6 @@ def _length_inflation(rule: Rule, forecast: Forecast, replay: Replay) -> float:
     actions = rule.actions(forecast, replay)
     cycles = ledger.account(actions.replace_time, actions.order_time)
     return ledger.length_inflation(actions.replace_time, cycles)
-
-
-def _raking_factor(rule: Rule, forecast: Forecast, replay: Replay) -> float:
-    """The fleet's cost rate over the pooled one, which is what the search compares."""
-    ledger = replay.ledger
-    if not ledger.costs.need_raking:
-        return 1.0
-    times = rule.actions(forecast, replay)[:2]
-    pooled = ledger.account(*times, np.arange(ledger.n_runs)).cost_rate
-    return ledger.account(*times).cost_rate / pooled if 0 < pooled < np.inf else 1.0
 
 
 def _as_given(

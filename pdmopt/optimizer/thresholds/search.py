@@ -110,7 +110,8 @@ class ThresholdSearch:
 
     def minimum(self, max_failure_share: float = 1.0) -> Choice:
         """The raw minimum over all thresholds from 0 to 1."""
-        search = self._best_pair if self._policy.ordering else self._best_single
+        pooled = self._replay.ledger.costs.strata.count == 1
+        search = self._best_single if pooled and not self._policy.ordering else self._best_on_grid
         return search(max_failure_share)
 
     def _best_single(self, max_failure_share: float) -> Choice:
@@ -147,10 +148,10 @@ class ThresholdSearch:
         ceiling = thresholds[above > 1.1 * target].min(initial=1.0)
         return [(floor, ceiling)] if floor < ceiling else []
 
-    def _best_pair(self, max_failure_share: float) -> Choice:
+    def _best_on_grid(self, max_failure_share: float) -> Choice:
         """Exact up to a size; past it, a coarse grid is refined around its best cell."""
-        candidates = [self._candidates(0), self._candidates(1)]
-        limit = _MAX_AXIS
+        candidates = [self._candidates(axis) for axis in range(len(self._scores))]
+        limit = _MAX_AXIS if self._policy.ordering else _MAX_AXIS**2
         exact = all(len(values) <= limit for values in candidates)
         windows = [(0, len(values) - 1) for values in candidates]
         best: list[int] = []
