@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from pdmopt.api.deciding import Advisor, load
     from pdmopt.api.scoring import evaluate, score, training_score
+    from pdmopt.api.spaces import search_space
     from pdmopt.api.tuning import export, objective, tune
     from pdmopt.errors import InputError, PdmoptWarning, StudyError
     from pdmopt.fleet.fleet import Fleet
@@ -47,6 +48,7 @@ __all__ = [
     "load",
     "objective",
     "score",
+    "search_space",
     "sklearn_model",
     "synthetic_fleet",
     "synthetic_plant",
@@ -58,6 +60,7 @@ __all__ = [
 _HOMES = {
     "api.deciding": ("Advisor", "load"),
     "api.scoring": ("evaluate", "score", "training_score"),
+    "api.spaces": ("search_space",),
     "api.tuning": ("export", "objective", "tune"),
     "errors": ("InputError", "PdmoptWarning", "StudyError"),
     "fleet.fleet": ("Fleet",),

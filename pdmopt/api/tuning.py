@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Unpack
+
+from optuna.pruners import BasePruner
+from optuna.samplers import BaseSampler
 
 from pdmopt.api.keywords import DataKeywords, gathered
 from pdmopt.archive import require_replaceable, write_atomically
@@ -15,6 +18,7 @@ from pdmopt.models.base import Model
 from pdmopt.models.registry import Models
 from pdmopt.notices import notify, texts
 from pdmopt.options.costs import RateOption, Tie
+from pdmopt.options.search import PrunerName, SamplerName
 from pdmopt.parallel.pool import ProcessPool
 from pdmopt.records.reader import Source
 from pdmopt.reports.publishing import dashboard_content
@@ -65,6 +69,7 @@ def run_study(
                 publisher=dashboard_content,
                 threads=threads,
                 pool=pool,
+                objects=submission.objects,
             )
             is_new = not progress(database, record).trials.complete
             if prefetched and is_new and prefetched.plan == record.plan:
@@ -81,7 +86,11 @@ def run_study(
 def require_finished(result: StudyResult) -> None:
     if result.state != "finished":
         reason = f": {result.reason}" if result.reason else "."
-        raise StudyError(f"The study {result.study!r} ended as {result.state}{reason}")
+        error = StudyError(f"The study {result.study!r} ended as {result.state}{reason}")
+        for notice in result.notices:
+            if result.state == "failed" and (traceback := notice.values.get("traceback")):
+                error.add_note(f"The last trial failed here:\n{traceback}")
+        raise error
 
 
 def tune(
@@ -111,9 +120,13 @@ def tune(
     holdout_units: str | Sequence[str | int] | None = None,
     top: int | None = None,
     folds: int | None = None,
-    objective: Literal["cross-fitted", "in-sample"] | None = None,
+    objective: Literal["cross-fitted", "in-sample", "rmse"] | None = None,
     thresholds: Literal["solved", "sampled"] | None = None,
     nested: bool | None = None,
+    param: str | Sequence[str] | Mapping[str, Any] | None = None,
+    sampler: SamplerName | BaseSampler | None = None,
+    pruner: PrunerName | BasePruner | None = None,
+    warm_start: str | None = None,
     **reading: Unpack[DataKeywords],
 ) -> StudyResult:
     """Create or resume a study, run it, and re-score its best trials on the held-out machines.
@@ -133,6 +146,11 @@ def tune(
         trials: The total number of trials. By default the search stops when it no longer gains.
         model: A name, a model class, a scikit-learn estimator, or a list of these.
             `sklearn_model` gives an estimator a search space.
+        param: Hyperparameters to fix or narrow, as in `{"kernel.gamma": (0.05, 0.2)}`. A pair
+            is a range, and a list holds choices. `search_space` lists the hyperparameters.
+        sampler: A name, or an Optuna sampler.
+        pruner: A name, or an Optuna pruner.
+        warm_start: An earlier study in the same database, whose best trials are tried first.
         **reading: How to read the data, such as `unit_col` or `failures`.
 
     Raises:

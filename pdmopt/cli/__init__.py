@@ -28,6 +28,7 @@ _COMMANDS: dict[str, dict[Command, str]] = {
         deciding.decide: f"pumps.pdm {_RECORDS} --html today.html",
     },
     "Score and compare": {
+        tuning.models: "kernel",
         scoring.score: f"decisions.csv {_COSTS} 10",
         scoring.evaluate: f"predictions.csv {_COSTS} 10 --optimize",
         scoring.sweep: "pumps --plot sweep.html",
@@ -81,7 +82,7 @@ def _show_warning(
 
 
 def _fail(error: object, status: int) -> NoReturn:
-    print_stderr(f"Error: {error}")
+    print_stderr(f"Error: {error}", *"\n".join(getattr(error, "__notes__", ())).splitlines())
     sys.exit(status)
 
 

@@ -18,7 +18,7 @@ FLAG_SECTIONS = {
     ),
     "File format (detected if left out)": "date_order decimal encoding sheet",
     "Policy": "policy max_failure_share rate_option tie",
-    "Search": "model plugin timeout thresholds objective seed",
+    "Search": "model plugin param sampler pruner warm_start timeout thresholds objective seed",
     "Validation": "holdout holdout_units folds top nested",
     "Database and cores": "storage workers threads",
     "Output": "as_csv as_json help",

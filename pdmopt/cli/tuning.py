@@ -10,6 +10,7 @@ from pdmopt.cli.output import emit, notify_of, print_stderr
 from pdmopt.errors import StudyError
 from pdmopt.notices import notify
 from pdmopt.options.commands import StudyOptions
+from pdmopt.options.service import PluginOptions
 
 if TYPE_CHECKING:
     from pdmopt.studies.results import StudyResult
@@ -107,3 +108,33 @@ def submit(given: Given, data: Data = None, as_json: Json = False) -> None:
     if waiting_reason:
         print_stderr(waiting_reason)
     notify_of(result, submission.plan.warning_notices if submission.plan else ())
+
+
+@with_flags(PluginOptions)
+def models(
+    given: Given,
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[MODEL]...", help="By default all of them.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """List the models and the hyperparameters that tune searches.
+
+    tune --param NAME=VALUES fixes or narrows any of them.
+    """
+    from pdmopt.api.spaces import SearchSpaces, search_spaces
+    from pdmopt.models.registry import Models, load_plugin
+    from pdmopt.reports.terminal.layout import show_table
+
+    def show(found: SearchSpaces) -> None:
+        rows: list[tuple[object, ...]] = []
+        for model, space in found.models.items():
+            for each in space:
+                kind = f"{each.kind}, log scale" if each.log else each.kind
+                rows.append((each.name, kind, each.values, each.default))
+            if not space:
+                rows.append((model, "none to search", "", ""))
+        show_table(("Name", "kind", "values", "default"), rows, left=4)
+
+    registry = Models(map(load_plugin, given.get("plugin", ())))
+    emit(search_spaces(names or (), registry), as_json, show)

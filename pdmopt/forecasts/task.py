@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from pdmopt.forecasts.epochs import report_epoch
+
 # The revision of the built-in models, their search spaces and the objective that new studies get.
 # A study and a bundle keep their own, so that they mean the same whenever they are used again.
 # 2: rows are labelled by the decisions that use them, censored rows also train the log-RUL target,
@@ -33,3 +35,15 @@ class Task:
     seed: int = 0
     revision: int = REVISION
     ordering: bool = False
+
+    def report(self, loss: float, epoch: int) -> None:
+        """Report from `fit` how training goes, so that the study's pruner can end the trial.
+
+        To prune, it raises `optuna.TrialPruned`, which `fit` must let pass. Only a trial's first
+        fold is reported; in other fits it does nothing.
+
+        Args:
+            loss: Lower is better. It is compared with the same model's in other trials.
+            epoch: Rising, from 0 or 1.
+        """
+        report_epoch(loss, epoch)

@@ -97,6 +97,9 @@ class CrossFit:
             self._odds[self._fold_of_row == fold] = odds
             self._fitted.append(model)
 
+    def fold_model(self, fold: int) -> FoldModel:
+        return self._fitted[fold]
+
     def close(self) -> None:
         """Cancel the folds that are not fitted yet."""
         for job in self._jobs:

@@ -17,6 +17,7 @@ class Method:
         model_risk: On that curve, shrink the failure count towards the forecast's expected count.
         heavy_tail: Give that expectation a heavy tail. Only studies of revision 1 do.
         allowance: Add the selection penalty to a trial's value.
+        minimizes_rmse: A trial's value is the error of its RUL, and not its cost.
     """
 
     folds: int = 5
@@ -25,6 +26,7 @@ class Method:
     model_risk: bool = True
     heavy_tail: bool = False
     allowance: bool = True
+    minimizes_rmse: bool = False
     max_failure_share: float | None = None
 
     @classmethod

@@ -6,11 +6,13 @@ versions on which that test has passed.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import optuna
 from optuna.distributions import BaseDistribution
+from optuna.samplers import QMCSampler
 from optuna.storages import BaseStorage, RDBStorage
 from optuna.trial import FrozenTrial, TrialState
 
@@ -18,6 +20,7 @@ from optuna.trial import FrozenTrial, TrialState
 # them, and cannot be joined to pdmopt's tables. No row is ever written to them directly.
 STUDIES_TABLE = ("studies", "study_id", "study_name")
 TRIALS_TABLE = ("trials", "trial_id", "study_id", "state")
+TRIAL_MARKS_TABLE = ("trial_system_attributes", "trial_id", "key", "value_json")
 # The tables that hold names chosen by users, and those that Optuna fills last in a new database.
 NAMING_TABLES = ("studies", "trial_params")
 SET_UP_TABLES = ("version_info", "alembic_version")
@@ -54,9 +57,68 @@ def queued_trial(params: Mapping[str, Any], marks: Mapping[str, Any]) -> FrozenT
     return optuna.create_trial(state=TrialState.WAITING, system_attrs=attributes)
 
 
-def queued_params(trial: FrozenTrial) -> dict[str, Any]:
+def queued_params(trial: optuna.Trial | FrozenTrial) -> dict[str, Any]:
     """The parameters that the trial was queued with."""
+    if isinstance(trial, optuna.Trial):
+        return dict(trial._fixed_params)
     return dict(trial.system_attrs.get(_FIXED, {}))
+
+
+def frozen(trial: optuna.Trial) -> FrozenTrial:
+    return trial._get_latest_trial()
+
+
+class _FilteredStorage:
+    def __init__(self, storage: BaseStorage, keep: Callable[[FrozenTrial], bool]) -> None:
+        self._all = storage
+        self._keep = keep
+
+    def get_all_trials(self, *arguments: Any, **keywords: Any) -> list[FrozenTrial]:
+        return list(filter(self._keep, self._all.get_all_trials(*arguments, **keywords)))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._all, name)
+
+
+def filtered_study(study: optuna.Study, keep: Callable[[FrozenTrial], bool]) -> optuna.Study:
+    """A view of the study with only some trials. Hyperband reads them from the storage itself."""
+    view: Any = copy.copy(study)
+    view._storage = _FilteredStorage(study._storage, keep)
+    return view  # type: ignore[no-any-return]
+
+
+class NumberedQmcSampler(QMCSampler):
+    """Trial n takes point n of one sequence, over the hyperparameters of all families.
+
+    Optuna's own covers only those of the first trial, and two workers can take the same point.
+    """
+
+    def infer_relative_search_space(
+        self, study: optuna.Study, trial: FrozenTrial
+    ) -> dict[str, BaseDistribution]:
+        self._number = trial.number
+        trials = study.get_trials(deepcopy=False)
+        # In the order of their names, so that each keeps its dimension whichever trial ends first.
+        return dict(sorted({k: v for t in trials for k, v in t.distributions.items()}.items()))
+
+    def _find_sample_id(self, study: optuna.Study, search_space: Mapping[str, Any]) -> int:
+        return self._number
+
+
+def settings_of(algorithm: object) -> dict[str, Any]:
+    """A sampler's or a pruner's attributes, without its random state and switches for warnings."""
+    settings = {}
+    for name, value in vars(algorithm).items():
+        if name not in ("_rng", "_seed") and not name.startswith("_warn"):
+            is_part = type(value).__module__.startswith("optuna.") and hasattr(value, "__dict__")
+            settings[name.lstrip("_")] = (type(value), settings_of(value)) if is_part else value
+    return settings
+
+
+def seed_of(sampler: object) -> int | None:
+    """The seed that a sampler was given; another number once it has drawn any value."""
+    lazy = getattr(getattr(sampler, "_independent_sampler", sampler), "_rng", None)
+    return None if lazy is None or lazy._rng is None else int(lazy._rng.get_state()[1][0])
 
 
 def show_in_dashboard(study: optuna.Study, note: str, plots: Mapping[str, str]) -> None:

@@ -5,17 +5,18 @@ from __future__ import annotations
 import copy
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from operator import attrgetter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pdmopt.arrays import IntArray
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.split import failing_machines
+from pdmopt.forecasts.epochs import listening_to_epochs
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.forecasts.task import REVISION, Task
 from pdmopt.models.registry import AGE_MODEL
@@ -26,7 +27,9 @@ from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.setting import Setting
 from pdmopt.optimizer.crossfit import CrossFit, Folds
 from pdmopt.optimizer.fold_model import FoldModelSpec
+from pdmopt.optimizer.look_ahead import require_causal
 from pdmopt.optimizer.method import Method
+from pdmopt.optimizer.rul_error import RulError
 from pdmopt.optimizer.search_config import SearchConfig
 from pdmopt.optimizer.selection_penalty import SelectionPenalty
 from pdmopt.optimizer.thresholds.fitting import FittedRule, fit_rule
@@ -34,6 +37,9 @@ from pdmopt.parallel.pool import ProcessPool
 from pdmopt.parallel.threads import ThreadLimit, shared_limit
 from pdmopt.policies.base import AGE, Rule
 from pdmopt.policies.by_age import AgePolicy
+
+if TYPE_CHECKING:  # Optuna is imported late, so that the process pool can start before it
+    from pdmopt.optimizer.pruner import Reporter
 
 _KEPT_FITS = 5
 _MIN_LIVES_AT_AGE = 4
@@ -98,23 +104,27 @@ class Problem:
             self._prefetched.popitem()[1].close()
 
     def evaluate(
-        self, configuration: Configuration, should_prune: Callable[[int, float], bool] | None = None
-    ) -> FittedRule | None:
-        """The best rule for this configuration, or None if `should_prune(folds, value)`."""
+        self, configuration: Configuration, reporter: Reporter | None = None
+    ) -> FittedRule:
+        """The best rule for this configuration. The `reporter` raises if the trial is pruned."""
         fit = self._prefetched.pop(configuration.key, None) or self._new_fit(configuration)
+        is_own = not self.search.models.is_built_in(configuration.model)
+        errors = RulError(self.folds, fit, gives_rul=is_own) if self.method.minimizes_rmse else None
         with closing(fit), fit.spec.threads.applied():
+            if is_own:
+                with listening_to_epochs(reporter.after_epoch if reporter else None):
+                    fit.fit_folds(1)
+                require_causal(fit.fold_model(0), self.fleet)
             for count in self.search.prune_after:
-                if should_prune is None or count >= self.method.folds:
+                if reporter is None or count >= self.method.folds:
                     break
                 fit.fit_folds(count)
-                partial = self._best_rule(
-                    fit.forecast(), self._partial_replay(count), configuration
-                )
-                if should_prune(count, partial.value):
-                    return None
+                value = errors.rmse(count) if errors else self._partial(fit, count, configuration)
+                reporter.after_folds(value, count)
             fit.fit_folds(self.method.folds)
             best = self._best_rule(fit.forecast(), self.replay, configuration, self.folds.of_unit)
-        best = self._penalized(self._as_age_rule(best, configuration), configuration)
+            best = self._as_age_rule(best, configuration)
+            best = errors.ranking(best) if errors else self._penalized(best, configuration)
         self._keep(configuration, best.value, fit)
         return best
 
@@ -220,11 +230,12 @@ class Problem:
         averaged = self.method.phase_averaged
         return Replay(fleet.timeline, self.setting, self.estimand, phase_averaged=averaged)
 
-    def _partial_replay(self, count: int) -> Replay:
+    def _partial(self, fit: CrossFit, count: int, configuration: Configuration) -> float:
+        """The objective on the first `count` folds."""
         if count not in self._partial_replays:
             units = self.folds.units_before(count)
             self._partial_replays[count] = self._replay_of(self.fleet.keep(()).select(units))
-        return self._partial_replays[count]
+        return self._best_rule(fit.forecast(), self._partial_replays[count], configuration).value
 
     def _keep(self, configuration: Configuration, value: float, fit: CrossFit) -> None:
         """Keep the fits that re-scoring will need: the best few, and each family's best."""

@@ -7,6 +7,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from pdmopt.optimizer import trials
 from pdmopt.optimizer.problem import Configuration, Problem
+from pdmopt.optimizer.pruner import PrunedError, Reporter
 from pdmopt.optimizer.stopping import is_exhausted, spent
 from pdmopt.optimizer.thresholds.fitting import FittedRule
 from pdmopt.options.search import DEFAULT_TRIALS
@@ -25,21 +26,18 @@ def evaluate_trial(
     """Fit and score a trial's configuration. The result is None if the trial was pruned.
 
     Args:
-        defaults: The trial tries a family's defaults, so it is never pruned.
-        storage_errors: If the pruner raises one of these, the trial goes on. Pruning only saves
-            time, so it is not worth waiting for a database.
+        defaults: The trial is one of those that start the search, so it is never pruned.
+        storage_errors: The pruner's errors that do not end the trial.
     """
-
-    def should_prune(folds: int, value: float) -> bool:
-        try:
-            trial.report(value, folds)
-            return not defaults and trial.should_prune()
-        except storage_errors:
-            return False
-
-    fitted = problem.evaluate(configuration, should_prune)
-    if fitted is not None and not math.isfinite(fitted.value):
+    reporter = Reporter(trial, configuration.model, exempt=defaults, storage_errors=storage_errors)
+    try:
+        fitted = problem.evaluate(configuration, reporter)
+    except PrunedError:
+        return None
+    if not math.isfinite(fitted.cost_rate):
         raise ValueError("the records show no complete life-cycle under this trial's rule")
+    if not math.isfinite(fitted.value):
+        raise ValueError("the model's RUL is not a number for some rows")
     return fitted
 
 
@@ -57,8 +55,7 @@ def search(problem: Problem, budget: int | None) -> list[FrozenTrial]:
     """The trials that a single worker would run with `--trials budget`. None stops early."""
     config = problem.search
     study = optuna.create_study(pruner=config.pruner())
-    families = config.first_families(budgeted=bool(budget))
-    study.add_trials(map(trials.first_trial, families[:budget]))
+    study.add_trials(map(trials.first_trial, config.first_trials(budgeted=bool(budget))[:budget]))
     errors = 0
     number = 0
     while spent(study.trials) < (budget or DEFAULT_TRIALS) and errors < _MAX_ERRORS_IN_A_ROW:

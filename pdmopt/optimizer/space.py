@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -19,6 +20,28 @@ class Range:
     log: bool = False
     step: float | None = None
     choices: tuple[Any, ...] = ()
+
+    @property
+    def extremes(self) -> tuple[Any, ...]:
+        """The choices, or the two ends."""
+        return self.choices or tuple(dict.fromkeys((self.low, self.high)))
+
+    def nearest(self, value: Any) -> Any:
+        """The value if it is in the range; or else the nearest number, or the first choice."""
+        if value in self.extremes:
+            return value
+        if not all(type(each) in (int, float) for each in (value, *self.extremes)):
+            return self.extremes[0]
+        if self.choices:
+            return min(self.choices, key=lambda each: abs(each - value))
+        value = min(max(value, self.low), self.high)
+        if self.step:
+            value = self.low + (value - self.low + 1e-9 * self.step) // self.step * self.step
+        return value
+
+    def __str__(self) -> str:
+        """As `--param` takes it."""
+        return ",".join(map(str, self.choices)) if self.choices else f"{self.low:g}:{self.high:g}"
 
 
 class DelegatingSpace:
@@ -42,21 +65,24 @@ class DelegatingSpace:
         return self._choose(name, Range("categorical", choices=tuple(choices)))
 
 
-class _NoDefaultError(Exception):
-    pass
+def ranges_of(model: type[Model], revision: int) -> dict[str, Range]:
+    """All that `suggest` asks for, in order.
 
-
-def default_params(
-    model: type[Model], defaults: Mapping[str, Any], revision: int
-) -> dict[str, Any] | None:
-    """What `suggest` returns for the defaults. None if a hyperparameter has no default."""
+    A hyperparameter may depend on another one. So `suggest` is called again with each choice, and
+    with both ends of each range.
+    """
+    found: dict[str, Range] = {}
+    pending: list[dict[str, Any]] = [{}]
+    chosen: dict[str, Any] = {}
 
     def choose(name: str, values: Range) -> Any:
-        if name not in defaults:
-            raise _NoDefaultError
-        return defaults[name]
+        if name not in found:
+            found[name] = values
+            pending.extend(chosen | {name: other} for other in values.extremes[1:])
+        return chosen.setdefault(name, values.extremes[0])
 
-    try:
-        return model.suggest(DelegatingSpace(choose, revision))
-    except _NoDefaultError:
-        return None
+    while pending:
+        chosen = pending.pop()
+        with suppress(Exception):  # a model may reject some combinations
+            model.suggest(DelegatingSpace(choose, revision))
+    return found

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from optuna.trial import FrozenTrial, TrialState
 
-from pdmopt.optimizer.trials import excess_of, ranked, tries_defaults
+from pdmopt.optimizer.trials import excess_of, has_free_hyperparameters, ranked, tries_defaults
 
 # Stop after this many sampled trials in a row without a clear gain. The second number applies once
 # a sampled trial has clearly beaten the defaults.
@@ -23,8 +23,8 @@ def is_exhausted(trials: Sequence[FrozenTrial]) -> bool:
     ranking = ranked(trials)
     if not ranking or any(tries_defaults(t) and not t.state.is_finished() for t in trials):
         return False
-    if not any("." in name for trial in trials for name in trial.params):
-        return True  # no family has a hyperparameter
+    if not any(map(has_free_hyperparameters, trials)):
+        return True
     leader = min(ranking, key=lambda trial: trial.number)
     for trial in sorted(ranking, key=lambda trial: trial.number):
         if _clearly_beats(trial, leader):

@@ -9,10 +9,13 @@ DEFAULT_TRIALS = 30
 DEFAULT_TOP = 5
 DEFAULT_FOLDS = 5
 DEFAULT_HOLDOUT = 0.2
+WARM_START_TRIALS = 5
 DEMO_SOURCE = "demo (a synthetic fleet, not real data)"
 
-Objective = Literal["cross-fitted", "in-sample"]
+Objective = Literal["cross-fitted", "in-sample", "rmse"]
 Thresholds = Literal["solved", "sampled"]
+SamplerName = Literal["tpe", "random", "qmc"]
+PrunerName = Literal["median", "hyperband", "none"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +46,19 @@ class SearchOptions(Options):
         "A model to try. By default: blend, age, alarm, kernel, lightgbm, gnb and tree; with "
         "--trials or --timeout also exp and lstm. Only if named: lstm-window.",
     )
+    param: Names = option(
+        (),
+        "MODEL.NAME=VALUE",
+        "Fix a hyperparameter. LOW:HIGH narrows it, and A,B lists choices. See pdmopt models.",
+    )
+    sampler: SamplerName = option("tpe", None, "How Optuna chooses the trials.")
+    pruner: PrunerName = option("median", None, "How Optuna ends unpromising trials early.")
+    warm_start: str | None = option(
+        None,
+        "STUDY",
+        f"Begin with the {WARM_START_TRIALS} best trials of an earlier study, scored anew.",
+        min_length=1,
+    )
     holdout: float | None = option(
         None,
         "FRACTION",
@@ -64,7 +80,8 @@ class SearchOptions(Options):
     objective: Objective = option(
         "cross-fitted",
         None,
-        "Score trials on out-of-fold forecasts, or in-sample as the paper does.",
+        "Minimize M on out-of-fold forecasts; or in-sample, as the paper does; or minimize the "
+        "out-of-fold RMSE of the remaining life.",
     )
     thresholds: Thresholds = option(
         "solved", None, "Compute each trial's best thresholds, or let Optuna sample them."

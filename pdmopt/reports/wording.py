@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from pdmopt.objectives.estimand import Metric
+from pdmopt.studies.results import Progress
 from pdmopt.validation.outcome import Candidate
 
 
@@ -35,6 +36,14 @@ def percent(share: float) -> str:
 def amount(value: float, metric: Metric) -> str:
     """A value of the metric."""
     return percent(value) if metric == "m" else f"{value:.4g}"
+
+
+def best_value_text(progress: Progress) -> str:
+    if progress.best_value is None:
+        return "-"
+    if progress.minimizes_rmse:
+        return f"RMSE {rounded(progress.best_value)}"
+    return amount(progress.best_value, progress.metric)
 
 
 def span(interval: Sequence[float] | None, metric: Metric = "m") -> str:

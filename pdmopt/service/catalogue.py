@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import optuna
 import sqlalchemy as sql
-from optuna.trial import TrialState
+from optuna.trial import FrozenTrial, TrialState
 
 from pdmopt.compat import resuming_v1
 from pdmopt.compat.models_v2 import second_fingerprint
@@ -14,6 +14,8 @@ from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.serialization import pack_fleet, unpack_fleet
 from pdmopt.models.registry import Models
 from pdmopt.notices import notify
+from pdmopt.optimizer.algorithms import Algorithm
+from pdmopt.optimizer.search_config import first_trials, require_objects
 from pdmopt.optimizer.trials import first_trial
 from pdmopt.options.commands import StudyOptions
 from pdmopt.options.search import DEFAULT_TOP, DEFAULT_TRIALS
@@ -26,9 +28,11 @@ from pdmopt.service.study_rows import (
     StudyRow,
     locked,
     may_stop,
+    own_trials,
     trial_counts,
     update,
 )
+from pdmopt.service.warm_start import warm_started
 from pdmopt.service.workers.eligibility import require_servable, require_unchanged
 from pdmopt.studies.plan import Plan
 from pdmopt.studies.submission import Submission
@@ -66,6 +70,11 @@ class Catalogue:
             data = blobs.get(connection, record.data)
         return unpack_fleet(data, record.data, record.plan.sensors)
 
+    def trials(self, record: StudyRow) -> list[FrozenTrial]:
+        if not record.intact:
+            return []
+        return own_trials(record, self.database.get_all_trials(record.optuna_id, deepcopy=False))
+
     def blob(self, record: StudyRow, kind: str) -> bytes:
         """The "bundle" or the "forecasts" of a finished study."""
         if record.verdict is None:
@@ -85,6 +94,11 @@ class Catalogue:
         def check(record: StudyRow) -> None:
             runs = to_run_here and record.state == "open"
             (require_servable if runs else require_unchanged)(record, models)
+            _require_same_objects(record, submission)
+            if runs:
+                require_objects(record.plan.algorithms, submission.objects)
+            if runs and options.workers > 1:
+                require_objects(record.plan.algorithms, {})
 
         if submission.fleet is None or plan is None:
             record = self._resume(options.study or "", options, check)
@@ -122,10 +136,16 @@ class Catalogue:
                 if not blobs.exists(connection, plan.digest):
                     data = packed or pack_fleet(fleet)
                     blobs.put(connection, plan.digest, data, self.database.backend.chunk_bytes)
-                self._create(connection, name, plan)
+                self._create(connection, name, self._warm_started(plan))
             else:
                 _require_same(record, plan, options)
             return self._resume(name, options, check)
+
+    def _warm_started(self, plan: Plan) -> Plan:
+        if plan.warm_start is None:
+            return plan
+        earlier = self.get(plan.warm_start)
+        return warm_started(plan, earlier.plan, self.trials(earlier), self.fleet(earlier))
 
     def _create(self, connection: sql.Connection, name: str, plan: Plan) -> None:
         try:
@@ -137,7 +157,8 @@ class Catalogue:
                 f"The database has an Optuna study {name!r} that pdmopt did not make, or one whose "
                 "name it cannot tell from this. Choose another --study name."
             ) from None
-        study.set_metric_names([_METRIC_NAMES.get(plan.metric, "cost per observed time")])
+        metric = _METRIC_NAMES.get(plan.metric, "cost per observed time")
+        study.set_metric_names(["RMSE" if plan.objective == "rmse" else metric])
         connection.execute(
             studies.insert().values(
                 id=uuid.uuid4().hex,
@@ -169,7 +190,7 @@ class Catalogue:
                 budget = DEFAULT_TRIALS if is_new else record.budget
                 timeout = record.timeout
             if given or is_new:
-                # The paper's protocol and sampled thresholds need the full budget.
+                # The paper's protocol, the RMSE and sampled thresholds get the full budget.
                 stops_early = not given and record.plan.method.allowance
                 self.database.set_study_system_attr(record.optuna_id, MAY_STOP, stops_early)
             top = options.top or record.top
@@ -201,15 +222,16 @@ class Catalogue:
         return locked(connection, self.get(name).id) or self._lock(connection, name)
 
     def _queue_defaults(self, record: StudyRow, budget: int | None) -> None:
-        """Queue one trial with default parameters for each model family, within the budget."""
+        """Queue the trials that start the search, as far as the budget allows."""
         key = "pdmopt:defaults_queued"
         database = self.database
         queued = database.get_study_system_attrs(record.optuna_id).get(key, 0)
-        held_back = record.plan.reserves if may_stop(database, record) else ()
-        names = [name for name in record.plan.models[queued:budget] if name not in held_back]
-        for name in names:
-            database.create_new_trial(record.optuna_id, first_trial(name))
-        database.set_study_system_attr(record.optuna_id, key, queued + len(names))
+        plan = record.plan
+        held_back = plan.reserves if may_stop(database, record) else ()
+        first = first_trials(plan.starting_points, plan.models, held_back)[queued:budget]
+        for params in first:
+            database.create_new_trial(record.optuna_id, first_trial(params))
+        database.set_study_system_attr(record.optuna_id, key, queued + len(first))
 
     def stop(self, name: str, *, rescore: bool) -> None:
         """Start no more trials. With `rescore`, workers then finish the study as it stands."""
@@ -236,6 +258,16 @@ class Catalogue:
                 blobs.remove(connection, record.blob_key(kind))
             if not connection.scalar(sql.select(sql.exists().where(studies.c.data == record.data))):
                 blobs.remove(connection, record.data)
+
+
+def _require_same_objects(record: StudyRow, submission: Submission) -> None:
+    for role, given in submission.objects.items():
+        stored = record.plan.algorithms[role]
+        if Algorithm.of(given, role) != stored:
+            raise InputError(
+                f"The study {record.name!r} exists, and its {role} is {stored}. Choose another "
+                f"--study name, or leave out {role}."
+            )
 
 
 def _require_same(record: StudyRow, plan: Plan, options: StudyOptions) -> None:

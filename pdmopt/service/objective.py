@@ -154,6 +154,7 @@ class Objective:
             return run_trial(opened.problem, trial, defaults=defaults)
         except Exception as error:
             trial.set_user_attr("reason", trials.reason_of(error))
+            trial.set_user_attr("traceback", trials.traceback_of(error))
             raise
 
     def __reduce__(self) -> tuple[Any, ...]:

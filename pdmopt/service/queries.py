@@ -12,12 +12,12 @@ from pdmopt.errors import InputError
 from pdmopt.forecasts.forms import Probabilities
 from pdmopt.notices import Notice, texts
 from pdmopt.optimizer.optuna_internals import queued_params
-from pdmopt.optimizer.trials import ranked
+from pdmopt.optimizer.trials import ranked, refusals
 from pdmopt.options.search import DEFAULT_TRIALS
 from pdmopt.policies.base import Rule
 from pdmopt.service.catalogue import Catalogue
 from pdmopt.service.storage.database import Database
-from pdmopt.service.study_rows import StudyRow, may_stop, trial_counts
+from pdmopt.service.study_rows import StudyRow, may_stop, own_trials, trial_counts
 from pdmopt.service.workers.eligibility import present, why_queued
 from pdmopt.studies.results import (
     FinishedStudy,
@@ -26,6 +26,7 @@ from pdmopt.studies.results import (
     Progress,
     StudyResult,
     TrialCounts,
+    with_trials,
 )
 from pdmopt.validation.outcome import Candidate
 
@@ -39,16 +40,18 @@ def progress(database: Database, record: StudyRow) -> Progress:
         counts = trial_counts(connection, record)
         live = present(database)
         complete = counts[TrialState.COMPLETE]
-        best_value = database.get_best_trial(record.optuna_id).value if complete else None
+        best_value = _best_value(database, record, counts[TrialState.FAIL]) if complete else None
     serving = sum(worker.study == record.name for worker in live)
     state: str = record.state
     if state == "open":
         state = "running" if serving else "queued"
     try:
         metric = record.plan.metric
+        minimizes_rmse = record.plan.objective == "rmse"
         reason = why_queued(record, live) if state == "queued" else record.reason
     except InputError as error:  # one study that cannot be read must not hide the others
         metric = "m"
+        minimizes_rmse = False
         reason = str(error)
         best_value = None
     return Progress(
@@ -65,7 +68,15 @@ def progress(database: Database, record: StudyRow) -> Progress:
         budget=record.budget,
         workers=serving,
         best_value=best_value,
+        minimizes_rmse=minimizes_rmse,
     )
+
+
+def _best_value(database: Database, record: StudyRow, failed: int) -> float | None:
+    best = own_trials(record, [database.get_best_trial(record.optuna_id)])
+    if failed or not best:  # Optuna's best trial may be of a refused model, or from elsewhere
+        best = ranked(Catalogue(database).trials(record))
+    return best[0].value if best else None
 
 
 def overview(database: Database) -> Overview:
@@ -75,14 +86,11 @@ def overview(database: Database) -> Overview:
     )
 
 
-def _trials(database: Database, record: StudyRow) -> list[FrozenTrial]:
-    return database.get_all_trials(record.optuna_id, deepcopy=False) if record.intact else []
-
-
 def study_result(database: Database, record: StudyRow) -> StudyResult:
     plan = record.plan
     current = progress(database, record)
-    trials = _trials(database, record)
+    every = database.get_all_trials(record.optuna_id, deepcopy=False) if record.intact else []
+    trials = own_trials(record, every)
     found: dict[str, Any]
     if record.verdict is None:
         top = [Candidate.of(t, plan.metric, plan.policies[0]) for t in ranked(trials)[: record.top]]
@@ -90,8 +98,12 @@ def study_result(database: Database, record: StudyRow) -> StudyResult:
     else:
         found = dict(record.outcome)
     later = [*found.pop("notices", ()), *_progress_notices(record, current, trials)]
+    if copied := len(every) - len(trials):
+        message = f"{copied} trial(s) were not scored by this study, so they are ignored."
+        fix = "To score an earlier study's best trials anew, start a study with --warm-start."
+        later.append(Notice("foreign_trials", message, fix, values={"trials": copied}))
     of_verdict = found["verdict"].notices if "verdict" in found else []
-    return StudyResult(
+    result = StudyResult(
         **dict(current),
         **found,
         data=plan.source,
@@ -102,6 +114,7 @@ def study_result(database: Database, record: StudyRow) -> StudyResult:
         warnings=[*plan.warnings, *texts(later)],
         notices=list(dict.fromkeys([*plan.notices, *of_verdict, *later])),
     )
+    return with_trials(result, trials)
 
 
 def _progress_notices(
@@ -115,10 +128,16 @@ def _progress_notices(
             values={"trials": record.verdict_trials},
         )
     failed = [trial for trial in trials if trial.state == TrialState.FAIL]
+    refused = refusals(trials)
+    for model, message in refused.items():
+        yield Notice("model_looks_ahead", message, values={"model": model})
+    failed = [trial for trial in failed if trial.params.get("model") not in refused]
     if failed:
         reason = failed[-1].user_attrs.get("reason", "no reason was recorded")
         message = f"{len(failed)} trial(s) failed; trial {failed[-1].number}: {reason}"
-        yield Notice("failed_trials", message, values={"trials": len(failed)})
+        traceback = failed[-1].user_attrs.get("traceback")
+        values = {"trials": len(failed), "traceback": traceback}
+        yield Notice("failed_trials", message, values=values)
     waiting = [trial for trial in trials if trial.state == TrialState.WAITING]
     enqueued = [
         trial
@@ -149,7 +168,7 @@ def finished_study(database: Database, record: StudyRow) -> FinishedStudy:
         rule=Rule(plan.policy(outcome.best.policy), stored["values"]),
         train=(train.timeline, Probabilities(horizons, stored["train"])),
         holdout=(holdout.timeline, Probabilities(horizons, stored["judged"])) if holdout else None,
-        trials=_trials(database, record),
+        trials=catalogue.trials(record),
         fleet=train,
         bundle=catalogue.blob(record, "bundle"),
     )

@@ -17,10 +17,12 @@ from pdmopt.service.storage.database import Database
 from pdmopt.service.storage.migrations import known_version
 from pdmopt.service.storage.tables import RESCORING, leases, studies, workers
 from pdmopt.service.study_rows import (
+    RUN_BY,
     STUDY_ROWS,
     StudyRow,
     locked,
     may_stop,
+    own_trials,
     trial_counts,
     trial_ids,
     update,
@@ -76,6 +78,8 @@ class Scheduler:
             if task is None:
                 return None
             _add_lease(connection, record, task, self._worker_id)
+            if task != RESCORING:
+                self._database.set_trial_system_attr(task, RUN_BY, record.id)
             deadline = record.deadline
             if deadline is None and record.timeout is not None:
                 deadline = now + record.timeout
@@ -93,6 +97,7 @@ class Scheduler:
                 return False
             _drop_lease(connection, record, trial_id)
             _add_lease(connection, record, trial_id, self._worker_id)
+            self._database.set_trial_system_attr(trial_id, RUN_BY, record.id)
             if record.state == "finished":
                 update(connection, record, state="open")
             return True
@@ -114,7 +119,7 @@ class Scheduler:
             update(connection, record, errors=0, crashes=0)
             return True
 
-    def fail(self, lease: Lease, reason: str) -> None:
+    def fail(self, lease: Lease, reason: str, traceback: str = "") -> None:
         """End a task that raised. The study fails only if many trials in a row do."""
         with self._ending(lease) as (connection, record):
             if record is None:
@@ -122,6 +127,8 @@ class Scheduler:
             if lease.task == RESCORING:
                 update(connection, record, state="failed", reason=f"Re-scoring failed: {reason}")
                 return
+            if traceback:
+                self._database.set_trial_user_attr(lease.task, "traceback", traceback)
             self._fail_trial(lease.task, reason)
             errors = record.errors + 1
             counts = trial_counts(connection, record)
@@ -129,7 +136,12 @@ class Scheduler:
             at_first = max(_MAX_ERRORS_AT_FIRST, len(record.plan.models))
             # While a trial is still running, it may yet show that the study can work.
             never_worked = not counts[TrialState.COMPLETE] and not counts[TrialState.RUNNING]
-            if errors >= (at_first if never_worked else _MAX_ERRORS_LATER):
+            refused = trials.refusals(
+                self._database.get_all_trials(record.optuna_id, False, (TrialState.FAIL,))
+            )
+            if refused.keys() >= set(record.plan.models):
+                update(connection, record, state="failed", reason=" ".join(refused.values()))
+            elif errors >= (at_first if never_worked else _MAX_ERRORS_LATER):
                 why = f"{errors} trials in a row failed, the last with {reason}"
                 update(connection, record, state="failed", reason=why)
 
@@ -207,7 +219,7 @@ class Scheduler:
         """Cut the budget to the trials begun so far, if more are unlikely to help."""
         if not may_stop(self._database, record) or record.budget is None:
             return record
-        every = self._database.get_all_trials(record.optuna_id, deepcopy=False)
+        every = own_trials(record, self._database.get_all_trials(record.optuna_id, deepcopy=False))
         begun = spent(every) + sum(trial.state == TrialState.RUNNING for trial in every)
         if begun >= record.budget or not is_exhausted(every):
             return record

@@ -1,27 +1,33 @@
 """A study's row, and what Optuna's tables say of its trials."""
 
+import json
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, TypeVar
 
 import sqlalchemy as sql
 from optuna.storages import BaseStorage
-from optuna.trial import TrialState
+from optuna.trial import FrozenTrial, TrialState
 from pydantic import BaseModel, ValidationError
 
 from pdmopt.errors import InputError
-from pdmopt.optimizer.optuna_internals import STUDIES_TABLE, TRIALS_TABLE
+from pdmopt.optimizer.optuna_internals import STUDIES_TABLE, TRIAL_MARKS_TABLE, TRIALS_TABLE
 from pdmopt.service.storage.tables import studies
 from pdmopt.studies.plan import Plan
 from pdmopt.validation.outcome import Outcome
 
 Parsed = TypeVar("Parsed", bound=BaseModel)
 MAY_STOP = "pdmopt:may_stop"
+# Each trial that a study runs is marked with its id, to tell it from one that was copied in.
+RUN_BY = "pdmopt:run_by"
+_SCORED = (TrialState.COMPLETE, TrialState.PRUNED)
 
 # Optuna's tables are only read here; all writing goes through its storage.
-optuna_studies, optuna_trials = (
-    sql.table(name, *map(sql.column, columns)) for name, *columns in (STUDIES_TABLE, TRIALS_TABLE)
+optuna_studies, optuna_trials, _marks = (
+    sql.table(name, *map(sql.column, columns))
+    for name, *columns in (STUDIES_TABLE, TRIALS_TABLE, TRIAL_MARKS_TABLE)
 )
 
 
@@ -58,6 +64,13 @@ class StudyRow:
     def outcome(self) -> Outcome:
         return self._parse(Outcome, self.verdict or "", "result")
 
+    @property
+    def marks_its_trials(self) -> bool:
+        try:
+            return self.plan.marks_trials
+        except InputError:  # the trials of a study that cannot be read are still counted
+            return False
+
     def _parse(self, model: type[Parsed], text: str, part: str) -> Parsed:
         try:
             return model.model_validate_json(text)
@@ -86,11 +99,24 @@ def may_stop(storage: BaseStorage, record: StudyRow) -> bool:
     return record.intact and bool(storage.get_study_system_attrs(record.optuna_id).get(MAY_STOP))
 
 
+def own_trials(record: StudyRow, trials: Iterable[FrozenTrial]) -> list[FrozenTrial]:
+    """Without those whose values come from elsewhere, as through Optuna's `add_trials`."""
+    marks = {record.id} if record.marks_its_trials else {record.id, None}
+    return [t for t in trials if t.state not in _SCORED or t.system_attrs.get(RUN_BY) in marks]
+
+
 def trial_counts(connection: sql.Connection, record: StudyRow) -> Counter[TrialState]:
+    """The counts of the `own_trials`."""
     if not record.intact:
         return Counter()
+    marked = (_marks.c.trial_id == optuna_trials.c.trial_id) & (_marks.c.key == RUN_BY)
+    ours = sql.exists().where(marked, _marks.c.value_json == json.dumps(record.id))
+    own = ours if record.marks_its_trials else ours | ~sql.exists().where(marked)
+    scored = sql.cast(optuna_trials.c.state, sql.String).in_([state.name for state in _SCORED])
     query = sql.select(optuna_trials.c.state, sql.func.count()).group_by(optuna_trials.c.state)
-    rows = connection.execute(query.where(optuna_trials.c.study_id == record.optuna_id))
+    rows = connection.execute(
+        query.where(optuna_trials.c.study_id == record.optuna_id, own | ~scored)
+    )
     return Counter({TrialState[state]: count for state, count in rows})
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +19,7 @@ from pdmopt.models.registry import Models
 from pdmopt.notices import Notice, texts
 from pdmopt.objectives.estimand import Estimand, Metric
 from pdmopt.objectives.setting import Setting
+from pdmopt.optimizer.algorithms import Algorithm, Role
 from pdmopt.optimizer.method import Method
 from pdmopt.optimizer.problem import Problem
 from pdmopt.optimizer.search_config import SearchConfig
@@ -45,6 +46,10 @@ class Plan(BaseModel):
         assessment: None for a study of format version 1.
         reserves: The slow `models`, which are tried only if the user gives a budget.
         equal_terms: The user named the `models`, so the selection penalty favours none of them.
+        restrictions: The text of each `--param`, by `model.name`.
+        starting_points: The parameters of the trials that come from the study `warm_start`.
+        search_notices: Warnings on the `restrictions` and the warm start.
+        marks_trials: All trials that the study has run bear its id. Older studies' do not.
         revision: The version of the built-in models, their search spaces and the objective.
         reading_notices: What was skipped, guessed or repaired when the data was read.
         sentinels: By sensor, the values that count as missing.
@@ -81,6 +86,13 @@ class Plan(BaseModel):
     nested: bool = False
     reserves: tuple[str, ...] = ()
     equal_terms: bool = False
+    restrictions: dict[str, str] = {}
+    sampler: Algorithm = Algorithm("tpe")
+    pruner: Algorithm = Algorithm("median")
+    warm_start: str | None = None
+    starting_points: tuple[dict[str, Any], ...] = ()
+    search_notices: tuple[Notice, ...] = ()
+    marks_trials: bool = False
     revision: int = Field(default=1, le=REVISION)
     reading_notices: tuple[Notice, ...] = ()
     sentinels: dict[str, tuple[float, ...]] = {}
@@ -118,6 +130,7 @@ class Plan(BaseModel):
             message = f"Left out the column {name!r}: {reason}."
             yield Notice("leak", message, "--keep overrules this.", values={"column": name})
         yield from sentinel_notices(self.sentinels)
+        yield from self.search_notices
         if self.metric == "cost_per_observed_time":
             yield Notice(
                 "no_long_run_cost",
@@ -127,12 +140,13 @@ class Plan(BaseModel):
 
     @property
     def method(self) -> Method:
-        cross_fitted = self.objective == "cross-fitted"
+        cross_fitted = self.objective != "in-sample"
         method = Method(
             folds=self.folds,
             phase_averaged=cross_fitted,
             smoothed=cross_fitted,
-            allowance=cross_fitted and self.thresholds == "solved",
+            allowance=self.objective == "cross-fitted" and self.thresholds == "solved",
+            minimizes_rmse=self.objective == "rmse",
             max_failure_share=self.max_failure_share,
         )
         return studies_v1.method(method) if self.revision == 1 else method
@@ -150,7 +164,14 @@ class Plan(BaseModel):
             return train, None
         return train, fleet.select(np.flatnonzero(held)).keep(self.sensors)
 
-    def search_config(self, models: Models) -> SearchConfig:
+    @property
+    def algorithms(self) -> dict[Role, Algorithm]:
+        return {"sampler": self.sampler, "pruner": self.pruner}
+
+    def search_config(
+        self, models: Models, objects: Mapping[Role, Any] | None = None
+    ) -> SearchConfig:
+        """`objects` are any sampler and pruner that the user passed to this process."""
         return SearchConfig(
             models=models,
             model_names=self.models,
@@ -159,18 +180,27 @@ class Plan(BaseModel):
             reserves=self.reserves,
             equal_terms=self.equal_terms,
             revision=self.revision,
+            restrictions=self.restrictions,
+            starting_points=self.starting_points,
+            algorithms=self.algorithms,
+            objects=objects or {},
             sample_thresholds=self.thresholds == "sampled",
         )
 
     def problem(
-        self, train: Fleet, models: Models, threads: int, pool: ProcessPool | None = None
+        self,
+        train: Fleet,
+        models: Models,
+        threads: int,
+        pool: ProcessPool | None = None,
+        objects: Mapping[Role, Any] | None = None,
     ) -> Problem:
         return Problem(
             train,
             self.setting,
             method=self.method,
             estimand=self.estimand,
-            search=self.search_config(models),
+            search=self.search_config(models, objects),
             threads=ThreadLimit(threads),
             pool=pool,
             revision=self.revision,
@@ -196,7 +226,17 @@ class Plan(BaseModel):
             "max_failure_share": self.max_failure_share,
             "seed": self.seed,
             "holdout_units": list(self.holdout_units),
-        } | ({"nested": True} if self.nested else {})
+        } | {key: value for key, value in self._controls().items() if value}
+
+    def _controls(self) -> dict[str, Any]:
+        """Later options. They are listed only where given, so that studies keep their names."""
+        return {
+            "nested": self.nested,
+            "param": [f"{name}={text}" for name, text in self.restrictions.items()],
+            "sampler": None if self.sampler.name == "tpe" else str(self.sampler),
+            "pruner": None if self.pruner.name == "median" else str(self.pruner),
+            "warm_start": self.warm_start,
+        }
 
     def differences(self, other: Plan) -> list[str]:
         """How `other` differs from this plan, in words."""
@@ -206,8 +246,8 @@ class Plan(BaseModel):
             found = ["other columns are used (--keep)"]
         else:
             found = []
-        then = self.options()
-        now = other.options()
+        then = self.options() | self._controls()
+        now = other.options() | other._controls()
         if then.pop("holdout_units") != now.pop("holdout_units") and not found:
             found.append("other units are held out (--holdout, --holdout-units, --seed)")
         if then.pop("nested", False) != now.pop("nested", False):
@@ -229,7 +269,7 @@ class Plan(BaseModel):
 
 def _shown(value: object) -> str:
     if isinstance(value, list):
-        return ", ".join(value)
+        return ", ".join(value) or "unset"
     if isinstance(value, float):
         return f"{value:.12g}"
     return "unset" if value is None else str(value)

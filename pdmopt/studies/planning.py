@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import json
 import platform
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from importlib.metadata import PackageNotFoundError, version
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +24,8 @@ from pdmopt.models.registry import AGE_MODEL, RESERVE_MODELS, Models
 from pdmopt.notices import Notice
 from pdmopt.objectives.estimand import MIN_FAILURES, assumption
 from pdmopt.objectives.setting import Setting
+from pdmopt.optimizer.algorithms import Algorithm, Role
+from pdmopt.optimizer.restrictions import check_restrictions, parse_restrictions
 from pdmopt.options.commands import StudyOptions
 from pdmopt.options.search import DEFAULT_FOLDS, DEFAULT_HOLDOUT
 from pdmopt.policies.registry import find_policy
@@ -41,14 +45,24 @@ _FEW_MACHINES = assumption(
 
 
 def make_plan(
-    reading: LoadedFleet, options: StudyOptions, models: Models, source: str
+    reading: LoadedFleet,
+    options: StudyOptions,
+    models: Models,
+    source: str,
+    objects: Mapping[Role, Any] | None = None,
 ) -> tuple[Plan, Fleet]:
-    """The plan, and the fleet with the ages and endings that it takes the lives to have."""
+    """The plan, and the fleet with the ages and endings that it takes the lives to have.
+
+    Args:
+        objects: Any sampler and pruner that the user passed in place of their names.
+    """
     fleet = reading.fleet
     timeline = fleet.timeline
     setting = setting_of(options, dated=reading.schema.time_kind == "date")
     if options.nested and options.objective == "in-sample":
         raise InputError("--nested needs folds. Leave out --nested or --objective in-sample.")
+    if options.objective == "rmse" and options.thresholds == "sampled":
+        raise InputError("The RMSE does not depend on thresholds. Leave out --thresholds sampled.")
     few_machines = too_few_machines(timeline)
     if few_machines:
         fleet = replace(fleet, timeline=replace(timeline, machines=timeline.units))
@@ -74,6 +88,9 @@ def make_plan(
     names = chosen or _default_models(timeline.select(np.flatnonzero(~held)))
     for name in names:
         models.check(name)
+    restrictions = parse_restrictions(options.param)
+    search_notices = tuple(check_restrictions(restrictions, models, names, REVISION))
+    algorithms = {role: Algorithm.of(each, role) for role, each in (objects or {}).items()}
     default_policies = ("order", "order-wait", "order-stop") if setting.ordering else ("threshold",)
     policies = tuple(dict.fromkeys(options.policy)) or default_policies
     for name in policies:
@@ -105,6 +122,12 @@ def make_plan(
         nested=options.nested,
         reserves=() if chosen else tuple(name for name in names if name in RESERVE_MODELS),
         equal_terms=bool(chosen),
+        restrictions=restrictions,
+        sampler=algorithms.get("sampler", Algorithm(options.sampler)),
+        pruner=algorithms.get("pruner", Algorithm(options.pruner)),
+        warm_start=options.warm_start,
+        search_notices=search_notices,
+        marks_trials=True,
         revision=REVISION,
         reading_notices=tuple(map(_storable, reading.notices)),
     )

@@ -20,18 +20,19 @@ class Prefetch:
 
 
 def prefetch(submission: Submission, pool: ProcessPool) -> Prefetch | None:
-    """None if the request brings no data, or gets no process pool."""
+    """None if the request brings no data, starts from another study, or gets no process pool."""
     plan = submission.plan
     options = submission.options
-    if plan is None or submission.fleet is None:
+    if plan is None or submission.fleet is None or plan.warm_start:
         return None
     provide_pool(pool, plan, submission)
     if not pool.count:
         return None
     train, holdout = plan.split(submission.fleet)
-    problem = plan.problem(train, submission.models, threads_of(plan, submission), pool)
-    names = problem.search.first_families(budgeted=bool(options.trials or options.timeout))
-    for name in filter(problem.uses_pool_for, names[: options.trials]):
+    threads = threads_of(plan, submission)
+    problem = plan.problem(train, submission.models, threads, pool, submission.objects)
+    first = problem.search.first_trials(budgeted=bool(options.trials or options.timeout))
+    for name in filter(problem.uses_pool_for, [each["model"] for each in first[: options.trials]]):
         problem.prefetch(Configuration(name, problem.search.default_params(name) or {}))
     return Prefetch(plan, problem, holdout)
 

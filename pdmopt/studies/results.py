@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import html
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import pandas as pd
 from optuna.trial import FrozenTrial
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.forecasts.forms import Probabilities
@@ -15,6 +18,7 @@ from pdmopt.objectives.estimand import Metric
 from pdmopt.policies.base import Rule
 from pdmopt.results import Result
 from pdmopt.studies.plan import Plan
+from pdmopt.studies.trial_table import TrialTable
 from pdmopt.validation.comparison import Baseline
 from pdmopt.validation.outcome import Candidate, Outcome
 from pdmopt.validation.verdict import Verdict
@@ -40,6 +44,7 @@ class Progress(Result):
         state: "queued" (no worker is on it), "running", "stopped", "finished" or "failed".
         budget: The total of complete plus pruned trials to reach; None if only time limits it.
         best_value: The lowest objective so far on the training units.
+        minimizes_rmse: That objective is the RMSE of the RUL, and not the `metric`.
     """
 
     study: str
@@ -50,6 +55,7 @@ class Progress(Result):
     budget: int | None
     workers: int
     best_value: float | None
+    minimizes_rmse: bool = False
 
 
 class Overview(Result):
@@ -100,6 +106,55 @@ class StudyResult(Progress):
     baselines: dict[str, Baseline]
     warnings: list[str]
     notices: list[Notice] = Field(default_factory=list)
+    _table: TrialTable = PrivateAttr(default_factory=TrialTable)
+
+    def trials_dataframe(self) -> pd.DataFrame:
+        """One row for each trial.
+
+        The columns are `trial`, `state`, `model`, `policy`, the `value` that Optuna minimizes,
+        `train_m`, `penalty`, `train_cost_rate`, `holdout_m` (of the trials that were re-scored),
+        `seconds`, each parameter, and a failed trial's `reason` and `traceback`.
+        """
+        rescored = {each.trial: each for each in (*self.top, *self.families.values())}
+        return self._table.dataframe(self.metric, self.options["policy"][0], rescored)
+
+    def _facts(self) -> dict[str, str]:
+        counts = ", ".join(f"{count} {state}" for state, count in self.trials if count)
+        facts = {
+            "Study": f"{self.study}, {self.state}",
+            "Reason": self.reason,
+            "Verdict": self.verdict and self.verdict.summary,
+            "Rule": self.rule,
+            "Model": self.best and f"{self.best.model}, trial {self.best.trial}",
+            "Trials": counts or "none yet",
+            "Assumes": self.verdict and "\n".join(self.verdict.assumptions),
+            "Warnings": "\n".join(self.warnings),
+        }
+        return {label: text for label, text in facts.items() if text}
+
+    def __repr__(self) -> str:
+        facts = {
+            label: text.replace("\n", "\n" + " " * 10) for label, text in self._facts().items()
+        }
+        return "\n".join(f"{label:10}{text}" for label, text in facts.items())
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows."""
+        style = 'style="text-align: left; vertical-align: top; white-space: pre-line"'
+        rows = (
+            f"<tr><th {style}>{label}</th><td {style}>{html.escape(text)}</td></tr>"
+            for label, text in self._facts().items()
+        )
+        return f"<table>{''.join(rows)}</table>"
+
+
+def with_trials(result: StudyResult, trials: Sequence[FrozenTrial]) -> StudyResult:
+    """A copy that holds the study's trials, for `trials_dataframe`."""
+    copy = result.model_copy()
+    copy._table = TrialTable(trials)
+    return copy
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from pdmopt.fleet.synthetic import synthetic_fleet
 from pdmopt.models.base import Model
 from pdmopt.models.registry import Models, load_plugin
 from pdmopt.notices import notify
+from pdmopt.optimizer.algorithms import ROLES, Role
 from pdmopt.options.commands import StudyOptions
 from pdmopt.options.declaration import flag
 from pdmopt.options.search import DEMO_SOURCE
@@ -32,13 +33,18 @@ _FOR_RESUMING = {"study", "storage", "trials", "timeout", "top", "workers", "thr
 
 @dataclass(frozen=True)
 class Submission:
-    """A checked request. Without data, it resumes the study that the options name."""
+    """A checked request. Without data, it resumes the study that the options name.
+
+    Attributes:
+        objects: Any sampler and pruner that the user passed in place of their names.
+    """
 
     options: StudyOptions
     models: Models
     reading: LoadedFleet | None = None
     fleet: Fleet | None = None
     plan: Plan | None = None
+    objects: Mapping[Role, Any] = field(default_factory=dict)
 
 
 def source_name(source: Source) -> str:
@@ -60,6 +66,7 @@ def prepare(
             raise InputError("--demo brings its own data. Leave out --demo or the data.")
         ordering = _DEMO_ORDERING if "lead_time" in given else {}
         given = _DEMO | ordering | given
+    objects = {role: given.pop(role) for role in ROLES if not isinstance(given.get(role, ""), str)}
     options = StudyOptions.check(given)
     models = Models((*own_models, *map(load_plugin, options.plugin)))
     if data is None and not options.demo:
@@ -70,14 +77,14 @@ def prepare(
                 f"There is no data{because}. Give a data file, a study file with a 'data' key, or "
                 "--demo. To resume a stored study, give --study NAME alone."
             )
-        return Submission(options, models)
+        return Submission(options, models, objects=objects)
     require_costs(options)
     records = synthetic_fleet() if data is None else data
     reading = read_fleet(records, options.reading, interval=options.interval)
     source = DEMO_SOURCE if data is None else source_name(data)
     try:
-        plan, fleet = make_plan(reading, options, models, source)
+        plan, fleet = make_plan(reading, options, models, source, objects)
     except InputError:
         notify(*reading.notices)  # they may explain the error, and no plan will carry them
         raise
-    return Submission(options, models, reading, fleet, plan)
+    return Submission(options, models, reading, fleet, plan, objects)

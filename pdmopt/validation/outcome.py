@@ -13,7 +13,7 @@ from pdmopt.notices import Notice, texts
 from pdmopt.objectives.estimand import Metric
 from pdmopt.objectives.score import Comparison, Score
 from pdmopt.optimizer.problem import Configuration, Problem
-from pdmopt.optimizer.trials import draw, split_value
+from pdmopt.optimizer.trials import draw, minimized_rmse, split_value
 from pdmopt.policies.base import AGE
 from pdmopt.policies.by_age import AgePolicy
 from pdmopt.results import Result
@@ -29,6 +29,7 @@ class Candidate(Result):
         penalty: The selection penalty, on the scale of M, or of the cost rate if there is no M.
             The trial's value is the sum of the two. None in a result that an earlier release
             stored, whose `train_m` is that sum.
+        train_rmse: The trial's value in a study that minimizes the RMSE of the RUL.
         allowance: The selection penalty as a cost rate.
         holdout: None until the trial is re-scored, or if no machine is held out.
         versus_best: This trial against the winner, on the same lives.
@@ -43,6 +44,7 @@ class Candidate(Result):
     train_cost_rate: float
     penalty: float | None = None
     allowance: float = 0.0
+    train_rmse: float | None = None
     holdout: Score | None = None
     versus_best: Comparison | None = None
     rule: str | None = None
@@ -60,6 +62,7 @@ class Candidate(Result):
             train_cost_rate=trial.user_attrs["cost_rate"],
             penalty=penalty,
             allowance=trial.user_attrs.get("allowance", 0.0),
+            train_rmse=trial.value if minimized_rmse(trial) else None,
         )
 
     def configuration(self, problem: Problem) -> Configuration:

@@ -4,7 +4,7 @@ import numpy as np
 from optuna.trial import FrozenTrial
 
 from pdmopt.objectives.estimand import Metric
-from pdmopt.optimizer.trials import ranked
+from pdmopt.optimizer.trials import ranked, split_value
 from pdmopt.reports.figures.figure import PALE, SERIES, Figure, Spec, axis, label, trace
 from pdmopt.reports.figures.scales import CostScale
 from pdmopt.reports.wording import amount
@@ -13,7 +13,7 @@ from pdmopt.reports.wording import amount
 def history_figure(trials: list[FrozenTrial], metric: Metric) -> Figure | None:
     """None if no complete trial is left, as after the study was deleted in the dashboard."""
     ranking = ranked(trials)
-    values = {trial.number: trial.value for trial in ranking if trial.value is not None}
+    values = {trial.number: sum(split_value(trial, metric)) for trial in ranking}
     if not values:
         return None
     scale = CostScale.spanning(metric, list(values.values()))

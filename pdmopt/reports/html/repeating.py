@@ -27,6 +27,9 @@ def repeat_command(study: FinishedStudy) -> str:
     options["trials"] = budget or None
     if plan.reserves:  # the default models, which would get other penalties if they were named
         options["model"] = None
+    for role, algorithm in plan.algorithms.items():
+        if not algorithm.is_named:
+            del options[role]
     options["top"] = len(study.outcome.top)
     options |= {"study": study.name, "storage": "sqlite:///repeat.db"}
     words = ["pdmopt", "tune", _data_argument(plan.source)]
@@ -49,6 +52,13 @@ def repeat_notes(plan: Plan) -> list[str]:
     if tables := [*reading.failures, *reading.replacements, *reading.join]:
         names = ", ".join(map(str, tables))
         notes.append(f"Run it in the folder with {names}. Save any DataFrame under that name.")
+    notes += [
+        f"The {role} was {algorithm}, which only pdmopt.tune in Python takes."
+        for role, algorithm in plan.algorithms.items()
+        if not algorithm.is_named
+    ]
+    if plan.warm_start:
+        notes.append(f"For the warm start, repeat.db must hold the study {plan.warm_start!r}.")
     notes += [
         f"The model {name!r} is your own. Add --plugin MODULE:NAME for it."
         for name in plan.model_versions

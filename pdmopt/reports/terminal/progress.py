@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console
 
-from pdmopt.reports.wording import amount
+from pdmopt.reports.wording import best_value_text
 from pdmopt.studies.results import Progress
 
 
@@ -20,7 +20,7 @@ def _line(progress: Progress) -> str:
     if progress.trials.failed:
         parts.append(f"{progress.trials.failed} failed")
     if progress.best_value is not None:
-        parts.append(f"best score {amount(progress.best_value, progress.metric)}")
+        parts.append(f"best score {best_value_text(progress)}")
     if progress.budget and done >= progress.budget:
         parts.append("re-scoring")
     return ", ".join(parts)

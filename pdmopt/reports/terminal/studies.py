@@ -4,7 +4,14 @@ from pdmopt.options.search import DEMO_SOURCE
 from pdmopt.reports import answers
 from pdmopt.reports.terminal.layout import say, show_facts, show_table
 from pdmopt.reports.terminal.scores import uncertainty_facts
-from pdmopt.reports.wording import amount, candidate_name, metric_name, spaced
+from pdmopt.reports.wording import (
+    amount,
+    best_value_text,
+    candidate_name,
+    metric_name,
+    rounded,
+    spaced,
+)
 from pdmopt.studies.results import Overview, Progress, StudyResult
 
 
@@ -31,9 +38,10 @@ def show_study(result: StudyResult) -> None:
     if result.best.holdout and verdict.claim != "unsupported":
         facts.append(answers.score_fact(result.best.holdout))
     count = result.trials.complete + result.trials.pruned
+    best = "most accurate" if result.minimizes_rmse else "best"
     ending = "; more trials were unlikely to help" if result.stopped_early else ""
     facts += [
-        ("Model", f"{result.best.model}, the best of {count} trial{'s' * (count > 1)}{ending}."),
+        ("Model", f"{result.best.model}, the {best} of {count} trial{'s' * (count > 1)}{ending}."),
         ("Other models", answers.other_models_text(result.families)),
         ("Assumes", "\n".join(f"- {each}" for each in verdict.assumptions)),
         reason,
@@ -73,6 +81,8 @@ def _search_facts(result: StudyResult) -> answers.Facts:
     ]
     if best := result.best:
         value = f"{metric_name(result.metric)} {amount(best.train_value, result.metric)}"
+        if best.train_rmse is not None:
+            value = f"RMSE {rounded(best.train_rmse)}; it has {value}"
         if best.penalty:
             value += f", plus a selection penalty of {amount(best.penalty, result.metric)}"
         name = f"{candidate_name(best)}, policy {best.policy}"
@@ -92,7 +102,7 @@ def show_overview(overview: Overview) -> None:
                     each.state,
                     trials_text(each),
                     each.budget or "time",
-                    "-" if each.best_value is None else amount(each.best_value, each.metric),
+                    best_value_text(each),
                     each.workers,
                 )
                 for each in overview.studies

@@ -5,10 +5,10 @@ import itertools
 import logging
 import random
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import optuna
 from optuna.trial import TrialState
@@ -17,8 +17,10 @@ from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.models.registry import Models
 from pdmopt.optimizer import optuna_internals, trials
+from pdmopt.optimizer.algorithms import Role
 from pdmopt.optimizer.problem import Problem
 from pdmopt.optimizer.search import evaluate_trial
+from pdmopt.optimizer.search_config import require_objects
 from pdmopt.parallel.cores import fair_threads
 from pdmopt.parallel.pool import ProcessPool
 from pdmopt.service.catalogue import Catalogue
@@ -26,7 +28,7 @@ from pdmopt.service.scheduler import Lease, Scheduler
 from pdmopt.service.storage.backends.base import Fault
 from pdmopt.service.storage.database import DATABASE_ERRORS, Database, StorageError
 from pdmopt.service.storage.tables import RESCORING
-from pdmopt.service.study_rows import StudyRow
+from pdmopt.service.study_rows import StudyRow, own_trials
 from pdmopt.service.workers.capabilities import Capabilities
 from pdmopt.service.workers.eligibility import require_servable
 from pdmopt.service.workers.heartbeat import Heartbeat
@@ -60,7 +62,10 @@ class Worker:
         publisher: Publisher,
         threads: int | None = None,
         pool: ProcessPool | None = None,
+        objects: Mapping[Role, Any] | None = None,
     ) -> None:
+        """`objects` are any sampler and pruner that the user passed to this process."""
+        self._objects = objects or {}
         self._database = database
         self._models = models
         self._publisher = publisher
@@ -120,6 +125,7 @@ class Worker:
         if record.id not in self._accepted and record.id not in able.declined:
             try:
                 require_servable(record, self._models)
+                require_objects(record.plan.algorithms, self._objects)
                 self._accepted.add(record.id)
             except Exception as error:  # importing an installed model may raise anything
                 reason = str(error) if isinstance(error, InputError) else trials.reason_of(error)
@@ -152,7 +158,8 @@ class Worker:
         except Exception as error:  # a model may raise anything, and the study must go on
             reason = trials.reason_of(error)
             _log.info("%r: a task failed with %s", lease.record.name, reason)
-            self._retrying(lambda: scheduler.fail(lease, reason))
+            traceback = trials.traceback_of(error)
+            self._retrying(lambda: scheduler.fail(lease, reason, traceback))
 
     def _load(self, record: StudyRow) -> _Loaded:
         loaded = self._loaded.pop(record.id, None)
@@ -163,7 +170,7 @@ class Worker:
             fleet = self._retrying(lambda: Catalogue(self._database).fleet(record))
             train, holdout = record.plan.split(fleet)
             threads = self._threads or fair_threads(record.plan.n_rows)
-            problem = record.plan.problem(train, self._models, threads, self._pool)
+            problem = record.plan.problem(train, self._models, threads, self._pool, self._objects)
             loaded = _Loaded(problem, holdout, optuna_internals.cached(self._database))
         self._loaded[record.id] = loaded
         return loaded
@@ -191,6 +198,9 @@ class Worker:
             fitted = evaluate_trial(
                 problem, trial, configuration, defaults=defaults, storage_errors=DATABASE_ERRORS
             )
+        state = TrialState.PRUNED if fitted is None else TrialState.COMPLETE
+        ended = (optuna_internals.frozen(trial), state, [fitted.value] if fitted else None)
+        self._retrying(lambda: trial.study.sampler.after_trial(trial.study, *ended))
         stored = self._retrying(lambda: self._scheduler.complete(lease, problem, trial, fitted))
         outcome = "was pruned" if fitted is None else f"gave {fitted.value:.4g}"
         outcome = outcome if stored else "was not stored: it had been ended elsewhere"
@@ -201,6 +211,7 @@ class Worker:
     def _rescore(self, lease: Lease, loaded: _Loaded) -> None:
         record = lease.record
         every = self._retrying(lambda: loaded.storage.get_all_trials(record.optuna_id, False))
+        every = own_trials(record, every)
         _log.info("%r: re-scoring the best trials", record.name)
         with self._interrupts.allowed():
             found = conclude(
