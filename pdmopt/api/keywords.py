@@ -39,6 +39,9 @@ class DataKeywords(TypedDict, total=False):
     tag_col: str
     value_col: str
     stop_col: str
+    good_quality: _Words
+    layout: Literal["column-per-unit", "lifetime-bounds"]
+    waveform: float
 
 
 def gathered(arguments: dict[str, object], *positional: str) -> dict[str, object]:

@@ -41,7 +41,7 @@ class TableOptions(Options):
     @classmethod
     def check(cls, given: Mapping[str, Any]) -> Self:
         lists = {key: _several(given[key]) for key in SOURCE_KEYS if given.get(key) is not None}
-        for key in ("failure_value", "replaced_value", "repair_value", "component"):
+        for key in ("failure_value", "replaced_value", "repair_value", "component", "good_quality"):
             if given.get(key) is not None:
                 lists[key] = tuple(map(_word, _several(given[key])))
         return super().check({**given, **lists})
@@ -83,6 +83,17 @@ class ReadOptions(TableOptions):
     tag_col: str | None = option(None, "COL", "In a long table, the column that names the sensor.")
     value_col: str | None = option(None, "COL", "In a long table, the column with the reading.")
     stop_col: str | None = option(None, "COL", "If rows are periods, the column with their end.")
+    good_quality: Names = option((), "CODE", "A quality code that marks a reading as good.")
+    layout: Literal["column-per-unit", "lifetime-bounds"] | None = option(
+        None, None, "Each column is one machine, or each row has two bounds for a lifetime."
+    )
+    waveform: float | None = option(
+        None,
+        "HZ",
+        "Each file is a vibration snapshot at this sampling rate, in its machine's folder.",
+        gt=0,
+        allow_inf_nan=False,
+    )
 
     @property
     def stored_reading(self) -> "ReadOptions":
@@ -90,14 +101,19 @@ class ReadOptions(TableOptions):
         names: dict[str, Any] = {key: source_names(key, getattr(self, key)) for key in SOURCE_KEYS}
         return replace(self.reading, **names)
 
+    @property
+    def records_flags(self) -> list[str]:
+        """The options that were given and apply only to sensor records."""
+        keys = [key for key in self.names() if key not in TableOptions.names()]
+        return [key for key in keys if getattr(self, key) not in (None, (), False)]
+
     def refuse_records_flags(self, content: str) -> None:
         """Refuse the flags that cut records into lives: a table of results needs no cutting."""
-        for key in self.names():
-            if key not in TableOptions.names() and getattr(self, key) not in (None, (), False):
-                raise InputError(
-                    f"{flag(key)} is for sensor records, not for {content}, where each unit "
-                    "is one life with its ending. Leave it out."
-                )
+        if keys := self.records_flags:
+            raise InputError(
+                f"{flag(keys[0])} is for sensor records, not for {content}, where each unit "
+                "is one life with its ending. Leave it out."
+            )
 
 
 def source_names(key: str, sources: Sources) -> Names:

@@ -28,6 +28,13 @@ def layout_notes(schema: Schema, lives: Lives) -> list[str]:
     elif schema.time_origin == "first" or schema.meter:
         time += f", {scale} since each life began"
     notes = [f"Unit: {unit}. Time: {time}."]
+    if schema.waveform:
+        notes = [
+            f"Each file is a snapshot at {schema.waveform:g} Hz, and gives one row of indicators. "
+            "Its folder is the unit, and its name gives the time."
+        ]
+    if schema.layout:
+        notes = [f"Unit: the title of each column. Time: {time}."]
     if schema.stop_col:
         notes.append(f"Each row is a period until {schema.stop_col!r}, measured at its start.")
     if schema.tag_col:

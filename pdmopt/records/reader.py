@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pdmopt.arrays import FloatArray, IntArray
+from pdmopt.compat.durations import durations_as_stored
 from pdmopt.errors import InputError, suggestion
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.notices import Notice, texts
@@ -14,14 +15,20 @@ from pdmopt.options.reading import ReadOptions
 from pdmopt.records.durations import duration_of
 from pdmopt.records.events.failure_level import FailureLevel
 from pdmopt.records.events.logs import Log, open_logs
+from pdmopt.records.events.status_column import ask_if_status_gives_endings
 from pdmopt.records.layouts import columns
+from pdmopt.records.layouts.column_per_unit import (
+    ask_if_columns_are_machines,
+    has_sensors_in_titles,
+)
 from pdmopt.records.layouts.joins import AuxiliaryTable, assign_joins, open_joins, read_join
 from pdmopt.records.layouts.long_table import Tags, split_tags
+from pdmopt.records.layouts.opening import open_readings
 from pdmopt.records.layouts.readings_table import ReadingsTable, read_readings_table
-from pdmopt.records.layouts.roles import Roles, sensor_test, time_roles, with_ending_roles
+from pdmopt.records.layouts.roles import Roles, time_roles, with_ending_roles
 from pdmopt.records.layouts.times import Clock
 from pdmopt.records.lives.assembly import assemble
-from pdmopt.records.lives.lifetimes import holds_lifetimes, read_lifetimes
+from pdmopt.records.lives.lifetimes import Lifetimes, read_lifetimes
 from pdmopt.records.lives.segmentation import segment_lives
 from pdmopt.records.notes import installation_notes, layout_notes, lives_notes, running_notes
 from pdmopt.records.schema import Schema
@@ -30,7 +37,7 @@ from pdmopt.records.stored_schema import STORED_OPTIONS, apply_schema, require_e
 from pdmopt.records.usage.conversion import to_running_time
 from pdmopt.records.usage.running import RUNNING, add_usage_channels, running_column
 from pdmopt.records.usage.running_time import RunningTime
-from pdmopt.tables import Source, Table, read_table
+from pdmopt.tables import Source, Table
 from pdmopt.tables.dates import DAY
 from pdmopt.tables.names import RUNNING_NAMES, bare, folded
 
@@ -96,15 +103,18 @@ def read_fleet(
         interval: The decision interval, over which full use is measured.
     """
     _check_flags(options)
-    table, tags = split_tags(read_table(source, options, may_round=sensor_test(options)), None)
-    joined = open_joins(options)
+    table, tags = split_tags(open_readings(source, options, None), None)
+    joined = open_joins(table, None)
     logs = open_logs(options)
     _require_named_columns(table, tags, joined, logs)
     roles = Roles(columns.unit_column(table), *time_roles(table, None))
     roles = with_ending_roles(table, roles, None)
-    if not tags and holds_lifetimes(table, roles):
-        return _lifetimes(table, roles, needs_sensors)
+    ask_if_status_gives_endings(table, roles)
+    if not tags and (lifetimes := read_lifetimes(table, roles)):
+        return _lifetimes(table, roles, lifetimes, needs_sensors)
     if table.file_of_row is None and not (roles.unit and roles.time):
+        if not (roles.unit or roles.event or tags):
+            ask_if_columns_are_machines(table, roles.time, [log.table for log in logs])
         # One machine's export needs no unit column, if events or logs divide it into lives.
         if not (roles.time and (logs or (roles.event and table.holds_dates(roles.time)))):
             raise columns.no_column(table, "time" if roles.unit else "unit")
@@ -127,7 +137,7 @@ def read_like(
 ) -> LoadedFleet:
     """Read units in service as the fleet with `schema` was read, with exactly its `sensors`."""
     options = apply_schema(options, schema)
-    table = read_table(source, options, may_round=sensor_test(options, schema))
+    table = durations_as_stored(open_readings(source, options, schema), schema)
     table, tags = split_tags(table, schema)
     roles = Roles(columns.unit_column(table, schema.unit_col), *time_roles(table, schema))
     if roles.time is None and (schema.time_kind != "row" or options.time_col):
@@ -135,7 +145,7 @@ def read_like(
     if roles.unit is None and table.file_of_row is None and schema.unit_col:
         message = f"{table.name} has no column {schema.unit_col!r}, so all rows count as one unit."
         table.notices.append(Notice("no_unit_column", message, _UNIT_FIX))
-    opened = open_joins(options)
+    opened = open_joins(table, schema)
     needed = list(sensors)
     level = FailureLevel.parse(options.fails_at).column if options.fails_at else None
     if level and not table.find(level) and folded(level) not in map(folded, sensors):
@@ -154,7 +164,10 @@ def read_like(
     require_endings(parsed, schema)
     used = {id(aux.table) for aux in joined}
     table.notices += [w for aux in opened if id(aux.table) not in used for w in aux.table.notices]
-    loaded = _read(parsed, joined, open_logs(options), schema, sensors)
+    logs = [
+        replace(log, table=durations_as_stored(log.table, schema)) for log in open_logs(options)
+    ]
+    loaded = _read(parsed, joined, logs, schema, sensors)
     if loaded.schema.time_origin == "first" and not loaded.fleet.timeline.time.any():
         message = "Each unit has one reading, so its age counts as 0."
         notice = Notice("single_readings", message, "Give whole histories.")
@@ -190,18 +203,23 @@ def _require_named_columns(
             raise InputError(f"{option} {name}: {table.name} has no such column. {hint}")
 
 
-def _lifetimes(table: Table, roles: Roles, needs_sensors: bool) -> LoadedFleet:
+def _lifetimes(
+    table: Table, roles: Roles, lifetimes: Lifetimes, needs_sensors: bool
+) -> LoadedFleet:
     if needs_sensors:
         raise InputError(
-            f"There is no sensor in {table.name}: it has one row for each life, with its length. "
+            f"There is no sensor in {table.name}: it has only the lengths of lives. "
             "pdmopt inspect shows their survival curve. To tune a model, give readings over time."
         )
-    fleet = read_lifetimes(table, roles)
-    schema = Schema(unit_col=roles.unit, time_col=roles.time, event_col=roles.event)
-    ending = f"column {roles.event!r} says which failed" if roles.event else "all failed"
-    notes = [f"Each row is a life. Column {roles.time!r} is its age at the end, and {ending}."]
-    notes += lives_notes(schema, fleet.timeline)
-    return LoadedFleet(fleet, schema, tuple(notes), tuple(table.notices), {})
+    fleet = lifetimes.fleet
+    schema = Schema(
+        unit_col=roles.unit,
+        time_col=roles.time,
+        time_kind=lifetimes.time_kind,
+        event_col=roles.event,
+    )
+    notes = (lifetimes.note, *lives_notes(schema, fleet.timeline))
+    return LoadedFleet(fleet, schema, notes, tuple(table.notices), {})
 
 
 def _read(
@@ -229,6 +247,8 @@ def _read(
         rul_col=roles.rul,
         level_col=options.fails_at and FailureLevel.parse(options.fails_at).column,
         components=options.component,
+        sensors_in_titles=has_sensors_in_titles(table),
+        duration_hours=stored.duration_hours if stored else True,
         logs={key: names for key, names in log_names.items() if names},
         joins=tuple(join.layout for join in joins),
     )

@@ -15,6 +15,7 @@ class Columns(BaseModel):
         counted: The `categories` that are events, and so are counted in each period.
         stop_col: Each row is a period from its time to this.
         tag_col, value_col: In a long table, the columns with the sensor's name and its value.
+        good_codes: The quality codes that counted as good.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -28,6 +29,7 @@ class Columns(BaseModel):
     stop_col: str | None = None
     tag_col: str | None = None
     value_col: str | None = None
+    good_codes: tuple[str, ...] = ()
 
 
 class Joined(Columns):
@@ -61,6 +63,8 @@ class Schema(Columns):
         full_use: If ages are in running time: the running time, or the meter's advance, that
             counts as one unit of age.
         duty: The mean running time per unit of calendar time.
+        sensors_in_titles: With a column for each machine, its title names the sensor too.
+        duration_hours: A workbook's durations are read as hours; in older studies as days.
     """
 
     event_col: str | None = None
@@ -95,6 +99,11 @@ class Schema(Columns):
     rest_limits: dict[str, tuple[float, float]] = {}
     full_use: float | None = None
     duty: float = 1.0
+    good_quality: tuple[str, ...] = ()
+    layout: Literal["column-per-unit", "lifetime-bounds"] | None = None
+    sensors_in_titles: bool = False
+    waveform: float | None = None
+    duration_hours: bool = False
 
     @property
     def component(self) -> str | None:

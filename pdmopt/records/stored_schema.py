@@ -27,6 +27,9 @@ STORED_OPTIONS = (
     "usage_col",
     "resample",
     "duplicates",
+    "good_quality",
+    "layout",
+    "waveform",
     "drop",
 )
 

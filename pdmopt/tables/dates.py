@@ -62,7 +62,8 @@ def from_serials(days: FloatArray) -> FloatArray:
 def from_compact(numbers: FloatArray) -> FloatArray | None:
     """Convert YYYYMMDD numbers such as 20240131. None unless all of them are valid dates."""
     known = numbers[np.isfinite(numbers)]
-    if not len(known) or known.min() < 19000101 or known.max() > 21001231 or (known % 1).any():
+    plausible = ((known >= 19000101) & (known <= 21001231)) | (known == 99991231)
+    if not len(known) or not plausible.all() or (known % 1).any():
         return None
     distinct, codes = np.unique(numbers, return_inverse=True)
     days = [_midnight(n // 10000, n // 100 % 100, n % 100) for n in distinct.tolist()]

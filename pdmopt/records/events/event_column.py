@@ -87,8 +87,11 @@ def read_events(table: Table, column: str) -> Events:
     unknown = [text for text, mark in zip(texts, marks, strict=True) if mark is None]
     if unknown and not (table.options.failure_value or table.options.replaced_value):
         row = int(np.argmax(codes == texts.index(unknown[0])))
+        is_r_coding = set(map(spelling, texts)) == {"1", "2"}
+        likely = "If 2 marks a failure, as in R, give --failure-value 2. " if is_r_coding else ""
         raise InputError(
             f"The event column {column!r} has {table.shown(column, row)} on {table.where(row)}. "
+            f"{likely}"
             "It takes 0/1, yes/no, and words such as failed and replaced. Of its words "
             f"{listing(filter(None, texts), 8)}, name those that end a life with --failure-value "
             "and --replaced-value; the others then count as working. Or choose another column "

@@ -24,6 +24,7 @@ def open_auxiliary(source: Source, key: str, options: ReadOptions) -> Table:
         duplicates=options.duplicates,
         drop=options.drop,
         keep=options.keep,
+        good_quality=options.good_quality,
     )
     try:
         table = read_table(source, general, may_be_empty=key != "join")

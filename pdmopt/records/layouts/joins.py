@@ -10,21 +10,23 @@ import numpy as np
 import pyarrow as pa
 
 from pdmopt.arrays import Float32Array, FloatArray, IntArray
+from pdmopt.compat.durations import durations_as_stored
 from pdmopt.errors import InputError
-from pdmopt.options.reading import ReadOptions, source_names
+from pdmopt.options.reading import source_names
 from pdmopt.records.events.vocabulary import typed
-from pdmopt.records.layouts import auxiliary
+from pdmopt.records.layouts import auxiliary, column_per_unit
 from pdmopt.records.layouts.histories import Histories
 from pdmopt.records.layouts.long_table import Tags, split_tags
 from pdmopt.records.layouts.readings_table import ANY_TIME, ReadingsTable, read_readings_table
 from pdmopt.records.layouts.roles import Roles
 from pdmopt.records.layouts.rows import sort_keys
-from pdmopt.records.layouts.times import read_like_times
+from pdmopt.records.layouts.times import read_like_times, read_times_of_kind
 from pdmopt.records.lives.intervals import LifeIntervals
 from pdmopt.records.lives.resampling import Grid
 from pdmopt.records.schema import Joined, Schema
 from pdmopt.records.sensors.channels import Channel, Wanted
 from pdmopt.tables import Table
+from pdmopt.tables.files.selection import unit_of_file
 from pdmopt.tables.names import EVENT_NAMES, FAILURE_TIME_NAMES, TIME_NAMES, bare, folded, listing
 
 
@@ -96,10 +98,15 @@ class Join:
         return np.where(found, np.append(values, np.nan)[latest], np.nan)
 
 
-def open_joins(options: ReadOptions) -> list[AuxiliaryTable]:
+def open_joins(main: Table, stored: Schema | None) -> list[AuxiliaryTable]:
+    options = main.options
     opened = []
     for name, source in zip(source_names("join", options.join), options.join, strict=True):
         table = auxiliary.open_auxiliary(source, "join", options)
+        if stored:
+            table = durations_as_stored(table, stored)
+        if options.layout and column_per_unit.names_machines(table, main):
+            table = column_per_unit.unpivot(table, None, unit_of_file(name))
         opened.append(AuxiliaryTable(name, *split_tags(table, None)))
     return opened
 
@@ -153,7 +160,7 @@ def read_join(source: AuxiliaryTable, main: ReadingsTable, taken: set[str]) -> J
         table = replace(table, columns=table.columns | {ANY_TIME: always})
     else:
         fix = f"call the right column {main.roles.time!r}"
-        times = read_like_times(table, time, histories.times, fix)
+        times = read_times_of_kind(table, time, histories.times, fix)
         cells = pa.array(times, from_pandas=True)
         if histories.times.dated:
             cells = cells.cast(pa.int64(), safe=False).cast(pa.timestamp("ms"))

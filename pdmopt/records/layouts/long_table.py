@@ -15,6 +15,7 @@ from pdmopt.arrays import IntArray
 from pdmopt.errors import InputError
 from pdmopt.records.events.vocabulary import typed
 from pdmopt.records.layouts import columns
+from pdmopt.records.layouts.influxdb import without_query_columns
 from pdmopt.records.layouts.roles import REPLACED_NAMES, Roles, named_columns, sensor_test
 from pdmopt.records.layouts.rows import Rows
 from pdmopt.records.schema import Columns
@@ -65,6 +66,7 @@ class Tags:
 
 def split_tags(table: Table, stored: Columns | None) -> tuple[Table, Tags | None]:
     """Split a long table into its other columns and its tags. A wide table is left as it is."""
+    table = without_query_columns(table, stored)
     found = _tag_columns(table, stored)
     if found is None:
         return table, None
@@ -89,7 +91,7 @@ def split_tags(table: Table, stored: Columns | None) -> tuple[Table, Tags | None
     if len(number) < len(texts):
         codes = np.array([number[text] for text in texts])[codes]
 
-    values = _good_quality_values(table, value_col, rest)
+    values = table.columns[value_col].combine_chunks()
     roles = EVENT_NAMES | REPLACED_NAMES | set(map(bare, named_columns(table.options, stored)))
     as_columns = [tag for tag in number if bare(tag) in roles | _STATUS_TAGS and tag not in rest]
     for name in as_columns:
@@ -191,24 +193,6 @@ def _machines_in_tags(texts: list[str], *, was_long: bool) -> tuple[list[str], l
     machines, names = map(list, zip(*halves, strict=True))
     shared = 2 * len(set(names)) <= len(texts) or (was_long and "." in texts[0])
     return (machines, names) if shared else ([], texts)
-
-
-def _good_quality_values(table: Table, column: str, rest: dict[str, pa.ChunkedArray]) -> pa.Array:
-    """The values, without those that a column `quality` marks as bad. It is removed from `rest`."""
-    values = table.columns[column].combine_chunks()
-    for quality in table.named({"quality"}):
-        texts, codes = table.labels(quality)
-        bad = np.array([folded(text).startswith("bad") for text in texts])[codes]
-        if bad.any():
-            values = pc.if_else(bad, None, values)
-            table.add_notice(
-                "bad_quality_readings",
-                f"Column {quality!r} marks {bad.sum()} reading(s) as bad, first "
-                f"{table.where(int(bad.argmax()))}. They count as missing.",
-                count=int(bad.sum()),
-            )
-        rest.pop(quality, None)
-    return values
 
 
 def advice_if_long(table: Table, roles: Roles, rows: Rows) -> str | None:

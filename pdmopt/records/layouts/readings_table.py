@@ -19,6 +19,8 @@ from pdmopt.records.layouts.rows import merge_duplicates, sort_rows
 from pdmopt.records.layouts.times import Times, read_like_times, read_reading_times
 from pdmopt.records.schema import Columns
 from pdmopt.records.sensors.channels import Readings, Wanted, add_codes, add_tags, read_columns
+from pdmopt.records.sensors.event_codes import ask_to_count_codes
+from pdmopt.records.sensors.quality import without_bad_readings
 from pdmopt.tables import Table
 from pdmopt.tables.numbers import round_significant
 
@@ -42,10 +44,16 @@ def read_readings_table(
 ) -> ReadingsTable:
     """Read all usable sensors, or exactly those that are `wanted`."""
     stored = wanted.stored if wanted else None
+    checked = without_bad_readings(table, roles, tags, wanted)
+    table = checked.table
+    tags = checked.tags
     readings = read_columns(table, roles, tags, wanted, joined=joined)
+    readings.dropped |= checked.dropped
     units = columns.read_units(table, roles.unit)
     times = _times(table, roles, units, stored)
-    events = _events(table, roles)
+    if not (wanted or tags or roles.time == ANY_TIME):
+        ask_to_count_codes(table, list(readings.dropped), bool(readings.names), dated=times.dated)
+    events = ending_marks(table, roles)
     rows = sort_rows(units, times.values)
     unnamed = not (roles.unit or joined) and table.file_of_row is None
     if unnamed and rows.n_duplicates and not tags and (stored is None or stored.unit_col):
@@ -108,6 +116,7 @@ def read_readings_table(
         stop_col=roles.stop,
         tag_col=tags.tag_col if tags else None,
         value_col=tags.value_col if tags else None,
+        good_codes=checked.good_codes,
     )
     histories = Histories.of(table, units, rows, times, _stops(table, roles, times))
     return ReadingsTable(roles, histories, readings, events, layout)
@@ -142,7 +151,8 @@ def _stops(table: Table, roles: Roles, times: Times) -> FloatArray | None:
     return np.fmax(stop, times.values)
 
 
-def _events(table: Table, roles: Roles) -> Events | None:
+def ending_marks(table: Table, roles: Roles) -> Events | None:
+    """The marks of the event column and of a column `replaced`, together."""
     events = read_events(table, roles.event) if roles.event else None
     if roles.replaced is None or (events and events.marks_survival):
         return events

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.errors import InputError
+from pdmopt.records.layouts.placeholders import without_placeholders
 from pdmopt.tables import Table, dates
 from pdmopt.tables.names import CALENDAR_NAMES, bare, clean
 from pdmopt.tables.numbers import (
@@ -154,6 +155,12 @@ def read_reading_times(
 
 
 def read_like_times(table: Table, column: str, like: Times, fix: str) -> FloatArray:
+    """As `read_times_of_kind`, but a placeholder such as 9999-12-31 counts as empty."""
+    times = read_times_of_kind(table, column, like, fix)
+    return without_placeholders(table, column, times, like.values.max(), dated=like.dated)
+
+
+def read_times_of_kind(table: Table, column: str, like: Times, fix: str) -> FloatArray:
     """Read another column of times, which must be of the same kind as the readings' times."""
     dated = like.dated
     if not dated:

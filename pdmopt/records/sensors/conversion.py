@@ -146,7 +146,7 @@ def _add_column(sensors: Sensors, table: Table, column: str) -> str | None:
         values = tuple(sorted(set(texts) - {""}, key=natural_key))
         if len(values) == 1:
             return "always the same text"
-        if len(values) <= MAX_CATEGORIES and all(len(v) <= 60 for v in values):
+        if fits_categories(values):
             sensors.categories[column] = values
             sensors.values |= _indicators(column, values, texts, codes)
             return None
@@ -158,6 +158,11 @@ def _add_column(sensors: Sensors, table: Table, column: str) -> str | None:
             column=column,
         )
     return f"free text (long, or more than {MAX_CATEGORIES} different values)"
+
+
+def fits_categories(texts: Iterable[str]) -> bool:
+    values = set(map(folded, texts)) - _NO_CATEGORY
+    return len(values) <= MAX_CATEGORIES and all(len(value) <= 60 for value in values)
 
 
 def _is_numeric(cells: pa.ChunkedArray, numbers: Numbers) -> bool:

@@ -5,7 +5,7 @@ import re
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from xml.etree import ElementTree
 
 import numpy as np
@@ -20,7 +20,7 @@ from pdmopt.tables.formats.excel import sheet_xml
 from pdmopt.tables.formats.excel.sheet_xml import Place
 from pdmopt.tables.formats.frames import from_cells, plain_type
 from pdmopt.tables.formats.header import HEAD_ROWS, build_table, known_names, locate_header
-from pdmopt.tables.names import bare, folded, listing
+from pdmopt.tables.names import bare, clean, folded, listing
 from pdmopt.tables.table import Table
 
 _Rows = list[list[object]]
@@ -49,9 +49,11 @@ def read_workbook(name: str, archive: zipfile.ZipFile, options: ReadOptions) -> 
     head = _head(rows)
     location = locate_header(head, options)
     body = rows[location.start :]
+    header = None if location.header is None else head[location.header]
+    notices += _duration_notices(name, header, body)
     return build_table(
         name,
-        None if location.header is None else head[location.header],
+        header,
         [plain_type(from_cells([_value(row[i]) for row in body])) for i in range(len(rows[0]))],
         np.arange(location.start, len(rows)) + 1,
         options,
@@ -174,7 +176,19 @@ def _head(rows: Sequence[Sequence[object]]) -> list[list[str]]:
     ]
 
 
+def _duration_notices(name: str, header: list[str] | None, body: _Rows) -> list[Notice]:
+    notices = []
+    for index in range(len(body[0]) if body else 0):
+        if any(isinstance(row[index], timedelta) for row in body):
+            column = clean(header[index] if header else "") or f"column_{index + 1}"
+            message = f"Column {column!r} of {name} holds durations, which are read as hours."
+            notices.append(Notice("workbook_durations", message, values={"column": column}))
+    return notices
+
+
 def _value(cell: object) -> object:
     if type(cell) is date:
         return datetime.combine(cell, time())
+    if isinstance(cell, timedelta):
+        return cell / timedelta(hours=1)
     return None if cell == "" else cell

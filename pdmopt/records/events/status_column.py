@@ -1,0 +1,64 @@
+"""Ask about a column such as `status` whose codes may say how each unit ended."""
+
+import numpy as np
+
+from pdmopt.arrays import IntArray
+from pdmopt.errors import InputError
+from pdmopt.records.events.vocabulary import FAILED, mark_of_word, typed
+from pdmopt.records.layouts import columns
+from pdmopt.records.layouts.roles import Roles
+from pdmopt.tables import Table
+from pdmopt.tables.names import RUNNING_NAMES, bare, listing, natural_key
+
+_NAME_ENDS = ("status", "outcome", "ending")
+_NAMES = frozenset({"state", "dead", "cens", "observed", "fustat"})
+_MOST_CODES = 4
+
+
+def ask_if_status_gives_endings(table: Table, roles: Roles) -> None:
+    """Raise if nothing else says which units failed, and such a column may.
+
+    The codes are not guessed: 1 is a failure in lifelines, and in R it may be a survivor.
+    """
+    options = table.options
+    if roles.has_endings or options.failures or options.replacements or options.fails_at:
+        return
+    kept = (*options.keep, options.running or "")
+    free = table.available({*roles.taken, *map(table.find, kept)})
+    for name in free:
+        is_named = bare(name).endswith(_NAME_ENDS) or bare(name) in _NAMES
+        if not is_named or bare(name) in RUNNING_NAMES or table.holds_lists(name):
+            continue
+        if code := _failure_code(table, roles, name, is_alone=len(free) == 1):
+            codes = sorted(filter(None, table.labels(name)[0]), key=natural_key)
+            raise InputError(
+                f"Column {name!r} of {table.name} has {listing(codes)}, and may say how each unit "
+                f"ended. If {code[:60]!r} marks a failure, give --event-col {typed(name)} "
+                f"--failure-value {typed(code)}; else name the code that does. If every unit "
+                f"failed, leave the column out with --drop {typed(name)}, or use it as a sensor "
+                f"with --keep {typed(name)}."
+            )
+
+
+def _failure_code(table: Table, roles: Roles, column: str, *, is_alone: bool) -> str | None:
+    """The likeliest code for a failure; None if the column does not behave like an outcome."""
+    cells, of_row = table.labels(column)
+    codes = sorted(filter(None, cells), key=natural_key)
+    if not codes or not 2 <= len(cells) <= _MOST_CODES or any(c.startswith("-") for c in codes):
+        return None
+    if bare(column) == "state" and not all(code.isdigit() for code in codes):
+        return None
+    counts = _rows_by_unit_and_code(table, roles, of_row, len(cells))
+    words = [code for code in codes if mark_of_word(code, table.options) == FAILED]
+    usual = words[0] if words else "1" if codes[:2] == ["0", "1"] else codes[-1]
+    is_constant = ((counts > 0).sum(axis=1) == 1).all()
+    if is_constant or roles.stop or is_alone:
+        return usual
+    once = [code for code in codes if counts[:, cells.index(code)].max() == 1]
+    return usual if usual in once else next(iter(once), None)
+
+
+def _rows_by_unit_and_code(table: Table, roles: Roles, codes: IntArray, n_codes: int) -> IntArray:
+    units = columns.read_units(table, roles.unit)
+    counts = np.bincount(units.of_row * n_codes + codes, minlength=len(units.ids) * n_codes)
+    return counts.reshape(-1, n_codes)

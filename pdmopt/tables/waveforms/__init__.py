@@ -1,0 +1,1 @@
+"""Vibration snapshots: each file of samples becomes one row of condition indicators."""

@@ -1,0 +1,204 @@
+"""Read the samples of one snapshot: text, NumPy, WAV or any other table."""
+
+import io
+import struct
+import warnings
+from collections import deque
+from dataclasses import dataclass, field
+from itertools import product
+from pathlib import Path
+from tokenize import TokenError
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv as arrow_csv
+from scipy.io import wavfile
+
+from pdmopt.arrays import FloatArray
+from pdmopt.errors import InputError
+from pdmopt.notices import Notice
+from pdmopt.options.reading import ReadOptions
+from pdmopt.tables import limits
+from pdmopt.tables.files import compression
+from pdmopt.tables.names import clean
+from pdmopt.tables.sources import read_table
+from pdmopt.tables.table import Table
+
+_MOST_CHANNELS = 64
+_MOST_FORMATS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The columns of a snapshot. `values` has the shape (names, samples), and NaN for text."""
+
+    names: tuple[str, ...]
+    values: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class _TextFormat:
+    """How an earlier file of plain numbers was laid out. Detecting that takes most of the time.
+
+    Attributes:
+        header: The lines before the samples. Those with a number may differ from file to file.
+        positions: The columns that hold numbers.
+    """
+
+    names: tuple[str, ...]
+    header: list[bytes]
+    positions: list[int]
+    reading: arrow_csv.ReadOptions
+    parsing: arrow_csv.ParseOptions
+    converting: arrow_csv.ConvertOptions
+
+    def parse(self, data: bytes) -> Samples | None:
+        """None if the file is laid out in another way."""
+        *header, body = data.split(b"\n", len(self.header))
+        if list(map(_without_digits, header[:-1])) != list(map(_without_digits, self.header[:-1])):
+            return None
+        if header[-1:] != self.header[-1:]:
+            return None
+        try:
+            cells = arrow_csv.read_csv(
+                pa.BufferReader(body), self.reading, self.parsing, self.converting
+            )
+        except pa.ArrowInvalid:
+            return None
+        values = np.full((len(self.names), cells.num_rows), np.nan)
+        for position, column in zip(self.positions, cells.columns, strict=True):
+            values[position] = column.to_numpy()
+        return Samples(self.names, values)
+
+
+@dataclass(eq=False)
+class SampleReader:
+    """Reads files one after another. Text that is laid out as an earlier file is read faster."""
+
+    options: ReadOptions
+    notices: list[Notice] = field(default_factory=list)
+    _formats: deque[_TextFormat] = field(default_factory=lambda: deque(maxlen=_MOST_FORMATS))
+
+    def read(self, path: Path) -> Samples:
+        name = str(path)
+        limits.check_bytes(name, path.stat().st_size)
+        data = compression.unpack(name, path.read_bytes())
+        if not data:
+            return Samples((), np.empty((0, 0)))
+        if data.startswith((b"RIFF", b"RIFX", b"RF64")):
+            return _read_wav(name, data, self.options.waveform)
+        if data.startswith(b"\x93NUMPY"):
+            return _from_array(name, _load_array(name, data))
+        if path.suffix.lower() == ".npz":
+            return _read_npz(name, data)
+        for known in self._formats:
+            if samples := known.parse(data):
+                return samples
+        table = read_table(path, self.options, may_be_empty=True)
+        values = np.array([table.numbers(column).values for column in table.columns])
+        samples = Samples(tuple(table.columns), values.reshape(len(table.columns), table.n_rows))
+        self.notices += table.notices
+        if found := _find_format(data, table, samples):
+            self._formats.appendleft(found)
+        return samples
+
+
+def _without_digits(line: bytes) -> bytes:
+    return line.translate(None, b"0123456789")
+
+
+def _find_format(data: bytes, table: Table, samples: Samples) -> _TextFormat | None:
+    """A format that gives exactly the `samples` of the general reader, if there is one."""
+    positions = np.flatnonzero(~np.isnan(samples.values).all(axis=1)).tolist()
+    # A column that is empty here may hold samples in the next file.
+    has_empty_column = any(cells.null_count == len(cells) for cells in table.columns.values())
+    if table.line_word != "line" or not positions or has_empty_column:
+        return None
+    *header, first_row = data.split(b"\n", table.lines[0])[: table.lines[0]]
+    types = {str(position): pa.float64() for position in positions}
+    for separator, mark in product(";\t|, ", table.options.decimal or ".,"):
+        width = first_row.count(separator.encode()) + 1
+        if width < len(samples.names):
+            continue
+        candidate = _TextFormat(
+            samples.names,
+            header,
+            positions,
+            arrow_csv.ReadOptions(column_names=list(map(str, range(width))), use_threads=False),
+            arrow_csv.ParseOptions(delimiter=separator),
+            arrow_csv.ConvertOptions(
+                column_types=types, include_columns=list(types), decimal_point=mark
+            ),
+        )
+        parsed = candidate.parse(data)
+        if parsed and np.array_equal(parsed.values, samples.values, equal_nan=True):
+            return candidate
+    return None
+
+
+def _read_wav(name: str, data: bytes, expected_rate: float | None) -> Samples:
+    """Whole numbers become shares of the full scale, so that the bit depth does not matter."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=wavfile.WavFileWarning):
+            rate, values = wavfile.read(io.BytesIO(data))
+    except (ValueError, TypeError, ArithmeticError, UnboundLocalError, struct.error) as error:
+        raise InputError(
+            f"{name} cannot be read as WAV ({error}). Save it as uncompressed PCM."
+        ) from None
+    if rate != expected_rate:
+        raise InputError(
+            f"{name} was sampled at {rate} Hz, not at {expected_rate:g}. Give --waveform {rate}, "
+            "or resample the files so that all have the same rate."
+        )
+    full_scale = 1 if values.dtype.kind == "f" else 2 ** (8 * values.dtype.itemsize - 1)
+    return _from_array(name, values / full_scale)
+
+
+def _load_array(name: str, data: bytes) -> np.ndarray:
+    try:
+        return np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
+    except (ValueError, TypeError, SyntaxError, TokenError, MemoryError) as error:
+        raise InputError(
+            f"{name} cannot be read as a NumPy array ({error}). Save plain numbers with numpy.save."
+        ) from None
+
+
+def _read_npz(name: str, data: bytes) -> Samples:
+    """The largest arrays are the channels. Others, such as the sampling rate, are left out."""
+    archive = compression.open_archive(name, data)
+    arrays = {}
+    for member in archive.namelist():
+        content = compression.read_member(name, archive, member)
+        arrays[member.removesuffix(".npy")] = _load_array(name, content)
+    size = max((array.size for array in arrays.values()), default=0)
+    largest = {key: array for key, array in arrays.items() if array.size == size}
+    if len(largest) == 1 and (only := next(iter(largest.values()))).squeeze().ndim > 1:
+        return _from_array(name, only)
+    return _from_columns(name, largest)
+
+
+def _from_array(name: str, array: np.ndarray) -> Samples:
+    """The samples lie along the longer axis."""
+    if array.dtype.names:
+        return _from_columns(name, {key: array[key] for key in array.dtype.names})
+    array = np.atleast_2d(array.squeeze())
+    channels = array.T if len(array) > array.shape[-1] else array
+    if len(channels) > _MOST_CHANNELS:
+        raise _not_one_snapshot(name, array)
+    return _from_columns(name, {f"column_{i}": row for i, row in enumerate(channels, 1)})
+
+
+def _from_columns(name: str, columns: dict[str, np.ndarray]) -> Samples:
+    for array in columns.values():
+        if array.squeeze().ndim > 1 or array.dtype.kind == "c":
+            raise _not_one_snapshot(name, array)
+    numeric = {key: array.ravel() for key, array in columns.items() if array.dtype.kind in "iuf"}
+    values = np.array(list(numeric.values()), dtype=np.float64, ndmin=2)
+    return Samples(tuple(map(clean, numeric)), values[: len(numeric)])
+
+
+def _not_one_snapshot(name: str, array: np.ndarray) -> InputError:
+    return InputError(
+        f"{name} holds an array of {array.dtype} with the shape {array.shape}. Save each snapshot "
+        f"in a file of its own, as real numbers in at most {_MOST_CHANNELS} channels."
+    )
