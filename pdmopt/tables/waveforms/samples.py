@@ -127,7 +127,10 @@ def _find_format(data: bytes, table: Table, samples: Samples) -> _TextFormat | N
             arrow_csv.ReadOptions(column_names=list(map(str, range(width))), use_threads=False),
             arrow_csv.ParseOptions(delimiter=separator),
             arrow_csv.ConvertOptions(
-                column_types=types, include_columns=list(types), decimal_point=mark
+                column_types=types,
+                include_columns=list(types),
+                decimal_point=mark,
+                null_values=[""],
             ),
         )
         parsed = candidate.parse(data)
