@@ -19,10 +19,10 @@ from pdmopt.tables.names import bare
 
 LAYOUT = "lifetime-bounds"
 
-_NAME_FORMS = ("{}", "{}bound", "{}limit", "{}time", "{}age", "{}hours", "{}life", "t{}", "time{}")
-_NAME_FORMS += ("age{}", "hours{}", "life{}", "lifetime{}")
-_WORDS = (("lower", "upper"), ("left", "right"), ("min", "max"), ("low", "high"), ("l", "r"))
-_WORDS += (("l", "u"), ("lastok", "firstfailed"), ("lastgood", "firstbad"))
+_NAME_FORMS = ["{}", "{}bound", "{}limit", "{}time", "{}age", "{}hours", "{}life", "t{}", "time{}"]
+_NAME_FORMS += ["age{}", "hours{}", "life{}", "lifetime{}"]
+_WORDS = [("lower", "upper"), ("left", "right"), ("min", "max"), ("low", "high"), ("l", "r")]
+_WORDS += [("l", "u"), ("lastok", "firstfailed"), ("lastgood", "firstbad")]
 _PAIRS = [(form.format(low), form.format(high)) for form in _NAME_FORMS for low, high in _WORDS]
 _COUNT_NAMES = frozenset({"count", "counts", "n", "quantity", "qty", "frequency", "freq"})
 
