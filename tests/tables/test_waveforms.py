@@ -161,3 +161,13 @@ def test_files_may_differ_in_column_order_and_have_a_dead_channel(tmp_path):
 def test_bad_snapshots(tmp_path, options, message):
     with pytest.raises(InputError, match=message):
         records(snapshots(tmp_path, **options), waveform=RATE)
+
+
+def test_counts_with_points_between_the_thousands(tmp_path, save):
+    counts = sine(3000).round().astype(int)
+    save("\n".join(map(str, counts)), "A/1.csv")
+    save("\n".join(f"{count:,}".replace(",", ".") for count in counts), "A/2.csv")
+    with pytest.raises(InputError, match="If it does, give --decimal ','"):
+        records(tmp_path, waveform=RATE)
+    reading = records(tmp_path, waveform=RATE, decimal=",")
+    assert sensor(reading, "column_1_peak") == pytest.approx(3000)

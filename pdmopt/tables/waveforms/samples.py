@@ -1,6 +1,7 @@
 """Read the samples of one snapshot: text, NumPy, WAV or any other table."""
 
 import io
+import re
 import struct
 import warnings
 from collections import deque
@@ -26,6 +27,7 @@ from pdmopt.tables.table import Table
 
 _MOST_CHANNELS = 64
 _MOST_FORMATS = 4
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,8 @@ class _TextFormat:
             )
         except pa.ArrowInvalid:
             return None
+        if any(column.null_count for column in cells.columns):
+            return None
         values = np.full((len(self.names), cells.num_rows), np.nan)
         for position, column in zip(self.positions, cells.columns, strict=True):
             values[position] = column.to_numpy()
@@ -95,12 +99,27 @@ class SampleReader:
             if samples := known.parse(data):
                 return samples
         table = read_table(path, self.options, may_be_empty=True)
+        _ask_for_decimal_mark(table)
         values = np.array([table.numbers(column).values for column in table.columns])
         samples = Samples(tuple(table.columns), values.reshape(len(table.columns), table.n_rows))
         self.notices += table.notices
         if found := _find_format(data, table, samples):
             self._formats.appendleft(found)
         return samples
+
+
+def _ask_for_decimal_mark(table: Table) -> None:
+    """A converter's raw counts, such as 870 and 1.234, may have points between the thousands."""
+    for column in () if table.options.decimal else table.columns:
+        cells = table.sample(column)
+        pointed = [cell for cell in cells if "." in cell]
+        # A program that leaves out trailing zeros writes one number in a thousand as whole.
+        is_mixed = 0 < len(pointed) < 0.95 * len(cells)
+        if is_mixed and all(map(_THOUSANDS.fullmatch, pointed)):
+            raise InputError(
+                f"{table.name} has whole numbers beside numbers such as {pointed[0]}, where the "
+                "point may mark thousands. If it does, give --decimal ','. Else give --decimal '.'"
+            )
 
 
 def _without_digits(line: bytes) -> bytes:
@@ -115,7 +134,9 @@ def _find_format(data: bytes, table: Table, samples: Samples) -> _TextFormat | N
     if table.line_word != "line" or not positions or has_empty_column:
         return None
     *header, first_row = data.split(b"\n", table.lines[0])[: table.lines[0]]
-    types = {str(position): pa.float64() for position in positions}
+    # With whole numbers here, 1.234 in a later file is left to the general reader.
+    is_whole = (samples.values == np.rint(samples.values)).all(axis=1)
+    types = {str(i): pa.int64() if is_whole[i] else pa.float64() for i in positions}
     for separator, mark in product(";\t|, ", table.options.decimal or ".,"):
         width = first_row.count(separator.encode()) + 1
         if width < len(samples.names):
