@@ -16,6 +16,7 @@ FLAG_SECTIONS = {
         "unit_col time_col log_unit_col log_time_col drop keep join resample tag_col value_col "
         "stop_col duplicates"
     ),
+    "Other layouts": "layout waveform good_quality",
     "File format (detected if left out)": "date_order decimal encoding sheet",
     "Policy": "policy max_failure_share rate_option tie",
     "Search": "model plugin param sampler pruner warm_start timeout thresholds objective seed",
