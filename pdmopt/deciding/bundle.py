@@ -17,6 +17,7 @@ from pdmopt.compat.bundles import with_notices
 from pdmopt.compat.history_v1 import health_in
 from pdmopt.deciding.profile import TrainingProfile
 from pdmopt.deciding.provenance import Provenance
+from pdmopt.deciding.risk_paths import RiskPaths
 from pdmopt.deciding.training import TrainingSet, alarm_level
 from pdmopt.errors import InputError
 from pdmopt.features.health import Health
@@ -55,6 +56,7 @@ class Bundle:
         oldest: The highest age in the training lives.
         profile: None in a bundle of format version 1.
         health: The model's health index, which such a bundle uses in place of the profile.
+        paths: None in a bundle of format version 1 or 2.
     """
 
     provenance: Provenance
@@ -69,6 +71,7 @@ class Bundle:
     oldest: float
     profile: TrainingProfile | None
     health: Health | None
+    paths: RiskPaths | None = None
 
     @property
     def name(self) -> str:
@@ -121,12 +124,20 @@ def pack_bundle(
     train: Fleet,
     *,
     profile: TrainingProfile | None,
+    holdout: Fleet | None = None,
 ) -> bytes:
     """The bundle's bytes; empty if the model cannot be saved."""
     if profile is None:
         return b""
     predictor = winner.fit.predictor()
     members: list[Any] = predictor.members
+    lives = [(train.timeline, winner.fit.forecast_as_served())]
+    if holdout:
+        lives.append((holdout.timeline, winner.test_forecast))
+    new = Probabilities(predictor.horizons, profile.new_forecast[None])
+    paths = RiskPaths.measure(
+        lives, winner.rule, setting, new, keeps_practice=origin.keeps_practice
+    )
     content = origin.model_dump() | {
         "date": date.today().isoformat(),
         "sensors": train.sensors,
@@ -142,6 +153,7 @@ def pack_bundle(
         "high": np.fmax.reduce(train.readings),
         "oldest": train.timeline.time.max(),
         "profile": profile.get_state(),
+        "risk_paths": paths.get_state() if paths else None,
     }
     try:
         return pack("bundle", content | {"members": [each.get_state() for each in members]})
@@ -163,6 +175,7 @@ def unpack_bundle(data: bytes, models: Models, what: str) -> Bundle:
         rule = Rule(stored_policy(content["policy"], setting), values)
         profile = _profile(content)
         predictor = _predictor(content, model, setting)
+        paths = content.get("risk_paths")
         return Bundle(
             provenance=Provenance.model_validate(content),
             layout=layout,
@@ -176,6 +189,7 @@ def unpack_bundle(data: bytes, models: Models, what: str) -> Bundle:
             oldest=TypeAdapter(FiniteFloat).validate_python(content["oldest"]),
             profile=profile,
             health=None if profile else health_in(content["members"][0]),
+            paths=None if paths is None else RiskPaths.from_state(paths),
         )
 
 

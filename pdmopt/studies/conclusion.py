@@ -60,7 +60,7 @@ def conclude(
     best = configuration_of(problem, ranked(trials)[0])
     parts = {
         "bundle": pack_bundle(
-            origin, plan.setting, best, winner, problem.fleet, profile=profiles[0]
+            origin, plan.setting, best, winner, problem.fleet, profile=profiles[0], holdout=holdout
         ),
         "forecasts": _pack_forecasts(winner),
     }
