@@ -1,8 +1,8 @@
 """Notices: the warnings, assumptions and alerts that come with a result."""
 
 import warnings
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from pdmopt.errors import PdmoptWarning
@@ -37,6 +37,17 @@ def texts(notices: Iterable[Notice], *severities: Severity) -> list[str]:
     """The distinct texts of the notices that have one of these severities; by default of all."""
     chosen = (each for each in notices if not severities or each.severity in severities)
     return list(dict.fromkeys(each.text for each in chosen))
+
+
+def merged(by_component: Mapping[str, Sequence[Notice]]) -> list[Notice]:
+    """Each notice once, led by the names of its components unless it holds for all."""
+    distinct = {each.text: each for own in by_component.values() for each in own}
+    found = []
+    for text, notice in distinct.items():
+        names = [name for name, own in by_component.items() if text in texts(own)]
+        prefix = f"{', '.join(names)}: " if len(names) < len(by_component) else ""
+        found.append(replace(notice, message=prefix + notice.message))
+    return found
 
 
 def notify(*notices: Notice) -> None:

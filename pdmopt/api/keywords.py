@@ -26,6 +26,11 @@ class DataKeywords(TypedDict, total=False):
     failures: Source | Sequence[Source]
     replacements: Source | Sequence[Source]
     component: _Words
+    where: str | Sequence[str]
+    doubtful_orders: Literal["skip", "count"]
+    ids: Source | Sequence[Source]
+    time_zone: str
+    log_date_order: Literal["dmy", "mdy"]
     log_unit_col: str
     log_time_col: str
     installed_col: str

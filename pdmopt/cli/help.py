@@ -8,16 +8,16 @@ from typer.core import TyperArgument, TyperCommand, TyperGroup
 # A flag that is not listed here stands first, among the main options.
 FLAG_SECTIONS = {
     "Spare parts that take time to arrive": "lead_time c_unav c_inv",
+    "Work orders": "where ids component doubtful_orders log_unit_col log_time_col log_date_order",
     "Failures, replacements and ages": (
-        "replacements component event_col failure_value replaced_value repair_value fails_at "
+        "replacements event_col failure_value replaced_value repair_value fails_at "
         "rul_col installed_col from_new time_origin running usage_col"
     ),
     "Columns and further tables": (
-        "unit_col time_col log_unit_col log_time_col drop keep join resample tag_col value_col "
-        "stop_col duplicates"
+        "unit_col time_col drop keep join resample tag_col value_col stop_col duplicates"
     ),
     "Other layouts": "layout waveform good_quality",
-    "File format (detected if left out)": "date_order decimal encoding sheet",
+    "File format (detected if left out)": "date_order time_zone decimal encoding sheet",
     "Policy": "policy max_failure_share rate_option tie",
     "Search": "model plugin param sampler pruner warm_start timeout thresholds objective seed",
     "Validation": "holdout holdout_units folds top nested",

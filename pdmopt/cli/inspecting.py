@@ -20,9 +20,16 @@ def inspect(
     as_json: Json = False,
 ) -> None:
     """Show the lives in some records, and whether they are enough to tune on."""
-    from pdmopt.api.inspection import inspect_source
+    from pdmopt.api.inspection import inspect_source, page_paths
+    from pdmopt.reports.terminal.components import show_inspections
     from pdmopt.reports.terminal.fleets import show_fleet
+    from pdmopt.studies.inspection import Inspection
 
-    emit(inspect_source(data, ReadOptions.check(given), html), as_json, show_fleet)
-    if html is not None:
-        print_stderr(f"Wrote {html}")
+    found = inspect_source(data, ReadOptions.check(given), html)
+    if isinstance(found, Inspection):
+        emit(found, as_json, show_fleet)
+        pages = [html] if html else []
+    else:
+        emit(found, as_json, show_inspections)
+        pages = list(page_paths(html, list(found.components)).values()) if html else []
+    print_stderr(*(f"Wrote {page}" for page in pages))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ import pandas as pd
 
 from pdmopt.deciding.advice import ACTIONS, Advice
 from pdmopt.deciding.bundle import Bundle
-from pdmopt.notices import Notice, texts
+from pdmopt.notices import Notice, merged
 
 
 def about(bundle: Bundle, notices: Sequence[Notice]) -> dict[str, Any]:
@@ -56,22 +56,11 @@ class Worklist:
 
     @property
     def warnings(self) -> list[Notice]:
-        return self._merged([part.warnings for part in self.parts])
+        return merged({part.bundle.name: part.warnings for part in self.parts})
 
     @property
     def assumptions(self) -> list[Notice]:
-        return self._merged([part.bundle.provenance.assumptions for part in self.parts])
-
-    def _merged(self, notices: list[list[Notice]]) -> list[Notice]:
-        """Each notice once, led by the names of its components unless it holds for all."""
-        distinct = {each.text: each for own in notices for each in own}
-        merged = []
-        for text, notice in distinct.items():
-            owners = zip(self.parts, notices, strict=True)
-            names = [part.bundle.name for part, own in owners if text in texts(own)]
-            prefix = f"{', '.join(names)}: " if len(names) < len(self.parts) else ""
-            merged.append(replace(notice, message=prefix + notice.message))
-        return merged
+        return merged({p.bundle.name: p.bundle.provenance.assumptions for p in self.parts})
 
     def to_dict(self) -> dict[str, Any]:
         records = [part.records() for part in self.parts]

@@ -11,7 +11,8 @@ from pdmopt.options.declaration import Names, Options, flag, option
 
 # Paths or DataFrames. The type cannot say so, because --help must not wait for pandas.
 Sources = tuple[Any, ...]
-SOURCE_KEYS = ("failures", "replacements", "join")
+SOURCE_KEYS = ("failures", "replacements", "join", "ids")
+ALL_COMPONENTS = "all"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +60,22 @@ class ReadOptions(TableOptions):
     repair_value: Names = option((), "WORD", "The word or code for a machine under repair.")
     failures: Sources = option((), "FILE", "Work orders: machine, time [, type, component].")
     replacements: Sources = option((), "FILE", "A separate log of planned replacements.")
-    component: Names = option((), "NAME", "Use only this component's entries in the logs.")
+    component: Names = option(
+        (), "NAME", "Use only this component's entries and readings.  [default: each on its own]"
+    )
+    where: Names = option(
+        (), "'COL=VALUE'", "Keep only these entries of the logs. Also !=, ~ (contains), !~ and A,B."
+    )
+    doubtful_orders: Literal["skip", "count"] | None = option(
+        None, None, "What to do with orders that seem to renew no part.  [default: ask]"
+    )
+    ids: Sources = option((), "FILE", "A table that maps the logs' ids to the readings' ids.")
+    time_zone: str | None = option(
+        None, "NAME", "The zone of times that name none, such as Europe/Berlin."
+    )
+    log_date_order: Literal["dmy", "mdy"] | None = option(
+        None, None, "The same as --date-order, for the logs and joined tables alone."
+    )
     log_unit_col: str | None = option(None, "COL", "The logs' column with the machine's id.")
     log_time_col: str | None = option(None, "COL", "The logs' column with the time or date.")
     installed_col: str | None = option(None, "COL", "The column with the time of installation.")

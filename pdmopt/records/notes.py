@@ -151,7 +151,7 @@ def report_late_entries(
 def _examples(histories: Histories, endings: Endings, chosen: BoolArray) -> str:
     first = endings.take(np.flatnonzero(chosen)[:3])
     times = histories.times
-    labels = Clock(np.zeros(1), times.dated, times.zoned).labels(
+    labels = Clock(np.zeros(1), times.dated, times.zoned, zone=times.zone).labels(
         first.time / times.scale, np.zeros(len(first), dtype=np.int64)
     )
     named = [

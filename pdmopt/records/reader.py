@@ -14,7 +14,7 @@ from pdmopt.options.declaration import flag
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.durations import duration_of
 from pdmopt.records.events.failure_level import FailureLevel
-from pdmopt.records.events.logs import Log, open_logs
+from pdmopt.records.events.logs import open_logs
 from pdmopt.records.events.status_column import ask_if_status_gives_endings
 from pdmopt.records.layouts import columns
 from pdmopt.records.layouts.column_per_unit import (
@@ -31,6 +31,9 @@ from pdmopt.records.lives.assembly import assemble
 from pdmopt.records.lives.lifetimes import Lifetimes, read_lifetimes
 from pdmopt.records.lives.segmentation import segment_lives
 from pdmopt.records.notes import installation_notes, layout_notes, lives_notes, running_notes
+from pdmopt.records.orders.components import rows_of_component
+from pdmopt.records.orders.entries import Log
+from pdmopt.records.orders.kinds import WorkOrders
 from pdmopt.records.schema import Schema
 from pdmopt.records.sensors.channels import Wanted
 from pdmopt.records.stored_schema import STORED_OPTIONS, apply_schema, require_endings
@@ -58,6 +61,7 @@ class LoadedFleet:
         clock: How ages on the calendar map to the user's times; None if they are the same.
         renewed: The machines whose part was changed after their last reading, each with the time
             of that change on the scale of `Clock.origins`.
+        orders: The kinds of order in the logs, their costs, and the machines' ids there.
     """
 
     fleet: Fleet
@@ -68,6 +72,7 @@ class LoadedFleet:
     clock: Clock | None = None
     renewed: dict[str, float] = field(default_factory=dict)
     running: RunningTime | None = None
+    orders: WorkOrders = field(default_factory=WorkOrders)
 
     @property
     def calendar(self) -> Fleet:
@@ -103,7 +108,13 @@ def read_fleet(
         interval: The decision interval, over which full use is measured.
     """
     _check_flags(options)
-    table, tags = split_tags(open_readings(source, options, None), None)
+    table, component_col = rows_of_component(open_readings(source, options, None), None)
+    if options.component and not (component_col or options.failures or options.replacements):
+        raise InputError(
+            "--component applies only to logs, and to readings with a column 'component'. Give "
+            "the logs with --failures and --replacements, or leave it out."
+        )
+    table, tags = split_tags(table, None)
     joined = open_joins(table, None)
     logs = open_logs(options)
     _require_named_columns(table, tags, joined, logs)
@@ -120,9 +131,8 @@ def read_fleet(
             raise columns.no_column(table, "time" if roles.unit else "unit")
         message = f"No unit column was found in {table.name}, so all its rows count as one machine."
         table.notices.append(Notice("no_unit_column", message, _UNIT_FIX))
-    loaded = _read(
-        read_readings_table(table, roles, tags, None), joined, logs, None, None, interval
-    )
+    parsed = replace(read_readings_table(table, roles, tags, None), component_col=component_col)
+    loaded = _read(parsed, joined, logs, None, None, interval)
     if needs_sensors and not loaded.fleet.sensors:
         reasons = "".join(f" {name!r}: {why}." for name, why in list(loaded.dropped.items())[:10])
         raise InputError(
@@ -138,7 +148,7 @@ def read_like(
     """Read units in service as the fleet with `schema` was read, with exactly its `sensors`."""
     options = apply_schema(options, schema)
     table = durations_as_stored(open_readings(source, options, schema), schema)
-    table, tags = split_tags(table, schema)
+    table, tags = split_tags(rows_of_component(table, schema)[0], schema)
     roles = Roles(columns.unit_column(table, schema.unit_col), *time_roles(table, schema))
     if roles.time is None and (schema.time_kind != "row" or options.time_col):
         raise columns.no_column(table, "time")
@@ -178,7 +188,7 @@ def read_like(
 def _check_flags(options: ReadOptions) -> None:
     if options.fails_at is not None:
         FailureLevel.parse(options.fails_at)
-    for key in ("component", "log_unit_col", "log_time_col"):
+    for key in ("where", "ids", "log_unit_col", "log_time_col"):
         if getattr(options, key) and not (options.failures or options.replacements):
             raise InputError(
                 f"{flag(key)} applies only to logs. Give them with --failures and --replacements, "
@@ -247,6 +257,7 @@ def _read(
         rul_col=roles.rul,
         level_col=options.fails_at and FailureLevel.parse(options.fails_at).column,
         components=options.component,
+        component_col=parsed.component_col,
         sensors_in_titles=has_sensors_in_titles(table),
         duration_hours=stored.duration_hours if stored else True,
         logs={key: names for key, names in log_names.items() if names},
@@ -267,4 +278,14 @@ def _read(
         *lives_notes(schema, fleet.timeline),
         *installation_notes(schema, fleet.timeline, dates),
     )
-    return LoadedFleet(fleet, schema, notes, notices, dropped, clock, segmentation.renewed, running)
+    return LoadedFleet(
+        fleet,
+        schema,
+        notes,
+        notices,
+        dropped,
+        clock,
+        segmentation.renewed,
+        running,
+        segmentation.orders,
+    )

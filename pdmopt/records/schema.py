@@ -51,6 +51,11 @@ class Schema(Columns):
         level_col: The column of `fails_at`.
         logs: The file names of the logs, by their option.
         component_cols: The logs' columns that name the component.
+        component_in_text: A log names the component only in its free text.
+        component_col: The readings' column that names the component.
+        type_cols: The logs' columns that tell failures from replacements.
+        log_date_orders: Day or month first, by the logs' option.
+        id_map, id_col: The table of --ids, and the logs' column that it applies to.
         event_table: The rows are events, so a period without a row had none.
         scan: Tags with different timestamps were gathered into one row per this length of time.
         repeated: Machines had several lives.
@@ -85,6 +90,15 @@ class Schema(Columns):
     log_time_col: str | None = None
     logs: dict[str, tuple[str, ...]] = {}
     component_cols: tuple[str, ...] = ()
+    component_in_text: bool = False
+    component_col: str | None = None
+    type_cols: tuple[str, ...] = ()
+    where: tuple[str, ...] = ()
+    doubtful_orders: Literal["skip", "count"] | None = None
+    time_zone: str | None = None
+    log_date_orders: dict[str, Literal["dmy", "mdy"]] = {}
+    id_map: dict[str, str] = {}
+    id_col: str | None = None
     joins: tuple[Joined, ...] = ()
     event_table: bool = False
     scan: float | None = None

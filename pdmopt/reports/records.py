@@ -1,10 +1,12 @@
 """What `inspect` says of some records, in the same words for the terminal and the page."""
 
-from collections.abc import Iterable
+import shlex
+from collections.abc import Iterable, Mapping
 
 from pdmopt.records.events.vocabulary import count_of
+from pdmopt.records.orders.kinds import OrderCosts
 from pdmopt.records.summary import SHORT_HISTORY, Spread
-from pdmopt.reports.wording import percent
+from pdmopt.reports.wording import percent, rounded
 from pdmopt.studies.inspection import Inspection
 
 Facts = list[tuple[str, str]]
@@ -52,6 +54,31 @@ def survival_facts(found: Inspection) -> Facts:
 
 def layout_facts(found: Inspection) -> Facts:
     return _under("Read as", found.notes)
+
+
+def cost_facts(found: Inspection) -> Facts:
+    costs = found.order_costs
+    if costs is None:
+        return []
+    kinds = ((costs.cp, costs.n_cp, "planned replacement"), (costs.cc, costs.n_cc, "failure"))
+    means = [f"{rounded(mean)} for {count_of(count, noun)}" for mean, count, noun in kinds if mean]
+    return [("Mean order cost", ", ".join(means))]
+
+
+def cost_flags(costs: Mapping[str, OrderCosts | None]) -> str:
+    """The flags that the orders propose, by component; its name is "" if there is only one."""
+    if not any(costs.values()):
+        return ""
+    flags = []
+    for key in ("cp", "cc"):
+        for name, own in costs.items():
+            cost = getattr(own, key, None)
+            value = rounded(cost).replace(",", "") if cost else "COST"
+            flags.append(f"--{key} {shlex.quote(f'{name}={value}' if name else value)}")
+    advice = "Orders rarely hold lost production: add it, above all to --cc."
+    if any(flag.rstrip("'").endswith("COST") for flag in flags):
+        advice = f"No order gives a COST, so estimate it. {advice}"
+    return f"{' '.join(flags)}\n{advice}"
 
 
 def assumption_facts(found: Inspection) -> Facts:

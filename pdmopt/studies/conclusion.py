@@ -15,8 +15,11 @@ from pdmopt.studies.results import FinishedStudy
 from pdmopt.validation.holdout import Winner, rescore
 from pdmopt.validation.outcome import Outcome
 
-# The notices on reading that bear on the verdict.
-_ON_FAILURE_TIMES = ("missing_time_zone", "late_failures")
+# The notices on reading that bear on the verdict, or on what the list covers.
+_OF_THE_RULE = (
+    *("missing_time_zone", "late_failures", "assumed_date_order", "renewals_left_out"),
+    *("log_lacks_period", "log_lacks_machines", "components_without_rule"),
+)
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ def origin_of(name: str, plan: Plan, outcome: Outcome) -> Origin:
     warnings = [
         each
         for each in plan.warning_notices
-        if each not in plan.reading_notices or each.code in _ON_FAILURE_TIMES
+        if each not in plan.reading_notices or each.code in _OF_THE_RULE
     ]
     stated = outcome.verdict.notices if outcome.verdict else []
     assumed = [each for each in stated if each.severity == "assumption"]

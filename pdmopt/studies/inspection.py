@@ -16,8 +16,10 @@ from pdmopt.notices import Notice, texts
 from pdmopt.objectives.estimand import MIN_FAILURES, Metric
 from pdmopt.objectives.setting import Setting
 from pdmopt.options.search import DEFAULT_HOLDOUT
+from pdmopt.records.orders.kinds import OrderCosts, OrderKind
 from pdmopt.records.reader import LoadedFleet
 from pdmopt.records.summary import FleetSummary, summarize
+from pdmopt.results import Result
 from pdmopt.studies.assessor import Assessor
 from pdmopt.survival.curve import Curve, curve_of
 from pdmopt.validation.assessment import DataAssessment
@@ -42,6 +44,8 @@ class Inspection(FleetSummary):
         on_condition: Parts were replaced because they were worn, so `survival` is too high.
         survival: The Kaplan-Meier curve; None if no life has a known age.
         notices: All warnings and assumptions, each with its code.
+        orders: The kinds of entry in the logs, and how each was taken.
+        order_costs: The mean costs of the orders that count, as a start for c_p and c_c.
     """
 
     enough_failures: bool
@@ -56,10 +60,20 @@ class Inspection(FleetSummary):
     on_condition: bool
     survival: Curve | None
     notices: tuple[Notice, ...] = ()
+    orders: tuple[OrderKind, ...] = ()
+    order_costs: OrderCosts | None = None
 
     @property
     def time_unit(self) -> str:
         return " days" if self.time_kind == "date" else ""
+
+
+class ComponentInspections(Result):
+    """The inspection of each component, the reason for each that got none, and all orders."""
+
+    components: dict[str, Inspection]
+    skipped: dict[str, str]
+    orders: tuple[OrderKind, ...]
 
 
 def examine(loaded: LoadedFleet, keep: Sequence[str]) -> Inspection:
@@ -70,6 +84,7 @@ def examine(loaded: LoadedFleet, keep: Sequence[str]) -> Inspection:
         level=loaded.schema.level_col,
         start_dates=loaded.start_dates,
         time_unit=time_unit,
+        all_renew=loaded.schema.doubtful_orders == "count",
     )
     loaded = replace(loaded, notices=(*loaded.notices, *sentinel_notices(screening.sentinels)))
     summary = summarize(loaded, screening.leaks)
@@ -99,6 +114,8 @@ def examine(loaded: LoadedFleet, keep: Sequence[str]) -> Inspection:
             *assessment.notices,
             *screening.assumptions,
         ),
+        orders=loaded.orders.kinds,
+        order_costs=loaded.orders.costs,
     )
 
 

@@ -44,6 +44,10 @@ _FEW_MACHINES = assumption(
 )
 
 
+class TooLittleDataError(InputError):
+    """These lives cannot be tuned on. Another component's may be."""
+
+
 def make_plan(
     reading: LoadedFleet,
     options: StudyOptions,
@@ -155,17 +159,17 @@ def _storable(notice: Notice) -> Notice:
 def _require_enough(lives: Lives, train: Lives, setting: Setting) -> None:
     failures = lives.failed.sum()
     if failures < MIN_FAILURES:
-        raise InputError(
+        raise TooLittleDataError(
             f"Too few units to tune on: {failures} of the {lives.n_units} failed, and at least "
             f"{MIN_FAILURES} failures are needed. Add units that ran to failure."
         )
     if train.failed.sum() < MIN_FAILURES:
-        raise InputError(
+        raise TooLittleDataError(
             f"Too few units to tune on: {train.failed.sum()} of the {train.n_units} training units "
             f"failed, and at least {MIN_FAILURES} are needed. Hold out fewer (--holdout 0)."
         )
     if (train.end_time[train.failed] < setting.interval).all():
-        raise InputError(
+        raise TooLittleDataError(
             f"--interval {setting.interval:g} is longer than every life in the data, so no "
             "decision could prevent a failure. Give it in the units of the time column."
         )
@@ -178,12 +182,13 @@ def _screened(reading: LoadedFleet, lives: IntArray, options: StudyOptions) -> S
         options.keep,
         level=reading.schema.level_col,
         start_dates=None if dates is None else dates[lives],
+        all_renew=reading.schema.doubtful_orders == "count",
         time_unit=reading.schema.time_unit,
     )
     usable = screening.fleet.before_failure().readings
     if not usable.size or not (np.fmax.reduce(usable) > np.fmin.reduce(usable)).any():
         reasons = "".join(f" {name!r} {why}." for name, why in screening.leaks.items())
-        raise InputError(
+        raise TooLittleDataError(
             f"No usable sensor is left: each is constant until failure or is left out.{reasons} "
             "Add a sensor, or overrule the guard with --keep."
         )
@@ -211,7 +216,7 @@ def _held_out(timeline: Lives, options: StudyOptions) -> BoolArray:
     if timeline.failed.sum() >= MIN_FAILURES and (
         held.sum() < 2 or not timeline.failed[held].any()
     ):
-        raise InputError(
+        raise TooLittleDataError(
             f"Too few units are held out to judge by: {held.sum()} of {timeline.n_units}, of which "
             f"{timeline.failed[held].sum()} failed. Hold out at least two, one of them failed, or "
             "none (--holdout 0)."

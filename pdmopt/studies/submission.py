@@ -51,16 +51,24 @@ def source_name(source: Source) -> str:
     return "DataFrame" if isinstance(source, pd.DataFrame) else Path(source).resolve().name
 
 
-def prepare(
-    data: Source | None, given: Mapping[str, Any], own_models: tuple[type[Model], ...] = ()
-) -> Submission:
-    """Check everything and read the data, before any database is touched."""
+def with_study_file(
+    data: Source | None, given: Mapping[str, Any]
+) -> tuple[Source | None, dict[str, Any]]:
+    """The data and the options that were given, or else those of the study file that is `data`."""
     given = {key: value for key, value in given.items() if value is not None}
     if isinstance(data, str | os.PathLike) and Path(data).suffix.lower() == ".toml":
         data, from_file = read_study_file(Path(data))
         if given.keys() & {"holdout", "holdout_units"}:
             from_file |= {"holdout": None, "holdout_units": None}
         given = from_file | given
+    return data, given
+
+
+def prepare(
+    data: Source | None, given: Mapping[str, Any], own_models: tuple[type[Model], ...] = ()
+) -> Submission:
+    """Check everything and read the data, before any database is touched."""
+    data, given = with_study_file(data, given)
     if given.get("demo"):
         if data is not None:
             raise InputError("--demo brings its own data. Leave out --demo or the data.")

@@ -1,54 +1,29 @@
-"""Logs of failures and replacements: a machine, a time, and perhaps a component and a type."""
+"""Logs of failures and replacements: from their entries to the endings of lives."""
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
-from pdmopt.arrays import BoolArray, FloatArray
+from pdmopt.arrays import BoolArray
 from pdmopt.errors import InputError, suggestion
-from pdmopt.notices import Notice
-from pdmopt.options.reading import ReadOptions
+from pdmopt.options.reading import ALL_COMPONENTS, ReadOptions
 from pdmopt.records.events.endings import FAILURE_LOG, REPLACEMENT_LOG, Endings
-from pdmopt.records.events.event_column import Marks, is_understood, read_events
-from pdmopt.records.events.vocabulary import (
-    EMPTY,
-    FAILED,
-    REPLACED,
-    count_of,
-    given_words,
-    mark_of_word,
-    spelling,
-    typed,
-)
+from pdmopt.records.events.vocabulary import FAILED, REPLACED, count_of, spelling, typed
 from pdmopt.records.layouts import auxiliary
 from pdmopt.records.layouts.histories import Histories
 from pdmopt.records.layouts.readings_table import ReadingsTable
-from pdmopt.records.layouts.roles import period_columns
-from pdmopt.records.layouts.times import read_like_times
+from pdmopt.records.orders.components import SeveralComponentsError, several_components
+from pdmopt.records.orders.entries import LOG_KEYS, Entries, Log, read_entries
+from pdmopt.records.orders.kinds import OrderKind, WorkOrders, mean_costs
+from pdmopt.records.orders.machines import IdMap, read_id_map, report_unmatched
+from pdmopt.records.orders.question import ask
+from pdmopt.records.orders.where import Condition, check_conditions
 from pdmopt.records.schema import Schema
 from pdmopt.tables import Table, dates
-from pdmopt.tables.names import FAILURE_NAMES, FAILURE_TIME_NAMES, TIME_NAMES, bare, listing
-
-_COMPONENT_NAMES = frozenset(
-    start + end
-    for start in ("component", "comp", "part", "subsystem", "assembly")
-    for end in ("", "id", "name")
-)
-_TYPE_ENDS = ("type", "kind", "category", "class", "action", "event", "reason", "failure")
-# A column of only these words is no type, since a part is replaced after a failure too.
-_ACTIONS = frozenset({"", "replaced", "replacement"})
-_PLURAL = {FAILED: "failures", REPLACED: "replacements"}
-_FIX = "choose another column with --log-time-col"
-
-
-@dataclass(frozen=True, eq=False)
-class Log:
-    """A log's table, and the `kind` of ending that its entries are by default."""
-
-    table: Table
-    kind: int
 
 
 @dataclass(eq=False)
@@ -57,81 +32,178 @@ class Logs:
 
     Attributes:
         words: The distinct cells of the columns that may hold an entry's type.
-        components: Every component that the logs name.
+        schema_fields: What the Schema stores of how the logs were read.
     """
 
     endings: list[Endings] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    component_cols: list[str] = field(default_factory=list)
-    components: set[str] = field(default_factory=set)
     words: set[str] = field(default_factory=set)
+    orders: WorkOrders = field(default_factory=WorkOrders)
+    schema_fields: dict[str, object] = field(default_factory=dict)
 
 
 def open_logs(options: ReadOptions) -> list[Log]:
     return [
         Log(auxiliary.open_auxiliary(source, key, options), kind)
-        for kind, key in _PLURAL.items()
+        for kind, key in LOG_KEYS.items()
         for source in getattr(options, key)
     ]
 
 
 def read_logs(parsed: ReadingsTable, opened: list[Log], stored: Schema | None) -> Logs:
-    logs = Logs()
+    """Raises an InputError with every open question at once, or else if no component is chosen."""
     histories = parsed.histories
-    if opened and (histories.restarts or histories.times.kind == "row"):
+    options = histories.table.options
+    if not opened:
+        return Logs()
+    if histories.restarts or histories.times.kind == "row":
         raise InputError(
             "A log cannot be matched to readings whose time is a row number or starts again with "
             "each life. Choose a date or the machine's running hours with --time-col."
         )
-    for log in opened:
-        if log.table.n_rows:
-            _add_log(logs, log.table, log.kind, parsed, stored)
-        histories.table.notices.extend(log.table.notices)
-    if stored is None:
-        for name in histories.table.options.component:
-            if spelling(name) not in logs.components:
-                named = sorted(logs.components - {""})
-                hint = suggestion(name, named) if named else "Leave it out."
-                raise InputError(f"--component {typed(name)}: no log names it. {hint}")
+    tables = [log.table for log in opened]
+    conditions = list(map(Condition.parse, options.where))
+    check_conditions(conditions, tables, in_service=bool(stored))
+    id_map = read_id_map(parsed, tables, stored)
+    read = [
+        read_entries(log, parsed, id_map, conditions, stored) for log in opened if log.table.n_rows
+    ]
+    kinds = [kind for entries in read for kind in entries.kinds()]
+    if questions := [question for entries in read for question in entries.questions]:
+        raise ask(questions, kinds)
+    if set(map(spelling, options.component)) <= {ALL_COMPONENTS}:
+        _require_one_component(read, kinds, options)
+    elif stored is None and parsed.component_col is None:
+        _require_named(read, options)
+    logs = Logs(schema_fields=_schema_fields(read, id_map, options))
+    for entries in read:
+        _report(logs.notes, entries, histories)
+        logs.endings.append(_endings(logs.notes, entries, histories))
+        logs.words |= entries.types.words
+    counted = _counted_table(read)
+    ids = _ids_in_logs(counted, id_map, histories)
+    logs.orders = WorkOrders(tuple(kinds), mean_costs(counted), ids)
+    histories.table.notices.extend(notice for table in tables for notice in table.notices)
     return logs
 
 
-def _add_log(
-    logs: Logs, log: Table, usual: int, parsed: ReadingsTable, stored: Schema | None
+def _require_one_component(
+    read: list[Entries], kinds: list[OrderKind], options: ReadOptions
 ) -> None:
-    histories = parsed.histories
-    options = histories.table.options
-    unit = auxiliary.machine_column(
-        log, parsed, options.log_unit_col, "--log-unit-col", _COMPONENT_NAMES
+    """Without a component column, the text names the components only for --component all."""
+    naming = [each for each in read if each.components.column or options.component]
+    found = {each: each.components.names(each.counted) for each in naming}
+    several = [each for each in naming if len(found[each]) > (not options.component)]
+    if not several:
+        if options.component:
+            raise SeveralComponentsError(
+                f"--component {ALL_COMPONENTS}: the records name no component. Call their column "
+                "'component', or choose one by a word in the orders' text: --component WORD.",
+                {},
+            )
+        return
+    names = {spelling(name): name for each in reversed(naming) for name in found[each]}
+    failures = Counter[str]()
+    for entries in read:
+        failed = entries.taken_as == "failure"
+        for name in names.values():
+            own = entries.components.entries_of(name) if found.get(entries) else True
+            failures[name] += int((failed & own).sum())
+    where = several[0].components
+    counts = dict.fromkeys(failures) if options.fails_at or not options.failures else failures
+    raise several_components(where.log, where.column or where.text[0], counts, kinds)
+
+
+def _require_named(read: list[Entries], options: ReadOptions) -> None:
+    for name in options.component:
+        if not any(entries.components.entries_of(name).any() for entries in read):
+            columns = [(each.log.table, each.components.column) for each in read]
+            cells = (text for log, column in columns if column for text in log.labels(column)[0])
+            named = sorted(set(map(spelling, cells)) - {""})
+            hint = suggestion(spelling(name), named) if named else "Leave it out."
+            raise InputError(f"--component {typed(name)}: no log names it. {hint}")
+
+
+def _schema_fields(read: list[Entries], id_map: IdMap, options: ReadOptions) -> dict[str, object]:
+    orders: dict[str, set[str]] = {}
+    for entries in read:
+        if entries.date_order:
+            orders.setdefault(LOG_KEYS[entries.log.kind], set()).add(entries.date_order)
+    components = [each.components for each in read if options.component]
+    return {
+        "component_cols": tuple(dict.fromkeys(each.column for each in components if each.column)),
+        "component_in_text": any(
+            each.entries_of(name).any()
+            for each in components
+            for name in options.component
+            if each.column is None
+        ),
+        "type_cols": tuple(dict.fromkeys(e.types.column for e in read if e.types.column)),
+        "log_date_orders": {key: found.pop() for key, found in orders.items() if len(found) == 1},
+        "id_map": id_map.machines,
+        "id_col": id_map.column,
+    }
+
+
+def _counted_table(read: list[Entries]) -> pd.DataFrame:
+    columns = ["track", "time", "failed", "cost", "id"]
+    tables = []
+    for each in read:
+        failed = each.types.marks == FAILED
+        values = (each.machines.track, each.time, failed, each.cost, each.machines.ids)
+        tables.append(pd.DataFrame(dict(zip(columns, values, strict=True)))[each.counted])
+    return pd.concat(tables) if tables else pd.DataFrame(columns=columns)
+
+
+def _ids_in_logs(counted: pd.DataFrame, id_map: IdMap, histories: Histories) -> dict[str, str]:
+    """Each machine's id in its latest entry, or else its first in the table of --ids."""
+    listed = list(id_map.machines)[::-1]
+    entries = counted[counted["id"] != ""].sort_values("time")
+    pairs = [
+        *zip(id_map.tracks(listed, histories).tolist(), listed, strict=True),
+        *zip(entries["track"], entries["id"], strict=True),
+    ]
+    return {histories.machines[track]: own for track, own in pairs if track >= 0}
+
+
+def _report(notes: list[str], entries: Entries, histories: Histories) -> None:
+    """Say which entries do not count, and warn where that may be unintended."""
+    log = entries.log.table
+    taken_as = entries.taken_as
+    types = entries.types
+    is_ending = types.marks >= REPLACED
+
+    def warn(code: str, rows: BoolArray, start: str, what: str, fix: str = "") -> None:
+        if rows.any():
+            message = f"{start} {_entries(log, rows, what)}."
+            log.add_notice(code, message, fix, log=log.name, n_entries=int(rows.sum()))
+
+    if types.column:
+        notes.append(f"Column {types.column!r} of {log.name} says which entries are failures.")
+    ignored = {"of another type": taken_as == "another type", "by --where": ~entries.chosen}
+    if column := entries.components.column:
+        blank = ~log.columns[column].is_valid().to_numpy()
+        ignored["without a component"] = blank & (taken_as == "another component")
+    doubtful = np.isin(taken_as, ("routine work", "not carried out")) & is_ending
+    what = "for routine work or work that was not carried out"
+    if histories.table.options.doubtful_orders:
+        ignored[what] = doubtful
+    else:
+        fix = "Give --doubtful-orders skip to say so, or count if they do start a life."
+        warn("doubtful_orders", doubtful, "Left out", what, fix)
+    notes += [f"Ignored {_entries(log, rows, why)}." for why, rows in ignored.items() if rows.any()]
+    renewals = ignored["of another type"] & entries.doubts.renewal
+    fix = "If a part was renewed, name their type with --failure-value or --replaced-value."
+    warn(
+        "renewals_left_out", renewals, "Left out", "of another type whose text names a renewal", fix
     )
-    if unit is None and len(histories.machines) > 1:
-        raise auxiliary.no_machine_column(log, histories, "Name it with --log-unit-col.")
-    start, stop = _time_columns(log, parsed, unit)
-    taken = {unit, start, stop, *map(log.find, options.drop)}
-    free = [name for name in log.columns if name not in taken]
-    chosen, component = _of_component(logs, log, free, options, stored)
-    kind = _kinds(logs, log, [name for name in free if name != component], usual, options)
-    _note_ignored(logs, log, chosen & (kind < REPLACED), "of another type")
-    chosen &= kind >= REPLACED
-    time = read_like_times(log, start, histories.times, _FIX)
-    undated = chosen & np.isnan(time)
-    if undated.any():
-        message = f"Left out {_entries(log, undated, 'without a time')}."
-        values = {"log": log.name, "n_entries": int(undated.sum())}
-        log.notices.append(Notice("entries_without_time", message, values=values))
-    track = auxiliary.match_machines(log, unit, histories, chosen, must_match=stored is None)
-    chosen &= (track >= 0) & ~undated
-    sources = np.where(kind == FAILED, FAILURE_LOG, REPLACEMENT_LOG)
-    found = Endings.at_times(histories, track[chosen], time[chosen], kind[chosen], sources[chosen])
-    if stop:
-        back = read_like_times(log, stop, histories.times, _FIX)[chosen]
-        found = replace(found, born=np.fmax(found.time, back))
-    logs.endings.append(_with_resume_rows(logs, log, histories, found, time))
-
-
-def _note_ignored(logs: Logs, log: Table, ignored: BoolArray, why: str) -> None:
-    if ignored.any():
-        logs.notes.append(f"Ignored {_entries(log, ignored, why)}.")
+    if types.blank is not None:
+        start = f"Counted as {LOG_KEYS[entries.log.kind]}:"
+        blank = types.blank & entries.counted
+        warn("entries_without_type", blank, start, f"with no {types.column}")
+    warn("entries_without_time", taken_as == "no time", "Left out", "without a time")
+    unmatched = (taken_as == "unknown machine") & ~entries.skipped & is_ending
+    report_unmatched(log, entries.machines, unmatched, of_events=histories.of_events)
 
 
 def _entries(log: Table, rows: BoolArray, what: str) -> str:
@@ -139,134 +211,22 @@ def _entries(log: Table, rows: BoolArray, what: str) -> str:
     return f"{count} {what}, first {log.where(int(rows.argmax()))}"
 
 
-def _with_resume_rows(
-    logs: Logs, log: Table, histories: Histories, found: Endings, stamps: FloatArray
-) -> Endings:
-    """Set each next life's first row. If the log has no times of day, it is on the next day."""
+def _endings(notes: list[str], entries: Entries, histories: Histories) -> Endings:
+    """If the log has no times of day, each next life's first row is on the next day."""
+    rows = entries.counted
+    marks = entries.types.marks[rows]
+    sources = np.where(marks == FAILED, FAILURE_LOG, REPLACEMENT_LOG)
+    track = entries.machines.track[rows]
+    found = Endings.at_times(histories, track, entries.time[rows], marks, sources)
+    if entries.back is not None:
+        found = replace(found, born=np.fmax(found.time, entries.back[rows]))
     back = found.born
-    days_only = histories.times.dated and not np.nan_to_num(stamps % dates.DAY).any()
-    if days_only and (histories.time % dates.DAY).any():
+    times = histories.times
+    days_only = times.dated and not np.nan_to_num(times.local(entries.time) % dates.DAY).any()
+    if days_only and (times.local(histories.time) % dates.DAY).any():
         back = back + dates.DAY - 1
-        logs.notes.append(
-            f"{log.name} has no times of day, so the readings later on an entry's day belong to "
-            "no life."
+        notes.append(
+            f"{entries.log.table.name} has no times of day, so the readings later on an entry's "
+            "day belong to no life."
         )
     return replace(found, resume=histories.rows_until(found.track, back))
-
-
-def _time_columns(log: Table, parsed: ReadingsTable, unit: str | None) -> tuple[str, str | None]:
-    """The column of the time of the event and, if there is one, that of the end of the repair."""
-    given = parsed.histories.table.options.log_time_col
-    pair = period_columns(log)
-    if given and (found := log.find(given)):
-        return pair if pair and found == pair[0] else (found, None)
-    dated = parsed.histories.times.dated
-    others = [name for name in log.columns if name != unit]
-    fitting = [name for name in others if log.holds_dates(name) == dated]
-    usual = [name for name in others if bare(name) in TIME_NAMES | FAILURE_TIME_NAMES]
-    same = [name for name in fitting if name == log.find(parsed.roles.time or "")]
-    usual_and_fitting = [name for name in usual if name in fitting]
-    if pair and not (same and same[0] not in pair):
-        return pair
-    only = others if len(others) == 1 else []
-    for names in (same, usual_and_fitting, fitting if dated else [], usual, only):
-        if len(names) == 1:
-            clocks = [n for n in log.named({"time"}) if _holds_clocks(log, n)]
-            return (clocks[0] if dated and clocks else names[0]), None
-        if names:
-            raise InputError(
-                f"Each of {listing(names)} may be the time of the entries in {log.name}. Choose "
-                "one with --log-time-col."
-            )
-    raise InputError(
-        f"No column of {log.name} has a usual name for the time. Name it with --log-time-col. "
-        f"The columns are {listing(log.columns, 30)}."
-    )
-
-
-def _holds_clocks(log: Table, column: str) -> bool:
-    sample = log.sample(column)
-    return bool(sample) and all(map(dates.is_time_of_day, sample))
-
-
-def _of_component(
-    logs: Logs, log: Table, free: list[str], options: ReadOptions, stored: Schema | None
-) -> tuple[BoolArray, str | None]:
-    """Which entries are for the chosen components, and the column that names the component."""
-    cells = {name: [spelling(text) for text in log.labels(name)[0]] for name in free}
-    wanted = set(map(spelling, options.component))
-    known = _COMPONENT_NAMES | set(map(bare, stored.component_cols if stored else ()))
-    usual = [name for name in free if bare(name) in known]
-    everything = np.ones(log.n_rows, dtype=bool)
-    if not wanted:
-        for name in usual:
-            if len(parts := sorted(set(cells[name]) - {""})) > 1:
-                raise InputError(
-                    f"Column {name!r} of {log.name} names several components: {listing(parts, 10)}"
-                    f". Each has lives of its own, so choose one, as in --component "
-                    f"{typed(parts[0])}. If they all renew the same part, give "
-                    f"--drop {typed(name)}."
-                )
-        return everything, None
-    holders = [name for name in free if wanted.intersection(cells[name])]
-    alike = [name for name in free if bare(name) == "failure" and not is_understood(log, name)]
-    column = next(iter(usual or holders or alike), None)
-    if column is None:
-        message = (
-            f"No column of {log.name} names the component {listing(options.component)}, so all "
-            "its entries count."
-        )
-        fix = "If one holds the components, call it 'component'."
-        log.notices.append(Notice("no_component_column", message, fix, values={"log": log.name}))
-        return everything, None
-    logs.component_cols.append(column)
-    logs.components.update(cells[column])
-    codes = log.labels(column)[1]
-    _note_ignored(logs, log, np.array([not t for t in cells[column]])[codes], "without a component")
-    return np.array([text in wanted for text in cells[column]])[codes], column
-
-
-def _kinds(logs: Logs, log: Table, free: list[str], usual: int, options: ReadOptions) -> Marks:
-    """Each entry's mark: the log's `usual` one, unless a column gives the entry's type."""
-    own = given_words(options).keys()
-    labels = {name: log.labels(name) for name in free}
-    type_columns = [name for name in free if bare(name).endswith(_TYPE_ENDS)]
-    for name in sorted(free, key=lambda name: name not in type_columns):
-        texts, codes = labels[name]
-        marks = [mark_of_word(text, options, in_log=True) for text in texts]
-        is_own = not own.isdisjoint(map(spelling, texts))
-        if name in type_columns or is_own:
-            logs.words.update(texts)
-        is_known = {FAILED, REPLACED} & set(marks) and (name in type_columns or None not in marks)
-        if not (is_own or (is_known and not _ACTIONS.issuperset(map(bare, texts)))):
-            continue
-        if None in marks and not own:
-            raise InputError(
-                f"Column {name!r} of {log.name} has the types {listing(filter(None, texts), 10)}. "
-                "Name those that end a life with --failure-value and --replaced-value; entries "
-                "of other types are then left out."
-            )
-        if EMPTY in marks:
-            blank = np.array([mark == EMPTY for mark in marks])[codes]
-            message = f"Counted as {_PLURAL[usual]}: {_entries(log, blank, f'with no {name}')}."
-            values = {"log": log.name, "n_entries": int(blank.sum())}
-            log.notices.append(Notice("entries_without_type", message, values=values))
-        meant = [EMPTY if mark is None else usual if mark == EMPTY else mark for mark in marks]
-        logs.notes.append(f"Column {name!r} of {log.name} says which entries are failures.")
-        return np.array(meant, dtype=np.int8)[codes]
-    for name in free:
-        if bare(name) in FAILURE_NAMES and is_understood(log, name):
-            logs.notes.append(f"Column {name!r} of {log.name} says which entries are failures.")
-            failed = read_events(log, name).marks == FAILED
-            return np.where(failed, FAILED, REPLACED).astype(np.int8)
-    if column := next((name for name in type_columns if len(labels[name][0]) > 1), None):
-        message = (
-            f"All entries of {log.name} count as {_PLURAL[usual]}, though column {column!r} has "
-            f"{listing(labels[column][0])}."
-        )
-        fix = (
-            "To choose among them, give --failure-value and --replaced-value, or --component. If "
-            f"all count, give --drop {typed(column)}."
-        )
-        log.notices.append(Notice("unused_type_column", message, fix, values={"column": column}))
-    return np.full(log.n_rows, usual, dtype=np.int8)

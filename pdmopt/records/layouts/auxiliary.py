@@ -1,11 +1,11 @@
-"""Open the auxiliary tables (logs and --join), and match their rows to the machines."""
+"""Open the auxiliary tables (logs, --ids and --join), and match their rows to the machines."""
 
 from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
-from pdmopt.arrays import BoolArray, IntArray
+from pdmopt.arrays import IntArray
 from pdmopt.errors import InputError
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.layouts import columns
@@ -27,7 +27,7 @@ def open_auxiliary(source: Source, key: str, options: ReadOptions) -> Table:
         good_quality=options.good_quality,
     )
     try:
-        table = read_table(source, general, may_be_empty=key != "join")
+        table = read_table(source, general, may_be_empty=key not in ("join", "ids"))
     except InputError as error:
         raise InputError(f"--{key}: {error}") from None
     return replace(table, name=f"the DataFrame of --{key}") if table.is_frame else table
@@ -74,32 +74,3 @@ def tracks_of(ids: Collection[str], machines: Collection[str]) -> IntArray:
 
 def _normalized(machine: str) -> str:
     return machine.casefold().lstrip("0")
-
-
-def match_machines(
-    log: Table, column: str | None, histories: Histories, chosen: BoolArray, *, must_match: bool
-) -> IntArray:
-    """The track of each log entry, or -1. A notice counts the `chosen` entries without one."""
-    if column is None:
-        return np.zeros(log.n_rows, dtype=np.int64)
-    texts, codes = log.labels(column)
-    ids = columns.plain_ids(texts)
-    track = tracks_of(ids, histories.machines)[codes]
-    unmatched = chosen & (track < 0)
-    names = listing(ids[code] for code in np.unique(codes[unmatched]))
-    if must_match and (track < 0).all():
-        raise InputError(
-            f"No entry of {log.name} matches a machine: column {column!r} has {listing(texts, 3)}, "
-            f"and the readings have {listing(histories.machines, 3)}. Write the ids alike, or "
-            "choose another column with --log-unit-col."
-        )
-    if unmatched.any():
-        fix = "To count a machine that had no event, give it a row with an empty code."
-        log.add_notice(
-            "unmatched_log_entries",
-            f"{unmatched.sum()} entries match no machine of the readings and are left out: "
-            f"{names}, first {log.where(int(unmatched.argmax()))}.",
-            fix if histories.of_events else "",
-            count=int(unmatched.sum()),
-        )
-    return track

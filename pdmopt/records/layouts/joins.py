@@ -15,9 +15,15 @@ from pdmopt.errors import InputError
 from pdmopt.options.reading import source_names
 from pdmopt.records.events.vocabulary import typed
 from pdmopt.records.layouts import auxiliary, column_per_unit
+from pdmopt.records.layouts.date_order import own_date_order
 from pdmopt.records.layouts.histories import Histories
 from pdmopt.records.layouts.long_table import Tags, split_tags
-from pdmopt.records.layouts.readings_table import ANY_TIME, ReadingsTable, read_readings_table
+from pdmopt.records.layouts.readings_table import (
+    ANY_TIME,
+    ReadingsTable,
+    read_readings_table,
+    series_of,
+)
 from pdmopt.records.layouts.roles import Roles
 from pdmopt.records.layouts.rows import sort_keys
 from pdmopt.records.layouts.times import read_like_times, read_times_of_kind
@@ -160,7 +166,12 @@ def read_join(source: AuxiliaryTable, main: ReadingsTable, taken: set[str]) -> J
         table = replace(table, columns=table.columns | {ANY_TIME: always})
     else:
         fix = f"call the right column {main.roles.time!r}"
-        times = read_times_of_kind(table, time, histories.times, fix)
+        known = source.wanted.stored.date_order if source.wanted else None
+        order = own_date_order(table, time, histories, known)
+        table = table.with_options(date_order=order or table.options.date_order)
+        units = table.labels(unit)[1] if unit else np.zeros(table.n_rows, dtype=np.int64)
+        series = series_of(units, source.tags)
+        times = read_times_of_kind(table, time, histories.times, fix, series)
         cells = pa.array(times, from_pandas=True)
         if histories.times.dated:
             cells = cells.cast(pa.int64(), safe=False).cast(pa.timestamp("ms"))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pdmopt.arrays import FloatArray
+from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.errors import InputError
 from pdmopt.records.events.event_column import Events, read_events
 from pdmopt.records.events.vocabulary import EMPTY, FAILED, REPLACED, WORKING
@@ -16,7 +16,13 @@ from pdmopt.records.layouts.histories import Histories, tracks_if_ages_restart
 from pdmopt.records.layouts.long_table import Tags, advice_if_long
 from pdmopt.records.layouts.roles import Roles
 from pdmopt.records.layouts.rows import merge_duplicates, sort_rows
-from pdmopt.records.layouts.times import Times, read_like_times, read_reading_times
+from pdmopt.records.layouts.times import (
+    Times,
+    read_like_times,
+    read_reading_times,
+    repeated_hour_advice,
+    with_time_zone,
+)
 from pdmopt.records.schema import Columns
 from pdmopt.records.sensors.channels import Readings, Wanted, add_codes, add_tags, read_columns
 from pdmopt.records.sensors.event_codes import ask_to_count_codes
@@ -37,6 +43,7 @@ class ReadingsTable:
     readings: Readings
     events: Events | None
     layout: Columns
+    component_col: str | None = None
 
 
 def read_readings_table(
@@ -51,6 +58,8 @@ def read_readings_table(
     readings.dropped |= checked.dropped
     units = columns.read_units(table, roles.unit)
     times = _times(table, roles, units, stored)
+    if table.options.time_zone:
+        times = with_time_zone(table, roles.time or "", times, series_of(units.of_row, tags))
     if not (wanted or tags or roles.time == ANY_TIME):
         ask_to_count_codes(table, list(readings.dropped), bool(readings.names), dated=times.dated)
     events = ending_marks(table, roles)
@@ -76,7 +85,8 @@ def read_readings_table(
     def advise() -> str | None:
         if roles.time == ANY_TIME:
             return "Keep one row for each machine, or add a time column named as in the readings."
-        advice = advice_if_long(table, roles, rows)
+        advice = repeated_hour_advice(times, np.delete(rows.order, rows.starts))
+        advice = advice or advice_if_long(table, roles, rows)
         if advice or not all("=" in name for name in readings.names):
             return advice
         step = "1d" if times.dated else "STEP"
@@ -120,6 +130,11 @@ def read_readings_table(
     )
     histories = Histories.of(table, units, rows, times, _stops(table, roles, times))
     return ReadingsTable(roles, histories, readings, events, layout)
+
+
+def series_of(units: IntArray, tags: Tags | None) -> IntArray:
+    """A number for each row that is the same for the readings of one machine and tag."""
+    return units * len(tags.names) + tags.of_row if tags else units
 
 
 def _times(table: Table, roles: Roles, units: Units, stored: Columns | None) -> Times:

@@ -145,7 +145,7 @@ def _event_column(table: Table, roles: Roles, stored: Schema | None) -> str | No
         if found and stored.logs and not stored.event_col:
             is_flag = is_flag and not stored.components and is_understood(table, found)
         return found if is_flag else None
-    if options.component:
+    if options.component and (options.failures or options.replacements):
         # An event column does not say which component failed.
         return None
     free = table.available(roles.taken)

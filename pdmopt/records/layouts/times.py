@@ -1,7 +1,7 @@
 """Read a table's times, and convert them to and from ages."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.errors import InputError
 from pdmopt.records.layouts.placeholders import without_placeholders
-from pdmopt.tables import Table, dates
+from pdmopt.tables import Table, dates, zones
 from pdmopt.tables.names import CALENDAR_NAMES, bare, clean
 from pdmopt.tables.numbers import (
     MISSING_MARKS,
@@ -32,12 +32,18 @@ class Times:
     Attributes:
         zoned: The dates named a time zone, and are now in UTC.
         date_order: "dmy" or "mdy", if the column shows whether the day or the month is first.
+        zone: That of --time-zone. If the times are not `zoned`, they are its clock times.
     """
 
     values: FloatArray
     kind: TimeKind
     zoned: bool = False
     date_order: str | None = None
+    zone: str | None = None
+
+    def local(self, times: FloatArray) -> FloatArray:
+        """Times on this scale, as the plant's clocks show them."""
+        return zones.to_local(times, self.zone) if self.zone and self.zoned else times
 
     @property
     def dated(self) -> bool:
@@ -63,6 +69,7 @@ class Clock:
     zoned: bool = False
     date_order: str | None = None
     rested: FloatArray | None = None
+    zone: str | None = None
 
     def starting_at(self, time: float) -> "Clock":
         """For a single life that begins at this time."""
@@ -83,14 +90,17 @@ class Clock:
         if not self.zoned and not (np.append(timestamps, self.origins) % dates.DAY).any():
             unit = "D"
         stamps = timestamps.astype(np.int64).astype("datetime64[ms]")
-        zone: Literal["UTC", "naive"] = "UTC" if self.zoned else "naive"
+        zone: Any = "naive"
+        if self.zoned:
+            zone = zones.zone_of(self.zone) if self.zone else "UTC"
         return list(np.datetime_as_string(stamps, unit=unit, timezone=zone).tolist())
 
     def age_of(self, unit: int, text: str) -> float:
         text = clean(text)
         if self.dated:
             cells = pa.chunked_array([[text]], pa.string())
-            time = dates.parse_dates(cells, self.date_order, "The time given")[0]
+            given = dates.parse_dates(cells, self.date_order, "The time given")
+            time = _in_zone(given, dates.has_zone(text), self.zoned, self.zone)[0]
         else:
             try:
                 time = parse_number(text, None)
@@ -100,6 +110,49 @@ class Clock:
             example = "a date such as 2024-01-31" if self.dated else "a number such as 1250.5"
             raise InputError(f"{text!r} is not a time like those in the data. Give {example}.")
         return float(self.ages(np.array([time]), np.array([unit]))[0])
+
+
+def _in_zone(
+    times: FloatArray, zoned: bool, to_utc: bool, zone: str | None, series: IntArray | None = None
+) -> FloatArray:
+    """Convert between UTC, if they are `zoned`, and the clock times of `zone`."""
+    if zone is None or zoned == to_utc:
+        return times
+    return zones.to_utc(times, zone, series) if to_utc else zones.to_local(times, zone)
+
+
+def with_time_zone(table: Table, column: str, times: Times, series: IntArray) -> Times:
+    """Apply --time-zone to the readings. Daily ones keep their clock times, and so their step."""
+    zone = table.options.time_zone
+    if zone is None:
+        return times
+    zones.zone_of(zone)
+    if not times.dated:
+        raise InputError("--time-zone needs dates, but the times are numbers. Leave it out.")
+    if times.zoned or not np.ptp(times.values % dates.DAY):
+        return replace(times, zone=zone)
+    utc = zones.to_utc(times.values, zone, series)
+    if (skipped := zones.to_local(utc, zone) != times.values).any():
+        row = int(skipped.argmax())
+        raise InputError(
+            f"Column {column!r} has {table.shown(column, row)} on {table.where(row)}, a time that "
+            f"the clocks of {zone} skip. If this clock ignores daylight saving, give its offset, "
+            "as in --time-zone UTC+01:00."
+        )
+    return replace(times, values=utc, zoned=True, zone=zone)
+
+
+def repeated_hour_advice(times: Times, duplicates: IntArray) -> str | None:
+    """If all these rows lie in the hour that repeats when daylight saving ends, say so."""
+    if not times.dated or times.zoned or times.zone:
+        return None
+    found = zones.zones_that_repeat(np.unique(times.values[duplicates]))
+    if not found:
+        return None
+    return (
+        "All such rows lie in the hour that is repeated when daylight saving time ends. Give the "
+        f"plant's zone, such as --time-zone {found[0]}."
+    )
 
 
 def _read_times(
@@ -154,14 +207,22 @@ def read_reading_times(
     return replace(times, date_order=table.options.date_order or times.date_order)
 
 
-def read_like_times(table: Table, column: str, like: Times, fix: str) -> FloatArray:
+def read_like_times(
+    table: Table, column: str, like: Times, fix: str, series: IntArray | None = None
+) -> FloatArray:
     """As `read_times_of_kind`, but a placeholder such as 9999-12-31 counts as empty."""
-    times = read_times_of_kind(table, column, like, fix)
+    times = read_times_of_kind(table, column, like, fix, series)
     return without_placeholders(table, column, times, like.values.max(), dated=like.dated)
 
 
-def read_times_of_kind(table: Table, column: str, like: Times, fix: str) -> FloatArray:
-    """Read another column of times, which must be of the same kind as the readings' times."""
+def read_times_of_kind(
+    table: Table, column: str, like: Times, fix: str, series: IntArray | None = None
+) -> FloatArray:
+    """Read another column of times, which must be of the same kind as the readings' times.
+
+    Args:
+        series: See `zones.to_utc`.
+    """
     dated = like.dated
     if not dated:
         table = table.with_options(time_origin="zero")
@@ -173,12 +234,14 @@ def read_times_of_kind(table: Table, column: str, like: Times, fix: str) -> Floa
             f"Column {column!r} of {table.name} must hold {'dates' if dated else 'numbers'}, as "
             f"the time of the readings does. Convert it, or {fix}."
         )
+    if like.zone:
+        return _in_zone(times.values, times.zoned, like.zoned, like.zone, series)
     if times.zoned != like.zoned:
         table.add_notice(
             "missing_time_zone",
             f"Either the readings' times or column {column!r} of {table.name} names a time zone, "
             "but not both. Times without a zone count as UTC.",
-            "If that is wrong, add the zone to them.",
+            "If that is wrong, give their zone with --time-zone.",
             column=column,
         )
     return times.values if dated else round_significant(times.values)

@@ -49,6 +49,7 @@ def assemble(
         dated=times.dated,
         zoned=times.zoned,
         date_order=times.date_order,
+        zone=times.zone,
     )
     each = np.arange(len(lives))
     end = clock.ages(lives.end, each)

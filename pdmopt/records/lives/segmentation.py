@@ -18,7 +18,8 @@ from pdmopt.records.events.endings import (
 )
 from pdmopt.records.events.event_column import require_given_words
 from pdmopt.records.events.failure_level import FailureLevel, end_at_level
-from pdmopt.records.events.logs import Log, read_logs
+from pdmopt.records.events.log_gaps import log_gap_notices
+from pdmopt.records.events.logs import read_logs
 from pdmopt.records.events.pairing import Tolerances, beyond_follow_up, merge_endings
 from pdmopt.records.events.vocabulary import FAILED, REPAIR, REPLACED, WORKING, typed
 from pdmopt.records.layouts.histories import Histories
@@ -27,6 +28,8 @@ from pdmopt.records.layouts.readings_table import ReadingsTable
 from pdmopt.records.layouts.times import read_like_times
 from pdmopt.records.lives.intervals import LifeIntervals, split_at_endings
 from pdmopt.records.notes import log_notes, report_late_entries, report_repairs
+from pdmopt.records.orders.entries import Log
+from pdmopt.records.orders.kinds import WorkOrders
 from pdmopt.records.schema import Schema
 from pdmopt.records.sensors.channels import Channel
 from pdmopt.records.sensors.event_codes import is_named_like_a_code
@@ -50,6 +53,7 @@ class Segmentation:
     renewed: dict[str, float]
     notes: list[str]
     schema_fields: dict[str, object]
+    orders: WorkOrders
 
 
 def segment_lives(
@@ -83,6 +87,7 @@ def segment_lives(
     else:
         beyond, until = beyond_follow_up(histories, endings, tolerances)
         report_late_entries(histories, endings, beyond, notes)
+        histories.table.notices.extend(log_gap_notices(histories, endings))
         histories = replace(histories, until=until)
     lives = split_at_endings(histories, endings.take(~beyond))
     lives = _closed_at_restarts(histories, lives, notes)
@@ -96,11 +101,8 @@ def segment_lives(
     if options.fails_at is not None:
         lives = _ended_at_level(parsed, joins, lives, notes, in_service=bool(stored))
     under_repair = parsed.events.marks == REPAIR if parsed.events else None
-    schema_fields: dict[str, object] = {
-        "component_cols": tuple(dict.fromkeys(logs.component_cols)),
-        "pairing": tolerances.pairing / scale,
-    }
-    return Segmentation(histories, lives, under_repair, renewed, notes, schema_fields)
+    fields = logs.schema_fields | {"pairing": tolerances.pairing / scale}
+    return Segmentation(histories, lives, under_repair, renewed, notes, fields, logs.orders)
 
 
 def _with_follow_up(parsed: ReadingsTable, stored: Schema | None) -> Histories:

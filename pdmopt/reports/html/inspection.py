@@ -1,7 +1,9 @@
 """The page of `pdmopt inspect --html`."""
 
+from pdmopt.records.orders.kinds import kinds_table
 from pdmopt.records.reader import LoadedFleet
 from pdmopt.reports import records
+from pdmopt.reports.answers import Table
 from pdmopt.reports.figures.approach import Approach
 from pdmopt.reports.figures.machines import Service, machines_figure, totals_figure
 from pdmopt.reports.figures.survival import survival_figure
@@ -24,6 +26,7 @@ def render_inspection(name: str, found: Inspection, loaded: LoadedFleet) -> str:
     }
     for number, signal in enumerate(signals):
         figures[f"sensor-{number}"] = approach.figure(signal.sensor, found.time_unit)
+    header, *rows = kinds_table(found.orders)
     content = {
         "name": f"{name} · {loaded.schema.component}" if loaded.schema.component else name,
         "found": found,
@@ -36,5 +39,7 @@ def render_inspection(name: str, found: Inspection, loaded: LoadedFleet) -> str:
         "life_facts": records.life_facts(found),
         "survival_facts": records.survival_facts(found),
         "reading_facts": records.layout_facts(found) + records.reading_facts(found),
+        "orders": Table(header, rows) if len(found.orders) > 1 else None,
+        "cost_facts": records.cost_facts(found),
     }
     return render_page("inspection.html", found.metric, figures, content)

@@ -1,0 +1,155 @@
+"""The kinds of order in a log, how each was taken, and what they cost."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from pdmopt.arrays import FloatArray
+from pdmopt.errors import InputError
+from pdmopt.results import Result
+from pdmopt.tables import Table
+from pdmopt.tables.names import bare
+
+TakenAs = Literal[
+    "failure",
+    "replacement",
+    "left out by --where",
+    "routine work",
+    "not carried out",
+    "another type",
+    "another component",
+    "unknown machine",
+    "no time",
+]
+
+# A column with more distinct values is free text, of which a kind shows one example.
+_MOST_CODES = 20
+_MOST_SHOWN = 30
+_COST = re.compile(r"cost|kosten|coût")
+_NOT_SPENT = re.compile(r"plan|^est|estim|budget|cent(er|re)|ctr|stelle|code|element|type")
+_TOTAL = re.compile(r"tot|sum|gesamt")
+
+
+class OrderKind(Result):
+    """The entries of a log that have the same codes and were taken alike.
+
+    Attributes:
+        kind: Their component, type and activity, as far as the log has codes for them.
+        example: The commonest of their free texts.
+    """
+
+    log: str
+    kind: str
+    example: str
+    count: int
+    taken_as: TakenAs
+    mean_cost: float | None
+
+
+class OrderCosts(Result):
+    """The mean cost of a planned replacement and of a failure; None if no order has one.
+
+    Attributes:
+        n_cp, n_cc: The number of jobs behind each mean.
+    """
+
+    cp: float | None
+    cc: float | None
+    n_cp: int
+    n_cc: int
+
+
+@dataclass(frozen=True)
+class WorkOrders:
+    """What the logs hold besides the endings. `ids` is what they call each machine."""
+
+    kinds: tuple[OrderKind, ...] = ()
+    costs: OrderCosts | None = None
+    ids: dict[str, str] = field(default_factory=dict)
+
+
+def entry_costs(log: Table, free: Sequence[str]) -> FloatArray:
+    """Each entry's actual cost: its total, or else the sum of its costs. NaN if none is booked."""
+    names = [
+        name for name in free if _COST.search(bare(name)) and not _NOT_SPENT.search(bare(name))
+    ]
+    totals = [name for name in names if _TOTAL.search(bare(name))]
+    cost = np.zeros(log.n_rows)
+    for name in totals[:1] or names:
+        try:
+            numbers = log.numbers(name)
+        except InputError as error:
+            log.add_notice("unreadable_costs", f"No costs are proposed. {error}", column=name)
+            return np.full(log.n_rows, np.nan)
+        if numbers.unparsed.any():
+            row = int(numbers.unparsed.argmax())
+            message = (
+                f"{numbers.unparsed.sum()} cell(s) of {name!r} are not numbers and count as no "
+                f"cost, first {log.shown(name, row)} on {log.where(row)}."
+            )
+            log.add_notice("unreadable_costs", message, column=name)
+        cost += np.nan_to_num(numbers.values, posinf=0.0, neginf=0.0)
+    return np.where(cost > 0, cost, np.nan)
+
+
+def mean_costs(entries: pd.DataFrame) -> OrderCosts | None:
+    """From the columns track, time, failed and cost. Entries at one time are one job."""
+    jobs = entries.groupby(["track", "time"]).agg(failed=("failed", "max"), cost=("cost", "sum"))
+    jobs = jobs[jobs["cost"] > 0]
+    if jobs.empty:
+        return None
+    planned, failed = (jobs["cost"][jobs["failed"] == each] for each in (False, True))
+    cp, cc = (float(costs.mean()) if len(costs) else None for costs in (planned, failed))
+    return OrderCosts(cp=cp, cc=cc, n_cp=len(planned), n_cc=len(failed))
+
+
+def count_kinds(
+    log: Table, columns: Sequence[str], taken_as: np.ndarray, cost: FloatArray
+) -> list[OrderKind]:
+    """The entries that count come first, and then the commonest."""
+    labels = {name: log.labels(name) for name in dict.fromkeys(columns)}
+    cells = {name: np.array(texts, dtype=object)[codes] for name, (texts, codes) in labels.items()}
+    coded = [name for name in labels if len(labels[name][0]) <= _MOST_CODES]
+    free_text = next((cells[name] for name in labels if name not in coded), "")
+    kinds = [", ".join(filter(None, row)) for row in zip(*map(cells.get, coded), strict=True)]
+    entries = pd.DataFrame({"taken_as": taken_as, "cost": cost, "text": free_text})
+    entries["kind"] = kinds or ""
+    found = [
+        OrderKind(
+            log=log.name,
+            kind=str(kind),
+            example=str(own["text"].value_counts().index[0]),
+            count=len(own),
+            taken_as=taken,
+            mean_cost=float(own["cost"].mean()) if own["cost"].notna().any() else None,
+        )
+        for (kind, taken), own in entries.groupby(["kind", "taken_as"])
+    ]
+    return sorted(found, key=lambda k: (k.taken_as not in ("failure", "replacement"), -k.count))
+
+
+def kinds_table(kinds: Sequence[OrderKind]) -> list[list[str]]:
+    """A header and a row for each kind, without the columns that say nothing."""
+    shown = kinds[:_MOST_SHOWN]
+    several_logs = len({each.log for each in kinds}) > 1
+    columns = {
+        "log": [each.log if several_logs else "" for each in shown],
+        "kind of order": [each.kind[:60] for each in shown],
+        "example": [each.example[:40] for each in shown],
+        "entries": [f"{each.count:,}" for each in shown],
+        "mean cost": [f"{each.mean_cost:,.0f}" if each.mean_cost else "" for each in shown],
+        "taken as": [each.taken_as for each in shown],
+    }
+    columns = {title: cells for title, cells in columns.items() if any(cells)}
+    rows = [list(columns), *map(list, zip(*columns.values(), strict=True))]
+    if rest := kinds[_MOST_SHOWN:]:
+        cells = {
+            "entries": f"{sum(k.count for k in rest):,}",
+            "taken as": f"{len(rest)} more kinds",
+        }
+        rows.append([cells.get(title, "") for title in columns])
+    return rows

@@ -1,0 +1,198 @@
+"""Whether each entry of a log is a failure, a planned replacement, or neither."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pdmopt.arrays import BoolArray, FloatArray, thin
+from pdmopt.options.reading import ReadOptions
+from pdmopt.records.events.event_column import Marks, is_understood, read_events
+from pdmopt.records.events.vocabulary import (
+    EMPTY,
+    FAILED,
+    REPLACED,
+    given_words,
+    mark_of_word,
+    spelling,
+    typed,
+)
+from pdmopt.records.layouts.readings_table import ReadingsTable
+from pdmopt.records.orders.question import Question
+from pdmopt.records.schema import Schema
+from pdmopt.tables import Table
+from pdmopt.tables.names import FAILURE_NAMES, bare, combinations, folded, listing
+
+_TYPE_ENDS = ("type", "kind", "category", "class", "action", "event", "reason", "failure")
+# These tell planned work from the rest, unlike a column of failure types.
+_ORDER_TYPES = combinations("order,work,wo,workorder,maintenance,maint,job", "type") | {
+    "auftragsart"
+}
+# A column of only these words is no type, since a part is replaced after a failure too.
+_ACTIONS = frozenset({"", "replaced", "replacement"})
+# Codes such as SAP's PM01 mean something else in each plant, so none is listed here.
+_LIKELY = {
+    FAILED: re.compile(r"\b(em|bd|cm|rm|corr|break|emerg|unplan|unsched|reactive|fail)\b|störung"),
+    REPLACED: re.compile(r"\b(pm|pdm|cbm|ppm|prev|predict|plan|sched|condition)\b|wartung"),
+}
+_WORD_ENDINGS = re.compile(r"(?<=corr|prev|plan|fail|reak|merg|ched|dict)[a-z]+")
+# A type is proposed as a failure if its evidence is at least this share of the strongest.
+_AS_STRONG = 0.7
+_MOST_SENSORS = 50
+
+# For some entries: how much they look like failures, and what that figure is.
+Evidence = tuple[Callable[[BoolArray], float], str]
+
+
+@dataclass(eq=False)
+class Types:
+    """Each entry's mark, and the column that gave it.
+
+    Attributes:
+        blank: The entries with an empty cell in that column, which get the log's usual mark.
+        unknown: The column has types that are neither usual words nor the user's.
+        words: The distinct cells of the columns that may hold an entry's type.
+    """
+
+    marks: Marks
+    column: str | None = None
+    blank: BoolArray | None = None
+    unknown: bool = False
+    words: set[str] = field(default_factory=set)
+
+
+def read_types(
+    log: Table,
+    free: Sequence[str],
+    usual: int,
+    rows: BoolArray,
+    options: ReadOptions,
+    stored: Schema | None,
+) -> Types:
+    """The log's `usual` mark, unless a column gives the type. Only the `rows` must be known."""
+    own = given_words(options).keys()
+    labels = {name: log.labels(name) for name in free}
+    type_columns = [n for n in free if bare(n).endswith(_TYPE_ENDS) or bare(n) in _ORDER_TYPES]
+    # Today's short log may hold none of the study's words.
+    remembered = set(map(log.find, stored.type_cols if stored and own else ()))
+    words: set[str] = set()
+    for name in sorted(free, key=lambda name: (name not in remembered, name not in type_columns)):
+        texts, codes = labels[name]
+        marks = [mark_of_word(text, options, in_log=True) for text in texts]
+        is_own = name in remembered or not own.isdisjoint(map(spelling, texts))
+        if name in type_columns or is_own:
+            words.update(texts)
+        is_known = {FAILED, REPLACED} & set(marks) and (name in type_columns or None not in marks)
+        if not (is_own or (is_known and not _ACTIONS.issuperset(map(bare, texts)))):
+            continue
+        unknown = not own and any(marks[code] is None for code in np.unique(codes[rows]))
+        other = EMPTY if own else usual
+        meant = [other if mark is None else usual if mark == EMPTY else mark for mark in marks]
+        blank = np.array([mark == EMPTY for mark in marks])[codes]
+        return Types(np.array(meant, dtype=np.int8)[codes], name, blank, unknown, words)
+    for name in free:
+        if bare(name) in FAILURE_NAMES and is_understood(log, name):
+            failed = read_events(log, name).marks == FAILED
+            return Types(np.where(failed, FAILED, REPLACED).astype(np.int8), name, words=words)
+    everything = np.full(log.n_rows, usual, dtype=np.int8)
+    varied = [name for name in type_columns if len(np.unique(labels[name][1][rows])) > 1]
+    orders = [name for name in varied if bare(name) in _ORDER_TYPES]
+    # With a log for each kind of ending, the user has already said what its entries are.
+    if orders and usual == FAILED and not (options.replacements or stored):
+        return Types(everything, orders[0], unknown=True, words=words)
+    for column in varied[:1]:
+        endings = "failures" if usual == FAILED else "replacements"
+        message = (
+            f"All entries of {log.name} count as {endings}, though column {column!r} has "
+            f"{listing(labels[column][0])}."
+        )
+        fix = (
+            "To choose among them, give --failure-value and --replaced-value, or --component. If "
+            f"all count, give --drop {typed(column)}."
+        )
+        log.add_notice("unused_type_column", message, fix, column=column)
+    return Types(everything, words=words)
+
+
+def propose_types(
+    log: Table, column: str, rows: BoolArray, options: ReadOptions, evidence: Evidence | None
+) -> tuple[Marks, Question]:
+    """The likely mark of each entry, by its type's words or else by the evidence."""
+    texts, codes = log.labels(column)
+    present = [int(code) for code in np.unique(codes[rows]) if texts[code]]
+    marks = {code: _likely_mark(texts[code], options) for code in present}
+    names = listing((texts[code] for code in present), 10)
+    text = (
+        f"Column {column!r} of {log.name} has the types {names}. "
+        "Name those that end a life with --failure-value and --replaced-value; entries of other "
+        "types are then left out."
+    )
+    if unclear := [code for code in present if marks[code] is None]:
+        strength, what = evidence or (lambda _: 0.0, "")
+        strengths = {code: strength(rows & (codes == code)) for code in present}
+        least = _AS_STRONG * max(strengths.values())
+        marks |= {code: FAILED if strengths[code] >= least else REPLACED for code in unclear}
+        basis = f"by {what}" if evidence else "without any evidence"
+        text += (
+            f" Check {listing(texts[code] for code in unclear)}: the proposal is a guess {basis}."
+        )
+    flags = [
+        f"--{key}-value {typed(texts[code])}"
+        for key, mark in (("failure", FAILED), ("replaced", REPLACED))
+        for code in present
+        if marks[code] == mark
+    ]
+    proposed = [marks.get(code) or FAILED for code in range(len(texts))]
+    return np.array(proposed, dtype=np.int8)[codes], Question(text, " ".join(flags))
+
+
+def _likely_mark(text: str, options: ReadOptions) -> int | None:
+    stems = _WORD_ENDINGS.sub("", folded(text))
+    by_stem = (mark for mark, pattern in _LIKELY.items() if pattern.search(stems))
+    return mark_of_word(text, options, in_log=True) or next(by_stem, None)
+
+
+def cost_evidence(cost: FloatArray, component: np.ndarray, rows: BoolArray) -> Evidence | None:
+    """Failures cost more than planned work on the same component."""
+    known = rows & ~np.isnan(cost)
+    if 2 * known.sum() <= rows.sum():
+        return None
+    relative = np.zeros(len(cost))
+    for each in np.unique(component[known]):
+        own = known & (component == each)
+        relative[own] = cost[own] / cost[own].mean()
+
+    def strength(entries: BoolArray) -> float:
+        return float(relative[entries].sum() / max((entries & known).sum(), 1))
+
+    return strength, "what these orders cost"
+
+
+def sensor_evidence(parsed: ReadingsTable, track: np.ndarray, time: FloatArray) -> Evidence | None:
+    """Before a failure, some sensor is nearer to its extreme than before planned work."""
+    histories = parsed.histories
+    known = (track >= 0) & ~np.isnan(time)
+    before = np.full(len(time), -1)
+    before[known] = histories.search(track[known], time[known], "left") - 1
+    known &= before >= histories.offsets[track]
+    ranks = []
+    for name in list(parsed.readings.sensors)[:_MOST_SENSORS]:
+        channel = parsed.readings.channel(name)
+        if len(channel.rows):
+            last = channel.values[np.searchsorted(channel.rows, before, "right") - 1]
+            usual = np.sort(thin(channel.values, 100_000))
+            places = np.searchsorted(usual, last) + np.searchsorted(usual, last, "right")
+            ranks.append(places / len(usual) - 1)
+    if not (ranks and known.any()):
+        return None
+    # The cube keeps the sign, and sets the last few per cent of a life apart from late life.
+    extremes = np.array(ranks) ** 3
+
+    def strength(entries: BoolArray) -> float:
+        own = extremes[:, entries & known]
+        return float(np.abs(own.sum(axis=1)).max() / max(own.shape[1], 1))
+
+    return strength, "the readings before these orders"

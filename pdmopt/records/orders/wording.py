@@ -1,0 +1,123 @@
+"""What the text and the status of a work order say about the work that was done."""
+
+import re
+from collections.abc import Iterable
+
+from pdmopt.tables import Table
+from pdmopt.tables.names import bare, folded
+from pdmopt.tables.table import is_text
+
+_DESCRIPTION = re.compile(
+    r"descr|desc$|text|comment|remark|notes?$|summary|details|title|beschreibung|bemerkung"
+)
+_ACTIVITY = re.compile(
+    r"activ|action|task|job|remedy|operation|^work(done|performed)?$|type$|kind$|category$|class$"
+    r"|event$|tätigkeit|maßnahme|massnahme|auftragsart|leistungsart"
+)
+# Such a column describes the machine or the crew: a lube oil pump is not lubrication.
+_NOT_THE_WORK = re.compile(
+    r"equip|asset|machine|locat|funcloc|object|objekt|cent(er|re)|crew|material"
+    r"|^(pump|motor|part|component|failure|fault|cause|damage|problem)(type|kind|category|class)$"
+)
+_STATUS = re.compile(r"(status|state)$|^wostat")
+
+_RENEWAL = re.compile(
+    r"\b(replac|repl\b|rplc|r&r|renew|(ex)?chang(e|ed|ing)\b|changeout|swap|overhaul"
+    r"|rebuil|refurb|install|fitted|new\b|remplac|reemplaz|cambi|sustitu|substitu|sostitu|troca)"
+    r"|wechsel|tausch|erneuer|ersetz|vervang"
+)
+_ROUTINE = re.compile(
+    r"\b((re-?)?(greas|lube\b|lubed|lubri|tighten|torqu|align|calibrat)|lub\b|oiling|insp\b|inspec"
+    r"|check(?! valve)|clean|wash|flush|adjust|top(ped)?[ -]?up|refill|rounds?\b|survey"
+    r"|sampl|thermogra|paint|graiss|nettoy|engras|limpi|contr[oô]le\b)"
+    r"|schmier|inspektion|reinig|prüf|kontroll"
+)
+_PATCH = re.compile(r"\b(patch|temporar|temp\b|makeshift|minimal repair|provisor|notrepar)")
+_FAILURE = re.compile(r"\b(fail|seiz|broke|breakdown|burnt|burned|collaps|destroy)|defekt|ausfall")
+# These name a renewal that was none, or only that of a lubricant.
+_NO_RENEWAL = re.compile(
+    r"\b(no|not|without|kein|nicht)( need to| to be)? (replac|renew|chang|tausch|getauscht)\w*"
+    r"|\b(replac|renew|chang)\w*( \w+){0,2} (if|as|when|not) (necessary|needed|required|worn)"
+    r"|\b(replac|renew|chang|new)\w*( the)? (oil|grease|lubricant)\b(?! (seal|pump|filter|cooler))"
+    r"|\b(oil|grease|lubricant) (chang|replac|renew)\w*|(öl|fett)wechsel"
+)
+_REPAIR_CODES = frozenset({"repair", "repaired", "rep", "fix", "reparatur"})
+
+# Statuses of SAP PM and Maximo, and plain words.
+_CANCELLED = re.compile(r"\b(can|cancell?ed|dlfl|dlt|ncmp|rejected|void|storniert|lövm)\b")
+_OPEN = re.compile(
+    r"\b(crtd|rel|wappr|appr|wsch|wmatl|wpcond|inprg|open|created|released|approved|requested"
+    r"|waiting|pending|in progress|on hold|eröf|frei)\b"
+)
+_DONE = re.compile(r"\b(teco|clsd|cnf|comp|close|closed|completed?|done|tabg|abgs|rück)\b")
+
+PARTS = (
+    *("bearing", "seal", "coupling", "impeller", "belt", "chain", "gearbox", "filter", "valve"),
+    *("shaft", "rotor", "stator", "hose", "brake", "battery", "blade", "liner", "diaphragm"),
+)
+_SHORT_FORMS = {"bearing": "brg", "coupling": "cplg", "gearbox": "gbx", "valve": "vlv"}
+_CLAUSE_END = re.compile(r"[,;.&+]|\b(?:and|und)\b")
+
+
+def description_columns(log: Table, free: Iterable[str]) -> list[str]:
+    return [name for name in _text_columns(log, free) if _DESCRIPTION.search(bare(name))]
+
+
+def work_columns(log: Table, free: Iterable[str]) -> list[str]:
+    """The columns that say what was done, in a code or in free text."""
+    names = _text_columns(log, free)
+    return [n for n in names if _DESCRIPTION.search(bare(n)) or _ACTIVITY.search(bare(n))]
+
+
+def status_columns(log: Table, free: Iterable[str]) -> list[str]:
+    return [name for name in _text_columns(log, free) if _STATUS.search(bare(name))]
+
+
+def _text_columns(log: Table, free: Iterable[str]) -> list[str]:
+    return [n for n in free if is_text(log.columns[n]) and not _NOT_THE_WORK.search(bare(n))]
+
+
+def names_renewal(text: str) -> bool:
+    return bool(_RENEWAL.search(_NO_RENEWAL.sub(" ", _words(text))))
+
+
+def names_routine_work(text: str) -> bool:
+    """Whether it names work that renews nothing. "Bearing seized, no grease" does not."""
+    text = _words(text)
+    routine = _ROUTINE.search(text) and not _FAILURE.search(text)
+    return bool(routine or _PATCH.search(text) or _NO_RENEWAL.search(text))
+
+
+def is_repair_code(text: str) -> bool:
+    return bare(text) in _REPAIR_CODES
+
+
+def is_cancelled(status: str) -> bool:
+    return bool(_CANCELLED.search(_words(status)))
+
+
+def is_open(status: str) -> bool:
+    return bool(_OPEN.search(_words(status)))
+
+
+def is_done(status: str) -> bool:
+    return bool(_DONE.search(_words(status)))
+
+
+def names_part(text: str, part: str) -> bool:
+    """Whether the work was on this part. "Replace seal, grease bearing" was on the seal."""
+    clauses = _CLAUSE_END.split(_words(text))
+    main = [each for each in clauses if names_renewal(each) or not names_routine_work(each)]
+    if any(_mentions(clause, other) for clause in main for other in PARTS):
+        return any(_mentions(clause, part) for clause in main)
+    return _mentions(_words(text), part)
+
+
+def _mentions(text: str, part: str) -> bool:
+    part = _words(part)
+    forms = "|".join(map(re.escape, (part, _SHORT_FORMS.get(part, part))))
+    return bool(re.search(rf"\b({forms})(s|es|wechsel|tausch)?\b", text))
+
+
+def _words(text: str) -> str:
+    return folded(text).replace("_", " ")

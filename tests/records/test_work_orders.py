@@ -1,0 +1,216 @@
+"""A maintenance system's own export gives the lives that a hand-cut log gives."""
+
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pdmopt.errors import InputError
+from pdmopt.fleet.synthetic import synthetic_plant
+from pdmopt.records.orders import wording
+from pdmopt.records.orders.components import SeveralComponentsError
+from tests.records import exports
+from tests.records.plants import lives, log, records, telemetry, today
+
+
+def proposal(source, **options):
+    """The keywords that the question proposes."""
+    with pytest.raises(InputError) as asked:
+        records(source, **options)
+    words = shlex.split(str(asked.value).split("If that is right, add: ")[1].splitlines()[0])
+    answer = {}
+    for flag, value in zip(words[::2], words[1::2], strict=True):
+        key = flag[2:].replace("-", "_")
+        repeats = key in ("where", "failure_value", "replaced_value")
+        answer[key] = [*answer.get(key, ()), value] if repeats else value
+    return answer
+
+
+def codes(reading):
+    return [notice.code for notice in reading.notices]
+
+
+@pytest.fixture(scope="module")
+def plant():
+    return exports.plant()
+
+
+@pytest.mark.parametrize("costs", [True, False])
+@pytest.mark.parametrize("system", [exports.sap, exports.maximo])
+def test_one_question_and_its_answer_give_each_parts_lives(plant, system, costs):
+    readings, jobs = plant
+    export = system(jobs)
+    given = {"failures": export if costs else export.filter(regex="^(?!.*(?i:cost))")}
+    given |= {"ids": exports.assets(jobs)} if system is exports.sap else {}
+    given |= proposal(readings, **given)
+    with pytest.raises(SeveralComponentsError) as several:
+        records(readings, **given)
+    failed = jobs[jobs.type == "failure"].part.value_counts().to_dict()
+    assert {name.lower(): n for name, n in several.value.failures.items()} == failed
+    for part in failed:
+        study = records(readings, **given | {"component": part})
+        assert lives(study) == lives(records(readings, failures=exports.renewals(jobs, part)))
+        assert codes(study) == []
+        assert sum(kind.count for kind in study.orders.kinds) == len(jobs)
+        if costs:
+            found = study.orders.costs
+            expected = (exports.COSTS[part, "planned"], exports.COSTS[part, "failure"])
+            assert (found.cp, found.cc) == expected
+        again = today(readings, study, failures=given["failures"])
+        assert (again.fleet.digest, codes(again)) == (study.fleet.digest, [])
+
+
+def test_without_the_id_table_the_same_question_asks_for_it(plant):
+    readings, jobs = plant
+    answer = proposal(readings, failures=exports.sap(jobs))
+    with_ids = proposal(readings, failures=exports.sap(jobs), ids=exports.assets(jobs))
+    assert answer == with_ids | {"ids": "FILE"}
+
+
+ORDERS = log(A=[20, 40, 60, 80]).assign(code=["X1", "x2", "Y, Z", None], shop=[1, 2, 2, 1])
+
+
+@pytest.mark.parametrize(
+    ("where", "ends"),
+    [
+        ("code=x1", [20]),
+        ("Code = X1, X2", [20, 40]),
+        ("code=Y, Z", [60]),
+        ('code="Y, Z",x1', [20, 60]),
+        ("code!=x1,x2", [60, 80]),
+        ("code!=", [20, 40, 60]),
+        ("code~x,z", [20, 40, 60]),
+        ("code!~x", [60, 80]),
+        (["code~x", "shop=2"], [40]),
+    ],
+)
+def test_where(where, ends):
+    reading = records(telemetry(A=range(100)), failures=ORDERS, where=where)
+    assert np.cumsum([life[2] for life in lives(reading)]).tolist() == [*ends, 99]
+
+
+@pytest.mark.parametrize(
+    ("where", "message"),
+    [
+        ("code", "is not a condition"),
+        ("code~", "is not a condition"),
+        ("cod=x1", "no log has the column 'cod'. Did you mean 'code'"),
+        ("code=x11", "no entry has such a value"),
+    ],
+)
+def test_a_where_that_cannot_be_meant_is_refused(where, message):
+    with pytest.raises(InputError, match=message):
+        records(telemetry(A=range(100)), failures=ORDERS, where=where)
+
+
+@pytest.mark.parametrize(
+    ("text", "renews"),
+    [
+        ("Replaced DE bearing, cleaned and greased", True),
+        ("Bearing seized, no grease", True),
+        ("Replace oil seal", True),
+        ("Check valve stuck", True),
+        ("Lagerwechsel und schmieren", True),
+        ("Regrease", False),
+        ("Oil change", False),
+        ("Replace the grease", False),
+        ("Checked, no replacement needed", False),
+        ("Casing failed, patched", False),
+        ("Clean heat exchanger", False),
+        ("Ölwechsel", False),
+    ],
+)
+def test_what_a_text_says(text, renews):
+    assert (wording.names_renewal(text) or not wording.names_routine_work(text)) == renews
+
+
+def test_the_part_that_was_only_greased_is_not_renewed():
+    text = "Replace seal and grease brg"
+    assert (wording.names_part(text, "seal"), wording.names_part(text, "bearing")) == (True, False)
+    assert wording.names_part("Replace seal and bearings", "bearing")
+
+
+def test_routine_work_is_asked_about_in_a_study_and_left_out_today():
+    readings = telemetry(A=range(100))
+    orders = log(A=[20, 50]).assign(type=["CM", "PM"], text=["new bearing", "grease bearing"])
+    assert proposal(readings, failures=orders) == {"where": ["text!=grease bearing"]}
+    assert len(lives(records(readings, failures=orders, doubtful_orders="count"))) == 3
+    study = records(readings, failures=orders[:1])
+    requested = log(A=[90]).assign(type="PM", text="Replace bearing", status="WAPPR")
+    now = today(readings, study, failures=pd.concat([orders, requested]))
+    assert (lives(now)[-1][2], codes(now)) == (79, ["doubtful_orders"])
+
+
+def test_todays_log_with_none_of_the_studys_types_ends_no_life():
+    readings = telemetry(A=range(100))
+    orders = log(A=[20, 50, 70]).assign(order_type=["Z1", "Z2", "Z9"])
+    study = records(readings, failures=orders, failure_value="Z1", replaced_value="Z2")
+    assert len(lives(today(readings, study, failures=orders[2:], from_new=True))) == 1
+
+
+def test_a_replacement_of_an_unnamed_type_is_not_dropped_silently():
+    orders = log(A=[20, 50]).assign(order_type=["Z1", "Z2"], activity="replace")
+    reading = records(telemetry(A=range(100)), failures=orders, failure_value="Z1")
+    assert codes(reading) == ["renewals_left_out"]
+
+
+def test_numbers_in_the_id_table_are_never_taken_as_the_machines_own():
+    readings = telemetry(**{"1": range(100), "2": range(100), "3": range(100)})
+    orders = log(**{"0002": [10], "3": [20], "1": [30]}).rename(columns={"machine": "Equipment"})
+    ids = pd.DataFrame({"machine": [1, 2], "EQUNR": [2, 3]})
+    reading = records(readings, failures=orders, ids=ids)
+    assert [life[::2] for life in lives(reading) if life[3] == "failed"] == [
+        ("1#1", 10),
+        ("2#1", 20),
+    ]
+    assert (codes(reading), reading.orders.ids) == (
+        ["unmatched_log_entries"],
+        {"1": "0002", "2": "3"},
+    )
+    with pytest.raises(InputError, match="'2' stands for both '1' and '2'"):
+        records(readings, failures=orders, ids=ids.assign(EQUNR=2))
+
+
+def test_readings_with_a_component_column():
+    bearing = telemetry(A=range(50), B=range(50)).assign(component="bearing")
+    seal = bearing.assign(component="Seal", x=-bearing.x, failed=bearing.x == 30)
+    readings = pd.concat([bearing.assign(failed=bearing.x == 10), seal])
+    with pytest.raises(SeveralComponentsError) as several:
+        records(readings)
+    assert list(several.value.failures) == ["bearing", "Seal"]
+    study = records(readings, component="seal")
+    assert [life[2] for life in lives(study)] == [30, 19, 30, 19]
+    assert (study.fleet.sensors, study.fleet.readings.min()) == (("x",), -49)
+    assert today(readings, study).fleet.digest == study.fleet.digest
+    orders = log(A=[5, 25]).assign(part=["bearing", "seal"])
+    logged = records(readings.drop(columns="failed"), failures=orders, component="seal")
+    assert [life[2] for life in lives(logged)] == [25, 24, 49]
+
+
+def test_a_part_type_for_each_machine_stays_a_sensor():
+    readings = telemetry(A=range(9), B=range(9))
+    reading = records(readings.assign(part=readings.machine.map({"A": "steel", "B": "brass"})))
+    assert reading.fleet.timeline.n_units == 2 and "part=steel" in reading.fleet.sensors
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_log_that_lacks_a_period_or_a_machine(seed):
+    readings, orders = synthetic_plant(30, seed=seed)
+    cuts = {
+        (): orders,
+        ("log_lacks_period",): orders[orders.date > "2023-10-01"],
+        ("log_lacks_machines",): orders[orders.machine != "P07"],
+    }
+    for expected, cut in cuts.items():
+        assert tuple(codes(records(readings, failures=cut))) == expected
+    assert codes(records(readings, failures=orders[orders.date < "2024-05"])) == [
+        "log_lacks_period"
+    ]
+
+
+def test_parts_that_went_in_together_leave_no_gap_in_the_log():
+    rng = np.random.default_rng(0)
+    days = {f"M{i}": np.cumsum(rng.normal(200, 10, 3)).round() for i in range(30)}
+    readings = telemetry(**dict.fromkeys(days, range(0, 760, 5)))
+    assert codes(records(readings, failures=log(**days))) == []
