@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from pdmopt.api.deciding import Advisor, load
+    from pdmopt.api.forecasts import predictions
     from pdmopt.api.scoring import evaluate, score, training_score
     from pdmopt.api.spaces import search_space
     from pdmopt.api.tuning import export, objective, tune
@@ -47,6 +48,7 @@ __all__ = [
     "export",
     "load",
     "objective",
+    "predictions",
     "score",
     "search_space",
     "sklearn_model",
@@ -59,6 +61,7 @@ __all__ = [
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
     "api.deciding": ("Advisor", "load"),
+    "api.forecasts": ("predictions",),
     "api.scoring": ("evaluate", "score", "training_score"),
     "api.spaces": ("search_space",),
     "api.tuning": ("export", "objective", "tune"),

@@ -3,9 +3,11 @@
 import io
 import json
 import os
+import sys
 import uuid
 import zipfile
 from collections.abc import Callable, Iterable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +17,14 @@ from pdmopt.errors import InputError
 
 FORMAT_VERSION = 3
 
-# Nested dicts and lists of JSON values and numeric arrays: all that an archive can hold.
+# What an archive holds: nested dicts and lists of JSON values, numeric arrays and PyTorch tensors.
 State = dict[str, Any]
 
 _MANIFEST = "manifest.json"
 _ARRAY = "$array"
+_TENSOR = "$tensor"
 _MAX_BYTES = 16 * 2**30
+_PICTURES = {".pdf", ".png", ".svg", ".jpg", ".jpeg", ".eps", ".ps", ".tif", ".tiff", ".webp"}
 _SQLITE_HEADER = b"SQLite format 3\0"
 _SQLITE_COMPANIONS = ("-wal", "-shm", "-journal")
 
@@ -36,6 +40,10 @@ def pack(kind: str, content: State) -> bytes:
         def encode(value: object) -> object:
             if isinstance(value, np.generic):
                 return value.item()
+            if (torch := sys.modules.get("torch")) and isinstance(value, torch.Tensor):
+                # NumPy has no bfloat16.
+                exact = value.float() if value.dtype == torch.bfloat16 else value
+                return {_TENSOR: exact.detach().cpu().numpy()}
             if not isinstance(value, np.ndarray):
                 raise TypeError(f"{type(value).__name__} is neither JSON nor a numeric array")
             name = f"{len(archive.namelist())}.npy"
@@ -57,6 +65,8 @@ def unpack(kind: str, data: bytes, what: str) -> State:
                 raise ValueError(f"it unpacks to more than {_MAX_BYTES >> 30} GiB")
 
             def decode(value: dict[str, Any]) -> object:
+                if value.keys() == {_TENSOR}:
+                    return _as_tensor(value[_TENSOR])
                 if value.keys() != {_ARRAY}:
                     return value
                 return np.load(io.BytesIO(archive.read(value[_ARRAY])), allow_pickle=False)
@@ -72,6 +82,14 @@ def unpack(kind: str, data: bytes, what: str) -> State:
         raise
     except Exception as error:  # damage shows as almost any error of zipfile, zlib, json or numpy
         raise damaged(kind, what, error) from error
+
+
+def _as_tensor(array: object) -> object:
+    """Without PyTorch it stays an array, so that the rest of a bundle can still be read."""
+    try:
+        return import_module("torch").from_numpy(array)
+    except ImportError:
+        return array
 
 
 def damaged(kind: str, what: str, error: Exception) -> InputError:
@@ -90,12 +108,17 @@ def require_version(found: int, supported: int, what: str) -> None:
 
 
 def require_replaceable(path: str | os.PathLike[str], inputs: Iterable[object] = ()) -> None:
-    """Refuse an output that would destroy a database or an input, under whatever name.
+    """Refuse an output that would destroy a database or an input, or that is named as a picture.
 
     Args:
         inputs: The files and folders that the command reads. Other values are ignored.
     """
     target = Path(path)
+    if target.suffix.lower() in _PICTURES:
+        raise InputError(
+            f"Cannot write {target}: pdmopt makes no {target.suffix[1:].upper()} files. Its plots "
+            "are web pages. Name a .html file, and print or save the plot from a browser."
+        )
     if _belongs_to_sqlite(target):
         raise InputError(f"Will not write {target}: it is part of a database. Name another file.")
     if not _try(target.exists):

@@ -25,7 +25,7 @@ from pdmopt.objectives.replay import Replay
 from pdmopt.objectives.score import Score, score_cycles
 from pdmopt.objectives.setting import Setting
 from pdmopt.optimizer.method import Method
-from pdmopt.optimizer.thresholds.fitting import fit_rule
+from pdmopt.optimizer.rank_calibration import fit_rule_by_ranks
 from pdmopt.options.commands import EvaluateOptions, ReplayOptions, ScoreOptions
 from pdmopt.options.costs import PolicyOptions, RateOption, Tie
 from pdmopt.options.declaration import flag
@@ -229,7 +229,8 @@ def training_score(
     It is phase-averaged and smoothed as in `tune`. The keywords are as for `evaluate`.
 
     Args:
-        predictions: As for `evaluate`. They should be out-of-fold and roughly calibrated.
+        predictions: As for `evaluate`. They should be out-of-fold. For a threshold policy only
+            the order of the rows matters, and the thresholds that are found are on their scale.
 
     Example:
         These forecasts miss no failure. The value is above 0, as 100 lives cannot rule one out.
@@ -243,7 +244,8 @@ def training_score(
     options = ReplayOptions.check(gathered(locals(), "predictions"))
     replay, forecast = _read(predictions, options, setting_of(options), averaged=True)
     chosen = policies_of(options, replay.setting)[0]
-    fitted = fit_rule(chosen, forecast, replay, Method(max_failure_share=max_failure_share))
+    method = Method(max_failure_share=max_failure_share)
+    fitted = fit_rule_by_ranks(chosen, forecast, replay, method)
     return TrainingScore(
         value=fitted.value,
         policy=chosen.name,

@@ -30,6 +30,7 @@ from pdmopt.service.storage.address import Address
 from pdmopt.service.storage.database import Database
 from pdmopt.service.workers.local import local_workers
 from pdmopt.service.workers.worker import Worker
+from pdmopt.studies.other_trial import with_winner
 from pdmopt.studies.prefetch import Prefetch, prefetch, provide_pool, threads_of
 from pdmopt.studies.refitting import refit_bundle
 from pdmopt.studies.results import Progress, StudyResult
@@ -194,6 +195,7 @@ def export(
     *,
     storage: str | None = None,
     refit: bool = False,
+    trial: int | None = None,
     models: Sequence[type[Model]] = (),
 ) -> None:
     """Write a finished study's winning rule and fitted models to a bundle file.
@@ -203,7 +205,8 @@ def export(
         out: The file to write, which `pdmopt.load` opens.
         storage: The database's URL.
         refit: Fit the winner again on all lives, including the held-out ones.
-        models: Any models of your own that the study uses; only `refit` needs them.
+        trial: The number of a trial to export in place of the winner.
+        models: Any models of your own that the study uses; `refit` and `trial` need them.
 
     Example:
         >>> import pdmopt
@@ -218,16 +221,23 @@ def export(
         inputs = [Path(out).parent / record.plan.source]
         require_replaceable(out, inputs)
         bundle = catalogue.blob(record, "bundle")
-        if refit and bundle:
+        is_other = trial not in (None, record.outcome.best.trial)
+        if is_other or (refit and bundle):
             found = finished_study(database, record)
+            fleet = catalogue.fleet(record)
             registry = Models(models)
-            with registry.running():
-                bundle = refit_bundle(found, catalogue.fleet(record), registry)
+            with quiet_optuna(), registry.running():
+                if trial is not None and is_other:
+                    found = with_winner(found, trial, fleet, registry)
+                bundle = found.bundle
+                if refit and bundle:
+                    bundle = refit_bundle(found, fleet, registry)
     if not bundle:
+        which = "The winning model" if trial is None else f"The model of trial {trial}"
         raise InputError(
-            f"The winning model of {study!r} cannot be saved. A class needs the methods get_state "
-            "and set_state, with a state of JSON values and arrays. An estimator needs parts that "
-            "skops can store, and no lambda. Change the model, and tune again."
+            f"{which} of {study!r} cannot be saved. A class needs the methods get_state and "
+            "set_state, with a state of JSON values, arrays and tensors. An estimator needs parts "
+            "that skops can store, and no lambda. Change the model, and tune again."
         )
     write_atomically(out, bundle, inputs=inputs)
     notify(*provenance_of(bundle).warnings)

@@ -30,6 +30,9 @@ def export(
     refit: Annotated[
         bool, typer.Option("--refit", help="Refit the model on all lives, held-out ones too.")
     ] = False,
+    trial: Annotated[
+        int | None, typer.Option(metavar="N", help="Export this trial in place of the winner.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Save a study's best rule as a bundle, the file that decide uses."""
@@ -39,7 +42,7 @@ def export(
     from pdmopt.reports.advice import assumption_lines, study_line, verdict_line
 
     models = [load_plugin(each) for each in given.get("plugin", ())]
-    tuning.export(name, out, storage=given.get("storage"), refit=refit, models=models)
+    tuning.export(name, out, storage=given.get("storage"), refit=refit, trial=trial, models=models)
     origin = provenance_of(out.read_bytes())
     print_stderr(study_line(origin))
     # Any other verdict was just given as a warning.

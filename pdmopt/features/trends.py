@@ -79,6 +79,25 @@ class Trends:
         levels = self._levels(fleet, rows)
         return np.column_stack((levels @ self._wear, levels))
 
+    def names(self, fleet: Fleet) -> list[str]:
+        """Of the columns that `transform` gives. A smoothed sensor keeps its own name."""
+        health = self.health
+        params = self._params
+        count = min(health.maps.shape[2], params["indices"])
+
+        def of_indices(*kinds: str) -> list[str]:
+            return [f"index{number + 1}_{kind}" for kind in kinds for number in range(count)]
+
+        names = ["estimated_wear", *of_indices("fast", "short", "medium", "slow")]
+        names += of_indices("fast_trend", "slow_trend")
+        names += ["relative_age", "log_relative_age", "index1_scatter"]
+        if params["initial_level"] and health.has_initial_levels:
+            names += of_indices("initial", "since_new")
+        if params["sensors"]:
+            sensors = [*fleet.sensors, *(c.name(fleet.sensors) for c in health.derived.columns)]
+            names += [sensors[column] for column in health.scaling.columns]
+        return names
+
     def _levels(self, fleet: Fleet, rows: IntArray | slice) -> FloatArray:
         timeline = fleet.timeline
         health = self.health

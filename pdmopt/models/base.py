@@ -18,7 +18,7 @@ class Model(Protocol):
 
     pdmopt makes one instance per fold. Three more members are optional: `defaults` is a dict of
     parameters that is tried first, and `get_state()` and `set_state(state)` let `export` save the
-    fitted model as a dict of JSON values and numeric arrays.
+    fitted model as a dict of JSON values, numeric arrays and PyTorch tensors.
 
     Args:
         params: The hyperparameters that `suggest` returned for this trial.

@@ -27,7 +27,7 @@ from pdmopt.optimizer.thresholds.fitting import FittedRule
 from pdmopt.policies.base import AGE
 
 _CAP = "max_failure_share"
-_MAX_FRAMES = 20
+_MAX_FRAMES = 60
 _LOOKS_AHEAD = f"{LookAheadError.__name__}: "
 
 
@@ -131,8 +131,8 @@ def reason_of(error: Exception) -> str:
 
 
 def traceback_of(error: Exception) -> str:
-    """Its last frames. The errors that caused it are left out: a database's may hold a password."""
-    frames = traceback.format_tb(error.__traceback__, limit=-_MAX_FRAMES)
+    """Without the errors that caused it, since a database's may hold a password."""
+    frames = traceback.format_tb(error.__traceback__, limit=_MAX_FRAMES)
     return "".join(frames) + reason_of(error)
 
 

@@ -168,16 +168,19 @@ def baseline_table(baselines: Mapping[str, Baseline], metric: Metric, time_unit:
 
 
 def candidate_table(candidates: Iterable[Candidate], metric: Metric) -> Table:
+    candidates = list(candidates)
     rows = []
     for each in candidates:
         held_out = ["-", "-"]
         if score := each.holdout:
             held_out = [amount(score.value, metric), str(score.n_failures)]
         penalty = amount(each.penalty, metric) if each.penalty else "-"
-        training = [amount(each.train_value, metric), penalty]
+        chosen_by = rounded(each.train_rmse) if each.train_rmse is not None else penalty
+        training = [amount(each.train_value, metric), chosen_by]
         rows.append([candidate_name(each), each.policy, *training, *held_out])
     name = "M" if metric == "m" else "cost"
-    scores = [f"training {name}", "penalty", f"held-out {name}", "failures"]
+    by_rmse = any(each.train_rmse is not None for each in candidates)
+    scores = [f"training {name}", "RMSE" if by_rmse else "penalty", f"held-out {name}", "failures"]
     return Table(["Model", "policy", *scores], rows)
 
 

@@ -15,6 +15,7 @@ import waitress
 
 from pdmopt.errors import InputError
 from pdmopt.reports.access import PASSWORD_VARIABLE, guarded, is_loopback, plain_response
+from pdmopt.reports.importances import without_solved_parameters
 from pdmopt.reports.text import printable
 from pdmopt.service.storage.address import Address
 from pdmopt.service.storage.backends.sqlite import is_writable
@@ -58,6 +59,7 @@ def dashboard_app(database: Database, password: str | None) -> WSGIApplication:
     stock: Any = optuna_dashboard.wsgi(database)
     # Bottle would print each error's whole text, which may hold the database's password.
     stock.catchall = False
+    stock = without_solved_parameters(stock, database)
 
     def app(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         # The routes of static files fail without this header.

@@ -20,6 +20,7 @@ from pdmopt.features.trends import TREND_DEFAULTS, Trends
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.models.base import Configured, Model
+from pdmopt.models.custom.inputs import as_inputs
 
 SearchSpace = Callable[[Any], Mapping[str, Any]] | Mapping[str, BaseDistribution]
 
@@ -36,6 +37,7 @@ class EstimatorModel(Configured):
     estimator: ClassVar[Any]
     space: ClassVar[Any]
     _sample: FloatArray | None
+    _columns: list[str] | None
 
     @classmethod
     def suggest(cls, space: Any) -> dict[str, Any]:
@@ -46,24 +48,45 @@ class EstimatorModel(Configured):
     def fit(self, fleet: Fleet) -> None:
         health = Health.for_model(fleet, self.task, _FEATURES)
         log_rul = LogRulTarget.of(self.task, health.life)
-        model = self._unfitted()
-        unseeded = (k for k, v in model.get_params().items() if "random_state" in k and v is None)
-        model.set_params(**dict.fromkeys(unseeded, self.task.seed))
         self._spread = 1.0
-        if is_classifier(model):
+        if is_classifier(self._unfitted()):
             labels = Labels(fleet.timeline, self.task)
             rows, _ = log_rul.classification_rows(labels, limit=_MAX_ROWS)
             self._trends, features = Trends.fit(_FEATURES, health, fleet, log_rul, rows)
-            self._model = model.fit(features, labels.classes()[rows])
+            self._fit_estimator(fleet, features, labels.classes()[rows])
         else:
             rows, rul = log_rul.regression_rows(fleet, self.task, limit=_MAX_ROWS)
             self._trends, features = Trends.fit(_FEATURES, health, fleet, log_rul, rows, rul)
-            self._model = model.fit(features, log_rul.target(rul))
-            self._spread = log_rul.spread(model.predict(features).ravel(), rul)
+            self._fit_estimator(fleet, features, log_rul.target(rul))
+            predicted = self._model.predict(as_inputs(features, self._columns))
+            self._spread = log_rul.spread(predicted.ravel(), rul)
         self._sample = thin(features, _SAMPLE_ROWS).copy()
 
+    def _fit_estimator(self, fleet: Fleet, features: FloatArray, target: Any) -> None:
+        """On a DataFrame of named features; or on an array, if the estimator takes only that."""
+
+        def fit(inputs: Any) -> Any:
+            model = self._unfitted()
+            unseeded = (
+                k for k, v in model.get_params().items() if "random_state" in k and v is None
+            )
+            return model.set_params(**dict.fromkeys(unseeded, self.task.seed)).fit(inputs, target)
+
+        self._columns = self._trends.names(fleet) if self.task.revision >= 4 else None
+        inputs = as_inputs(features, self._columns)
+        try:
+            self._model = fit(inputs)
+        except Exception as error:  # a step that indexes an array may raise anything
+            if self._columns is None:
+                raise
+            try:
+                self._model = fit(features)
+            except Exception:
+                raise error from None
+            self._columns = None
+
     def predict(self, fleet: Fleet) -> Forecast:
-        features = self._trends.transform(fleet)
+        features = as_inputs(self._trends.transform(fleet), self._columns)
         model = self._model
         if is_classifier(model):
             return class_probabilities(model.predict_proba(features), model.classes_, self.task)
@@ -73,7 +96,7 @@ class EstimatorModel(Configured):
     def get_state(self) -> State:
         from pdmopt.models.custom.saving import estimator_state
 
-        saved = estimator_state(self._model, self._unfitted(), self._sample)
+        saved = estimator_state(self._model, self._unfitted(), self._sample, self._columns)
         return saved | {"trends": self._trends.get_state(), "spread": self._spread}
 
     def _unfitted(self) -> Any:
@@ -84,6 +107,7 @@ class EstimatorModel(Configured):
 
         self._model = restore_estimator(state, self._unfitted())
         self._sample = state.get("sample")
+        self._columns = state.get("columns")
         self._trends = Trends.from_state(_FEATURES, state["trends"])
         self._spread = state["spread"]
 

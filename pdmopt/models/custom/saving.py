@@ -18,6 +18,7 @@ from pdmopt.archive import State
 from pdmopt.arrays import FloatArray
 from pdmopt.compat.estimators import sklearn_version_in, unchecked_estimator
 from pdmopt.errors import InputError
+from pdmopt.models.custom.inputs import as_inputs
 from pdmopt.notices import notify
 
 _CLASSES_FROM = ("sklearn", "collections", "scipy.interpolate", "scipy.spatial", "scipy.stats")
@@ -27,14 +28,17 @@ _FUNCTIONS_FROM = ("sklearn.metrics", "sklearn.feature_selection", "sklearn.clus
 _NEVER = {"__main__", "conftest", "datasets", "externals", "setup", "testing", "_testing", "tests"}
 
 
-def estimator_state(fitted: Any, unfitted: Any, sample: FloatArray | None) -> State:
+def estimator_state(
+    fitted: Any, unfitted: Any, sample: FloatArray | None, columns: list[str] | None = None
+) -> State:
     """The estimator, its libraries' versions, and its output for a `sample` of feature rows."""
     state: State = {"skops": np.frombuffer(save_estimator(fitted, unfitted), dtype=np.uint8)}
     if sample is None:
         return state
     return state | {
         "sample": sample,
-        "output": _output(fitted, sample),
+        "columns": columns,
+        "output": _output(fitted, sample, columns),
         "versions": _versions(unfitted),
     }
 
@@ -53,7 +57,7 @@ def restore_estimator(state: State, unfitted: Any) -> Any:
             warnings.simplefilter("ignore", InconsistentVersionWarning)
             fitted = load_estimator(saved, unfitted)
         if "sample" in state:
-            output = _output(fitted, state["sample"])
+            output = _output(fitted, state["sample"], state.get("columns"))
             if not np.allclose(output, state["output"], rtol=1e-6, atol=1e-6):
                 raise ValueError("its forecasts for a stored sample have changed")
         elif hasattr(fitted, "n_features_in_"):
@@ -70,9 +74,9 @@ def restore_estimator(state: State, unfitted: Any) -> Any:
     return fitted
 
 
-def _output(fitted: Any, sample: FloatArray) -> FloatArray:
+def _output(fitted: Any, sample: FloatArray, columns: list[str] | None = None) -> FloatArray:
     predict = fitted.predict_proba if is_classifier(fitted) else fitted.predict
-    return np.asarray(predict(sample.copy()), dtype=np.float64)
+    return np.asarray(predict(as_inputs(sample.copy(), columns)), dtype=np.float64)
 
 
 def _packages(estimator: Any) -> set[str]:
