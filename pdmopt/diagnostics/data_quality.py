@@ -1,6 +1,7 @@
 """Data-quality checks: signs that the recorded failures or lives are not the real ones."""
 
 import shlex
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -9,7 +10,7 @@ from scipy.special import bdtrc
 
 from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.diagnostics.early_renewals import find_early_renewals
-from pdmopt.diagnostics.resets import find_resets
+from pdmopt.diagnostics.resets import Resets, find_resets
 from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.notices import Notice, Severity
 from pdmopt.tables.names import listing
@@ -77,12 +78,14 @@ class DataQualityIssue:
         return Notice(self.kind, finding, self.fix, severity, self.values)
 
 
-def check_data_quality(fleet: Fleet, time_unit: str = "") -> list[DataQualityIssue]:
+def check_data_quality(
+    fleet: Fleet, time_unit: str = "", other_renewals: Mapping[str, FloatArray] | None = None
+) -> list[DataQualityIssue]:
     """Check a fleet whose leaks are removed. `time_unit` follows each age in the messages."""
     found = (
         _equal_lifetimes(fleet, time_unit),
         *(_step_at_failure(fleet, lag) for lag in range(_LATEST_MARK + 1)),
-        _early_renewals(fleet) or _resets(fleet, time_unit),
+        _early_renewals(fleet) or _resets(fleet, find_resets(fleet, other_renewals), time_unit),
     )
     return list({issue.kind: issue for issue in found if issue}.values())
 
@@ -221,8 +224,7 @@ def _early_renewals(fleet: Fleet) -> DataQualityIssue | None:
     return DataQualityIssue("renewed_before_failure", message, fix=fix, values=values)
 
 
-def _resets(fleet: Fleet, time_unit: str) -> DataQualityIssue | None:
-    resets = find_resets(fleet)
+def _resets(fleet: Fleet, resets: Resets | None, time_unit: str) -> DataQualityIssue | None:
     if resets is None:
         return None
     timeline = fleet.timeline

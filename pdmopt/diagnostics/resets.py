@@ -4,12 +4,13 @@ A change of load moves a sensor as abruptly one way as the other. Only wear and 
 sawtooth: slowly away, and suddenly back.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import median_filter
 
-from pdmopt.arrays import FloatArray, IntArray, offsets_of, thin
+from pdmopt.arrays import BoolArray, FloatArray, IntArray, offsets_of, thin
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.fleet.windows import last_rows
 from pdmopt.tables.names import bare
@@ -33,6 +34,8 @@ _LEAST_SHARE_OF_LIVES = 0.15
 _ONE_SIDED = 5
 # At failure, a sensor that shows wear is above this percentile of its readings on average.
 _EXTREME = 0.75
+# A work order explains a reset within this share of a typical life.
+_NEAR = 0.03
 # These reset by the calendar.
 _CALENDAR_PARTS = frozenset(
     {"minute", "hour", "hourofday", "day", "weekday", "dayofweek", "dayofmonth", "dayofyear"}
@@ -55,8 +58,12 @@ class Resets:
     first_row: int
 
 
-def find_resets(fleet: Fleet) -> Resets | None:
-    """The sensor that resets in most lives, unless it is known to have no bearing on failures."""
+def find_resets(fleet: Fleet, explained: Mapping[str, FloatArray] | None = None) -> Resets | None:
+    """The sensor that resets in most lives, unless it is known to have no bearing on failures.
+
+    Args:
+        explained: By the id of a life, the ages at which a reset is no surprise.
+    """
     timeline = fleet.timeline
     lives = np.flatnonzero(np.diff(timeline.offsets) >= 3 * _SMOOTHING)
     n_values = np.diff(timeline.offsets)[lives].sum() * len(fleet.sensors)
@@ -73,6 +80,8 @@ def find_resets(fleet: Fleet) -> Resets | None:
         sums = np.add.reduceat(fleet.readings[known, index].astype(np.float64), starts)
         life = timeline.unit_of_row[known[starts]]
         points = _reset_points(sums / np.diff(starts, append=len(known)), life)
+        if explained:
+            points = points[~_is_explained(fleet, known[starts[points]], explained)]
         n_lives = len(np.unique(life[points]))
         if len(points) >= _FEWEST_RESETS and n_lives >= _LEAST_SHARE_OF_LIVES * len(lives):
             low, high = _rank_at_failure(fleet, index)
@@ -81,6 +90,14 @@ def find_resets(fleet: Fleet) -> Resets | None:
             first_row = int(known[starts[points[0]]])
             found.append(Resets(sensor, low > 0.5, n_lives, len(lives), first_row))
     return max(found, key=lambda resets: resets.n_lives, default=None)
+
+
+def _is_explained(fleet: Fleet, rows: IntArray, explained: Mapping[str, FloatArray]) -> BoolArray:
+    timeline = fleet.timeline
+    near = max(_SMOOTHING * timeline.step, _NEAR * float(np.median(timeline.end_time)))
+    ages = (explained.get(timeline.units[life], ()) for life in timeline.unit_of_row[rows])
+    pairs = zip(ages, timeline.time[rows], strict=True)
+    return np.array([(np.abs(np.subtract(own, age)) <= near).any() for own, age in pairs], bool)
 
 
 def _rank_at_failure(fleet: Fleet, column: int) -> tuple[float, float]:

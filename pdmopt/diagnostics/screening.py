@@ -1,6 +1,6 @@
 """All checks of training records, in the order in which `inspect` and `tune` apply them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from pdmopt.arrays import FloatArray
@@ -55,6 +55,7 @@ def screen(
     start_dates: FloatArray | None = None,
     time_unit: str = "",
     all_renew: bool = False,
+    other_renewals: Mapping[str, FloatArray] | None = None,
 ) -> Screening:
     """Check the records.
 
@@ -63,6 +64,7 @@ def screen(
         level: The sensor whose level defines failure.
         start_dates: When each life began, in days; None if the times are not dates.
         all_renew: The user has said that every ending renews the part.
+        other_renewals: By the id of a life, its ages when other components were renewed.
     """
     suspects = summary_leaks(fleet)
     targeted = targeted_samples(fleet)
@@ -78,7 +80,7 @@ def screen(
     fleet = fleet.keep(name for name in fleet.sensors if name not in leaks)
     sentinels = {name: v for name, v in find_sentinels(fleet).items() if not is_kept(name, keep)}
     fleet = without_sentinels(fleet, sentinels)
-    issues = check_data_quality(fleet, time_unit)
+    issues = check_data_quality(fleet, time_unit, other_renewals)
     if not all_renew and (unrenewed := find_unrenewed(fleet)):
         issues.append(_unrenewed_issue(unrenewed, fleet))
     if names := [each.sensor for each in targeted if each.sensor not in leaks]:

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from pdmopt.diagnostics.data_quality import DataQualityIssue
+from pdmopt.diagnostics.other_components import other_renewal_ages
 from pdmopt.diagnostics.screening import screen
 from pdmopt.diagnostics.sentinels import sentinel_notices
 from pdmopt.fleet.fleet import Fleet
@@ -85,6 +86,7 @@ def examine(loaded: LoadedFleet, keep: Sequence[str]) -> Inspection:
         start_dates=loaded.start_dates,
         time_unit=time_unit,
         all_renew=loaded.schema.doubtful_orders == "count",
+        other_renewals=other_renewal_ages(loaded),
     )
     loaded = replace(loaded, notices=(*loaded.notices, *sentinel_notices(screening.sentinels)))
     summary = summarize(loaded, screening.leaks)

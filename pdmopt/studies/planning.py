@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from pdmopt.arrays import BoolArray, IntArray
+from pdmopt.diagnostics.other_components import other_renewal_ages
 from pdmopt.diagnostics.screening import Screening, screen
 from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet
@@ -183,6 +184,7 @@ def _screened(reading: LoadedFleet, lives: IntArray, options: StudyOptions) -> S
         level=reading.schema.level_col,
         start_dates=None if dates is None else dates[lives],
         all_renew=reading.schema.doubtful_orders == "count",
+        other_renewals=other_renewal_ages(reading),
         time_unit=reading.schema.time_unit,
     )
     usable = screening.fleet.before_failure().readings

@@ -10,6 +10,7 @@ from pdmopt.errors import InputError
 from pdmopt.fleet.synthetic import synthetic_plant
 from pdmopt.records.orders import wording
 from pdmopt.records.orders.components import SeveralComponentsError
+from pdmopt.studies.inspection import examine
 from tests.records import exports
 from tests.records.plants import lives, log, records, telemetry, today
 
@@ -66,6 +67,15 @@ def test_without_the_id_table_the_same_question_asks_for_it(plant):
     answer = proposal(readings, failures=exports.sap(jobs))
     with_ids = proposal(readings, failures=exports.sap(jobs), ids=exports.assets(jobs))
     assert answer == with_ids | {"ids": "FILE"}
+
+
+def test_a_reset_that_another_components_order_explains_is_no_fault():
+    readings, jobs = exports.plant(20)
+    shared = readings[["machine", "date"]].assign(x=readings.vibration + 1.5 * readings.leakage)
+    orders = jobs[jobs.type.isin(["failure", "planned"])]
+    for given, expected in ((orders[orders.part == "bearing"], ["resets"]), (orders, [])):
+        found = examine(records(shared, failures=given, component="bearing"), ())
+        assert [each.kind for each in found.oddities if each.misleads] == expected
 
 
 ORDERS = log(A=[20, 40, 60, 80]).assign(code=["X1", "x2", "Y, Z", None], shop=[1, 2, 2, 1])

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from pdmopt.arrays import BoolArray
+from pdmopt.arrays import BoolArray, FloatArray
 from pdmopt.errors import InputError, suggestion
 from pdmopt.options.reading import ALL_COMPONENTS, ReadOptions
 from pdmopt.records.events.endings import FAILURE_LOG, REPLACEMENT_LOG, Endings
@@ -82,7 +82,9 @@ def read_logs(parsed: ReadingsTable, opened: list[Log], stored: Schema | None) -
         logs.words |= entries.types.words
     counted = _counted_table(read)
     ids = _ids_in_logs(counted, id_map, histories)
-    logs.orders = WorkOrders(tuple(kinds), mean_costs(counted), ids)
+    logs.orders = WorkOrders(
+        tuple(kinds), mean_costs(counted), ids, _other_renewals(read, histories)
+    )
     histories.table.notices.extend(notice for table in tables for notice in table.notices)
     return logs
 
@@ -164,6 +166,15 @@ def _ids_in_logs(counted: pd.DataFrame, id_map: IdMap, histories: Histories) -> 
         *zip(entries["track"], entries["id"], strict=True),
     ]
     return {histories.machines[track]: own for track, own in pairs if track >= 0}
+
+
+def _other_renewals(read: list[Entries], histories: Histories) -> dict[str, FloatArray]:
+    times = defaultdict(list)
+    for each in read:
+        rows = (each.taken_as == "another component") & ~each.skipped & (each.machines.track >= 0)
+        for track, time in zip(each.machines.track[rows], each.time[rows], strict=True):
+            times[histories.machines[track]].append(time)
+    return {machine: np.array(own) for machine, own in times.items()}
 
 
 def _report(notes: list[str], entries: Entries, histories: Histories) -> None:

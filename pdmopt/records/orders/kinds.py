@@ -65,11 +65,17 @@ class OrderCosts(Result):
 
 @dataclass(frozen=True)
 class WorkOrders:
-    """What the logs hold besides the endings. `ids` is what they call each machine."""
+    """What the logs hold besides the endings.
+
+    Attributes:
+        ids: What the logs call each machine.
+        other_renewals: By machine, the times at which other components were renewed.
+    """
 
     kinds: tuple[OrderKind, ...] = ()
     costs: OrderCosts | None = None
     ids: dict[str, str] = field(default_factory=dict)
+    other_renewals: dict[str, FloatArray] = field(default_factory=dict)
 
 
 def entry_costs(log: Table, free: Sequence[str]) -> FloatArray:
