@@ -66,6 +66,14 @@ def test_the_tutorial(cli):
 
 
 @pytest.mark.slow
+def test_the_commands_that_steer_the_search(cli):
+    for command in commands("docs/search.md"):
+        short = ["--trials", "2", "--folds", "2", "--threads", "1"] if command[0] == "tune" else []
+        status, _, err = cli(*command, *short)
+        assert status == 0, err
+
+
+@pytest.mark.slow
 def test_the_readme_with_the_installed_program(tmp_path):
     """Outside the checkout, so that `make lowest` and `make newest` test the wheel."""
     readings, work_orders = pdmopt.synthetic_plant(30)

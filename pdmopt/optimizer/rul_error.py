@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from pdmopt.arrays import FloatArray
+from pdmopt.arrays import FloatArray, thin
 from pdmopt.optimizer.crossfit import CrossFit, Folds
 from pdmopt.optimizer.thresholds.fitting import FittedRule
+
+_MAX_ROWS = 20_000
 
 
 @dataclass(frozen=True)
@@ -23,8 +26,9 @@ class RuleRankedByError(FittedRule):
 class RulError:
     """The errors of one configuration.
 
-    A model that forecasts only probabilities gets its RUL from an isotonic regression of the RUL
-    on the probability of failure, which is fitted on the other folds.
+    A model that forecasts only probabilities gets its RUL from a regression on that probability
+    and the age, which is fitted on the other folds. Without the age, its error would come mostly
+    from the early rows, where the probability is flat.
 
     Args:
         gives_rul: The model's forecast may have an expected RUL of its own.
@@ -50,23 +54,22 @@ class RulError:
         return replace(_ranked_by(fitted, _rmse(errors)), without_fold=parts)
 
     def _errors(self, count: int) -> list[FloatArray]:
-        from sklearn.isotonic import IsotonicRegression
-
         timeline = self._folds.fleet.timeline
         fold_of_row = self._folds.of_unit[timeline.unit_of_row]
         fitted = fold_of_row < count
         fold_of_row = fold_of_row[fitted]
         known = timeline.failed[timeline.unit_of_row][fitted]
         truth = timeline.remaining[fitted]
-        # On the log scale, the regression can tell very small probabilities apart.
-        risk = np.log(self._fit.forecast().values[:, -1])
+        inputs = np.column_stack(
+            (np.log(self._fit.forecast().values[:, -1]), timeline.time[fitted])
+        )
         errors = []
         for fold in range(count):
             own = fold_of_row == fold
             rul = self._rul_of(fold)
             if rul is None:
-                regression = IsotonicRegression(increasing=False, out_of_bounds="clip")
-                rul = regression.fit(risk[known & ~own], truth[known & ~own]).predict(risk[own])
+                rows = thin(np.flatnonzero(known & ~own), _MAX_ROWS)
+                rul = _falling_regression().fit(inputs[rows], truth[rows]).predict(inputs[own])
             errors.append((rul - truth[own])[known[own]])
         return errors
 
@@ -75,6 +78,14 @@ class RulError:
             lives = self._folds.pair(fold)[1]
             self._own_rul[fold] = self._fit.fold_model(fold).model.predict(lives).point()
         return self._own_rul.get(fold)
+
+
+def _falling_regression() -> Any:
+    from sklearn.ensemble import HistGradientBoostingRegressor
+
+    return HistGradientBoostingRegressor(
+        max_iter=15, learning_rate=0.3, max_depth=3, monotonic_cst=[-1, -1], early_stopping=False
+    )
 
 
 def _rmse(errors: list[FloatArray]) -> float:

@@ -6,6 +6,8 @@ import math
 import traceback
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from itertools import dropwhile
+from pathlib import Path
 from typing import Any
 
 import optuna
@@ -28,6 +30,7 @@ from pdmopt.policies.base import AGE
 
 _CAP = "max_failure_share"
 _MAX_FRAMES = 60
+_PACKAGE = Path(__file__).parents[1]
 _LOOKS_AHEAD = f"{LookAheadError.__name__}: "
 
 
@@ -132,8 +135,10 @@ def reason_of(error: Exception) -> str:
 
 def traceback_of(error: Exception) -> str:
     """Without the errors that caused it, since a database's may hold a password."""
-    frames = traceback.format_tb(error.__traceback__, limit=_MAX_FRAMES)
-    return "".join(frames) + reason_of(error)
+    frames = traceback.extract_tb(error.__traceback__)
+    # It starts where the user's model does, if the error is from one.
+    outside = list(dropwhile(lambda frame: Path(frame.filename).is_relative_to(_PACKAGE), frames))
+    return "".join(traceback.format_list((outside or frames)[:_MAX_FRAMES])) + reason_of(error)
 
 
 def excess_of(trial: FrozenTrial) -> float:

@@ -31,7 +31,7 @@ from pdmopt.optimizer.crossfit import CrossFit
 from pdmopt.optimizer.problem import Problem
 from pdmopt.optimizer.rule_text import rule_in_words
 from pdmopt.optimizer.stopping import budget_to_repeat
-from pdmopt.optimizer.trials import configuration_of, excess_of, ranked
+from pdmopt.optimizer.trials import configuration_of, excess_of, minimized_rmse, ranked
 from pdmopt.policies.base import Rule
 from pdmopt.policies.registry import untuned_rule
 from pdmopt.validation.assessment import DataAssessment
@@ -257,6 +257,13 @@ def _search_notices(best: FrozenTrial) -> Iterator[Notice]:
             f"nearest, at {100 * excess:.1f} percentage points above it.",
             "Raise the cap or shorten --interval.",
             values={"excess": float(excess)},
+        )
+    if minimized_rmse(best):
+        yield Notice(
+            "tuned_on_error",
+            "The winner has the lowest RMSE, so another trial may cost less. The verdict is about "
+            "this winner, and not about what the sensors could save.",
+            "For the cheapest rule, leave out --objective rmse.",
         )
     if best.user_attrs.get("coarsened"):
         yield Notice(
