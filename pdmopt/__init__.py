@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from pdmopt.api.deciding import Advisor, load
     from pdmopt.api.forecasts import predictions
+    from pdmopt.api.monitoring import monitor
+    from pdmopt.api.retraining import retrain
     from pdmopt.api.scoring import evaluate, score, training_score
     from pdmopt.api.spaces import search_space
     from pdmopt.api.tuning import export, objective, tune
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from pdmopt.forecasts.task import Task
     from pdmopt.models.base import Model
     from pdmopt.models.custom.estimator import sklearn_model
+    from pdmopt.monitoring.results import Monitoring, Retraining
     from pdmopt.objectives.replay import Signals
     from pdmopt.objectives.score import Score
     from pdmopt.policies.base import Policy
@@ -34,10 +37,12 @@ __all__ = [
     "InputError",
     "Lognormal",
     "Model",
+    "Monitoring",
     "PdmoptWarning",
     "Point",
     "Policy",
     "Probabilities",
+    "Retraining",
     "Samples",
     "Score",
     "Signals",
@@ -47,8 +52,10 @@ __all__ = [
     "evaluate",
     "export",
     "load",
+    "monitor",
     "objective",
     "predictions",
+    "retrain",
     "score",
     "search_space",
     "sklearn_model",
@@ -62,6 +69,8 @@ __all__ = [
 _HOMES = {
     "api.deciding": ("Advisor", "load"),
     "api.forecasts": ("predictions",),
+    "api.monitoring": ("monitor",),
+    "api.retraining": ("retrain",),
     "api.scoring": ("evaluate", "score", "training_score"),
     "api.spaces": ("search_space",),
     "api.tuning": ("export", "objective", "tune"),
@@ -72,6 +81,7 @@ _HOMES = {
     "forecasts.task": ("Task",),
     "models.base": ("Model",),
     "models.custom.estimator": ("sklearn_model",),
+    "monitoring.results": ("Monitoring", "Retraining"),
     "objectives.replay": ("Signals",),
     "objectives.score": ("Score",),
     "validation.evaluation": ("Evaluation",),

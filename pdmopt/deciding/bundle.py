@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -15,8 +15,9 @@ from pdmopt.archive import State, damaged, pack, unpack
 from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.compat.bundles import with_notices
 from pdmopt.compat.history_v1 import health_in
+from pdmopt.deciding.drift_limits import DriftLimits, monitoring_period
 from pdmopt.deciding.profile import TrainingProfile
-from pdmopt.deciding.provenance import Provenance
+from pdmopt.deciding.provenance import Provenance, life_checksums
 from pdmopt.deciding.risk_paths import RiskPaths
 from pdmopt.deciding.training import TrainingSet, alarm_level
 from pdmopt.errors import InputError
@@ -101,9 +102,19 @@ class Bundle:
 
 
 def measure_profile(
-    winner: Winner, setting: Setting, train: Fleet, *, keeps_practice: bool
+    winner: Winner,
+    setting: Setting,
+    train: Fleet,
+    times: FloatArray,
+    *,
+    keeps_practice: bool,
+    dated: bool,
 ) -> TrainingProfile | None:
-    """None if the model cannot be saved, which only a user's own can be."""
+    """None if the model cannot be saved, which only a user's own can be.
+
+    Args:
+        times: When each row was read, on a scale that all machines share.
+    """
     predictor = winner.fit.predictor()
     if not hasattr(predictor.members[0], "get_state"):
         return None
@@ -111,9 +122,11 @@ def measure_profile(
     setting = winner.rule.in_service(setting)
     ended = timeline.failed | (timeline.replaced & keeps_practice)
     forecast = winner.fit.forecast_as_served()
-    return TrainingProfile.measure(
-        TrainingSet(train, forecast, predictor, winner.rule, setting, ended)
-    )
+    training = TrainingSet(train, forecast, predictor, winner.rule, setting, ended)
+    profile = TrainingProfile.measure(training)
+    period = monitoring_period(setting.interval, timeline.time.max(), dated=dated)
+    limits = DriftLimits.measure(training, profile.healthy, times, period)
+    return replace(profile, drift_limits=limits)
 
 
 def pack_bundle(
@@ -153,6 +166,7 @@ def pack_bundle(
         "high": np.fmax.reduce(train.readings),
         "oldest": train.timeline.time.max(),
         "profile": profile.get_state(),
+        "learnt_lives": [] if origin.layout.time_kind == "date" else life_checksums(train),
         "risk_paths": paths.get_state() if paths else None,
     }
     try:

@@ -1,10 +1,13 @@
 """Which study a rule comes from, and what that study found."""
 
+import zlib
 from dataclasses import asdict
 from typing import Any
 
 from pydantic import FiniteFloat
 
+from pdmopt.fleet.fleet import Fleet
+from pdmopt.fleet.windows import first_rows
 from pdmopt.notices import Notice, texts
 from pdmopt.results import Result
 from pdmopt.validation.verdict import Verdict
@@ -14,6 +17,13 @@ _KEEP_PRACTICE = Notice(
     "This rule only adds to today's practice.",
     "Go on replacing units on their condition as before, also where it says to keep running.",
 )
+
+
+def life_checksums(fleet: Fleet) -> list[int]:
+    """Of each life's machine and first reading, which stay the same as its record grows."""
+    first = fleet.readings[first_rows(fleet.timeline)]
+    lives = zip(fleet.timeline.machines, first, strict=True)
+    return [zlib.crc32(name.encode(errors="replace") + row.tobytes()) for name, row in lives]
 
 
 class Predecessor(Result):
@@ -40,8 +50,8 @@ class Provenance(Result):
         keeps_practice: The verdict holds only if today's replacements on condition continue.
         refitted: The model was fitted again on all lives, after it was scored.
         records_end: The last date of the study's records, in days since 1970.
-        settings: The keywords of `tune` that repeat the study on other records.
-        learnt_lives: If the records have no dates, a checksum of each life that the model learnt.
+        settings: The options of the study's search, with which `retrain` repeats it.
+        learnt_lives: If the records have no dates, the `life_checksums` of the training lives.
     """
 
     study: str

@@ -35,6 +35,7 @@ from pdmopt.records.orders.components import rows_of_component
 from pdmopt.records.orders.entries import Log
 from pdmopt.records.orders.kinds import WorkOrders
 from pdmopt.records.schema import Schema
+from pdmopt.records.sensors.changes import on_latest_scale
 from pdmopt.records.sensors.channels import Wanted
 from pdmopt.records.stored_schema import STORED_OPTIONS, apply_schema, require_endings
 from pdmopt.records.usage.conversion import to_running_time
@@ -247,6 +248,8 @@ def _read(
     segmentation = segment_lives(parsed, logs, joins, stored)
     usage = add_usage_channels(replace(parsed, histories=segmentation.histories), joins, stored)
     fleet, clock, fields = assemble(segmentation, parsed.readings, joins, stored, sensors)
+    fields["sensor_changes"] = stored.sensor_changes if stored else ()
+    fleet = on_latest_scale(fleet, clock, fields["sensor_changes"])
     options = table.options.stored_reading
     fields |= {key: getattr(options, key) for key in STORED_OPTIONS} | dict(parsed.layout) | usage
     log_names = {key: getattr(options, key) for key in ("failures", "replacements")}

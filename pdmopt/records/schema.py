@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat
 
 
 class Columns(BaseModel):
@@ -39,6 +39,17 @@ class Joined(Columns):
     sensors: tuple[str, ...]
 
 
+class SensorChange(BaseModel):
+    """After `time`, on the scale of a `Calendar`, the sensor reads gain * before + offset."""
+
+    model_config = ConfigDict(frozen=True)
+
+    sensor: str
+    time: FiniteFloat
+    gain: FiniteFloat = Field(gt=0)
+    offset: FiniteFloat
+
+
 class Schema(Columns):
     """The layout that a fleet was read with. Studies and bundles store it as JSON.
 
@@ -68,6 +79,7 @@ class Schema(Columns):
         full_use: If ages are in running time: the running time, or the meter's advance, that
             counts as one unit of age.
         duty: The mean running time per unit of calendar time.
+        sensor_changes: Readings from before each of these are converted to the latest scale.
         sensors_in_titles: With a column for each machine, its title names the sensor too.
         duration_hours: A workbook's durations are read as hours; in older studies as days.
     """
@@ -113,6 +125,7 @@ class Schema(Columns):
     rest_limits: dict[str, tuple[float, float]] = {}
     full_use: float | None = None
     duty: float = 1.0
+    sensor_changes: tuple[SensorChange, ...] = ()
     good_quality: tuple[str, ...] = ()
     layout: Literal["column-per-unit", "lifetime-bounds"] | None = None
     sensors_in_titles: bool = False

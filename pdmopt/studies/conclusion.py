@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from optuna.trial import FrozenTrial
 
 from pdmopt.archive import pack
-from pdmopt.deciding.bundle import Origin, measure_profile, pack_bundle
+from pdmopt.deciding.bundle import Origin, pack_bundle
 from pdmopt.deciding.profile import TrainingProfile
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.optimizer.problem import Problem
 from pdmopt.optimizer.trials import configuration_of, ranked
 from pdmopt.studies.plan import Plan
+from pdmopt.studies.reference import profile_of, search_settings
 from pdmopt.studies.results import FinishedStudy
 from pdmopt.validation.holdout import Winner, rescore
 from pdmopt.validation.outcome import Outcome
@@ -42,8 +43,7 @@ def conclude(
     profiles: list[TrainingProfile | None] = []
 
     def measure(winner: Winner) -> None:
-        kept = plan.estimand.on_condition
-        profiles.append(measure_profile(winner, plan.setting, problem.fleet, keeps_practice=kept))
+        profiles.append(profile_of(plan, winner, problem.fleet))
 
     outcome, winner = rescore(
         problem,
@@ -59,7 +59,7 @@ def conclude(
         machines = sum(part.timeline.n_machines for part in (problem.fleet, holdout) if part)
         yearly = outcome.verdict.for_a_year(machines, plan.layout.duty)
         outcome = outcome.model_copy(update={"verdict": yearly})
-    origin = origin_of(name, plan, outcome)
+    origin = origin_of(name, plan, outcome, trials)
     best = configuration_of(problem, ranked(trials)[0])
     parts = {
         "bundle": pack_bundle(
@@ -75,7 +75,7 @@ def conclude(
     return Conclusion(study, parts)
 
 
-def origin_of(name: str, plan: Plan, outcome: Outcome) -> Origin:
+def origin_of(name: str, plan: Plan, outcome: Outcome, trials: list[FrozenTrial]) -> Origin:
     # Other notices on reading the training file would be mistaken for notices on today's file.
     warnings = [
         each
@@ -93,6 +93,9 @@ def origin_of(name: str, plan: Plan, outcome: Outcome) -> Origin:
         notices=(*warnings, *outcome.notices, *assumed),
         assumed_new=plan.assumed_new,
         keeps_practice=plan.estimand.on_condition,
+        records_end=plan.records_end,
+        settings=search_settings(plan, trials),
+        predecessor=plan.predecessor,
     )
 
 

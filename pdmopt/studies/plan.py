@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from pdmopt.compat import studies_v1
+from pdmopt.deciding.provenance import Predecessor
 from pdmopt.diagnostics.sentinels import sentinel_notices, without_sentinels
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.task import REVISION
@@ -53,6 +54,8 @@ class Plan(BaseModel):
         revision: The version of the built-in models, their search spaces and the objective.
         reading_notices: What was skipped, guessed or repaired when the data was read.
         sentinels: By sensor, the values that count as missing.
+        life_starts: By id, when each life began, if that was not at 0; dates are in days.
+        records_end, predecessor: See `Provenance`.
     """
 
     model_config = ConfigDict(
@@ -96,6 +99,9 @@ class Plan(BaseModel):
     revision: int = Field(default=1, le=REVISION)
     reading_notices: tuple[Notice, ...] = ()
     sentinels: dict[str, tuple[float, ...]] = {}
+    life_starts: dict[str, float] = {}
+    records_end: float | None = None
+    predecessor: Predecessor | None = None
 
     @property
     def estimand(self) -> Estimand:

@@ -1,11 +1,12 @@
 """A bundle whose predictor has learnt from all units, the held-out ones too."""
 
-from pdmopt.deciding.bundle import measure_profile, pack_bundle
+from pdmopt.deciding.bundle import pack_bundle
 from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.models.registry import Models
 from pdmopt.parallel.cores import fair_threads
 from pdmopt.studies.conclusion import origin_of
+from pdmopt.studies.reference import profile_of
 from pdmopt.studies.results import FinishedStudy
 from pdmopt.validation.holdout import Winner
 
@@ -27,8 +28,8 @@ def refit_bundle(evidence: FinishedStudy, fleet: Fleet, models: Models) -> bytes
     assert fitted is not None
     fit = problem.fitted(configuration)
     winner = Winner(fitted.rule, fit.forecast(), fit.forecast(), fit)
-    origin = origin_of(evidence.name, evidence.plan, evidence.outcome)
+    origin = origin_of(evidence.name, evidence.plan, evidence.outcome, evidence.trials)
     origin = origin.model_copy(update={"refitted": True})
     setting = plan.setting
-    profile = measure_profile(winner, setting, everything, keeps_practice=origin.keeps_practice)
+    profile = profile_of(plan, winner, everything)
     return pack_bundle(origin, setting, configuration, winner, everything, profile=profile)

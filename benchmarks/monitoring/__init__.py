@@ -1,0 +1,1 @@
+"""A rule in closed loop: what monitor finds, and what retrain recovers."""
