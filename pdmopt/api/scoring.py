@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Unpack
 
 import numpy as np
@@ -15,7 +16,7 @@ from pdmopt.diagnostics.wear import UNMARKED_CHANCE, chance_of_such_ranks, ranks
 from pdmopt.errors import InputError
 from pdmopt.fleet.fleet import Timeline
 from pdmopt.fleet.lives import Lives
-from pdmopt.forecasts.forms import Forecast
+from pdmopt.forecasts.forms import Forecast, Point
 from pdmopt.forecasts.predictions import read_predictions
 from pdmopt.notices import Notice, notify
 from pdmopt.objectives.decisions import read_decisions
@@ -29,12 +30,12 @@ from pdmopt.optimizer.rank_calibration import fit_rule_by_ranks
 from pdmopt.options.commands import EvaluateOptions, ReplayOptions, ScoreOptions
 from pdmopt.options.costs import PolicyOptions, RateOption, Tie
 from pdmopt.options.declaration import flag
-from pdmopt.options.reading import TableOptions
 from pdmopt.policies.base import Policy
+from pdmopt.policies.criticality import POWER, TUNED_POWER
 from pdmopt.policies.registry import find_policy, paper_policy
 from pdmopt.records.reader import Source
 from pdmopt.results import Result
-from pdmopt.studies.costs import setting_of
+from pdmopt.studies.pricing import Pricing
 from pdmopt.validation.evaluation import (
     Evaluation,
     Evaluations,
@@ -60,13 +61,15 @@ class TrainingScore(Result):
 def score(
     decisions: Source,
     *,
-    cp: float,
-    cc: float,
+    cp: float | None = None,
+    cc: float | None = None,
     interval: float,
     lead_time: float | None = None,
     c_unav: float | None = None,
     c_inv: float | None = None,
     tie: Tie = "preventive",
+    costs: Source | None = None,
+    discount_rate: float | None = None,
     **reading: Unpack[DataKeywords],
 ) -> Score:
     """M and its intervals for decisions that were already made.
@@ -80,6 +83,10 @@ def score(
         c_unav: The cost per unit of time of waiting for a spare.
         c_inv: The cost per unit of time of a spare in stock.
         tie: How a replacement at the very time of failure counts.
+        costs: A table of machine, cp and cc, for machines that have their own costs. `cp` and `cc`
+            may be left out if it lists every machine.
+        discount_rate: A continuous rate per unit of the table's times. The cost rate is then the
+            constant one that has the same present value.
         **reading: How to read the table, such as `unit_col`.
 
     Example:
@@ -91,8 +98,9 @@ def score(
 
 
 def score_decisions(source: Source, options: ScoreOptions) -> Score:
-    setting = setting_of(options)
-    decided = read_decisions(source, options.reading)
+    pricing = Pricing(options, options.reading)
+    setting = pricing.nominal
+    decided = read_decisions(source, options.reading, gives_costs=_is_same(source, options.costs))
     if setting.ordering and decided.order_time is None:
         message = "There is no column order_time, so no spare counts as ordered in advance."
         notify(Notice("no_order_times", message))
@@ -106,20 +114,22 @@ def score_decisions(source: Source, options: ScoreOptions) -> Score:
             "while the perfect policy may replace only then. So M is too low, or even negative."
         )
         notify(Notice("replacements_off_grid", message, values={"count": off_grid}))
-    ledger = Ledger(decided.lives, *accounting_for(decided.lives, setting))
+    ledger = Ledger(decided.lives, *_priced(decided.lives, pricing))
     return score_cycles(ledger, ledger.account(decided.replace_time, decided.order_time))
 
 
 def evaluate(
     predictions: Source,
     *,
-    cp: float,
-    cc: float,
+    cp: float | None = None,
+    cc: float | None = None,
     interval: float,
     lead_time: float | None = None,
     c_unav: float | None = None,
     c_inv: float | None = None,
     tie: Tie = "preventive",
+    costs: Source | None = None,
+    discount_rate: float | None = None,
     policy: str | None = None,
     rate_option: RateOption = "upper",
     p_thres: float | None = None,
@@ -160,8 +170,9 @@ def evaluate(
 
 def evaluate_sources(sources: Sequence[Source], options: EvaluateOptions) -> Evaluations:
     """Every source under every policy, and all pairs of those."""
-    setting = setting_of(options)
-    named = [(_name(s), *_read(s, options, setting, averaged=False)) for s in sources]
+    pricing = Pricing(options, options.reading)
+    setting = pricing.nominal
+    named = [(_name(s), *_read(s, options, pricing, averaged=False)) for s in sources]
     first, replay, _ = named[0]
     for name, other, _ in named[1:]:
         ours = replay.timeline
@@ -179,6 +190,8 @@ def evaluate_sources(sources: Sequence[Source], options: EvaluateOptions) -> Eva
     thresholds = {"p_thres": options.p_thres, "p_order": options.p_order, "p_rep": options.p_rep}
     stated = {name: value for name, value in thresholds.items() if value is not None}
     _check_thresholds(stated, policies, options)
+    if stated:
+        stated[POWER] = TUNED_POWER
     results = [
         evaluate_forecast(
             name if len(policies) == 1 else f"{name}, {policy.name}",
@@ -213,13 +226,15 @@ def _check_thresholds(
 def training_score(
     predictions: Source,
     *,
-    cp: float,
-    cc: float,
+    cp: float | None = None,
+    cc: float | None = None,
     interval: float,
     lead_time: float | None = None,
     c_unav: float | None = None,
     c_inv: float | None = None,
     tie: Tie = "preventive",
+    costs: Source | None = None,
+    discount_rate: float | None = None,
     policy: str | None = None,
     max_failure_share: float | None = None,
     **reading: Unpack[DataKeywords],
@@ -242,7 +257,7 @@ def training_score(
         (True, 0.0)
     """
     options = ReplayOptions.check(gathered(locals(), "predictions"))
-    replay, forecast = _read(predictions, options, setting_of(options), averaged=True)
+    replay, forecast = _read(predictions, options, Pricing(options, options.reading), averaged=True)
     chosen = policies_of(options, replay.setting)[0]
     method = Method(max_failure_share=max_failure_share)
     fitted = fit_rule_by_ranks(chosen, forecast, replay, method)
@@ -260,11 +275,36 @@ def policies_of(options: PolicyOptions, setting: Setting) -> list[Policy]:
 
 
 def _read(
-    source: Source, options: TableOptions, setting: Setting, *, averaged: bool
+    source: Source, options: ReplayOptions | EvaluateOptions, pricing: Pricing, *, averaged: bool
 ) -> tuple[Replay, Forecast]:
-    timeline, forecast = read_predictions(source, options.reading, horizons=setting.horizons)
+    setting = pricing.nominal
+    timeline, forecast = read_predictions(
+        source,
+        options.reading,
+        horizons=setting.horizons,
+        gives_costs=_is_same(source, options.costs),
+    )
     _check_censoring(timeline, forecast, setting)
-    return Replay(timeline, *accounting_for(timeline, setting), phase_averaged=averaged), forecast
+    replay = Replay(timeline, *_priced(timeline, pricing), phase_averaged=averaged)
+    if isinstance(forecast, Point) and replay.criticality is not None:
+        message = "A point forecast has no probability, so all machines have the same threshold."
+        fix = "Give p_fail or a distribution to call costly machines earlier."
+        notify(Notice("one_threshold_for_all", message, fix))
+    return replay, forecast
+
+
+def _priced(lives: Lives, pricing: Pricing) -> tuple[Setting, Estimand]:
+    """As `accounting_for`, with the machines' own costs and the discount rate."""
+    nominal, estimand = accounting_for(lives, pricing.nominal)
+    setting, notices = pricing.setting_for(lives, estimand.metric)
+    notify(*notices)
+    return replace(setting, latest_age=nominal.latest_age), estimand
+
+
+def _is_same(source: Source, other: object) -> bool:
+    if isinstance(source, pd.DataFrame) or not isinstance(other, str | os.PathLike):
+        return source is other
+    return Path(source) == Path(other)
 
 
 def accounting_for(lives: Lives, setting: Setting) -> tuple[Setting, Estimand]:

@@ -9,6 +9,7 @@ from typer.core import TyperArgument, TyperCommand, TyperGroup
 FLAG_SECTIONS = {
     "Spare parts that take time to arrive": "lead_time c_unav c_inv",
     "Work orders": "where ids component doubtful_orders log_unit_col log_time_col log_date_order",
+    "Costs that differ by machine or over time": "costs discount_rate",
     "Failures, replacements and ages": (
         "replacements event_col failure_value replaced_value repair_value fails_at "
         "rul_col installed_col from_new time_origin running usage_col"

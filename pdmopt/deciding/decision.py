@@ -8,15 +8,15 @@ from functools import cached_property
 
 import numpy as np
 
-from pdmopt.arrays import BoolArray, FloatArray
+from pdmopt.arrays import BoolArray, FloatArray, IntArray
 from pdmopt.deciding.bundle import Bundle
 from pdmopt.deciding.faults.screening import Screening
 from pdmopt.deciding.history.sufficiency import HistorySufficiency
 from pdmopt.deciding.profile import SamplingInterval
 from pdmopt.deciding.today import Today, moment_of
-from pdmopt.deciding.training import risk_score
+from pdmopt.deciding.training import alarm_level, risk_score
 from pdmopt.fleet.fleet import Timeline
-from pdmopt.fleet.windows import first_rows
+from pdmopt.fleet.windows import first_rows, last_rows
 from pdmopt.forecasts.forms import TOLERANCE, Probabilities
 from pdmopt.objectives.decision_points import OneDecision
 from pdmopt.objectives.setting import Setting
@@ -66,6 +66,21 @@ class Decision:
     @property
     def has_spare(self) -> BoolArray:
         return self.ordered < np.inf
+
+    @cached_property
+    def criticality(self) -> FloatArray | None:
+        """None if every unit has the usual ratio of c_c to c_p."""
+        return self.bundle.setting.criticality_of(self.timeline.machines)
+
+    @cached_property
+    def calls_moved(self) -> IntArray:
+        """How many more of a unit's signals are on than under the usual costs; may be negative."""
+        if self.criticality is None:
+            return np.zeros(self.timeline.n_units, dtype=np.int64)
+        timeline = self.history.fleet.timeline
+        ages = timeline.time[last_rows(timeline)]
+        usual = self.bundle.rule.signals(self.forecast, ages, self.bundle.setting)
+        return (alarm_level(self.signals) - alarm_level(usual)) * ~self.today.unread
 
     @cached_property
     def sampling(self) -> SamplingInterval:

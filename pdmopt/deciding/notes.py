@@ -29,6 +29,7 @@ def latest_age_note(bundle: Bundle) -> str:
 def note(decision: Decision, unit: int, alerts: list[Notice]) -> str:
     by_age = latest_age_note(decision.bundle) if _by_age(decision, unit) else ""
     parts = [_reading(decision, unit), _history(decision, unit), by_age, _spare(decision, unit)]
+    parts.append(_costs(decision, unit))
     parts += texts(alerts[:_MAX_ALERTS])
     if len(alerts) > _MAX_ALERTS:
         parts.append(f"{len(alerts) - _MAX_ALERTS} more alert(s)")
@@ -94,6 +95,16 @@ def _history(decision: Decision, unit: int) -> str:
         "its age is unknown: give its installation date (--installed-col) or its last "
         "replacement (--replacements), or --from-new if the history starts with a new part"
     )
+
+
+def _costs(decision: Decision, unit: int) -> str:
+    """Why a unit with less risk may come before one with more."""
+    moved = decision.calls_moved[unit]
+    if moved > 0 and any(each[unit] for each in decision.actions):
+        return "called early, since its failure is costly"
+    if moved < 0 and not decision.actions[0][unit]:
+        return "left to run longer, since its failure costs little"
+    return ""
 
 
 def _spare(decision: Decision, unit: int) -> str:

@@ -180,9 +180,11 @@ def _check_rul(rul: RulDistribution) -> None:
     _check(rul.cells.edges, -1)
     _check(rul.cells.age_cuts, len(rul.cells.edges) + 1, AGE_GROUPS - 1, finite=False)
     _check(rul.n_lives, low=0)
+    _check(rul.criticality, -1, low=np.finfo(float).tiny)
     for table in filter(None, (rul.life, rul.replace, rul.order)):
-        _check(table.values, rul.cells.count, len(LEVELS), finite=False, low=0)
-        _check(table.follow_up, rul.cells.count)
+        count = rul.cells.count * (1 if table is rul.life else len(rul.criticality))
+        _check(table.values, count, len(LEVELS), finite=False, low=0)
+        _check(table.follow_up, count)
 
 
 def _check(values: ArrayLike, *shape: int, finite: bool = True, low: float | None = None) -> None:

@@ -61,7 +61,13 @@ class TrainingSet:
 
     @cached_property
     def signals(self) -> Signals:
+        """As if every machine had the usual costs."""
         return self.rule.signals(self.forecast, self.timeline.time, self.setting)
+
+    def signals_at(self, criticality: float) -> Signals:
+        """As if every machine had this criticality."""
+        ages = self.timeline.time
+        return self.rule.signals(self.forecast, ages, self.setting, np.full(len(ages), criticality))
 
     @cached_property
     def typical_life(self) -> float:

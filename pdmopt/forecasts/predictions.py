@@ -16,6 +16,7 @@ from pdmopt.notices import Notice, notify
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.layouts import columns
 from pdmopt.records.layouts.rows import merge_duplicates, per_unit, sort_rows
+from pdmopt.records.results.cost_table import note_ignored_costs
 from pdmopt.records.results.outcomes import lives_of, read_life_units, read_outcomes
 from pdmopt.records.results.strict import Records
 from pdmopt.tables import Source, Table, read_table
@@ -40,12 +41,13 @@ class _Form:
 
 
 def read_predictions(
-    source: Source, options: ReadOptions, *, horizons: tuple[float, ...]
+    source: Source, options: ReadOptions, *, horizons: tuple[float, ...], gives_costs: bool = False
 ) -> tuple[Timeline, Forecast]:
     """Read predictions, with one forecast for each row of the timeline.
 
     Args:
         horizons: What `p_fail` refers to, and in the ordering setting `p_fail_lead`.
+        gives_costs: The same table is also that of --costs.
     """
     options.refuse_records_flags("predictions")
     table = read_table(source, options)
@@ -66,6 +68,8 @@ def read_predictions(
     rows = sort_rows(units, times)
     forecast = form.build(merge_duplicates(table, rows, form.values, form.names, records.describe))
     lives = lives_of(records, end_time, read_outcomes(table, rows), machines)
+    if not gives_costs:
+        note_ignored_costs(table)
     notify(*table.notices)
     return Timeline(**vars(lives), offsets=rows.offsets, time=times[rows.kept]), forecast
 

@@ -11,6 +11,7 @@ from pdmopt.notices import Notice, notify
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.layouts import columns
 from pdmopt.records.layouts.rows import Rows
+from pdmopt.records.results.cost_table import note_ignored_costs
 from pdmopt.records.results.outcomes import lives_of, read_life_units, read_outcomes
 from pdmopt.records.results.strict import Records
 from pdmopt.tables import Source, read_table
@@ -34,7 +35,8 @@ class Decisions:
     order_time: FloatArray | None
 
 
-def read_decisions(source: Source, options: ReadOptions) -> Decisions:
+def read_decisions(source: Source, options: ReadOptions, *, gives_costs: bool = False) -> Decisions:
+    """With `gives_costs`, the same table is also that of --costs."""
     options.refuse_records_flags("decisions")
     table = read_table(source, options)
     failure = columns.needed_column(table, "failure_time", _EXPECTED)
@@ -63,6 +65,8 @@ def read_decisions(source: Source, options: ReadOptions) -> Decisions:
         replace_time=_times_or_never(records, replacement)[rows],
         order_time=_times_or_never(records, order)[rows] if order else None,
     )
+    if not gives_costs:
+        note_ignored_costs(table)
     notify(*table.notices)
     return decisions
 

@@ -4,24 +4,24 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-from pdmopt.options.costs import CostOptions, PolicyOptions, ThresholdOptions
+from pdmopt.options.costs import CostOptions, PolicyOptions, PricingOptions, ThresholdOptions
 from pdmopt.options.reading import ReadOptions, TableOptions
 from pdmopt.options.search import SearchOptions
 from pdmopt.options.service import WorkerOptions
 
 
 @dataclass(frozen=True, kw_only=True)
-class ScoreOptions(TableOptions, CostOptions):
+class ScoreOptions(TableOptions, PricingOptions):
     pass
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReplayOptions(TableOptions, PolicyOptions, CostOptions):
+class ReplayOptions(TableOptions, PolicyOptions, PricingOptions):
     """For applying a policy to forecasts."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class EvaluateOptions(TableOptions, PolicyOptions, ThresholdOptions, CostOptions):
+class EvaluateOptions(TableOptions, PolicyOptions, ThresholdOptions, PricingOptions):
     pass
 
 

@@ -1,7 +1,7 @@
 """The options that say what actions cost, and how to decide on them."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from pdmopt.options.declaration import Names, Options, option
 
@@ -22,6 +22,17 @@ class CostOptions(Options):
     c_unav: float | None = option(None, "COST", "Cost per unit time of waiting for a spare.")
     c_inv: float | None = option(None, "COST", "Cost per unit time of a spare in stock.")
     tie: Tie = option("preventive", None, "How a replacement at the exact time of failure counts.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PricingOptions(CostOptions):
+    # A path or a DataFrame. The type cannot say so, because --help must not wait for pandas.
+    costs: Any = option(None, "FILE", "Machines' own costs: machine, cp, cc [, component].")
+    discount_rate: float | None = option(
+        None,
+        "RATE",
+        "A continuous rate such as 0.04: per year for dates, else per unit of the time column.",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

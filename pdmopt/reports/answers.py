@@ -80,6 +80,10 @@ def verdict_facts(verdict: Verdict, rule: str, time_unit: str) -> Facts:
             cost += f" ({' to '.join(map(rounded, verdict.cost_rate_ci))})"
         period = "day" if time_unit else "unit time"
         facts.append(("Expected cost", f"{cost} per machine and {period}."))
+        for each in verdict.notices:
+            if each.code == "discounted" and time_unit:
+                annual = rounded(verdict.cost_rate * each.values["period"])
+                facts.append(("Equivalent annual cost", f"{annual} per machine."))
     return facts
 
 
@@ -140,6 +144,8 @@ def baseline_names(baselines: Mapping[str, Baseline], time_unit: str) -> dict[st
     age = baselines["age_replacement"].params["age"]
     threshold = next(iter(baselines["untuned_threshold"].params.values()))
     by_age = f"replace at age {age:g}{time_unit}" if age else "replace by age (best: never)"
+    if youngest := baselines["age_replacement"].params.get("min_age"):
+        by_age = f"replace at each machine's best age, from {youngest:g}{time_unit}"
     names = {
         "run_to_failure": "run to failure",
         "age_replacement": by_age,

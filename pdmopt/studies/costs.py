@@ -2,7 +2,7 @@
 
 from pdmopt.errors import InputError
 from pdmopt.objectives.setting import Setting
-from pdmopt.options.costs import CostOptions
+from pdmopt.options.costs import CostOptions, PricingOptions
 from pdmopt.options.declaration import flag
 from pdmopt.records.durations import parse_duration
 
@@ -13,6 +13,8 @@ def require_costs(options: CostOptions) -> None:
         "cc": "the cost of a replacement after failure",
         "interval": "the time between two decisions",
     }
+    if isinstance(options, PricingOptions) and options.costs is not None:
+        del meanings["cp"], meanings["cc"]
     if options.lead_time is not None:
         meanings["c_unav"] = "the cost per unit time of waiting for a spare"
         meanings["c_inv"] = "the cost per unit time of a spare in stock"

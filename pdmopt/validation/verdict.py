@@ -8,7 +8,7 @@ from pdmopt.notices import Notice
 from pdmopt.objectives.baselines import BaselineName
 from pdmopt.results import Result
 
-_DAYS_A_YEAR = 365.25
+DAYS_A_YEAR = 365.25
 
 Claim = Literal["saves", "uncertain", "no_gain", "unsupported"]
 
@@ -80,7 +80,7 @@ class Verdict(Result):
             return self
         if self.failure_rate is None or self.failure_rate_against is None:
             return self
-        days = _DAYS_A_YEAR * machines * duty
+        days = DAYS_A_YEAR * machines * duty
         own_failure_rate = self.failure_rate
 
         def per_year(saving: float, ci: list[float], cost: float, failure_rate: float) -> PerYear:

@@ -67,6 +67,10 @@ class DemandForecast:
         self._cell = cells.of(risk_score(decision.forecast.take(units)), age)
         new = Probabilities(decision.forecast.horizons, profile.new_forecast[None])
         self._new_cell = cells.of(risk_score(new), np.zeros(1))[0]
+        criticality = None if decision.criticality is None else decision.criticality[units]
+        self._signal_cell = self._rul.signal_cell(self._cell, criticality)
+        new_cell = np.full(len(units), self._new_cell)
+        self._new_signal_cell = self._rul.signal_cell(new_cell, criticality)
         self._since_reading = np.maximum(
             decision.today.age[units] - decision.timeline.time[rows], 0.0
         )
@@ -113,7 +117,9 @@ class DemandForecast:
     def _follow_up(self) -> FloatArray:
         """For each unit, the last period that the training records cover."""
         table = self._rul.replace
-        follow_up = np.where(np.isinf(table.values[:, -1]), table.follow_up, np.inf)[self._cell]
+        follow_up = np.where(np.isinf(table.values[:, -1]), table.follow_up, np.inf)[
+            self._signal_cell
+        ]
         settled = self._decision.wants_replacement[self.units] | (self._latest <= follow_up + 1)
         return np.where(settled, np.inf, follow_up)
 
@@ -125,10 +131,10 @@ class DemandForecast:
         rul = self._rul
         replace_now, order_now = (each[units, None] for each in decision.actions)
         signal = decision.signals.replace[units, None]
-        replace = np.where(signal, 0.0, rul.replace.values[self._cell])
+        replace = np.where(signal, 0.0, rul.replace.values[self._signal_cell])
         order = replace
         if rul.order is not None:
-            order = np.where(order_now, 0.0, rul.order.values[self._cell])
+            order = np.where(order_now, 0.0, rul.order.values[self._signal_cell])
         has_spare = decision.has_spare[units, None]
         if decision.signals.may_wait:
             remaining = rul.life.values[self._cell] - self._since_reading[:, None]
@@ -144,10 +150,10 @@ class DemandForecast:
 
     @cached_property
     def _successors(self) -> tuple[FloatArray, FloatArray]:
-        """The same for a new part, counted from the period in which it is fitted."""
+        """The same for the unit's next part, counted from the period in which it is fitted."""
         rul = self._rul
-        replace = np.maximum(rul.replace.values[self._new_cell], 1.0)
-        order = np.maximum((rul.order or rul.replace).values[self._new_cell], 1.0)
+        replace = np.maximum(rul.replace.values[self._new_signal_cell], 1.0)
+        order = np.maximum((rul.order or rul.replace).values[self._new_signal_cell], 1.0)
         if self._decision.signals.may_wait:
             failure = period_of(rul.life.values[self._new_cell], self._decision.points)
             # A replace signal that is always on leaves its table empty, and so all 1.
@@ -182,10 +188,11 @@ class DemandForecast:
                 total += np.bincount(slots, minlength=len(total))
             renewed = times[0] < periods
             draw = draw[renewed]
+            unit = unit[renewed]
             duty = duty[renewed]
             fitted = times[0][renewed]
             level = levels(draw)
-            times = [fitted + each[level] / duty for each in self._successors]
+            times = [fitted + each[unit, level] / duty for each in self._successors]
         replacements, orders = totals.reshape(2, draws, periods).cumsum(axis=2)
         return replacements, orders
 

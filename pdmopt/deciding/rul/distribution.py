@@ -7,7 +7,7 @@ quantiles of the time that remained. This works for any model, with late entry a
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import ndtr
@@ -17,6 +17,8 @@ from pdmopt.deciding.training import TrainingSet
 from pdmopt.forecasts.forms import TOLERANCE
 from pdmopt.objectives.decision_points import DecisionGrids, DecisionPoints
 from pdmopt.objectives.ledger import phase_shifts
+from pdmopt.objectives.machine_costs import criticality_classes
+from pdmopt.objectives.setting import Setting
 from pdmopt.survival.kaplan_meier import quantiles_by_group
 
 # Even steps of the normal quantile, which resolve the rare outcomes that add up over a fleet.
@@ -94,6 +96,11 @@ class Quantiles:
         values[np.isnan(values)] = 1.0
         return cls(values[source], np.nan_to_num(follow_up[source], nan=1.0))
 
+    @classmethod
+    def stacked(cls, tables: list[Quantiles]) -> Quantiles:
+        values = np.vstack([each.values for each in tables])
+        return cls(values, np.concatenate([each.follow_up for each in tables]))
+
 
 @dataclass(frozen=True, eq=False)
 class RulDistribution:
@@ -102,7 +109,9 @@ class RulDistribution:
     Attributes:
         life: The time from a reading to the end of the life.
         replace, order: Given no such signal now, the intervals until one, or until the life ends.
+            They hold all cells once for each `criticality`; see `signal_cell`.
         n_lives: How many lives were seen to end, which sets the sampling error.
+        criticality: That of each class of machines, beginning with 1 for the usual costs.
     """
 
     cells: Cells
@@ -110,12 +119,14 @@ class RulDistribution:
     replace: Quantiles
     order: Quantiles | None
     n_lives: int
+    criticality: FloatArray = field(default_factory=lambda: np.ones(1))
 
     @classmethod
     def measure(cls, training: TrainingSet) -> RulDistribution:
         timeline = training.timeline
         setting = training.setting
-        signals = training.signals
+        criticality = _class_criticalities(setting)
+        signals = [training.signals, *map(training.signals_at, criticality[1:])]
         age = np.where(timeline.age_known[timeline.unit_of_row], timeline.time, np.nan)
         rows = _sample(~timeline.at_failure)
         lives = timeline.unit_of_row[rows]
@@ -133,8 +144,17 @@ class RulDistribution:
             periods, seen = _periods_until(signal, points, training)
             return Quantiles.fit(cell[points.row[used]], periods[used], seen[used], cells.count)
 
-        order = None if signals.order is None else until(signals.order)
-        return cls(cells, life, until(signals.replace), order, int(training.ended.sum()))
+        replace = Quantiles.stacked([until(each.replace) for each in signals])
+        orders = [until(each.order) for each in signals if each.order is not None]
+        order = Quantiles.stacked(orders) if orders else None
+        return cls(cells, life, replace, order, int(training.ended.sum()), criticality)
+
+    def signal_cell(self, cell: IntArray, criticality: FloatArray | None) -> IntArray:
+        """The row of `replace` and `order` for each machine: its cell in the nearest class."""
+        if criticality is None:
+            return cell
+        distance = np.abs(np.log(criticality[:, None] / self.criticality))
+        return np.asarray(cell + distance.argmin(axis=1) * self.cells.count)
 
     def remaining_life(self, cell: IntArray, since_reading: FloatArray, share: float) -> FloatArray:
         """A quantile, given survival for the time since the reading; perhaps infinite."""
@@ -143,6 +163,15 @@ class RulDistribution:
         level = outlived + share * (1 - outlived)
         index = np.searchsorted((LEVELS[1:] + LEVELS[:-1]) / 2, level)
         return np.asarray(np.maximum(values[np.arange(len(cell)), index] - since_reading, 0.0))
+
+
+def _class_criticalities(setting: Setting) -> FloatArray:
+    own = setting.machine_costs
+    found = setting.criticality_of(own.machines) if own else None
+    if found is None:
+        return np.ones(1)
+    medians = [np.median(found[members]) for members in criticality_classes(found)]
+    return np.array([1.0, *(each for each in medians if each != 1)])
 
 
 def _sample(flags: BoolArray) -> IntArray:

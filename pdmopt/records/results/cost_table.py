@@ -98,9 +98,12 @@ def read_cost_table(source: Source, options: ReadOptions) -> CostTable:
     return whole
 
 
-def cost_columns(table: Table) -> list[str]:
-    """The columns of any table that look like c_p or c_c."""
-    return table.named(_COST_NAMES["cp"] | _COST_NAMES["cc"])
+def note_ignored_costs(table: Table) -> None:
+    """For a table of decisions or predictions, whose columns of costs count only with --costs."""
+    if found := table.named(_COST_NAMES["cp"] | _COST_NAMES["cc"]):
+        message = f"The column(s) {listing(found)} of {table.name} are not used as costs."
+        fix = "To use them, give the same table as --costs too."
+        table.add_notice("cost_columns_ignored", message, fix, columns=found)
 
 
 def _machine_column(table: Table, options: ReadOptions) -> str:

@@ -6,6 +6,7 @@ from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.deciding.decision import Decision
 from pdmopt.deciding.reasons.drivers import Driver, history_of
 from pdmopt.fleet.windows import evenly
+from pdmopt.policies.criticality import TUNED_POWER, scaled_odds
 from pdmopt.policies.threshold import STOP
 from pdmopt.reports.figures.figure import (
     BLUE,
@@ -67,11 +68,19 @@ class UnitPlots:
             signalled = np.where(signal[self._within], heights, np.nan)
             data.append(data[-1] | {"y": numbers(signalled)} | marks)
             if limit:
+                limit = self._own_threshold(limit)
                 height = float(log_odds(limit))
                 shapes.append(_level(height, color))
                 captions.append(_caption(f"{action} at {chance(limit)}", height, color))
         marks_shown = [mark for mark in FEW_TICKS if 0 < mark < 1]
         return self._figure(data, probability_axis("%", marks_shown), shapes, captions)
+
+    def _own_threshold(self, usual: float) -> float:
+        criticality = self._decision.criticality
+        if criticality is None:
+            return usual
+        factor = criticality[self._unit] ** TUNED_POWER
+        return float(scaled_odds(np.array([usual]), 1 / factor)[0])
 
     def sensor(self, driver: Driver) -> Figure:
         profile = self._decision.bundle.profile
