@@ -1,6 +1,7 @@
 """The check that a model does not look ahead: cutting a history short changes no forecast."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -14,6 +15,9 @@ _CUTS = ((0.1, 0.9), (0.9, 1.0))
 # In log-odds. Rounding in 32-bit arithmetic stays below the tolerance within these limits.
 _TOLERANCE = 1e-3
 _LIMITS = (-30.0, 8.0)
+# One changed life may be chance, as when rounding moves a row across a tree's split.
+_MIN_CHANGED = 2
+_REPEATS = 20
 
 
 class LookAheadError(ValueError):
@@ -24,7 +28,7 @@ def require_causal(model: FoldModel, fleet: Fleet) -> None:
     """Compare the log-odds for some whole histories with those for the same ones cut short.
 
     A model may draw random numbers. So a change counts only if it is twice the largest one that
-    comes from forecasting the whole histories again, in another order.
+    comes from forecasting the whole histories again and again, in other orders.
     """
     timeline = fleet.timeline
     lives = np.flatnonzero(np.diff(timeline.offsets) > 1)
@@ -39,16 +43,19 @@ def require_causal(model: FoldModel, fleet: Fleet) -> None:
         return np.clip(odds_of(histories, model), *_LIMITS)
 
     expected = forecast(whole)
-    backwards = np.arange(len(lengths))[::-1]
-    again = np.empty_like(expected)
-    again[whole.timeline.rows_of(backwards)] = forecast(whole.select(backwards))
     life = whole.timeline.unit_of_row
     position = np.arange(len(life)) - whole.timeline.offsets[life]
-    noise = _rms_by_life(again - expected, life).max()
+
+    @cache
+    def noise(shift: int) -> FloatArray:
+        order = np.roll(np.arange(len(lengths))[::-1], shift)
+        again = np.empty_like(expected)
+        again[whole.timeline.rows_of(order)] = forecast(whole.select(order))
+        return again - expected
+
     for shares in _CUTS:
         counts = np.clip((np.linspace(*shares, len(lengths)) * lengths).astype(int), 1, lengths - 1)
         kept = position < counts[life]
-        limit = 2 * max(noise, _rms_by_life((again - expected)[kept], life[kept]).max())
         try:
             cut = forecast(_in_service(whole, kept))
         except Exception:
@@ -56,13 +63,16 @@ def require_causal(model: FoldModel, fleet: Fleet) -> None:
                 raise
             continue  # the model needs longer histories
         change = _rms_by_life(cut - expected[kept], life[kept])
-        # One alone may be chance, as when rounding moves a row across a tree's split.
-        if (changed := int((change > limit + _TOLERANCE).sum())) > 1:
+        changed = change > _TOLERANCE
+        for shift in range(_REPEATS):
+            if changed.sum() >= _MIN_CHANGED:
+                changed &= change > 2 * _rms_by_life(noise(shift)[kept], life[kept]).max()
+        if changed.sum() >= _MIN_CHANGED:
             raise LookAheadError(
                 f"The model {model.spec.model.name!r} is refused because it looks ahead. "
                 f"When {len(lengths)} histories were cut short, its earlier forecasts changed for "
-                f"{changed} of them. In predict, use no later row, no statistic of a whole life "
-                "or of the whole fleet, and none of end_time, remaining, failed and replaced."
+                f"{changed.sum()} of them. In predict, use no later row, no statistic of a whole "
+                "life or of the whole fleet, and none of end_time, remaining, failed and replaced."
             )
 
 

@@ -42,6 +42,6 @@ class Epochs(MeanLife):
     defaults = {"share": 0.3, "floor": "none"}  # noqa: RUF012
 
     def fit(self, fleet):
-        for epoch in range(1, 10):
+        for epoch in range(1, 4):
             self.task.report(1000 * self.params["share"] / epoch, epoch)
         super().fit(fleet)

@@ -91,6 +91,12 @@ def test_a_causal_model_passes(name):
     check(model_of(CAUSAL[name]))
 
 
+def test_one_random_draw_for_all_rows_is_not_taken_for_looking_ahead():
+    draws = np.random.default_rng(0)
+    for _ in range(20):
+        check(model_of(lambda t, x: (300 - t.time) * draws.lognormal(0, 0.2)))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [*Models().names(), "estimator"])
 def test_no_built_in_model_looks_ahead(name):

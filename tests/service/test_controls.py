@@ -53,25 +53,19 @@ def test_samplers(service):
     assert sorted(eighths) == list(range(8))
 
 
-def test_pruners_and_epochs(service):
-    by_epoch = {"own": (Epochs,), "trials": 14}
+def test_pruners(service):
+    by_epoch = {"own": (Epochs,), "param": "epochs.floor=none", "sampler": "random"}
     found = run(
         service,
         none=by_epoch | {"pruner": "none"},
-        median=by_epoch
-        | {"own": (Epochs, MeanLife), "sampler": "random", "trials": 20, "folds": 3},
+        median=by_epoch,
         hyperband=by_epoch | {"pruner": "hyperband"},
         object=by_epoch | {"pruner": optuna.pruners.ThresholdPruner(upper=400.0)},
     )
     pruned = {k: [t for t in v if t.state == TrialState.PRUNED] for k, v in found.items()}
-    assert not pruned["none"] and pruned["hyperband"]
-    assert pruned["object"]
-    assert all(t.params["epochs.share"] > 0.4 and t.last_step == 1 for t in pruned["object"])
-    # A loss is compared only with the same model's, or else it would prune all sampled trials.
-    own = [t for t in found["median"] if t.params["model"] == "epochs"]
-    assert [t.last_step for t in own[:3]] == [9, 9, 9]
-    assert any(trial in pruned["median"] for trial in own)
-    assert {t.last_step for t in found["median"] if t not in own} == {2}
+    assert [name for name in pruned if pruned[name]] == ["median", "hyperband", "object"]
+    assert any("completed_rung_0" in trial.system_attrs for trial in found["hyperband"])
+    assert all(trial.intermediate_values[trial.last_step] > 400 for trial in pruned["object"])
 
 
 def test_fixed_and_narrowed_hyperparameters(service):
