@@ -16,6 +16,7 @@ from pdmopt.deciding.bundle import Bundle, unpack_bundle
 from pdmopt.deciding.bundle_set import split_bundle_set
 from pdmopt.deciding.ordered_spares import spares_by_bundle
 from pdmopt.deciding.signals import signals_table
+from pdmopt.deciding.work_requests import work_request_table
 from pdmopt.deciding.worklist import Worklist
 from pdmopt.errors import InputError
 from pdmopt.models.base import Model
@@ -24,8 +25,10 @@ from pdmopt.notices import Notice, notify
 from pdmopt.options.deciding import DecideOptions
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.reader import Source, read_like
+from pdmopt.reports.text import spreadsheet_text
 
 Ordered = Mapping[str, object] | Iterable[str]
+OptionalPath = str | os.PathLike[str] | None
 
 
 class Advisor:
@@ -121,7 +124,8 @@ class Advisor:
         now: object = None,
         last_run: object = None,
         periods: int = DecideOptions.periods,
-        html: str | os.PathLike[str] | None = None,
+        html: OptionalPath = None,
+        work_requests: OptionalPath = None,
         **reading: Unpack[DataKeywords],
     ) -> dict[str, Any]:
         """The list and the fleet's outlook, as `pdmopt decide --json` prints them.
@@ -131,14 +135,13 @@ class Advisor:
         Args:
             periods: How many decision intervals the outlook covers.
             html: Also write the list as a page to this file.
+            work_requests: Also write the work as a CSV for the maintenance system to this file.
         """
         options = _options(now, last_run, periods=periods)
         inputs = [data, self._path, *files_in(reading)]
-        if html is not None:
-            require_replaceable(html, inputs)
+        require_outputs((html, work_requests), inputs)
         worklist = self._advise(data, ordered, options, reading)
-        if html is not None:
-            write_page(worklist, html, inputs)
+        write_outputs(worklist, html, work_requests, inputs)
         return worklist.to_dict()
 
     def _advise(
@@ -244,10 +247,26 @@ def signals_of(
     return table, notices
 
 
-def write_page(worklist: Worklist, path: str | os.PathLike[str], inputs: Sequence[object]) -> None:
-    from pdmopt.reports.html.worklist import render_worklist
+def require_outputs(paths: Sequence[OptionalPath], inputs: Sequence[object]) -> None:
+    """Refuse an output before the work is done, if it would destroy an input or another one."""
+    given = [path for path in paths if path is not None]
+    if len({Path(path).resolve() for path in given}) < len(given):
+        raise InputError(f"Two outputs would both be {given[0]}. Give each a name of its own.")
+    for path in given:
+        require_replaceable(path, inputs)
 
-    write_atomically(path, render_worklist(worklist).encode(), inputs=inputs)
+
+def write_outputs(
+    worklist: Worklist, html: OptionalPath, requests: OptionalPath, inputs: Sequence[object]
+) -> None:
+    if requests is not None:
+        table = work_request_table(worklist).map(lambda cell: spreadsheet_text(str(cell)))
+        text = table.to_csv(index=False, lineterminator="\n")
+        write_atomically(requests, text.encode(errors="backslashreplace"), inputs=inputs)
+    if html is not None:
+        from pdmopt.reports.html.worklist import render_worklist
+
+        write_atomically(html, render_worklist(worklist).encode(), inputs=inputs)
 
 
 def files_in(options: Mapping[str, object]) -> list[object]:

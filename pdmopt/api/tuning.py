@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any, Literal, Unpack
 
 from optuna.pruners import BasePruner
 from optuna.samplers import BaseSampler
 
+from pdmopt.api.exporting import write_bundle
 from pdmopt.api.keywords import DataKeywords, gathered
-from pdmopt.archive import require_replaceable, write_atomically
-from pdmopt.deciding.bundle import provenance_of
 from pdmopt.errors import InputError, StudyError
 from pdmopt.models.base import Model
 from pdmopt.models.registry import Models
@@ -23,18 +21,18 @@ from pdmopt.parallel.pool import ProcessPool
 from pdmopt.records.reader import Source
 from pdmopt.reports.publishing import dashboard_content
 from pdmopt.service.catalogue import Catalogue
+from pdmopt.service.component_studies import resolved
 from pdmopt.service.objective import Objective
-from pdmopt.service.queries import finished_study, progress, study_result
+from pdmopt.service.queries import progress, study_result
 from pdmopt.service.quiet import quiet_optuna
 from pdmopt.service.storage.address import Address
 from pdmopt.service.storage.database import Database
 from pdmopt.service.workers.local import local_workers
 from pdmopt.service.workers.worker import Worker
-from pdmopt.studies.other_trial import with_winner
+from pdmopt.studies.components import ComponentResults, ComponentSubmissions, prepare_request
 from pdmopt.studies.prefetch import Prefetch, prefetch, provide_pool, threads_of
-from pdmopt.studies.refitting import refit_bundle
 from pdmopt.studies.results import Progress, StudyResult
-from pdmopt.studies.submission import Submission, prepare
+from pdmopt.studies.submission import Submission
 
 
 def run_study(
@@ -84,6 +82,21 @@ def run_study(
         return study_result(database, catalogue.get(name))
 
 
+def run_components(
+    request: ComponentSubmissions,
+    pool: ProcessPool,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> ComponentResults:
+    """Run each component's study in turn. One that fails does not stop the others."""
+    results = {
+        name: run_study(submission, pool, prefetch(submission, pool), on_progress)
+        for name, submission in request.components.items()
+    }
+    if all(result.state != "finished" for result in results.values()):
+        require_finished(next(iter(results.values())))
+    return ComponentResults.of(request.study, results)
+
+
 def require_finished(result: StudyResult) -> None:
     if result.state != "finished":
         reason = f": {result.reason}" if result.reason else "."
@@ -97,12 +110,12 @@ def require_finished(result: StudyResult) -> None:
 def tune(
     data: Source | None = None,
     *,
-    cp: float | None = None,
-    cc: float | None = None,
-    interval: float | str | None = None,
-    lead_time: float | str | None = None,
-    c_unav: float | None = None,
-    c_inv: float | None = None,
+    cp: float | Mapping[str, float] | None = None,
+    cc: float | Mapping[str, float] | None = None,
+    interval: float | str | Mapping[str, float | str] | None = None,
+    lead_time: float | str | Mapping[str, float | str] | None = None,
+    c_unav: float | Mapping[str, float] | None = None,
+    c_inv: float | Mapping[str, float] | None = None,
     tie: Tie | None = None,
     demo: bool | None = None,
     study: str | None = None,
@@ -129,10 +142,12 @@ def tune(
     pruner: PrunerName | BasePruner | None = None,
     warm_start: str | None = None,
     **reading: Unpack[DataKeywords],
-) -> StudyResult:
+) -> StudyResult | ComponentResults:
     """Create or resume a study, run it, and re-score its best trials on the held-out machines.
 
     Each keyword is a flag of `pdmopt tune`, with the same default. `pdmopt tune --help` lists all.
+    If the records cover several components, each gets a study, and the result is a
+    `ComponentResults`. The costs and times may then be dicts by component.
 
     Args:
         data: A DataFrame, or the path of a data file, a folder or a TOML study file.
@@ -170,7 +185,12 @@ def tune(
     chosen = [] if model is None else [_as_model(each) for each in listed]
     own = tuple(Models(each for each in chosen if not isinstance(each, str)).own.values())
     given["model"] = [each if isinstance(each, str) else each.name for each in chosen] or None
-    submission = prepare(data, given, own)
+    submission = resolved(prepare_request(data, given, own))
+    if isinstance(submission, ComponentSubmissions):
+        with ProcessPool() as pool:
+            results = run_components(submission, pool)
+        notify(*results.warning_notices)
+        return results
     announced = submission.plan.warning_notices if submission.plan else []
     notify(*announced)
     with ProcessPool() as pool:
@@ -201,7 +221,7 @@ def export(
     """Write a finished study's winning rule and fitted models to a bundle file.
 
     Args:
-        study: The study's name.
+        study: The study's name. The common name of several components gives one file for all.
         out: The file to write, which `pdmopt.load` opens.
         storage: The database's URL.
         refit: Fit the winner again on all lives, including the held-out ones.
@@ -215,32 +235,7 @@ def export(
         >>> isinstance(pdmopt.load("pumps.pdm"), pdmopt.Advisor)
         True
     """
-    with Database(Address(storage), create=False) as database:
-        catalogue = Catalogue(database)
-        record = catalogue.get(study)
-        inputs = [Path(out).parent / record.plan.source]
-        require_replaceable(out, inputs)
-        bundle = catalogue.blob(record, "bundle")
-        is_other = trial not in (None, record.outcome.best.trial)
-        if is_other or (refit and bundle):
-            found = finished_study(database, record)
-            fleet = catalogue.fleet(record)
-            registry = Models(models)
-            with quiet_optuna(), registry.running():
-                if trial is not None and is_other:
-                    found = with_winner(found, trial, fleet, registry)
-                bundle = found.bundle
-                if refit and bundle:
-                    bundle = refit_bundle(found, fleet, registry)
-    if not bundle:
-        which = "The winning model" if trial is None else f"The model of trial {trial}"
-        raise InputError(
-            f"{which} of {study!r} cannot be saved. A class needs the methods get_state and "
-            "set_state, with a state of JSON values, arrays and tensors. An estimator needs parts "
-            "that skops can store, and no lambda. Change the model, and tune again."
-        )
-    write_atomically(out, bundle, inputs=inputs)
-    notify(*provenance_of(bundle).warnings)
+    write_bundle(study, out, storage, models, refit=refit, trial=trial)
 
 
 def objective(

@@ -36,21 +36,22 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Save a study's best rule as a bundle, the file that decide uses."""
-    from pdmopt.api import tuning
-    from pdmopt.deciding.bundle import provenance_of
+    from pdmopt.api.exporting import write_bundle
     from pdmopt.models.registry import load_plugin
     from pdmopt.reports.advice import assumption_lines, study_line, verdict_line
 
     models = [load_plugin(each) for each in given.get("plugin", ())]
-    tuning.export(name, out, storage=given.get("storage"), refit=refit, trial=trial, models=models)
-    origin = provenance_of(out.read_bytes())
-    print_stderr(study_line(origin))
-    # Any other verdict was just given as a warning.
-    if origin.verdict and origin.verdict.claim == "saves":
-        print_stderr(verdict_line(origin.verdict))
-    print_stderr(*assumption_lines(origin.assumptions), f"Wrote {out}")
+    origins = write_bundle(name, out, given.get("storage"), models, refit=refit, trial=trial)
+    for origin in origins.values():
+        print_stderr(study_line(origin))
+        # Any other verdict was just given as a warning.
+        if origin.verdict and origin.verdict.claim == "saves":
+            print_stderr(verdict_line(origin.verdict))
+        print_stderr(*assumption_lines(origin.assumptions))
+    print_stderr(f"Wrote {out}")
     if as_json:
-        _print_json({"study": name, "out": str(out)} | origin.to_dict())
+        studies = {component: origin.to_dict() for component, origin in origins.items()}
+        _print_json({"study": name, "out": str(out)} | studies.get("", {"components": studies}))
 
 
 @with_flags(DecideOptions, PluginOptions, ReadOptions)
@@ -74,6 +75,10 @@ def decide(
     html: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write the list as one offline page.")
     ] = None,
+    work_requests: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write a CSV for the maintenance system."),
+    ] = None,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
     as_json: Json = False,
 ) -> None:
@@ -82,21 +87,22 @@ def decide(
     DATA holds each unit's history so far. The most urgent unit comes first. Units with no recent
     reading or too little history are listed separately.
     """
-    from pdmopt.api.deciding import files_in, worklist_of, write_page
-    from pdmopt.archive import require_replaceable
+    from pdmopt.api.deciding import files_in, require_outputs, worklist_of, write_outputs
     from pdmopt.deciding.ordered_spares import spares_by_bundle
     from pdmopt.reports.terminal.advice import show_worklist
 
     survive_any_console()
     if as_csv and as_json:
         raise InputError("--csv and --json are two formats. Give one of them.")
-    if html and all_rows:
-        raise InputError("--html shows the list, and --all-rows every reading. Give one of them.")
+    if (html or work_requests) and all_rows:
+        listed = "--html" if html else "--work-requests"
+        raise InputError(
+            f"{listed} gives the list, and --all-rows every reading. Give one of them."
+        )
     plugins = given.pop("plugin", ())
     plugin_files = [each.rpartition(":")[0] for each in plugins]
     inputs = [*paths, data, orders, *plugin_files, *files_in(given)]
-    if html:
-        require_replaceable(html, inputs)
+    require_outputs((html, work_requests), inputs)
     options = DecideOptions.check({key: given.pop(key, None) for key in DecideOptions.names()})
     reading = ReadOptions.check(given)
     bundles = _open(paths, plugins)
@@ -110,9 +116,8 @@ def decide(
     # The terminal's header gives the verdict itself.
     in_header = None if as_csv or as_json else "no_proven_saving"
     notices.notify(*(each for each in worklist.warnings if each.code != in_header))
-    if html:
-        write_page(worklist, html, inputs)
-        print_stderr(f"Wrote {html}")
+    write_outputs(worklist, html, work_requests, inputs)
+    print_stderr(*(f"Wrote {path}" for path in (html, work_requests) if path))
     if as_csv:
         _print_csv(worklist.table)
     elif as_json:

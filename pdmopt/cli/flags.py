@@ -1,7 +1,7 @@
 """Turning declared options into a command's flags, and the arguments that commands share."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import Field, fields
 from functools import wraps
 from pathlib import Path
@@ -21,8 +21,14 @@ Given = dict[str, Any]
 Command = Callable[..., None]
 
 
-def with_flags(*groups: type[Options]) -> Callable[[Command], Command]:
-    """Add the options to a command, which gets those that were used as its argument `given`."""
+def with_flags(
+    *groups: type[Options], per_component: Collection[str] = ()
+) -> Callable[[Command], Command]:
+    """Add the options to a command, which gets those that were used as its argument `given`.
+
+    Args:
+        per_component: These also take NAME=VALUE, and so arrive as lists of texts.
+    """
     options = {each.name: each for group in groups for each in fields(group)}
 
     def decorate(command: Command) -> Command:
@@ -33,7 +39,7 @@ def with_flags(*groups: type[Options]) -> Callable[[Command], Command]:
 
         # Typer before 0.29.5 ignores annotations that are strings in a replaced signature.
         own = list(inspect.signature(command, eval_str=True).parameters.values())[1:]
-        parameters = [*own, *map(_parameter, options.values())]
+        parameters = [*own, *(_parameter(o, o.name in per_component) for o in options.values())]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {each.name: each.annotation for each in parameters}
         return run
@@ -41,7 +47,7 @@ def with_flags(*groups: type[Options]) -> Callable[[Command], Command]:
     return decorate
 
 
-def _parameter(option: Field[Any]) -> inspect.Parameter:
+def _parameter(option: Field[Any], per_component: bool) -> inspect.Parameter:
     """The option as a flag. All but plain numbers and switches stay text until `Options.check`."""
     is_union = get_origin(option.type) in (Union, UnionType)
     kinds = [k for k in get_args(option.type) if k is not NoneType] if is_union else [option.type]
@@ -50,7 +56,10 @@ def _parameter(option: Field[Any]) -> inspect.Parameter:
     text = option.metadata["help"]
     if get_origin(kinds[0]) is Literal:
         metavar = "|".join(get_args(kinds[0]))
-    if get_origin(kinds[0]) is tuple:
+    if per_component:
+        kind = list[str]
+        metavar = f"[PART=]{metavar}"
+    elif get_origin(kinds[0]) is tuple:
         kind = list[str]
         text = f"{text} Repeatable."
     elif option.default is not None and kind is not bool:

@@ -9,6 +9,7 @@ import typer
 from pdmopt.cli.flags import Given, Json, Name, with_flags
 from pdmopt.cli.output import emit, notify_of, print_stderr
 from pdmopt.errors import InputError
+from pdmopt.notices import notify
 from pdmopt.options.service import StorageOptions
 
 if TYPE_CHECKING:
@@ -23,11 +24,16 @@ def existing_database(given: Given, *, write: bool = False) -> "Database":
 
 
 def _show(database: "Database", name: str, as_json: bool, *, in_full: bool = False) -> None:
+    from pdmopt.reports.terminal.components import show_components
     from pdmopt.reports.terminal.studies import show_report, show_study
-    from pdmopt.service.catalogue import Catalogue
-    from pdmopt.service.queries import study_result
+    from pdmopt.service.component_studies import result_of
+    from pdmopt.studies.components import ComponentResults
 
-    result = study_result(database, Catalogue(database).get(name))
+    result = result_of(database, name)
+    if isinstance(result, ComponentResults):
+        emit(result, as_json, show_components)
+        notify(*result.warning_notices)
+        return
     emit(result, as_json, show_report if in_full else show_study)
     notify_of(result)
 

@@ -10,9 +10,12 @@ from pdmopt.cli.output import emit, notify_of, print_stderr
 from pdmopt.errors import StudyError
 from pdmopt.notices import notify
 from pdmopt.options.commands import StudyOptions
+from pdmopt.options.per_component import PER_COMPONENT
 from pdmopt.options.service import PluginOptions
 
 if TYPE_CHECKING:
+    from pdmopt.parallel.pool import ProcessPool
+    from pdmopt.studies.components import ComponentSubmissions
     from pdmopt.studies.results import StudyResult
     from pdmopt.studies.submission import Submission
 
@@ -25,17 +28,28 @@ Data = Annotated[
 ]
 
 
-def _prepare(data: Path | None, given: Given) -> "Submission":
-    from pdmopt.studies.submission import prepare
+def _prepare(data: Path | None, given: Given) -> "Submission | ComponentSubmissions":
+    from pdmopt.studies.components import ComponentSubmissions, prepare_request
 
-    submission = prepare(data, given)
+    request = prepare_request(data, given)
+    if not isinstance(request, ComponentSubmissions) and request.plan:
+        _announce(request)
+        notify(*request.plan.warning_notices)
+        return request
+    from pdmopt.service.component_studies import resolved
+
+    request = resolved(request)
+    for each in request.components.values() if isinstance(request, ComponentSubmissions) else ():
+        _announce(each)
+    return request
+
+
+def _announce(submission: "Submission") -> None:
     if submission.reading and submission.plan:
         print_stderr(f"Read {submission.plan.source}. {' '.join(submission.reading.notes)}")
-        notify(*submission.plan.warning_notices)
-    return submission
 
 
-def _run(data: Path | None, given: Given) -> "tuple[Submission, StudyResult]":
+def _run(data: Path | None, given: Given, as_json: bool) -> None:
     """The imports come as late as they can, so that the process pool works meanwhile."""
     from pdmopt.parallel.cores import available_cores, start_pool
     from pdmopt.parallel.pool import ProcessPool
@@ -45,29 +59,16 @@ def _run(data: Path | None, given: Given) -> "tuple[Submission, StudyResult]":
             start_pool(pool, available_cores())
         submission = _prepare(data, given)
         from pdmopt.studies.prefetch import prefetch
+        from pdmopt.studies.submission import Submission
 
+        if not isinstance(submission, Submission):
+            return _run_components(submission, pool, as_json)
         prefetched = prefetch(submission, pool)
-        from pdmopt.api.tuning import run_study
+        from pdmopt.api.tuning import require_finished, run_study
         from pdmopt.reports.terminal.progress import progress_display
 
         with progress_display() as on_progress:
-            return submission, run_study(submission, pool, prefetched, on_progress)
-
-
-@with_flags(StudyOptions)
-def tune(given: Given, data: Data = None, as_json: Json = False) -> None:
-    """Find the cheapest model and policy for a fleet.
-
-    Needs readings, --cp, --cc and --interval; or try --demo. Runs a study and prints what its
-    best rule saves. The same command again resumes the study, and a higher --trials extends it.
-    """
-    try:
-        submission, result = _run(data, given)
-    except KeyboardInterrupt:
-        raise StudyError(
-            "Interrupted. Finished trials are kept: the same command resumes."
-        ) from None
-    from pdmopt.api.tuning import require_finished
+            result = run_study(submission, pool, prefetched, on_progress)
     from pdmopt.reports.terminal.studies import show_study
 
     emit(result, as_json, show_study)
@@ -75,13 +76,61 @@ def tune(given: Given, data: Data = None, as_json: Json = False) -> None:
     notify_of(result, submission.plan.warning_notices if submission.plan else ())
 
 
-@with_flags(StudyOptions)
+def _run_components(request: "ComponentSubmissions", pool: "ProcessPool", as_json: bool) -> None:
+    from pdmopt.api.tuning import run_components
+    from pdmopt.reports.terminal.components import show_components
+    from pdmopt.reports.terminal.progress import progress_display
+
+    with progress_display(named=True) as on_progress:
+        results = run_components(request, pool, on_progress)
+    emit(results, as_json, show_components)
+    notify(*results.warning_notices)
+
+
+@with_flags(StudyOptions, per_component=PER_COMPONENT)
+def tune(given: Given, data: Data = None, as_json: Json = False) -> None:
+    """Find the cheapest model and policy for a fleet.
+
+    Needs readings, --cp, --cc and --interval; or try --demo. Runs a study and prints what its
+    best rule saves. The same command again resumes the study, and a higher --trials extends it.
+    Records of several components give a study for each, as in --cp 100 --cp seal=40.
+    """
+    try:
+        _run(data, given, as_json)
+    except KeyboardInterrupt:
+        raise StudyError(
+            "Interrupted. Finished trials are kept: the same command resumes."
+        ) from None
+
+
+@with_flags(StudyOptions, per_component=PER_COMPONENT)
 def submit(given: Given, data: Data = None, as_json: Json = False) -> None:
     """Queue a study for workers, and return.
 
     Takes the options of tune, and stores the data in the database with them.
     """
+    from pdmopt.reports.terminal.components import show_components
     from pdmopt.reports.terminal.studies import show_study
+    from pdmopt.studies.components import ComponentResults, ComponentSubmissions
+
+    request = _prepare(data, given)
+    if isinstance(request, ComponentSubmissions):
+        queued = {name: _queue(each) for name, each in request.components.items()}
+        results = ComponentResults.of(request.study, queued)
+        emit(results, as_json, show_components)
+        notify(*results.warning_notices)
+        return
+    result = _queue(request)
+    waiting_reason = result.reason if result.state == "queued" else None
+    if waiting_reason and not as_json:  # it goes to stderr instead
+        result = result.model_copy(update={"reason": None})
+    emit(result, as_json, show_study)
+    if waiting_reason:
+        print_stderr(waiting_reason)
+    notify_of(result, request.plan.warning_notices if request.plan else ())
+
+
+def _queue(submission: "Submission") -> "StudyResult":
     from pdmopt.service.catalogue import Catalogue
     from pdmopt.service.queries import study_result
     from pdmopt.service.quiet import quiet_optuna
@@ -89,25 +138,18 @@ def submit(given: Given, data: Data = None, as_json: Json = False) -> None:
     from pdmopt.service.storage.database import Database
     from pdmopt.service.workers.eligibility import for_the_workers, present
 
-    submission = _prepare(data, given)
     address = Address(submission.options.storage)
     create = submission.plan is not None
     with quiet_optuna(), Database(address, create=create, write=True) as database:
         submission, lacking = for_the_workers(submission, present(database))
         result = study_result(database, Catalogue(database).store(submission))
-    waiting_reason = result.reason if result.state == "queued" else None
-    if waiting_reason and not as_json:  # it goes to stderr instead
-        result = result.model_copy(update={"reason": None})
-    emit(result, as_json, show_study)
     for name in lacking:
         if name not in result.options["model"]:
             print_stderr(
                 f"Left out the model {name}: it needs torch, which no live worker has. To try it "
                 "anyway, name the models with --model."
             )
-    if waiting_reason:
-        print_stderr(waiting_reason)
-    notify_of(result, submission.plan.warning_notices if submission.plan else ())
+    return result
 
 
 @with_flags(PluginOptions)

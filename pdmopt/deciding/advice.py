@@ -50,6 +50,7 @@ class Advice:
     """
 
     bundle: Bundle
+    reading: LoadedFleet
     units: pd.DataFrame
     notices: list[Notice]
     drivers: list[list[Driver]] = field(default_factory=list)
@@ -94,7 +95,7 @@ def advise(
     notices = list(reading.notices)
     today = in_service(reading, options.now, slack, notices)
     if today is None:
-        return Advice(bundle, pd.DataFrame(columns=columns), notices)
+        return Advice(bundle, reading, pd.DataFrame(columns=columns), notices)
     decision = Decision.take(bundle, today, orders, slack)
     notices += interval_warnings(decision, options.last_run)
     alerts, warnings = find_alerts(decision.screening, today.time_of)
@@ -114,6 +115,7 @@ def advise(
     table = table.iloc[lives][columns].reset_index(drop=True)
     return Advice(
         bundle,
+        reading,
         table,
         [*notices, *warnings, *_set_apart(table)],
         [drivers[life] for life in lives],

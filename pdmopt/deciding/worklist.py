@@ -56,7 +56,15 @@ class Worklist:
 
     @property
     def warnings(self) -> list[Notice]:
-        return merged({part.bundle.name: part.warnings for part in self.parts})
+        found = merged({part.bundle.name: part.warnings for part in self.parts})
+        # A component that was skipped at first may have got its rule later.
+        covered = {part.bundle.name for part in self.parts}
+        outdated = [
+            each
+            for each in found
+            if each.code == "components_without_rule" and covered >= each.values["reasons"].keys()
+        ]
+        return [each for each in found if each not in outdated]
 
     @property
     def assumptions(self) -> list[Notice]:

@@ -36,6 +36,7 @@ from pdmopt.service.warm_start import warm_started
 from pdmopt.service.workers.eligibility import require_servable, require_unchanged
 from pdmopt.studies.plan import Plan
 from pdmopt.studies.submission import Submission
+from pdmopt.tables.names import listing
 
 # Gets the study as the request would leave it, and raises to roll the request back.
 Check = Callable[[StudyRow], None]
@@ -62,6 +63,8 @@ class Catalogue:
         if record := self.find(name):
             return record
         names = [record.name for record in self.all()]
+        if parts := [each for each in names if each.startswith(f"{name}/")]:
+            raise InputError(f"This takes the study of one component: {listing(parts, 10)}.")
         hint = suggestion(name, names) if names else "It holds none: check --storage."
         raise InputError(f"There is no study {name!r} in {self.database.address}. {hint}")
 

@@ -34,11 +34,6 @@ class ComponentSubmissions:
     study: str
     components: dict[str, Submission]
 
-    @property
-    def warning_notices(self) -> list[Notice]:
-        plans = {name: each.plan for name, each in self.components.items()}
-        return merged({name: plan.warning_notices if plan else [] for name, plan in plans.items()})
-
 
 class ComponentResults(Result):
     """What `pdmopt.tune` returns if the records cover several components.
@@ -68,6 +63,20 @@ class ComponentResults(Result):
         reasons = [each.values["reasons"] for each in notices if each.code == WITHOUT_RULE]
         skipped = {k: v for each in reasons for k, v in each.items() if k not in components}
         return cls(study=study, components=dict(components), skipped=skipped)
+
+    @property
+    def warning_notices(self) -> list[Notice]:
+        """The warnings of all components, each led by the names of those that it concerns."""
+        return merged(
+            {name: _warnings(each, self.skipped) for name, each in self.components.items()}
+        )
+
+
+def _warnings(result: StudyResult, skipped: Mapping[str, str]) -> list[Notice]:
+    found = [each for each in result.notices if each.text in result.warnings]
+    if result.state == "failed":
+        found.append(Notice("study_failed", f"The study failed: {result.reason}"))
+    return [each for each in found if each.code != WITHOUT_RULE or skipped]
 
 
 def component_study(study: str, component: str) -> str:

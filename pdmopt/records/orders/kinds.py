@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -130,7 +130,7 @@ def count_kinds(
             kind=str(kind),
             example=str(own["text"].value_counts().index[0]),
             count=len(own),
-            taken_as=taken,
+            taken_as=cast(TakenAs, taken),
             mean_cost=float(own["cost"].mean()) if own["cost"].notna().any() else None,
         )
         for (kind, taken), own in entries.groupby(["kind", "taken_as"])
@@ -153,9 +153,9 @@ def kinds_table(kinds: Sequence[OrderKind]) -> list[list[str]]:
     columns = {title: cells for title, cells in columns.items() if any(cells)}
     rows = [list(columns), *map(list, zip(*columns.values(), strict=True))]
     if rest := kinds[_MOST_SHOWN:]:
-        cells = {
+        last = {
             "entries": f"{sum(k.count for k in rest):,}",
             "taken as": f"{len(rest)} more kinds",
         }
-        rows.append([cells.get(title, "") for title in columns])
+        rows.append([last.get(title, "") for title in columns])
     return rows

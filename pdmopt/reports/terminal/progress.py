@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console
 
+from pdmopt.reports.text import printable
 from pdmopt.reports.wording import best_value_text
 from pdmopt.studies.results import Progress
 
@@ -27,16 +28,21 @@ def _line(progress: Progress) -> str:
 
 
 @contextmanager
-def progress_display() -> Iterator[Callable[[Progress], None]]:
+def progress_display(*, named: bool = False) -> Iterator[Callable[[Progress], None]]:
+    """With `named`, each line begins with its study."""
     console = Console(stderr=True, markup=False, highlight=False)
-    columns = (bars.BarColumn(24), bars.TimeElapsedColumn(), bars.TextColumn("{task.description}"))
+    columns = (
+        bars.BarColumn(24),
+        bars.TimeElapsedColumn(),
+        bars.TextColumn("{task.description}", markup=False),
+    )
     bar = bars.Progress(*columns, console=console, transient=True)
     task = bar.add_task("starting", total=None)
     last = ""
 
     def show(progress: Progress) -> None:
         nonlocal last
-        line = _line(progress)
+        line = f"{printable(progress.study)}: " * named + _line(progress)
         if console.is_terminal:
             bar.update(task, completed=_done(progress), total=progress.budget, description=line)
         elif line != last:
