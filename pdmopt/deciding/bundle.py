@@ -85,12 +85,17 @@ class Bundle:
 
     def apply(self, fleet: Fleet, *, latest: bool = False) -> tuple[Probabilities, Signals]:
         """The forecast and the signals at every reading, or at each life's `latest` only."""
-        ages = fleet.timeline.time[last_rows(fleet.timeline) if latest else slice(None)]
+        timeline = fleet.timeline
+        rows = last_rows(timeline) if latest else slice(None)
+        of_life = self.setting.criticality_of(timeline.machines)
+        criticality = None if of_life is None else of_life[timeline.unit_of_row[rows]]
         try:
             forecast = self.predictor.predict(fleet, latest=latest)
             if not np.isfinite(forecast.values).all():
                 raise ValueError("its forecasts are not numbers")
-            return forecast, self.rule.signals(forecast, ages, self.setting)
+            return forecast, self.rule.signals(
+                forecast, timeline.time[rows], self.setting, criticality
+            )
         except (InputError, MemoryError, Warning):
             raise
         except Exception as error:  # a damaged model state may show only when it is used

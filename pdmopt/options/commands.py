@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-from pdmopt.options.costs import CostOptions, PolicyOptions, PricingOptions, ThresholdOptions
+from pdmopt.options.costs import PolicyOptions, PricingOptions, ThresholdOptions
 from pdmopt.options.reading import ReadOptions, TableOptions
 from pdmopt.options.search import SearchOptions
 from pdmopt.options.service import WorkerOptions
@@ -26,7 +26,7 @@ class EvaluateOptions(TableOptions, PolicyOptions, ThresholdOptions, PricingOpti
 
 
 @dataclass(frozen=True, kw_only=True)
-class StudyOptions(ReadOptions, WorkerOptions, PolicyOptions, SearchOptions, CostOptions):
+class StudyOptions(ReadOptions, WorkerOptions, PolicyOptions, SearchOptions, PricingOptions):
     @classmethod
     def check(cls, given: Mapping[str, Any]) -> Self:
         held = given.get("holdout_units")

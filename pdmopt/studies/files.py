@@ -41,6 +41,10 @@ def read_study_file(path: Path) -> tuple[Path | None, dict[str, Any]]:
         if not all(isinstance(each, str) for each in written):
             raise InputError(f"In {path}, make {key!r} a path in quotes, or a list of them.")
         keys[key] = [_data_path(each, path) for each in written]
+    if "costs" in keys:
+        if not isinstance(keys["costs"], str):
+            raise InputError(f"In {path}, make 'costs' a path in quotes.")
+        keys["costs"] = _data_path(keys["costs"], path)
     return (None if data is None else _data_path(data, path)), keys
 
 

@@ -236,7 +236,10 @@ class Plan(BaseModel):
 
     def _controls(self) -> dict[str, Any]:
         """Later options. They are listed only where given, so that studies keep their names."""
+        own = self.setting.machine_costs
         return {
+            "costs": own.source if own else None,
+            "discount_rate": self.setting.discount_rate,
             "nested": self.nested,
             "param": [f"{name}={text}" for name, text in self.restrictions.items()],
             "sampler": None if self.sampler.name == "tpe" else str(self.sampler),
@@ -254,6 +257,9 @@ class Plan(BaseModel):
             found = []
         then = self.options() | self._controls()
         now = other.options() | other._controls()
+        del then["costs"], now["costs"]
+        if self._costs_by_machine != other._costs_by_machine:
+            found.append("the machines' own costs are not the same (--costs)")
         if then.pop("holdout_units") != now.pop("holdout_units") and not found:
             found.append("other units are held out (--holdout, --holdout-units, --seed)")
         if then.pop("nested", False) != now.pop("nested", False):
@@ -265,9 +271,15 @@ class Plan(BaseModel):
         changed = (n for n, v in other.model_versions.items() if self.model_versions.get(n, v) != v)
         return found + [f"the model {name!r} has changed" for name in changed]
 
+    @property
+    def _costs_by_machine(self) -> list[tuple[str, float, float]]:
+        own = self.setting.machine_costs
+        return sorted(zip(own.machines, own.preventive, own.corrective, strict=True)) if own else []
+
     def default_name(self, *, models_chosen: bool) -> str:
         """The same for the same command, and different for other data or options."""
         options = self.options() | ({} if models_chosen else {"model": None})
+        options |= {"costs": self._costs_by_machine} if "costs" in options else {}
         identity = json.dumps([self.digest, len(self.sensors), options, self.model_versions])
         stem = self.source.split(".")[0].split(" (")[0][:60] or "study"
         return f"{stem}-{hashlib.sha256(identity.encode()).hexdigest()[:6]}"

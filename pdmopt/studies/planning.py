@@ -33,8 +33,8 @@ from pdmopt.policies.registry import find_policy
 from pdmopt.records.notes import running_time_text
 from pdmopt.records.reader import LoadedFleet
 from pdmopt.studies.assessor import Assessor
-from pdmopt.studies.costs import setting_of
 from pdmopt.studies.plan import Plan
+from pdmopt.studies.pricing import Pricing
 from pdmopt.validation.assessment import DataAssessment
 
 _LIBRARIES = ("pdmopt", "optuna", "numpy", "scipy", "pandas", "scikit-learn", "lightgbm")
@@ -63,7 +63,8 @@ def make_plan(
     """
     fleet = reading.fleet
     timeline = fleet.timeline
-    setting = setting_of(options, dated=reading.schema.time_kind == "date")
+    pricing = Pricing(options, options.reading, reading.schema)
+    setting = pricing.nominal
     if options.nested and options.objective == "in-sample":
         raise InputError("--nested needs folds. Leave out --nested or --objective in-sample.")
     if options.objective == "rmse" and options.thresholds == "sampled":
@@ -81,7 +82,9 @@ def make_plan(
     timeline = assessor.settled(fleet.keep(sensors)).timeline
     fleet = replace(fleet, timeline=timeline)
     assessment, latest_age = assessor.assessment(setting, timeline)
+    setting, on_costs = pricing.setting_for(reading.fleet.timeline, assessment.metric)
     found = [_storable(issue.notice) for issue in screening.issues]
+    found += map(_storable, on_costs)
     found += screening.assumptions + [_FEW_MACHINES] * few_machines
     if reading.schema.full_use is not None:
         cost = "The cost per unit of time is for full use, and yearly savings for average use."

@@ -49,7 +49,8 @@ def repeat_notes(plan: Plan) -> list[str]:
     if plan.source == _FRAME_SOURCE:
         notes.append("The data was a DataFrame. Save it as data.parquet first.")
     reading = plan.reading
-    if tables := [*reading.failures, *reading.replacements, *reading.join]:
+    costs = [plan.setting.machine_costs.source] if plan.setting.machine_costs else []
+    if tables := [*costs, *reading.failures, *reading.replacements, *reading.join]:
         names = ", ".join(map(str, tables))
         notes.append(f"Run it in the folder with {names}. Save any DataFrame under that name.")
     notes += [
