@@ -1,10 +1,11 @@
 """Choose the data files of a folder or an archive. A notice names the files that are skipped."""
 
+import os
 import re
 from collections import deque
 from collections.abc import Sequence
 from itertools import filterfalse
-from pathlib import Path, PurePath
+from pathlib import Path
 
 from pdmopt.errors import InputError
 from pdmopt.notices import Notice, texts
@@ -28,7 +29,7 @@ _JOB_FOLDER = re.compile(r"(.*?/)??_[^=/]*/")
 
 
 def unit_of_file(file: str) -> str:
-    name = _SIGNAL.sub("", PurePath(file).name)
+    name = _SIGNAL.sub("", _base_name(file))
     return clean(_EXTENSIONS.sub("", name, count=1))
 
 
@@ -52,8 +53,10 @@ def list_folder(name: str, root: Path, notices: list[Notice]) -> list[str]:
             repeated.append(folder.relative_to(root).as_posix())
             continue
         seen.add(folder.resolve())
-        for entry in sorted(folder.iterdir()):
-            path = entry.relative_to(root).as_posix()
+        prefix = "".join(f"{step}/" for step in folder.relative_to(root).parts)
+        for entry_name in sorted(os.listdir(folder)):  # noqa: PTH208 (paths sort slowly)
+            entry = folder / entry_name
+            path = prefix + entry_name
             if entry.is_file():
                 files.append(path)
             elif entry.is_dir() and entry.name.startswith("."):
@@ -83,7 +86,7 @@ def data_files(
     for file in filterfalse(_SIDECAR.search, files):
         if folder := _HIDDEN_FOLDER.match(file):
             hidden.add(folder[0])
-        elif PurePath(file).name.startswith("."):
+        elif _base_name(file).startswith("."):
             if _has_data_extension(file):
                 hidden.add(file)
         elif in_parts and (folder := _JOB_FOLDER.match(file)):
@@ -108,6 +111,11 @@ def data_files(
     return chosen
 
 
+def _base_name(file: str) -> str:
+    """The same as `PurePath.name`, but fast enough for a folder of many small files."""
+    return os.path.basename(file.rstrip("/"))  # noqa: PTH119
+
+
 def _check_count(name: str, n_files: int) -> None:
     if n_files > limits.MAX_FILES:
         raise InputError(
@@ -117,10 +125,10 @@ def _check_count(name: str, n_files: int) -> None:
 
 
 def _has_data_extension(file: str) -> bool:
-    name = PurePath(file).name
+    name = _base_name(file)
     return _EXTENSIONS.sub("", name, count=1) != name
 
 
 def _is_data(file: str) -> bool:
-    name = PurePath(file).name
+    name = _base_name(file)
     return not _NOT_DATA.match(name.split(".")[0] if _has_data_extension(name) else name)

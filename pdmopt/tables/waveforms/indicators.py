@@ -37,21 +37,21 @@ def indicators(samples: FloatArray) -> FloatArray:
     and its energy is its variance.
     """
     n_samples = samples.shape[1]
-    signal = samples - samples.mean(axis=1, keepdims=True)
+    signal = samples - samples.sum(axis=1, keepdims=True) / n_samples
     squares = signal * signal
-    mean_square = squares.mean(axis=1)
+    mean_square = squares.sum(axis=1) / n_samples
     rms = np.sqrt(mean_square)
     peak = np.sqrt(squares.max(axis=1))
-    kurtosis = (squares * squares).mean(axis=1) / mean_square**2
+    kurtosis = np.einsum("ij,ij->i", squares, squares) / n_samples / mean_square**2
 
     weights, band_starts = _frequency_bins(n_samples)
     spectrum = fft.rfft(signal, norm="forward")
-    power = weights * (spectrum.real**2 + spectrum.imag**2)
-    bands = np.add.reduceat(power, band_starts, axis=1)
+    bands = np.add.reduceat(weights * np.abs(spectrum) ** 2, band_starts, axis=1)
 
     # Shifting the band down to frequency 0 leaves the magnitude as it is.
-    analytic = (weights * spectrum)[:, band_starts[_FIRST_ENVELOPE_BAND] :]
-    envelope = np.abs(fft.ifft(analytic, n_samples, norm="forward"))
+    high = slice(band_starts[_FIRST_ENVELOPE_BAND], None)
+    analytic = weights[high] * spectrum[:, high]
+    envelope = np.abs(fft.ifft(analytic, n_samples, norm="forward", overwrite_x=True))
     return np.column_stack([rms, peak, peak / rms, kurtosis, bands, envelope.var(axis=1)])
 
 

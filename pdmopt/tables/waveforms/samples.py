@@ -4,8 +4,8 @@ import io
 import re
 import struct
 import warnings
-from collections import deque
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 from tokenize import TokenError
@@ -27,6 +27,8 @@ from pdmopt.tables.table import Table
 
 _MOST_CHANNELS = 64
 _MOST_FORMATS = 4
+_BATCH_BYTES = limits.MEGABYTE // 2
+_FREE_NUMBER = re.compile(rb"\b\d[\dT]*")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 
 
@@ -43,7 +45,7 @@ class _TextFormat:
     """How an earlier file of plain numbers was laid out. Detecting that takes most of the time.
 
     Attributes:
-        header: The lines before the samples. Those with a number may differ from file to file.
+        header: The lines before the samples.
         positions: The columns that hold numbers.
     """
 
@@ -54,39 +56,45 @@ class _TextFormat:
     parsing: arrow_csv.ParseOptions
     converting: arrow_csv.ConvertOptions
 
-    def parse(self, data: bytes) -> Samples | None:
-        """None if the file is laid out in another way."""
-        *header, body = data.split(b"\n", len(self.header))
-        if list(map(_without_digits, header[:-1])) != list(map(_without_digits, self.header[:-1])):
-            return None
-        if header[-1:] != self.header[-1:]:
-            return None
+    def parse(self, files: Sequence[bytes]) -> list[Samples] | None:
+        """None if a file is laid out in another way."""
+        bodies = []
+        for data in files:
+            *header, body = data.split(b"\n", len(self.header))
+            if _pattern(header) != _pattern(self.header):
+                return None
+            bodies.append(body.rstrip(b"\r\n"))
+        text = pa.BufferReader(b"\n".join(bodies))
         try:
-            cells = arrow_csv.read_csv(
-                pa.BufferReader(body), self.reading, self.parsing, self.converting
-            )
+            cells = arrow_csv.read_csv(text, self.reading, self.parsing, self.converting)
         except pa.ArrowInvalid:
             return None
-        if any(column.null_count for column in cells.columns):
+        ends = np.cumsum([_count_lines(body) for body in bodies])
+        if ends[-1] != cells.num_rows or any(column.null_count for column in cells.columns):
             return None
         values = np.full((len(self.names), cells.num_rows), np.nan)
         for position, column in zip(self.positions, cells.columns, strict=True):
             values[position] = column.to_numpy()
-        return Samples(self.names, values)
+        return [Samples(self.names, own) for own in np.split(values, ends[:-1], axis=1)]
 
 
 @dataclass(eq=False)
 class SampleReader:
-    """Reads files one after another. Text that is laid out as an earlier file is read faster."""
+    """Text that is laid out as an earlier file is read faster. Threads may share a reader."""
 
     options: ReadOptions
-    notices: list[Notice] = field(default_factory=list)
-    _formats: deque[_TextFormat] = field(default_factory=lambda: deque(maxlen=_MOST_FORMATS))
+    _formats: tuple[_TextFormat, ...] = ()
 
-    def read(self, path: Path) -> Samples:
+    def read(self, paths: Iterable[Path], notices: list[Notice]) -> Iterator[Samples]:
+        for batch in _batches(paths):
+            parsed = self._parse(list(batch.values()))
+            yield from parsed or (self._read_file(*each, notices) for each in batch.items())
+
+    def _parse(self, files: list[bytes]) -> list[Samples] | None:
+        return next(filter(None, (known.parse(files) for known in self._formats)), None)
+
+    def _read_file(self, path: Path, data: bytes, notices: list[Notice]) -> Samples:
         name = str(path)
-        limits.check_bytes(name, path.stat().st_size)
-        data = compression.unpack(name, path.read_bytes())
         if not data:
             return Samples((), np.empty((0, 0)))
         if data.startswith((b"RIFF", b"RIFX", b"RF64")):
@@ -95,17 +103,33 @@ class SampleReader:
             return _from_array(name, _load_array(name, data))
         if path.suffix.lower() == ".npz":
             return _read_npz(name, data)
-        for known in self._formats:
-            if samples := known.parse(data):
-                return samples
+        if parsed := self._parse([data]):
+            return parsed[0]
         table = read_table(path, self.options, may_be_empty=True)
         _ask_for_decimal_mark(table)
         values = np.array([table.numbers(column).values for column in table.columns])
         samples = Samples(tuple(table.columns), values.reshape(len(table.columns), table.n_rows))
-        self.notices += table.notices
+        notices += table.notices
         if found := _find_format(data, table, samples):
-            self._formats.appendleft(found)
+            self._formats = (found, *self._formats)[:_MOST_FORMATS]
         return samples
+
+
+def _batches(paths: Iterable[Path]) -> Iterator[dict[Path, bytes]]:
+    """The files' content. For a small file, starting Arrow's parser takes as long as parsing."""
+    batch = {}
+    for path in paths:
+        limits.check_bytes(str(path), path.stat().st_size)
+        batch[path] = compression.unpack(str(path), path.read_bytes())
+        if sum(map(len, batch.values())) > _BATCH_BYTES:
+            yield batch
+            batch = {}
+    if batch:
+        yield batch
+
+
+def _count_lines(text: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))) + 1
 
 
 def _ask_for_decimal_mark(table: Table) -> None:
@@ -122,8 +146,9 @@ def _ask_for_decimal_mark(table: Table) -> None:
             )
 
 
-def _without_digits(line: bytes) -> bytes:
-    return line.translate(None, b"0123456789")
+def _pattern(header: list[bytes]) -> list[bytes]:
+    """Dates and other numbers may differ from file to file, but not those in names such as ch1."""
+    return [_FREE_NUMBER.sub(b"", line) for line in header[:-1]] + header[-1:]
 
 
 def _find_format(data: bytes, table: Table, samples: Samples) -> _TextFormat | None:
@@ -154,8 +179,8 @@ def _find_format(data: bytes, table: Table, samples: Samples) -> _TextFormat | N
                 null_values=[""],
             ),
         )
-        parsed = candidate.parse(data)
-        if parsed and np.array_equal(parsed.values, samples.values, equal_nan=True):
+        parsed = candidate.parse([data])
+        if parsed and np.array_equal(parsed[0].values, samples.values, equal_nan=True):
             return candidate
     return None
 

@@ -28,7 +28,7 @@ from pdmopt.tables.waveforms.samples import SampleReader
 # With fewer samples, the lowest band would hold hardly any frequency.
 MIN_SAMPLES = 64
 
-_FILES_PER_TASK = 500
+_FILES_PER_TASK = 100
 _MOST_THREADS = 4
 _MOST_WARNINGS = 5
 
@@ -50,7 +50,7 @@ class _Snapshot(NamedTuple):
 
 
 def read_snapshots(source: Source, options: ReadOptions) -> Table:
-    """Each thread holds the samples of one file at a time."""
+    """Each thread holds the samples of one file, or of a few small ones, at a time."""
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else "a DataFrame"
     root = local_path(name)
     notices: list[Notice] = []
@@ -106,7 +106,7 @@ def _summarize_all(
     # Threads suffice, since Arrow's parser and SciPy's FFT release the GIL.
     pool = ThreadPoolExecutor(min(pa.cpu_count(), _MOST_THREADS))
     try:
-        results = list(pool.map(partial(_summarize, root, options), tasks))
+        results = list(pool.map(partial(_summarize, root, SampleReader(options)), tasks))
     finally:
         pool.shutdown(cancel_futures=True)
     notices += [notice for _, own in results for notice in own][:_MOST_WARNINGS]
@@ -114,12 +114,12 @@ def _summarize_all(
 
 
 def _summarize(
-    root: Path, options: ReadOptions, files: list[str]
+    root: Path, reader: SampleReader, files: list[str]
 ) -> tuple[list[_Snapshot], list[Notice]]:
-    reader = SampleReader(options)
+    notices: list[Notice] = []
     snapshots = []
-    for file in files:
-        samples = reader.read(root / file)
+    paths = (root / file for file in files)
+    for file, samples in zip(files, reader.read(paths, notices), strict=True):
         n_samples = samples.values.shape[1]
         is_signal = oscillates(samples.values) & (n_samples >= MIN_SAMPLES)
         is_channel = is_signal & np.isfinite(samples.values).all(axis=1)
@@ -131,7 +131,7 @@ def _summarize(
         has_gaps = bool(is_signal.sum() > len(channels))
         columns = _shared(samples.names)
         snapshots.append(_Snapshot(file, columns, channels, n_samples, has_gaps, values))
-    return snapshots, reader.notices[:_MOST_WARNINGS]
+    return snapshots, notices[:_MOST_WARNINGS]
 
 
 @lru_cache(maxsize=64)
