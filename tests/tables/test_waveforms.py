@@ -177,5 +177,5 @@ def test_many_files_of_uneven_length_keep_their_own_samples(tmp_path, save):
     for k in range(1, 121):
         rows = "\r\n".join([f"{k}.5,1", f"-{k}.5,1"] * (500 + k))
         save(f"Taken on 2024-01-{k % 28 + 1}\r\nx,y\r\n{rows}" + "\r\n" * (k % 3), f"A/{k}.txt")
-    reading = records(tmp_path, waveform=RATE)
+    reading = records(tmp_path, waveform=RATE, running="always")
     assert sensor(reading, "x_rms").tolist() == (np.arange(1, 121) + 0.5).tolist()
