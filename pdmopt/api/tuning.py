@@ -117,6 +117,8 @@ def tune(
     c_unav: float | Mapping[str, float] | None = None,
     c_inv: float | Mapping[str, float] | None = None,
     tie: Tie | None = None,
+    costs: Source | None = None,
+    discount_rate: float | None = None,
     demo: bool | None = None,
     study: str | None = None,
     storage: str | None = None,
@@ -157,6 +159,8 @@ def tune(
         lead_time: The time that a spare takes to arrive. It needs `c_unav` and `c_inv`.
         c_unav: The cost per unit of time of waiting for a spare.
         c_inv: The cost per unit of time of a spare in stock.
+        costs: A table of machine, cp and cc, for machines that have their own costs.
+        discount_rate: A continuous rate: per year for dates, and else per unit of time.
         study: The study's name. Without `data`, the stored study of this name is resumed.
         storage: The database's URL.
         trials: The total number of trials. By default the search stops when it no longer gains.

@@ -143,7 +143,8 @@ def _costs_of(
 
 
 def _missing_costs(name: str, options: Mapping[str, Any]) -> str | None:
-    needed = ["cp", "cc", "interval", *(("c_unav", "c_inv") if "lead_time" in options else ())]
+    needed = ["interval"] if "costs" in options else ["cp", "cc", "interval"]
+    needed += ["c_unav", "c_inv"] if "lead_time" in options else []
     missing = [f"{flag(key)} {typed(f'{name}=VALUE')}" for key in needed if key not in options]
     return f"It has no costs or times of its own. Add {' '.join(missing)}." if missing else None
 

@@ -41,8 +41,8 @@ class Pricing:
         self._table = None
         if options.costs is not None:
             self._table = read_cost_table(options.costs, reading).of_component(self._component)
-            cp = _median_cost(self._table, "cp") if options.cp is None else options.cp
-            cc = _median_cost(self._table, "cc") if options.cc is None else options.cc
+            cp = self._median_cost(self._table, "cp") if options.cp is None else options.cp
+            cc = self._median_cost(self._table, "cc") if options.cc is None else options.cc
             options = replace(options, cp=cp, cc=cc)
         self.nominal = setting_of(options, dated=self._dated)
 
@@ -56,6 +56,16 @@ class Pricing:
             setting = replace(setting, discount_rate=rate, discount_period=self._period)
             notices += self._discount_notices(setting, lives, metric)
         return setting, notices
+
+    def _median_cost(self, table: CostTable, key: str) -> float:
+        """The usual cost if its flag is left out."""
+        values = np.sort(table.costs[:, ("cp", "cc").index(key)])
+        if not len(values) or np.isnan(values).any():
+            of = f" for {self._component!r}" if self._component else ""
+            raise InputError(
+                f"{table.source} does not give every machine a {key}{of}. Add --{key}."
+            )
+        return float(values[len(values) // 2])
 
     def _require_machines(self, table: CostTable, lives: Lives, notices: list[Notice]) -> None:
         missing = next((n.values["count"] for n in notices if n.code == "usual_costs"), 0)
@@ -93,11 +103,3 @@ class Pricing:
         )
         values = {"rate": setting.discount_rate, "period": self._period}
         yield Notice("discounted", message, severity="assumption", values=values)
-
-
-def _median_cost(table: CostTable, key: str) -> float:
-    """The usual cost if its flag is left out."""
-    values = np.sort(table.costs[:, ("cp", "cc").index(key)])
-    if not len(values) or np.isnan(values).any():
-        raise InputError(f"{table.source} does not give every machine a {key}. Add --{key}.")
-    return float(values[len(values) // 2])

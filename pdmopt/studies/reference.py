@@ -29,7 +29,7 @@ def profile_of(plan: Plan, winner: Winner, train: Fleet) -> TrainingProfile | No
 
 def search_settings(plan: Plan, trials: list[FrozenTrial]) -> dict[str, Any]:
     """The options that apply to other records too. The bundle's setting holds the costs."""
-    left_out = {*CostOptions.names(), "holdout_units", "warm_start"}
+    left_out = {*CostOptions.names(), "costs", "holdout_units", "warm_start"}
     # A sampler or a pruner that was passed as an object has no name that an option takes.
     names = (*get_args(SamplerName), *get_args(PrunerName))
     left_out |= {role for role, each in plan.algorithms.items() if each.name not in names}

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pdmopt.deciding.bundle import Bundle
 from pdmopt.deciding.provenance import Predecessor, Provenance
@@ -49,11 +50,14 @@ def challenger_submission(
     setting = in_use.setting
     stored = dict(origin.settings or {})
     equal_terms = stored.pop("equal_terms", False)
-    costs = {"cp": setting.preventive_cost, "cc": setting.corrective_cost}
+    costs: dict[str, Any] = {"cp": setting.preventive_cost, "cc": setting.corrective_cost}
     costs["interval"] = setting.interval
     if setting.lead_time is not None:
         costs["lead_time"] = setting.lead_time
         costs |= {"c_unav": setting.unavailability_cost, "c_inv": setting.inventory_cost}
+    if own := setting.machine_costs:
+        columns = {"machine": own.machines, "cp": own.preventive, "cc": own.corrective}
+        costs["costs"] = pd.DataFrame(columns)
     chosen = vars(apply_schema(reading, in_use.layout)) | dict(given)
     chosen = {key: value for key, value in chosen.items() if value not in (None, ())}
     options = StudyOptions.check(stored | costs | chosen)
