@@ -74,7 +74,9 @@ FAILURE_NAMES = combinations(
 ) | combinations("failure,event", ",flag,event,observed,indicator,occurred")
 SURVIVAL_NAMES = combinations(",is,right", "censored,censor,censoring,suspended,survived,alive")
 EVENT_NAMES = FAILURE_NAMES | SURVIVAL_NAMES
-FAILURE_TIME_NAMES = frozenset({"failuretime", "failuredate", "timeoffailure"})
+FAILURE_TIME_NAMES = frozenset(
+    {"failuretime", "failuredate", "timeoffailure", "dateoffailure", "faildate", "failedat"}
+)
 RUNNING_NAMES = (
     combinations(",is,machine,pump,motor", "running,on,operating")
     | combinations("run,running", "flag,status,state")

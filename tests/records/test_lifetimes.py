@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from pdmopt.errors import InputError
+from pdmopt.objectives.decisions import read_decisions
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.reader import read_fleet
 from pdmopt.survival.curve import curve_of
@@ -32,7 +33,7 @@ def three_units(**columns):
 )
 def test_a_coded_status_gets_a_question_whose_answer_works(status, code):
     table = three_units(status=status)
-    with pytest.raises(InputError, match=f"give --event-col status --failure-value {code};"):
+    with pytest.raises(InputError, match=f"give --event-col status --failure-value {code}[.] "):
         records(table)
     reading = records(table, event_col="status", failure_value=code)
     assert [life[2:] for life in lives(reading)] == [(3, "failed"), (3, "running"), (3, "failed")]
@@ -55,6 +56,9 @@ def test_recurrent_events():
     expected += [("B", 0, 50, "running"), ("C#1", 0, 20, "failed"), ("C#2", 0, 30, "failed")]
     for table in (EVENTS, EVENTS[::-1], EVENTS.assign(cost=range(6))):
         assert lives(inspected(table)) == expected
+    failures = EVENTS[EVENTS.event == 1]
+    for table in (failures.assign(site=failures.machine), failures.drop(columns="event")):
+        assert lives(inspected(table)) == [life for life in expected if life[3] == "failed"]
     with pytest.raises(InputError, match="no sensor"):
         records(EVENTS)
 
@@ -80,6 +84,11 @@ def test_a_placeholder_is_no_failure_date(never):
     reading = records(table)
     assert [life[2:] for life in lives(reading)] == [(6, "failed"), (4, "running")]
     assert reading.notices[0].code == "placeholder_times"
+
+
+def test_an_open_end_under_another_name_gets_a_warning():
+    table = telemetry(A=range(2), B=range(2)).assign(until=["2024-01-07"] * 2 + ["31.12.9999"] * 2)
+    assert [each.code for each in records(table).notices] == ["possible_event_column"]
 
 
 def test_placeholders_in_numbers_and_in_a_log():
@@ -129,6 +138,21 @@ def test_bounds_under_other_names_get_a_question():
         inspected(renamed)
     answer = {"layout": "lifetime-bounds", "time_col": "start", "stop_col": "end"}
     assert lives(inspected(renamed, **answer)) == expected
+
+
+def test_inspections_at_common_ages_get_a_question_but_late_entry_does_not():
+    table = pd.DataFrame({"unit": range(4), "start": [0, 60, 60, 120], "event": 1})
+    with pytest.raises(InputError, match="--layout lifetime-bounds"):
+        inspected(table.assign(stop=table.start + 60))
+    with pytest.raises(InputError, match="--time-col time --stop-col time2"):
+        inspected(table.rename(columns={"start": "time"}).assign(time2=200, load=range(4)))
+    assert inspected(table.assign(stop=table.start + 7)).fleet.timeline.end_time[1] == 67
+
+
+def test_a_coded_status_among_decisions_gets_a_question():
+    table = pd.DataFrame({"unit": [1, 2], "failure_time": 9, "replace_time": 5, "status": [1, 2]})
+    with pytest.raises(InputError, match="--event-col status --failure-value 2"):
+        read_decisions(table, ReadOptions())
 
 
 def test_exact_ages_and_counts_among_bounds():

@@ -15,6 +15,7 @@ from pdmopt.tables.names import bare, folded
 
 _RUL_NAMES = ("rul", "ttf", "remaining", "tofailure", "timeleft", "lifeleft")
 _FAILURE_WORD = re.compile("fail|censor|broken", re.IGNORECASE)
+_YEAR_9999 = re.compile(r"^9999\b|[-/]9999\b|\.\d\d?\.9999\b")
 # In this share of the lives, a RUL must fall by the time between the last two readings.
 _MOST_LIVES = 0.9
 # A capped RUL may fall in only this share of the lives.
@@ -105,6 +106,22 @@ def warn_of_likely_events(parsed: ReadingsTable) -> None:
         fix = f"If it does, give --event-col {typed(column)}{value}."
         notice = Notice("possible_event_column", message, fix, values={"column": column})
         parsed.histories.table.notices.append(notice)
+    elif dated := _open_ended_column(parsed):
+        parsed.histories.table.add_notice(
+            "possible_event_column",
+            f"Column {dated!r} has the year 9999 for some units, but every unit counts as failed.",
+            "If it holds the date of the failure, call it failure_date.",
+            column=dated,
+        )
+
+
+def _open_ended_column(parsed: ReadingsTable) -> str | None:
+    table = parsed.histories.table
+    for name in table.available():
+        is_unused_date = name in parsed.readings.dropped and table.holds_dates(name)
+        if is_unused_date and any(_YEAR_9999.search(text) for text in table.sample(name)):
+            return name
+    return None
 
 
 def _likely_event_column(parsed: ReadingsTable) -> tuple[str, str] | None:

@@ -157,7 +157,7 @@ def _one_tag_per_machine(table: Table, tags: IntArray) -> bool:
     units = [head.labels(name)[1] for name in names]
     if not units and table.file_of_row is not None:
         units = [table.file_of_row[: len(tags)]]
-    return bool(units) and all(_determines(each, tags) for each in units)
+    return bool(units) and all(determines(each, tags) for each in units)
 
 
 def _holds_numbers(table: Table, column: str) -> bool:
@@ -165,7 +165,7 @@ def _holds_numbers(table: Table, column: str) -> bool:
     return is_numeric or any(map(possible_values, table.sample(column)))
 
 
-def _determines(keys: IntArray, values: IntArray) -> bool:
+def determines(keys: IntArray, values: IntArray) -> bool:
     """Whether rows with equal `keys` always have equal `values`."""
     one = np.zeros(keys.max() + 1, dtype=np.int64)
     one[keys] = values
@@ -177,7 +177,7 @@ def _without_units_of_measure(table: Table, tags: IntArray) -> dict[str, pa.Chun
     rest = dict(table.columns)
     if len(table.named(UNIT_NAMES)) > 1 and not table.options.unit_col:
         for name in table.named({"unit"}):
-            if _determines(tags, table.labels(name)[1]):
+            if determines(tags, table.labels(name)[1]):
                 del rest[name]
     for name in table.named({"units", "uom", "unitofmeasure", "engunits", "description"}):
         del rest[name]

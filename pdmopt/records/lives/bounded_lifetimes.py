@@ -1,8 +1,10 @@
 """Interval-censored lifetimes: each row gives a lower and an upper bound for the age at failure."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
+import pyarrow.compute as pc
 
 from pdmopt.arrays import BoolArray, FloatArray, IntArray
 from pdmopt.errors import InputError
@@ -24,6 +26,7 @@ _NAME_FORMS += ["age{}", "hours{}", "life{}", "lifetime{}"]
 _WORDS = [("lower", "upper"), ("left", "right"), ("min", "max"), ("low", "high"), ("l", "r")]
 _WORDS += [("l", "u"), ("lastok", "firstfailed"), ("lastgood", "firstbad")]
 _PAIRS = [(form.format(low), form.format(high)) for form in _NAME_FORMS for low, high in _WORDS]
+_UPPER_NAME = re.compile(r"upper|^right|right$|^(t|time|age)(2|max|end)$|^(end|stop)(time|age)?$")
 _COUNT_NAMES = frozenset({"count", "counts", "n", "quantity", "qty", "frequency", "freq"})
 
 
@@ -38,9 +41,11 @@ def bound_columns(table: Table, roles: Roles) -> tuple[str, str] | None:
             f"--layout {LAYOUT}: name the column of the lower bound with --time-col, and that of "
             "the upper bound with --stop-col."
         )
-    if len(table.files) > 1 or table.options.join or not (named or roles.time):
+    if len(table.files) > 1 or not (named or roles.time):
         return None
-    if roles.unit and len(table.labels(roles.unit)[0]) < table.n_rows:
+    if set(table.options.records_flags) - {"stop_col"}:
+        return None
+    if roles.unit and pc.count_distinct(table.columns[roles.unit]).as_py() < table.n_rows:
         return None
     if named and roles.time in (None, *named) and _are_in_order(table, *named):
         return named
@@ -55,21 +60,38 @@ def _are_in_order(table: Table, lower: str, upper: str) -> bool:
 
 
 def _ask_if_bounds(table: Table, roles: Roles) -> None:
-    """Two ages in each row may also be the start and the end of the life's observation."""
-    others = [n for n in table.available(roles.taken) if bare(n) not in _COUNT_NAMES | ENTRY_NAMES]
-    others += filter(None, [roles.stop])
-    if not roles.time or len(others) != 1 or table.options.stop_col:
+    """Raise, or only warn: the higher of two ages may also end the life's observation."""
+    upper = _possible_upper_bound(table, roles)
+    if not (roles.time and upper):
         return
     low = table.numbers(roles.time).values
-    high = table.numbers(others[0]).values
+    high = table.numbers(upper).values
     if (low > high).any() or not (low < high).any():
         return
-    names = f"--time-col {typed(roles.time)} --stop-col {typed(others[0])}"
-    message = f"Columns {roles.time!r} and {others[0]!r} may be bounds for the age at failure."
+    names = f"--time-col {typed(roles.time)} --stop-col {typed(upper)}"
+    message = f"Columns {roles.time!r} and {upper!r} may be bounds for the age at failure."
     fix = f"If they are, give --layout {LAYOUT} {names}."
-    if roles.stop and not (roles.event and np.isfinite(high).all()):
-        raise InputError(f"{message} {fix} If each life was observed between them, give {names}.")
-    table.add_notice("possible_lifetime_bounds", message, fix, columns=[roles.time, others[0]])
+    if roles.stop:
+        fix += f" If each life was observed from the one to the other, give {names}."
+    else:
+        fix += f" Else give --drop {typed(upper)}, or --keep {typed(upper)} to use it as a sensor."
+    # Inspections at common ages make one life's upper bound another's lower bound.
+    shows_inspections = np.isin(high, low).mean() > 1 / 2
+    is_open = not np.isfinite(high).all()
+    if shows_inspections or is_open or not (roles.event and roles.stop):
+        raise InputError(f"{message} {fix}")
+    table.add_notice("possible_lifetime_bounds", message, fix, columns=[roles.time, upper])
+
+
+def _possible_upper_bound(table: Table, roles: Roles) -> str | None:
+    kept = set(map(table.find, table.options.keep))
+    others = [
+        name for name in table.available(roles.taken | kept) if bare(name) not in _COUNT_NAMES
+    ]
+    if roles.stop:
+        return None if others or table.options.stop_col else roles.stop
+    named = (name for name in others if _UPPER_NAME.search(bare(name)))
+    return next(named, None)
 
 
 def read_bounded_lifetimes(table: Table, roles: Roles, low: str, high: str) -> tuple[Lives, str]:

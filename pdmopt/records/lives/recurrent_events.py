@@ -6,9 +6,11 @@ import pyarrow.compute as pc
 from pdmopt.arrays import BoolArray, FloatArray, IntArray
 from pdmopt.errors import InputError
 from pdmopt.fleet.lives import Lives
-from pdmopt.records.events.event_column import Marks
+from pdmopt.records.events.event_column import Events, Marks
 from pdmopt.records.events.vocabulary import FAILED, REPLACED, WORKING, count_of
 from pdmopt.records.layouts import columns
+from pdmopt.records.layouts.columns import Units
+from pdmopt.records.layouts.long_table import determines
 from pdmopt.records.layouts.readings_table import ending_marks
 from pdmopt.records.layouts.roles import Roles
 from pdmopt.records.layouts.times import TimeKind, Times, choose_origin, read_reading_times
@@ -22,18 +24,19 @@ def read_recurrent_events(table: Table, roles: Roles) -> tuple[Lives, str, TimeK
 
     In a table of readings, the rows come at regular times, and most of them mark no ending.
     """
-    if roles.stop or roles.failure_time or table.options.records_flags:
+    if not (roles.time and roles.unit) or roles.stop or roles.failure_time:
         return None
-    events = ending_marks(table, roles)
-    if not (events and roles.time and roles.unit):
+    others = table.available(roles.taken)
+    if table.options.records_flags or (others and not roles.event):
         return None
+    events = ending_marks(table, roles) or Events(np.full(table.n_rows, FAILED, dtype=np.int8))
     kind = events.outcomes(np.arange(table.n_rows + 1))
-    n_unmarked = np.sum(kind == WORKING)
-    n_machines = pc.count_distinct(table.columns[roles.unit]).as_py()
-    has_other_columns = bool(table.available(roles.taken))
-    if n_unmarked > 2 * n_machines or (has_other_columns and not n_unmarked):
+    if np.sum(kind == WORKING) > 2 * pc.count_distinct(table.columns[roles.unit]).as_py():
         return None
     units = columns.read_units(table, roles.unit)
+    has_readings = any(_varies_within_a_machine(table, name, units) for name in others)
+    if has_readings and not (kind == WORKING).any():
+        return None
     times = read_reading_times(table, roles.time, units.of_row, False, None)
     order = np.lexsort((-kind, times.values, units.of_row))
     machine = units.of_row[order]
@@ -44,8 +47,8 @@ def read_recurrent_events(table: Table, roles: Roles) -> tuple[Lives, str, TimeK
     if not after_ending.any() or _is_regular(np.diff(time)[follows[1:]]):
         return None
     within = follows & np.roll(follows, -1) & (kind == WORKING)
-    # Beside other columns, marks on all of a machine's rows only say how its one life ended.
-    if has_other_columns and (within.any() or not (after_ending & (kind == WORKING)).any()):
+    # Beside readings, marks on all of a machine's rows only say how its one life ended.
+    if has_readings and (within.any() or not (after_ending & (kind == WORKING)).any()):
         return None
     machines = [units.ids[each] for each in machine]
     if not times.dated and _goes_up_and_down(units.of_row, times.values):
@@ -61,13 +64,19 @@ def read_recurrent_events(table: Table, roles: Roles) -> tuple[Lives, str, TimeK
         message = f"Left out {count_of(repeats, 'event')} at the same time as another."
         table.add_notice("simultaneous_events", message, count=repeats)
     is_life &= end > np.nan_to_num(entry)
-    note = f"Each row is an event, and column {roles.event!r} marks those that end a life."
+    note = "Each row counts as a failure."
+    if roles.event:
+        note = f"Each row is an event, and column {roles.event!r} says which of them end a life."
     if origin == "first":
         note += " A machine's first row only starts its observation."
     machines = [name for name, kept in zip(machines, is_life, strict=True) if kept]
     if not machines:
         raise InputError(f"No machine in {table.name} has rows at two times. Export more events.")
     return _lives(machines, entry[is_life], end[is_life], kind[is_life]), note, times.kind
+
+
+def _varies_within_a_machine(table: Table, column: str, units: Units) -> bool:
+    return table.holds_lists(column) or not determines(units.of_row, table.labels(column)[1])
 
 
 def _is_regular(gaps: FloatArray) -> bool:

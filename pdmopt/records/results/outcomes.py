@@ -6,6 +6,7 @@ from pdmopt.arrays import FloatArray
 from pdmopt.errors import InputError
 from pdmopt.fleet.lives import Lives
 from pdmopt.records.events.event_column import Marks, read_events, require_given_words
+from pdmopt.records.events.status_column import ask_about_coded_status
 from pdmopt.records.events.vocabulary import FAILED, REPLACED
 from pdmopt.records.layouts import columns
 from pdmopt.records.layouts.columns import Units
@@ -44,6 +45,8 @@ def _optional_column(table: Table, names: frozenset[str], taken: str | None = No
 def read_outcomes(table: Table, rows: Rows) -> Marks | None:
     """How each unit ended, if there is an event column."""
     column = columns.event_column(table)
+    if column is None and (status := _optional_column(table, frozenset({"status"}))):
+        ask_about_coded_status(table, status)
     events = read_events(table, column) if column else None
     require_given_words(table, set(events.words if events else ()), "the event column")
     return events.merged(rows).outcomes(rows.offsets) if events else None
