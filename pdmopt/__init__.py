@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from pdmopt.objectives.replay import Signals
     from pdmopt.objectives.score import Score
     from pdmopt.policies.base import Policy
+    from pdmopt.studies.components import ComponentResults
     from pdmopt.studies.results import StudyResult
     from pdmopt.validation.evaluation import Evaluation
 
@@ -32,6 +33,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "Advisor",
+    "ComponentResults",
     "Evaluation",
     "Fleet",
     "InputError",
@@ -86,6 +88,7 @@ _HOMES = {
     "objectives.score": ("Score",),
     "validation.evaluation": ("Evaluation",),
     "policies.base": ("Policy",),
+    "studies.components": ("ComponentResults",),
     "studies.results": ("StudyResult",),
 }
 

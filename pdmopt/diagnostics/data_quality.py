@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import bdtrc
 
 from pdmopt.arrays import FloatArray, IntArray
-from pdmopt.diagnostics.early_renewals import find_early_renewals
+from pdmopt.diagnostics.early_renewals import EarlyRenewals, find_early_renewals
 from pdmopt.diagnostics.resets import Resets, find_resets
 from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.notices import Notice, Severity
@@ -85,7 +85,8 @@ def check_data_quality(
     found = (
         _equal_lifetimes(fleet, time_unit),
         *(_step_at_failure(fleet, lag) for lag in range(_LATEST_MARK + 1)),
-        _early_renewals(fleet) or _resets(fleet, find_resets(fleet, other_renewals), time_unit),
+        _early_renewals(fleet, find_early_renewals(fleet, other_renewals))
+        or _resets(fleet, find_resets(fleet, other_renewals), time_unit),
     )
     return list({issue.kind: issue for issue in found if issue}.values())
 
@@ -209,8 +210,7 @@ def _step(values: FloatArray, lag: int) -> tuple[float, float] | None:
     return float(before), float(after)
 
 
-def _early_renewals(fleet: Fleet) -> DataQualityIssue | None:
-    found = find_early_renewals(fleet)
+def _early_renewals(fleet: Fleet, found: EarlyRenewals | None) -> DataQualityIssue | None:
     if found is None:
         return None
     names = [fleet.timeline.units[life] for life in found.lives]

@@ -1,5 +1,6 @@
 """Failures that are dated after the repair: the life's last readings are those of the new part."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,8 +28,14 @@ class EarlyRenewals:
     lives: IntArray
 
 
-def find_early_renewals(fleet: Fleet) -> EarlyRenewals | None:
-    """The sensor that, in most failed lives, wears and is as new again before the failure."""
+def find_early_renewals(
+    fleet: Fleet, explained: Mapping[str, FloatArray] | None = None
+) -> EarlyRenewals | None:
+    """The sensor that, in most failed lives, wears and is as new again before the failure.
+
+    Args:
+        explained: By the id of a life, the ages at which another component was renewed.
+    """
     fleet = fleet.before_failure()
     timeline = fleet.timeline
     counts = np.diff(timeline.offsets)
@@ -42,6 +49,12 @@ def find_early_renewals(fleet: Fleet) -> EarlyRenewals | None:
     block = max(int(usual // _POINTS), 1)
     window = int(_LONGEST_DELAY * usual / block) + _AVERAGED
     lives = lives[counts[lives] >= (2 * window + _AVERAGED) * block]
+    if explained:
+        ends = timeline.end_time[lives]
+        since = timeline.time[timeline.offsets[lives + 1] - window * block]
+        ages = [np.asarray(explained.get(timeline.units[life], ())) for life in lives]
+        spans = zip(ages, since, ends, strict=True)
+        lives = lives[[not ((own >= start) & (own < end)).any() for own, start, end in spans]]
     if len(lives) < _FEWEST_LIVES or window == _AVERAGED:
         return None
     starts = first_rows(timeline)[lives]

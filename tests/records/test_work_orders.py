@@ -198,6 +198,16 @@ def test_readings_with_a_component_column():
     assert [life[2] for life in lives(logged)] == [25, 24, 49]
 
 
+def test_a_component_that_never_failed_gets_none_of_the_others_failures():
+    logs = {"failures": log(A=[20, 40]).assign(what=["seal", "bearing"])}
+    logs["replacements"] = log(A=[20, 40, 70]).assign(part=["seal", "bearing", "hose"])
+    with pytest.raises(SeveralComponentsError) as several:
+        records(telemetry(A=range(100)), **logs)
+    assert several.value.failures == {"bearing": 1, "hose": 0, "seal": 1}
+    hose = records(telemetry(A=range(100)), component="hose", **logs)
+    assert [life[2:] for life in lives(hose)] == [(70, "replaced"), (29, "running")]
+
+
 def test_a_part_type_for_each_machine_stays_a_sensor():
     readings = telemetry(A=range(9), B=range(9))
     reading = records(readings.assign(part=readings.machine.map({"A": "steel", "B": "brass"})))

@@ -16,7 +16,12 @@ from pdmopt.records.events.vocabulary import FAILED, REPLACED, count_of, spellin
 from pdmopt.records.layouts import auxiliary
 from pdmopt.records.layouts.histories import Histories
 from pdmopt.records.layouts.readings_table import ReadingsTable
-from pdmopt.records.orders.components import SeveralComponentsError, several_components
+from pdmopt.records.orders.components import (
+    COMPONENT_NAMES,
+    SeveralComponentsError,
+    named_components,
+    several_components,
+)
 from pdmopt.records.orders.entries import LOG_KEYS, Entries, Log, read_entries
 from pdmopt.records.orders.kinds import OrderKind, WorkOrders, mean_costs
 from pdmopt.records.orders.machines import IdMap, read_id_map, report_unmatched
@@ -24,6 +29,7 @@ from pdmopt.records.orders.question import ask
 from pdmopt.records.orders.where import Condition, check_conditions
 from pdmopt.records.schema import Schema
 from pdmopt.tables import Table, dates
+from pdmopt.tables.names import bare
 
 
 @dataclass(eq=False)
@@ -65,8 +71,11 @@ def read_logs(parsed: ReadingsTable, opened: list[Log], stored: Schema | None) -
     conditions = list(map(Condition.parse, options.where))
     check_conditions(conditions, tables, in_service=bool(stored))
     id_map = read_id_map(parsed, tables, stored)
+    named = named_components(tables)
     read = [
-        read_entries(log, parsed, id_map, conditions, stored) for log in opened if log.table.n_rows
+        read_entries(log, parsed, id_map, conditions, named, stored)
+        for log in opened
+        if log.table.n_rows
     ]
     kinds = [kind for entries in read for kind in entries.kinds()]
     if questions := [question for entries in read for question in entries.questions]:
@@ -111,7 +120,8 @@ def _require_one_component(
         for name in names.values():
             own = entries.components.entries_of(name) if found.get(entries) else True
             failures[name] += int((failed & own).sum())
-    where = several[0].components
+    places = [each.components for each in several]
+    where = next((p for p in places if bare(p.column or "") in COMPONENT_NAMES), places[0])
     counts = dict.fromkeys(failures) if options.fails_at or not options.failures else failures
     raise several_components(where.log, where.column or where.text[0], counts, kinds)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import partial
 
@@ -68,20 +68,29 @@ class LogComponents:
 
     @classmethod
     def of(
-        cls, log: Table, free: Sequence[str], given: Sequence[str], stored: Schema | None
+        cls,
+        log: Table,
+        free: Sequence[str],
+        given: Sequence[str],
+        elsewhere: Set[str],
+        stored: Schema | None,
     ) -> LogComponents:
+        """Any column will do that holds a `given` component, or one that is named `elsewhere`."""
         known = COMPONENT_NAMES | set(map(bare, stored.component_cols if stored else ()))
         usual = [name for name in free if bare(name) in known]
         text = wording.description_columns(log, [name for name in free if name not in usual])
         cells = {name: set(map(spelling, log.labels(name)[0])) - {""} for name in free}
         modes = [name for name in free if bare(name) == "failure" and not is_understood(log, name)]
         wanted = set(map(spelling, given))
+        alike = [name for name in free if elsewhere & cells[name] and name not in text]
         if not wanted or wanted == {ALL_COMPONENTS}:
-            found = [name for name in usual if len(cells[name]) > 1]
+            found = [name for name in usual or alike if len(cells[name]) > 1]
             found += [name for name in [*usual, *modes] if wanted and cells[name]]
         else:
             holders = [name for name in free if wanted & cells[name] and name not in text]
-            found = [name for name in usual if name in holders] or usual or holders or modes
+            found = (
+                [name for name in usual if name in holders] or usual or holders or alike or modes
+            )
         return cls(log, next(iter(found), None), text)
 
     def entries_of(self, component: str) -> BoolArray:
@@ -114,6 +123,14 @@ class LogComponents:
             + " ".join(f"--drop {typed(name)}" for name in self.text)
         )
         return [Question(text, f"--component {ALL_COMPONENTS}", otherwise)]
+
+
+def named_components(logs: Sequence[Table]) -> set[str]:
+    """What the columns with usual names hold, if it is several words. Numbers may be anything."""
+    columns = [(log, n) for log in logs for n in log.available() if bare(n) in COMPONENT_NAMES]
+    names = {spelling(text) for log, name in columns for text in log.labels(name)[0]}
+    words = {name for name in names if name and not name.isdigit()}
+    return words if len(words) > 1 else set()
 
 
 def rows_of_component(table: Table, stored: Schema | None) -> tuple[Table, str | None]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -97,8 +97,10 @@ def read_entries(
     parsed: ReadingsTable,
     id_map: IdMap,
     conditions: Sequence[Condition],
+    named: Set[str],
     stored: Schema | None,
 ) -> Entries:
+    """`named` are the components that any of the logs names."""
     table = log.table
     histories = parsed.histories
     options = histories.table.options
@@ -118,7 +120,7 @@ def read_entries(
 
     free = table.available({machines.column, start, stop, *map(table.find, options.drop)})
     chosen = chosen_entries(table, conditions)
-    components = LogComponents.of(table, free, options.component, stored)
+    components = LogComponents.of(table, free, options.component, named, stored)
     of_component = _of_component(components, options.component, stored)
     free = [name for name in free if name != components.column]
     relevant = chosen & of_component & (machines.track >= 0)
