@@ -101,9 +101,8 @@ def require_finished(result: StudyResult) -> None:
     if result.state != "finished":
         reason = f": {result.reason}" if result.reason else "."
         error = StudyError(f"The study {result.study!r} ended as {result.state}{reason}")
-        for notice in result.notices:
-            if result.state == "failed" and (traceback := notice.values.get("traceback")):
-                error.add_note(f"The last trial failed here:\n{traceback}")
+        if result.traceback:
+            error.add_note(f"The error was raised here:\n{result.traceback}")
         raise error
 
 

@@ -1,4 +1,4 @@
-"""What a search chooses among, and how. A new sampler, pruner or range belongs here."""
+"""What a search chooses among, and how."""
 
 from __future__ import annotations
 

@@ -17,7 +17,7 @@ from pdmopt.options.search import DEFAULT_TRIALS
 from pdmopt.policies.base import Rule
 from pdmopt.service.catalogue import Catalogue
 from pdmopt.service.storage.database import Database
-from pdmopt.service.study_rows import StudyRow, may_stop, own_trials, trial_counts
+from pdmopt.service.study_rows import LAST_TRACEBACK, StudyRow, may_stop, own_trials, trial_counts
 from pdmopt.service.workers.eligibility import present, why_queued
 from pdmopt.studies.results import (
     FinishedStudy,
@@ -111,10 +111,20 @@ def study_result(database: Database, record: StudyRow) -> StudyResult:
         time_unit=plan.layout.time_unit.strip() or None,
         stopped_early=may_stop(database, record) and (record.budget or 0) < DEFAULT_TRIALS,
         options=plan.options(),
+        traceback=_traceback(database, record),
         warnings=[*plan.warnings, *texts(later)],
         notices=list(dict.fromkeys([*plan.notices, *of_verdict, *later])),
     )
     return with_trials(result, trials)
+
+
+def _traceback(database: Database, record: StudyRow) -> str | None:
+    """Of the error that made the study fail, if one did."""
+    if record.state != "failed" or not record.intact:
+        return None
+    text: str = database.get_study_system_attrs(record.optuna_id).get(LAST_TRACEBACK, "")
+    error = text.rstrip().rpartition("\n")[2]
+    return text if error and error in (record.reason or "") else None
 
 
 def _progress_notices(
@@ -135,9 +145,7 @@ def _progress_notices(
     if failed:
         reason = failed[-1].user_attrs.get("reason", "no reason was recorded")
         message = f"{len(failed)} trial(s) failed; trial {failed[-1].number}: {reason}"
-        traceback = failed[-1].user_attrs.get("traceback")
-        values = {"trials": len(failed), "traceback": traceback}
-        yield Notice("failed_trials", message, values=values)
+        yield Notice("failed_trials", message, values={"trials": len(failed)})
     waiting = [trial for trial in trials if trial.state == TrialState.WAITING]
     enqueued = [
         trial

@@ -17,6 +17,7 @@ from pdmopt.service.storage.database import Database
 from pdmopt.service.storage.migrations import known_version
 from pdmopt.service.storage.tables import RESCORING, leases, studies, workers
 from pdmopt.service.study_rows import (
+    LAST_TRACEBACK,
     RUN_BY,
     STUDY_ROWS,
     StudyRow,
@@ -124,6 +125,7 @@ class Scheduler:
         with self._ending(lease) as (connection, record):
             if record is None:
                 return
+            self._database.set_study_system_attr(record.optuna_id, LAST_TRACEBACK, traceback)
             if lease.task == RESCORING:
                 update(connection, record, state="failed", reason=f"Re-scoring failed: {reason}")
                 return

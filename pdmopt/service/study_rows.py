@@ -22,6 +22,8 @@ Parsed = TypeVar("Parsed", bound=BaseModel)
 MAY_STOP = "pdmopt:may_stop"
 # Each trial that a study runs is marked with its id, to tell it from one that was copied in.
 RUN_BY = "pdmopt:run_by"
+# The traceback of the error that the study's last failed task raised.
+LAST_TRACEBACK = "pdmopt:last_traceback"
 _SCORED = (TrialState.COMPLETE, TrialState.PRUNED)
 
 # Optuna's tables are only read here; all writing goes through its storage.

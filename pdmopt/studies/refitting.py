@@ -25,7 +25,6 @@ def refit_bundle(evidence: FinishedStudy, fleet: Fleet, models: Models) -> bytes
     problem = plan.problem(everything, models, fair_threads(plan.n_rows))
     configuration = best.configuration(problem)
     fitted = problem.evaluate(configuration)
-    assert fitted is not None
     fit = problem.fitted(configuration)
     winner = Winner(fitted.rule, fit.forecast(), fit.forecast(), fit)
     origin = origin_of(evidence.name, evidence.plan, evidence.outcome, evidence.trials)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -22,6 +23,8 @@ from pdmopt.studies.trial_table import TrialTable
 from pdmopt.validation.comparison import Baseline
 from pdmopt.validation.outcome import Candidate, Outcome
 from pdmopt.validation.verdict import Verdict
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 class TrialCounts(Result):
@@ -83,6 +86,7 @@ class StudyResult(Progress):
             one is recorded, "current_practice".
         warnings: The text of each warning.
         notices: All warnings and assumptions, with codes for programs to test.
+        traceback: Where the error was raised, if the study failed because of one.
 
     Example:
         >>> import pdmopt
@@ -106,6 +110,7 @@ class StudyResult(Progress):
     baselines: dict[str, Baseline]
     warnings: list[str]
     notices: list[Notice] = Field(default_factory=list)
+    traceback: str | None = None
     _table: TrialTable = PrivateAttr(default_factory=TrialTable)
 
     def trials_dataframe(self) -> pd.DataFrame:
@@ -130,7 +135,7 @@ class StudyResult(Progress):
             "Assumes": self.verdict and "\n".join(self.verdict.assumptions),
             "Warnings": "\n".join(self.warnings),
         }
-        return {label: text for label, text in facts.items() if text}
+        return {label: _CONTROL.sub("?", text) for label, text in facts.items() if text}
 
     def __repr__(self) -> str:
         facts = {

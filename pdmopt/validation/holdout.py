@@ -31,7 +31,7 @@ from pdmopt.optimizer.crossfit import CrossFit
 from pdmopt.optimizer.problem import Problem
 from pdmopt.optimizer.rule_text import rule_in_words
 from pdmopt.optimizer.stopping import budget_to_repeat
-from pdmopt.optimizer.trials import configuration_of, excess_of, minimized_rmse, ranked
+from pdmopt.optimizer.trials import configuration_of, excess_of, minimized_rmse, ranked, refusals
 from pdmopt.policies.base import Rule
 from pdmopt.policies.registry import untuned_rule
 from pdmopt.validation.assessment import DataAssessment
@@ -193,6 +193,8 @@ def rescore(
         meanwhile: Other work on the winner, done while the process pool forecasts for the rest.
     """
     ranking = ranked(trials)
+    if not ranking:
+        raise InputError(" ".join(refusals(trials).values()) or "No trial has a score.")
     first = ranking[0]
     family_best: dict[str, FrozenTrial] = {}
     for trial in ranking:

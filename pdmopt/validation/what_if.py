@@ -156,8 +156,7 @@ def learning_curve(
             fitted = problem.thinned(share).evaluate(configuration)
         except Exception:  # a model may raise anything on so few units
             continue
-        if fitted:
-            rates[float(round(share * problem.fleet.timeline.n_units))] = fitted.cost_rate
+        rates[float(round(share * problem.fleet.timeline.n_units))] = fitted.cost_rate
     return _changes(rates, cost_rate)
 
 

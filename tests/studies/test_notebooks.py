@@ -91,13 +91,17 @@ def test_a_plot_is_not_written_as_html_under_the_name_of_a_pdf(study, cli):
     assert status == 2 and "makes no PDF files" in error and not Path("x.pdf").exists()
 
 
-def test_a_models_error_keeps_its_traceback(storage):
+@pytest.mark.parametrize("unit", ["1", "5"], ids=["in re-scoring", "in a trial"])
+def test_a_models_error_keeps_its_traceback(storage, unit):
     class Broken(MeanLife):
-        def fit(self, fleet):
-            return {}["no such layer"]
+        def predict(self, fleet):
+            if unit in fleet.timeline.units:
+                return {}["no such layer"]
+            return super().predict(fleet)
 
+    options = {"holdout_units": "1-3", "folds": 2, "trials": 1, "storage": storage}
     with pytest.raises(pdmopt.StudyError, match="KeyError") as raised:
-        pdmopt.tune(FRAME, **COSTS, model=Broken, storage=storage)
+        pdmopt.tune(FRAME, **COSTS, model=Broken, **options)
     (note,) = raised.value.__notes__
     assert __file__ in note and 'return {}["no such layer"]' in note
 
