@@ -15,6 +15,7 @@ from benchmarks import (
     records,
     searching,
     service,
+    snapshots,
     soak,
     speed,
 )
@@ -26,6 +27,7 @@ BENCHMARKS = {
     "policies": speed.distribution_policies,
     "scaling": speed.scaling,
     "records": records.long_records,
+    "snapshots": snapshots.snapshots,
     "startup": speed.startup,
     "workers": service.two_workers,
     "storage": service.storage_cost,

@@ -179,3 +179,14 @@ def test_many_files_of_uneven_length_keep_their_own_samples(tmp_path, save):
         save(f"Taken on 2024-01-{k % 28 + 1}\r\nx,y\r\n{rows}" + "\r\n" * (k % 3), f"A/{k}.txt")
     reading = records(tmp_path, waveform=RATE, running="always")
     assert sensor(reading, "x_rms").tolist() == (np.arange(1, 121) + 0.5).tolist()
+
+
+@pytest.mark.parametrize(("low", "n_rows"), [(0.25, 100), (0.01, 60)])
+def test_a_healthy_bearing_is_not_taken_to_be_at_rest(tmp_path, low, n_rows):
+    """Each of five lives begins with 8 weak snapshots: a quarter as strong, or a hundredth."""
+    rng = np.random.default_rng(0)
+    (tmp_path / "A").mkdir()
+    for k in range(100):
+        np.save(tmp_path / "A" / str(k + 1), rng.normal(0, low if k % 20 < 8 else 1, 1024))
+    failures = pd.DataFrame({"unit": "A", "time": range(20, 101, 20)})
+    assert records(tmp_path, waveform=RATE, failures=failures).fleet.timeline.n_rows == n_rows

@@ -154,6 +154,11 @@ def _rest_in_readings(
     if tags and len(tags) * len(matrix) <= _MAX_CELLS:
         names += tags
         matrix = np.column_stack([matrix, *(_held(each, histories) for each in tags.values())])
+    if histories.table.options.waveform:
+        # An energy grows so much with a fault that its healthy level would seem to be zero.
+        amplitudes = [i for i, name in enumerate(names) if name.endswith(("_rms", "_peak"))]
+        names = [names[i] for i in amplitudes]
+        matrix = matrix[:, amplitudes]
     if len(names) < 2:
         return np.zeros(len(matrix), dtype=bool), {}
     if stored:
