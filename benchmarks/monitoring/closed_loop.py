@@ -1,6 +1,7 @@
 """Each draw tunes a rule on its own plant, and then lets that rule make the records."""
 
 import copy
+import math
 import os
 import tempfile
 import warnings
@@ -8,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import pdmopt
 from benchmarks.monitoring.plant import CC, CP, MEAN_LIFE, STUDY_DAYS, WEEK, Change, Plant, date_of
@@ -15,13 +17,14 @@ from benchmarks.tools import in_processes, table
 from pdmopt.api.deciding import open_bundle
 from pdmopt.arrays import offsets_of
 from pdmopt.fleet.fleet import Fleet, Timeline
+from pdmopt.models.calibration import log_odds
 from pdmopt.monitoring.review import Review
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.reader import read_like
 
 TWO_YEARS = 104 * WEEK
 TWO_LIVES = 2 * MEAN_LIFE
-LESS_WARNING = {"steepness": 2.6}
+LESS_WARNING = {"steepness": 2.9}
 HALF_AGE = {"early": 0.5}
 # Healthy vibration is about 2.1 with an SD of 0.3, and healthy temperature 60.5 with an SD of 2.2.
 SENSOR_CHANGES = [
@@ -31,6 +34,7 @@ SENSOR_CHANGES = [
     {"sensor": "temperature", "offset": -5.0},
     {"gain": 1.5},
 ]
+FUTURES = {"Unchanged": [{}], "Less warning": [LESS_WARNING], "Gain or offset": SENSOR_CHANGES}
 
 
 def tuned(plant, folder, **options):
@@ -44,10 +48,11 @@ def tuned(plant, folder, **options):
 
 
 def rule_of(path):
-    """The bundle's signals for whole histories, without the checks that `decide` adds."""
+    """The bundle's signals on the decision days, without the checks that `decide` adds."""
     bundle = open_bundle(path, ())
+    predictor = bundle.predictor
 
-    def rule(parts):
+    def rule(parts, births):
         lengths = np.array([len(each) for each in parts])
         timeline = Timeline(
             units=tuple(map(str, range(len(parts)))),
@@ -57,8 +62,14 @@ def rule_of(path):
             failed=np.zeros(len(parts), dtype=bool),
         )
         fleet = Fleet(timeline, bundle.sensors, np.vstack(parts).astype(np.float32))
-        too_old = timeline.time + WEEK > (bundle.setting.latest_age or np.inf)
-        return np.split(bundle.apply(fleet)[1].replace | too_old, timeline.offsets[1:-1])
+        calls = (np.repeat(births, lengths) + timeline.time) % WEEK == 0
+        rows = np.flatnonzero(calls)
+        risks = [each.predict_rows(fleet, rows).probability(WEEK) for each in predictor.members]
+        forecast = predictor.calibrated(log_odds(np.array(risks)).mean(axis=0)[:, None])
+        ages = timeline.time[rows]
+        too_old = ages + WEEK > (bundle.setting.latest_age or np.inf)
+        calls[rows] = bundle.rule.signals(forecast, ages, bundle.setting).replace | too_old
+        return np.split(calls, timeline.offsets[1:-1])
 
     return rule
 
@@ -83,22 +94,24 @@ def before(plant, days):
     return (plant.change.day + days) // WEEK * WEEK
 
 
-def weekly_alarms(plant, path):
-    """The days of the weekly looks, and for each: degraded or not, and the drifting sensors.
+class WeeklyLooks:
+    """What `monitor` says each week. Its statistics use no later period, so one run gives all."""
 
-    The tests' statistics use no later period, so one run gives all the looks.
-    """
-    bundle = open_bundle(path, ())
-    given = plant.records()
-    options = ReadOptions(failures=(given["failures"],))
-    review = Review.of(bundle, read_like(given["data"], bundle.layout, bundle.sensors, options))
-    days = np.arange(STUDY_DAYS + WEEK, plant.day + 1, WEEK)
-    degraded = (
-        review.outcomes.failures.alarm | review.outcomes.lives.alarm
-        if review.outcomes
-        else days < 0
-    )
-    return days, degraded, dict(zip(review.drift.sensors, review.drift.alarms.T, strict=True))
+    def __init__(self, plant, path):
+        bundle = open_bundle(path, ())
+        given = plant.records()
+        options = ReadOptions(failures=(given["failures"],))
+        read = read_like(given["data"], bundle.layout, bundle.sensors, options)
+        self._review = Review.of(bundle, read)
+        self.days = np.arange(STUDY_DAYS + WEEK, plant.day + 1, WEEK)
+
+    def degraded(self):
+        outcomes = self._review.outcomes
+        return outcomes.failures.alarm | outcomes.lives.alarm
+
+    def drifting(self):
+        drift = self._review.drift
+        return pd.DataFrame(drift.alarms, columns=drift.sensors)
 
 
 def failure_share(plant, after):
@@ -106,71 +119,41 @@ def failure_share(plant, after):
     return failures / (failures + planned)
 
 
-def retrained(plant, path):
-    """Whether retrain says to switch, and three true costs: of the old rule without the plant's
-    change and with it, and of the rule that is then in use."""
-    out = path.with_name("new.pdm")
-    storage = str(path.with_name("studies.db"))
-    result = pdmopt.retrain(path, out=out, storage=storage, threads=1, **plant.records())
-    switch = result.recommendation == "switch"
-    if not switch and plant.change == Change():
-        return False, np.nan, np.nan, np.nan
-    old = plant.true_cost(rule_of(path))
-    new = plant.true_cost(rule_of(out)) if switch else old
-    unchanged = copy.copy(plant)
-    unchanged.change = Change()
-    return switch, unchanged.true_cost(rule_of(path)), old, new
-
-
-def draw(seed):
-    """One bundle in four futures. Retraining is slow, so it follows a change in 1 draw of 4."""
+def detection(seed):
+    """One bundle in four futures."""
     found = {}
     with commissioned(seed) as (plant, path):
         rule = rule_of(path)
         same = copy.deepcopy(plant).run(STUDY_DAYS + TWO_YEARS, rule)
-        _, degraded, drifting = weekly_alarms(same, path)
-        found["ever degraded"] = degraded.any()
-        found["ever drift"] = np.any(list(drifting.values()))
+        looks = WeeklyLooks(same, path)
+        found["ever degraded"] = looks.degraded().any()
+        found["ever drift"] = looks.drifting().any(axis=None)
         found["share unchanged"] = failure_share(same, STUDY_DAYS)
-        found["Unchanged"] = retrained(same, path)
 
         less = changed(plant, seed, **LESS_WARNING)
-        less.run(before(less, TWO_LIVES), rule)
-        if seed % 4 == 0:
-            found["Less warning"] = retrained(less, path)
-        while len(less.endings(less.change.day)[0]) < 6 and less.day < less.change.day + TWO_YEARS:
-            less.run(less.day + 26 * WEEK, rule)
-        days, degraded, _ = weekly_alarms(less, path)
-        failures = less.endings(less.change.day)[0]
+        failures = less.run(before(less, TWO_YEARS), rule).endings(less.change.day)[0]
+        found["share changed"] = failure_share(less, less.change.day + MEAN_LIFE)
         found["six failed"] = len(failures) >= 6
         # The look that follows the sixth failure, or the last one if fewer parts failed.
-        found["by the sixth"] = degraded[
-            np.searchsorted(days, failures[5]) if found["six failed"] else -1
-        ]
-        found["share changed"] = failure_share(less, less.change.day + MEAN_LIFE)
+        day = math.ceil(failures[5] / WEEK) * WEEK if found["six failed"] else less.day
+        found["by the sixth"] = WeeklyLooks(less.rewound(day), path).degraded()[-1]
 
         shifted = changed(plant, seed, **SENSOR_CHANGES[seed % len(SENSOR_CHANGES)])
-        drifting = weekly_alarms(shifted.run(before(shifted, 4 * WEEK), rule), path)[2]
-        found["named"] = drifting.pop(shifted.change.sensor)[-1]
-        found["others named"] = any(each[-1] for each in drifting.values())
-        if seed % 4 == 1:
-            found["Gain or offset"] = retrained(shifted.run(before(shifted, TWO_LIVES), rule), path)
+        drifting = WeeklyLooks(shifted.run(before(shifted, 4 * WEEK), rule), path).drifting()
+        found["named"] = drifting.pop(shifted.change.sensor).iloc[-1]
+        found["others named"] = drifting.iloc[-1].any()
 
         early = changed(plant, seed, **HALF_AGE)
-        days, degraded, _ = weekly_alarms(early.run(before(early, TWO_LIVES), rule), path)
-        found["half age"] = degraded[-1]
-        found["half age weeks"] = (days[degraded.argmax()] - early.change.day) / WEEK
+        looks = WeeklyLooks(early.run(before(early, TWO_LIVES), rule), path)
+        found["half age"] = looks.degraded()[-1]
+        found["half age weeks"] = (looks.days[looks.degraded().argmax()] - early.change.day) / WEEK
     return found
 
 
 def print_alarms(runs):
-    def column(key):
-        return np.array([run[key] for run in runs])
-
-    same, less = (
-        f"{100 * column(key).mean():.1f} %" for key in ("share unchanged", "share changed")
-    )
-    weeks = np.median(column("half age weeks")[column("half age")])
+    runs = pd.DataFrame(runs)
+    same, less = (f"{100 * runs[f'share {key}'].mean():.1f} %" for key in ("unchanged", "changed"))
+    weeks = runs["half age weeks"][runs["half age"]].median()
     rows = [
         (f"Unchanged ({same} fail)", "ever degraded", "ever degraded"),
         ("", "ever drift", "ever drift"),
@@ -180,35 +163,53 @@ def print_alarms(runs):
         ("", "another sensor is named", "others named"),
         ("Half the age", f"degraded (median: after {weeks:.0f} weeks)", "half age"),
     ]
-    table(
-        ["plant", "finding", f"draws of {len(runs)}"], ([*r[:2], column(r[2]).sum()] for r in rows)
-    )
+    header = ["plant", "finding", f"draws of {len(runs)}"]
+    table(header, ([plant, finding, runs[key].sum()] for plant, finding, key in rows))
 
 
-def print_retraining(runs):
-    def row(name):
-        switch, first, old, new = np.transpose([run[name] for run in runs if name in run])
-        counts = [name, len(switch), int(switch.sum()), int((new > old).sum())]
-        if name == "Unchanged":
-            return counts + [""] * 5
-        lost = old - first
-        costs = [f"{each.mean():.2f}" for each in (first, old, new)]
-        # Where a change costs less than this, there is hardly a loss to recover.
-        matters = lost > 0.2 * first
-        half = f"{(old - new >= lost / 2)[matters].sum()} of {matters.sum()}"
-        return [*counts, *costs, f"{100 * (old - new).sum() / lost.sum():.0f} %", half]
+def alarms() -> None:
+    """false alarms and detection in plants that follow their rule"""
+    print_alarms(list(in_processes(detection, _seeds())))
 
+
+def recovery(seed, future):
+    """Whether retrain says to switch, two mean lives after the change, and three true costs: of
+    the old rule without the change and with it, and of the rule that is then in use."""
+    change = FUTURES[future][seed % len(FUTURES[future])]
+    with commissioned(seed) as (plant, path):
+        rule = rule_of(path)
+        later = changed(plant, seed, **change)
+        records = later.run(before(later, TWO_LIVES), rule).records()
+        out = path.with_name("new.pdm")
+        storage = str(path.with_name("studies.db"))
+        result = pdmopt.retrain(path, out=out, storage=storage, threads=1, **records)
+        switch = result.recommendation == "switch"
+        old = later.true_cost(rule)
+        new = later.true_cost(rule_of(out)) if switch else old
+        later.change = Change()
+        return switch, later.true_cost(rule) if change else old, old, new
+
+
+def recovery_row(future, runs):
+    switch, first, old, new = np.transpose(runs)
+    costs = [f"{each.mean():.2f}" for each in (first, old, new)]
+    row = [future, len(runs), int(switch.sum()), int((new > old).sum()), *costs]
+    lost = old - first
+    if not lost.any():
+        return [*row, "", ""]
+    return [*row, f"{100 * (old - new).sum() / lost.sum():.0f} %", (old - new >= lost / 2).sum()]
+
+
+def retraining() -> None:
+    """what retrain recommends two mean lives after a change, and what that truly recovers"""
     header = ["plant", "draws", "switch", "to a dearer rule", "cost before", "after the change"]
-    header += ["after retraining", "recovered", "draws that recover half"]
-    table(header, map(row, ("Unchanged", "Less warning", "Gain or offset")))
+    header += ["after retraining", "loss recovered", "draws that recover half"]
+    runs = (list(in_processes(recovery, _seeds(future))) for future in FUTURES)
+    table(header, map(recovery_row, FUTURES, runs))
 
 
-def closed_loop() -> None:
-    """false alarms, detection and retraining in plants that follow their rule"""
-    count = int(os.environ.get("PDMOPT_DRAWS", 100))
-    runs = list(in_processes(draw, [(seed,) for seed in range(count)]))
-    print_alarms(runs)
-    print_retraining(runs)
+def _seeds(*more):
+    return [(seed, *more) for seed in range(int(os.environ.get("PDMOPT_DRAWS", 100)))]
 
 
 def by_real_commands(seed, change):
@@ -220,14 +221,13 @@ def by_real_commands(seed, change):
         advisor = pdmopt.load(path)
         alarms = []
         for day in range(STUDY_DAYS + WEEK, until + 1, WEEK):
-            real.run(day, lambda parts: [np.zeros(len(each), dtype=bool) for each in parts])
+            real.run(day, lambda parts, _: [np.zeros(len(each), dtype=bool) for each in parts])
             plan = advisor.plan(**real.records(), now=date_of(day))
             real.replace(each["unit"] for each in plan["units"] if each["action"] == "replace")
             alarms.append(plan["alarm"])
-        _, degraded, drifting = weekly_alarms(real, path)
-        in_one_run = np.select(
-            [degraded, np.any(list(drifting.values()), axis=0)], ["degraded", "drift"], None
-        )
+        looks = WeeklyLooks(real, path)
+        flags = [looks.degraded(), looks.drifting().any(axis=1)]
+        in_one_run = np.select(flags, ["degraded", "drift"], None)
     same = sum(a == b for a, b in zip(real.orders, quick.orders, strict=True))
     first = next((f"{each}, week {week}" for week, each in enumerate(alarms, 1) if each), "none")
     week = (real.change.day - STUDY_DAYS) / WEEK

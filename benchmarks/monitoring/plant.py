@@ -4,7 +4,6 @@ Each machine has its own offsets and autocorrelated noise. The temperature follo
 the weather, which all machines share, and the current follows the plant's load.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,9 +23,6 @@ _MACHINE = np.array([0.5, 1.0, 0.1])
 _LONGEST = 500
 _DAYS = 3200
 _MAX_PARTS = 400
-
-# For the readings of each of some parts from new on, whether each calls for a replacement.
-Rule = Callable[[list[np.ndarray]], list[np.ndarray]]
 
 
 @dataclass(frozen=True)
@@ -90,21 +86,29 @@ class Plant:
     def run(self, until, rule=None):
         """Go on to this day under a rule that decides each week, or else under the schedule.
 
-        A rule's signal uses no later reading, so each part's end follows from its whole history.
+        `rule(parts, births)` gives, for each part and age, whether a decision then replaces it.
+        That uses no later reading, so each part's end follows from its whole history.
         """
         machines = range(len(self.names))
         while machines:
             births = [self.orders[each][-1][0] for each in machines]
             parts = [self._current(each) for each in machines]
-            calls = rule(parts) if rule else [np.arange(len(p)) + 1 >= SCHEDULE for p in parts]
+            calls = (
+                rule(parts, births) if rule else [np.arange(len(p)) + 1 >= SCHEDULE for p in parts]
+            )
             renewed = []
             for machine, born, signal in zip(machines, births, calls, strict=True):
-                day, failed = ending(born, signal, self.day, WEEK if rule else 1)
+                day, failed = ending(born, signal, self.day)
                 if day <= until:
                     self.orders[machine].append((day, failed))
                     renewed.append(machine)
             machines = renewed
         self.day = until
+        return self
+
+    def rewound(self, day):
+        self.orders = [[each for each in own if each[0] <= day] for own in self.orders]
+        self.day = day
         return self
 
     def replace(self, names):
@@ -142,15 +146,16 @@ class Plant:
         """A rule's cost rate on further parts, which go in at any season two years from now."""
         places = [(m, -1 - n) for m in range(len(self.names)) for n in range(parts_each)]
         births = self.day + 365 + np.arange(len(places)) * 365 // len(places)
-        calls = rule([self.part(*place, born) for place, born in zip(places, births, strict=True)])
+        parts = [self.part(*place, born) for place, born in zip(places, births, strict=True)]
+        calls = rule(parts, births)
         days, failed = np.transpose([ending(*each, 0) for each in zip(births, calls, strict=True)])
         return np.where(failed, CC, CP).sum() / (days - births).sum()
 
 
-def ending(born, signal, after, interval=WEEK):
+def ending(born, signal, after):
     """The day of a part's end, and whether it failed. A failure precedes that day's decision."""
     days = born + np.arange(1, len(signal))
-    called = days[signal[:-1] & (days % interval == 0) & (days > after)]
+    called = days[signal[:-1] & (days > after)]
     return (called[0], False) if len(called) else (born + len(signal), True)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -21,6 +22,7 @@ from pdmopt.deciding.worklist import Worklist
 from pdmopt.errors import InputError
 from pdmopt.models.base import Model
 from pdmopt.models.registry import Models
+from pdmopt.monitoring.review import Review
 from pdmopt.notices import Notice, notify
 from pdmopt.options.deciding import DecideOptions
 from pdmopt.options.reading import ReadOptions
@@ -218,7 +220,9 @@ def advice_of(
     options: DecideOptions,
     reading: ReadOptions,
 ) -> Advice:
-    return advise(bundle, read_like(data, bundle.layout, bundle.sensors, reading), orders, options)
+    read = read_like(data, bundle.layout, bundle.sensors, reading)
+    advice = advise(bundle, read, orders, options)
+    return replace(advice, alarms=Review.of(bundle, read, now=options.now).alarms)
 
 
 def worklist_of(

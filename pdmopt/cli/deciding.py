@@ -113,9 +113,9 @@ def decide(
     order_times = {unit: time for unit, _, time in (each.partition("=") for each in ordered or [])}
     spares = spares_by_bundle(bundles, order_times, orders, reading.encoding)
     worklist = worklist_of(bundles, data, spares, options, reading)
-    # The terminal's header gives the verdict itself.
-    in_header = None if as_csv or as_json else "no_proven_saving"
-    notices.notify(*(each for each in worklist.warnings if each.code != in_header))
+    # The terminal's header gives the alarms and the verdict itself.
+    in_header = () if as_csv or as_json else ("degraded", "drift", "no_proven_saving")
+    notices.notify(*(each for each in worklist.warnings if each.code not in in_header))
     write_outputs(worklist, html, work_requests, inputs)
     print_stderr(*(f"Wrote {path}" for path in (html, work_requests) if path))
     if as_csv:

@@ -46,6 +46,7 @@ class Advice:
         units: A row per machine: the list, the most urgent first, and then those set apart.
         notices: The warnings about today's data; those about the rule are in the bundle.
         drivers, alerts: For each row.
+        alarms: Why the study's verdict may no longer hold, by the records since.
         lives: Each row's unit in the `decision`, which is None if no unit is in service.
     """
 
@@ -58,6 +59,7 @@ class Advice:
     outlook: list[Period] = field(default_factory=list)
     decision: Decision | None = None
     lives: IntArray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    alarms: list[Notice] = field(default_factory=list)
 
     @property
     def now(self) -> str | None:
@@ -69,7 +71,7 @@ class Advice:
 
     @property
     def warnings(self) -> list[Notice]:
-        return [*self.bundle.provenance.warnings, *self.notices]
+        return [*self.alarms, *self.bundle.provenance.warnings, *self.notices]
 
     def records(self) -> list[dict[str, Any]]:
         """The rows as JSON values."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ import pandas as pd
 
 from pdmopt.deciding.advice import ACTIONS, Advice
 from pdmopt.deciding.bundle import Bundle
-from pdmopt.notices import Notice, merged
+from pdmopt.notices import Notice, merged, texts
 
 
 def about(bundle: Bundle, notices: Sequence[Notice]) -> dict[str, Any]:
@@ -64,7 +64,12 @@ class Worklist:
             for each in found
             if each.code == "components_without_rule" and covered >= each.values["reasons"].keys()
         ]
-        return [each for each in found if each not in outdated]
+        others = [each for each in found if each not in outdated]
+        return list(dict.fromkeys([*self.alarms, *others]))
+
+    @property
+    def alarms(self) -> list[Notice]:
+        return merged({part.bundle.name: part.alarms for part in self.parts})
 
     @property
     def assumptions(self) -> list[Notice]:
@@ -92,7 +97,11 @@ class Worklist:
 
 
 def _head(advice: Advice) -> dict[str, Any]:
-    return about(advice.bundle, advice.notices) | {
+    head = about(advice.bundle, advice.notices)
+    head["warnings"][:0] = texts(advice.alarms)
+    head["notices"][:0] = map(asdict, advice.alarms)
+    return head | {
+        "alarm": advice.alarms[0].code if advice.alarms else None,
         "now": advice.now,
         "next_decision": advice.next_decision,
         "outlook": [period.model_dump() for period in advice.outlook],

@@ -30,6 +30,7 @@ from pdmopt.optimizer.restrictions import check_restrictions, parse_restrictions
 from pdmopt.options.commands import StudyOptions
 from pdmopt.options.search import DEFAULT_FOLDS, DEFAULT_HOLDOUT
 from pdmopt.policies.registry import find_policy
+from pdmopt.records.calendar import Calendar
 from pdmopt.records.notes import running_time_text
 from pdmopt.records.reader import LoadedFleet
 from pdmopt.studies.assessor import Assessor
@@ -103,6 +104,8 @@ def make_plan(
     policies = tuple(dict.fromkeys(options.policy)) or default_policies
     for name in policies:
         find_policy(name, setting)
+    calendar = Calendar.of(reading)
+    starts = zip(timeline.units, calendar.born.tolist(), strict=True)
     plan = Plan(
         source=source,
         digest=fleet.digest,
@@ -136,6 +139,8 @@ def make_plan(
         warm_start=options.warm_start,
         search_notices=search_notices,
         marks_trials=True,
+        life_starts={unit: start for unit, start in starts if start},
+        records_end=calendar.ended.max() if reading.schema.time_kind == "date" else None,
         revision=REVISION,
         reading_notices=tuple(map(_storable, reading.notices)),
     )

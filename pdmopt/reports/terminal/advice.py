@@ -17,8 +17,10 @@ _APART = ("unit", "component", "time", "action", "status", "note")
 
 
 def show_worklist(worklist: Worklist) -> None:
+    for alarm in worklist.alarms:
+        say(f"Alarm: {alarm.text}\n", "bold")
     for part in worklist.parts:
-        _show_rule(part.bundle, named=worklist.is_combined)
+        _show_rule(part.bundle, named=worklist.is_combined, in_doubt=bool(part.alarms))
     for line in (*words.assumption_lines(worklist.assumptions), *words.timing_lines(worklist)):
         say(line)
     lines = words.lines_of(worklist)
@@ -46,10 +48,11 @@ def show_signals(bundle: Bundle, table: pd.DataFrame) -> None:
     show_table(list(shown.columns), shown.itertuples(index=False), left=len(shown.columns))
 
 
-def _show_rule(bundle: Bundle, *, named: bool) -> None:
+def _show_rule(bundle: Bundle, *, named: bool, in_doubt: bool = False) -> None:
     say(f"Rule{f' for {bundle.name}' if named else ''}: {bundle.words}.")
     say(words.study_line(bundle.provenance))
-    if verdict := bundle.provenance.verdict:
+    verdict = bundle.provenance.verdict
+    if verdict and not (in_doubt and verdict.claim in ("saves", "uncertain")):
         say(words.verdict_line(verdict))
 
 
