@@ -48,6 +48,11 @@ class Algorithm:
         module = import_module(f"optuna.{role}s")
         if not isinstance(given, getattr(module, f"Base{role.title()}")):
             raise InputError(f"{role} is {given!r}. Give a name, or an Optuna {role} object.")
+        if role == "sampler" and isinstance(given, module.BruteForceSampler):
+            raise InputError(
+                "BruteForceSampler would take the solved thresholds for part of its search space. "
+                "Use GridSampler, or list the values with param."
+            )
         kind = type(given)
         if kind not in [getattr(module, name) for name in _CLASSES[role]]:
             return cls(kind.__name__)

@@ -77,5 +77,7 @@ def test_optunas_own_objects_are_stored_by_their_arguments_if_these_say_all():
     assert hyperband.arguments == {"min_resource": 2, "max_resource": 30}
     with pytest.raises(pdmopt.InputError, match="an Optuna pruner object"):
         Algorithm.of(tpe(), "pruner")
+    with pytest.raises(pdmopt.InputError, match="Use GridSampler"):
+        Algorithm.of(optuna.samplers.BruteForceSampler(), "sampler")
     with pytest.raises(pdmopt.InputError, match="unknown here"):
         Algorithm("BaseSampler", {}).build("sampler")
