@@ -8,6 +8,7 @@ import platform
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 from benchmarks import (
+    costs,
     deciding,
     honesty,
     intervals,
@@ -45,6 +46,8 @@ BENCHMARKS = {
     "public": honesty.public_fleets,
     "nested": honesty.nesting,
     "intervals": intervals.estimates_against_truth,
+    "costs": costs.own_calls,
+    "cost-intervals": costs.interval_coverage,
     "rivals": quality.against_rivals,
     "cpu": quality.cpu_time,
     "cores": quality.two_cores,

@@ -16,6 +16,7 @@ from pdmopt.deciding.advice import Advice, advise
 from pdmopt.deciding.bundle import Bundle, unpack_bundle
 from pdmopt.deciding.bundle_set import split_bundle_set
 from pdmopt.deciding.ordered_spares import spares_by_bundle
+from pdmopt.deciding.own_costs import with_costs
 from pdmopt.deciding.signals import signals_table
 from pdmopt.deciding.work_requests import work_request_table
 from pdmopt.deciding.worklist import Worklist
@@ -26,7 +27,8 @@ from pdmopt.monitoring.review import Review
 from pdmopt.notices import Notice, notify
 from pdmopt.options.deciding import DecideOptions
 from pdmopt.options.reading import ReadOptions
-from pdmopt.records.reader import Source, read_like
+from pdmopt.records.reader import LoadedFleet, Source, read_like
+from pdmopt.records.results.cost_table import read_cost_table
 from pdmopt.reports.text import spreadsheet_text
 
 Ordered = Mapping[str, object] | Iterable[str]
@@ -91,6 +93,7 @@ class Advisor:
         ordered: Ordered = (),
         now: object = None,
         last_run: object = None,
+        costs: Source | None = None,
         **reading: Unpack[DataKeywords],
     ) -> pd.DataFrame:
         """What to do with each unit in service, the most urgent first.
@@ -104,15 +107,18 @@ class Advisor:
             now: The time of the decision: a date, by default the newest in the data, or an age.
             last_run: The time of the previous decision. You get a warning if that was not about
                 one decision interval ago.
+            costs: A table of machine, cp and cc, for machines that are new or whose costs have
+                changed since the study.
             **reading: How to read the data, with the keywords of `tune`, such as `failures`.
 
         Returns:
             The columns unit, time, action ("replace", "order", "check" or "keep running"),
             p_fail, p_fail_lead (with a lead time), note, status ("ok", "stale" or
             "too_little_history"), age, rul, rul_low, rul_high, due_in, due and why. With
-            several components, the column component follows unit.
+            several components, the column component follows unit. If machines have their own
+            costs, cp and cc come last.
         """
-        options = _options(now, last_run)
+        options = _options(now, last_run, costs=costs)
         if all_rows:
             with self._models.running():
                 return signals_of(self._bundles, data, options, ReadOptions.check(reading))[0]
@@ -125,6 +131,7 @@ class Advisor:
         ordered: Ordered = (),
         now: object = None,
         last_run: object = None,
+        costs: Source | None = None,
         periods: int = DecideOptions.periods,
         html: OptionalPath = None,
         work_requests: OptionalPath = None,
@@ -139,8 +146,8 @@ class Advisor:
             html: Also write the list as a page to this file.
             work_requests: Also write the work as a CSV for the maintenance system to this file.
         """
-        options = _options(now, last_run, periods=periods)
-        inputs = [data, self._path, *files_in(reading)]
+        options = _options(now, last_run, periods=periods, costs=costs)
+        inputs = [data, costs, self._path, *files_in(reading)]
         require_outputs((html, work_requests), inputs)
         worklist = self._advise(data, ordered, options, reading)
         write_outputs(worklist, html, work_requests, inputs)
@@ -221,8 +228,15 @@ def advice_of(
     reading: ReadOptions,
 ) -> Advice:
     read = read_like(data, bundle.layout, bundle.sensors, reading)
-    advice = advise(bundle, read, orders, options)
+    advice = advise(*_with_costs(bundle, read, options, reading), orders, options)
     return replace(advice, alarms=Review.of(bundle, read, now=options.now).alarms)
+
+
+def _with_costs(
+    bundle: Bundle, read: LoadedFleet, options: DecideOptions, reading: ReadOptions
+) -> tuple[Bundle, LoadedFleet]:
+    table = None if options.costs is None else read_cost_table(options.costs, reading)
+    return with_costs(bundle, read, table)
 
 
 def worklist_of(
@@ -246,7 +260,7 @@ def signals_of(
             f"such as that of the study {bundle.provenance.study!r}."
         )
     read = read_like(data, bundle.layout, bundle.sensors, reading)
-    table, notices = signals_table(bundle, read, options.now)
+    table, notices = signals_table(*_with_costs(bundle, read, options, reading), options.now)
     notify(*bundle.provenance.warnings, *notices)
     return table, notices
 

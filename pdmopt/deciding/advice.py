@@ -22,6 +22,7 @@ from pdmopt.deciding.today import in_service
 from pdmopt.errors import InputError, suggestion
 from pdmopt.notices import Notice, texts
 from pdmopt.options.deciding import DecideOptions
+from pdmopt.policies.criticality import weighted_risk
 from pdmopt.records.reader import LoadedFleet
 from pdmopt.tables.names import listing
 from pdmopt.tables.numbers import round_significant
@@ -94,6 +95,7 @@ def advise(
     _check_orders(bundle, reading, orders)
     slack = slack_of(reading.fleet.timeline, bundle.setting)
     columns = [name for name in _COLUMNS if name != "p_fail_lead" or bundle.setting.ordering]
+    columns += ["cp", "cc"] if bundle.setting.machine_costs else []
     notices = list(reading.notices)
     today = in_service(reading, options.now, slack, notices)
     if today is None:
@@ -113,7 +115,9 @@ def advise(
     table["why"] = [why(decision, unit, each) for unit, each in enumerate(drivers)]
 
     rank = table["action"].map(ACTIONS.index)
-    lives = np.lexsort((-table["p_fail"].fillna(0), rank, decision.stale, ~decision.ok))
+    risk = weighted_risk(decision.forecast, bundle.setting, decision.criticality)
+    urgency = np.nan_to_num(risk.probability(bundle.setting.interval))
+    lives = np.lexsort((-urgency, rank, decision.stale, ~decision.ok))
     table = table.iloc[lives][columns].reset_index(drop=True)
     return Advice(
         bundle,
@@ -156,6 +160,7 @@ def _actions(decision: Decision) -> pd.DataFrame:
     status = np.select(
         [decision.stale, decision.sensor_fault, ~decision.ok], list(_SET_APART), "ok"
     )
+    cp, cc = setting.costs_of(timeline.machines)
     return pd.DataFrame(
         {
             "unit": np.array(timeline.units, dtype=object),
@@ -167,6 +172,8 @@ def _actions(decision: Decision) -> pd.DataFrame:
             "p_fail_lead": forecast.probability(setting.horizons[-1]),
             "status": status,
             "age": np.where(decision.history.age_known, round_significant(today.age), np.nan),
+            "cp": cp,
+            "cc": cc,
         }
     )
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -91,8 +92,8 @@ class Worklist:
     @cached_property
     def _stacked(self) -> pd.DataFrame:
         tables = [part.units.assign(component=part.bundle.name) for part in self.parts]
-        widest = max((table.columns for table in tables), key=len)
-        columns = list(dict.fromkeys(["unit", "component", *widest]))
+        widest_first = sorted((table.columns for table in tables), key=len, reverse=True)
+        columns = list(dict.fromkeys(chain(["unit", "component"], *widest_first)))
         return pd.concat(tables, keys=range(len(tables)))[columns]
 
 

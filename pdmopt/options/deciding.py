@@ -1,6 +1,7 @@
 """The options of one run of decide."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from pdmopt.options.declaration import Options, option
 
@@ -12,6 +13,9 @@ class DecideOptions(Options):
     )
     last_run: str | None = option(
         None, "TIME", "When decide last ran, to check that the decision interval is kept."
+    )
+    costs: Any = option(
+        None, "FILE", "Machines' own costs, if they are new or have changed: machine, cp, cc."
     )
     periods: int = option(
         6, "N", "Decision intervals that the demand forecast covers.", ge=1, le=1000
