@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-import pyarrow.compute as pc
+import pyarrow as pa
 
 from pdmopt.records.schema import Schema
 from pdmopt.tables import Table
@@ -14,6 +14,9 @@ def durations_as_stored(table: Table, stored: Schema) -> Table:
     if stored.duration_hours:
         return table
     names = {notice.values["column"] for notice in table.notices if notice.code == _CODE}
-    days = {name: pc.divide(table.columns[name], 24.0) for name in names & table.columns.keys()}
+    days = {
+        name: pa.chunked_array([pa.array(table.numbers(name).values / 24, from_pandas=True)])
+        for name in names & table.columns.keys()
+    }
     notices = [notice for notice in table.notices if notice.code != _CODE]
     return replace(table, columns=table.columns | days, notices=notices)

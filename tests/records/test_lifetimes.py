@@ -63,6 +63,13 @@ def test_recurrent_events():
         records(EVENTS)
 
 
+def test_evenly_spaced_events_and_uneven_readings_are_told_apart():
+    events = pd.DataFrame({"machine": "A", "time": [10, 20, 30, 40], "event": [1, 1, 1, 0]})
+    assert inspected(events).fleet.timeline.failed.tolist() == [True, True, True, False]
+    readings = three_units(time=[1, 3, 9, 1, 4, 8, 2, 7, 8], censored=[0, 0, 1] + [0] * 6)
+    assert records(readings).fleet.timeline.failed.tolist() == [False, True, True]
+
+
 def test_recurrent_events_with_dates_have_no_life_before_the_first_row():
     reading = inspected(dated(EVENTS))
     assert lives(reading) == [
@@ -156,7 +163,7 @@ def test_a_coded_status_among_decisions_gets_a_question():
 
 
 def test_exact_ages_and_counts_among_bounds():
-    table = pd.DataFrame({"left": [None, 7, 9], "right": [4, 7, None], "count": [1, 2, 3]})
+    table = pd.DataFrame({"left": [None, 7, 9], "right": [4, 7, 9999], "count": [1, 2, 3]})
     found = [life[2:] for life in lives(inspected(table))]
     assert found == [(2, "failed")] + [(7, "failed")] * 2 + [(9, "running")] * 3
     with pytest.raises(InputError, match="cannot be below 'left'"):

@@ -13,7 +13,9 @@ from pdmopt.records.events.event_column import read_events
 from pdmopt.records.events.vocabulary import FAILED, typed
 from pdmopt.records.layouts import columns
 from pdmopt.records.layouts.columns import Units
+from pdmopt.records.layouts.placeholders import without_placeholders
 from pdmopt.records.layouts.roles import ENTRY_NAMES, Roles
+from pdmopt.records.lives.intervals import life_ids
 from pdmopt.records.results.strict import Records
 from pdmopt.survival.turnbull import Turnbull
 from pdmopt.tables import Table, limits
@@ -104,8 +106,9 @@ def read_bounded_lifetimes(table: Table, roles: Roles, low: str, high: str) -> t
         )
     lines = Units(tuple(map(str, table.lines)), np.arange(table.n_rows))
     records = Records(table, columns.read_units(table, roles.unit) if roles.unit else lines)
-    lower = _bounds(records, low, 0.0)
-    upper = _bounds(records, high, np.inf)
+    lower = np.fmax(_bounds(records, low), 0.0)
+    upper = without_placeholders(table, high, _bounds(records, high), lower.max(), dated=False)
+    upper[np.isnan(upper)] = np.inf
     records.refuse(low, np.isinf(lower), "It must be a finite age.")
     records.refuse(high, upper < lower, f"It cannot be below {low!r}.")
     upper[_survivors(table, roles, lower, upper)] = np.inf
@@ -114,8 +117,9 @@ def read_bounded_lifetimes(table: Table, roles: Roles, low: str, high: str) -> t
     upper = upper[rows]
     failed = np.isfinite(upper)
     ages = Turnbull(lower, upper).imputed_ages()
-    end = np.where(failed & (lower < upper), ages, lower)
-    if count := int(np.sum(failed & (lower < upper))):
+    is_bounded = failed & (lower < upper)
+    end = np.where(is_bounded, ages, lower)
+    if count := int(is_bounded.sum()):
         table.add_notice(
             "interval_censored",
             f"{count} failure(s) are only known to lie between two ages. Each is given an age "
@@ -123,20 +127,15 @@ def read_bounded_lifetimes(table: Table, roles: Roles, low: str, high: str) -> t
             "confidence interval takes these ages as exact, so it is too narrow.",
             count=count,
         )
-    is_one_each = len(records.units.ids) == len(rows) == table.n_rows
-    ids = tuple(
-        map(records.units.id_at, rows) if is_one_each else map(str, range(1, len(rows) + 1))
-    )
-    note = (
-        f"Each life failed between the ages in {low!r} and {high!r}, or not yet if that is empty."
-    )
+    ids = life_ids([records.units.id_at(row) for row in rows])
+    note = f"Each life failed between {low!r} and {high!r}, or is still running if that is empty."
     return Lives(units=ids, end_time=end, failed=failed), note
 
 
-def _bounds(records: Records, column: str, if_empty: float) -> FloatArray:
+def _bounds(records: Records, column: str) -> FloatArray:
     numbers = records.table.exact_numbers(column)
     records.refuse(column, numbers.unparsed | (numbers.values < 0), "It must be an age, or empty.")
-    return np.where(np.isnan(numbers.values), if_empty, numbers.values)
+    return numbers.values
 
 
 def _survivors(table: Table, roles: Roles, lower: FloatArray, upper: FloatArray) -> BoolArray:

@@ -18,16 +18,24 @@ from pdmopt.records.lives.intervals import life_ids
 from pdmopt.tables import Table
 from pdmopt.tables.numbers import round_significant
 
+_FLAGS_FOR_READINGS = frozenset(
+    {"failures", "replacements", "join", "resample", "fails_at", "rul_col", "installed_col"}
+    | {"layout", "waveform"}
+)
+
 
 def read_recurrent_events(table: Table, roles: Roles) -> tuple[Lives, str, TimeKind] | None:
     """The lives between the events, a note, and the kind of time; None for any other table.
 
-    In a table of readings, the rows come at regular times, and most of them mark no ending.
+    Only a machine's first and last rows may be unmarked. Two of three signs must hold too: there
+    are no readings, an unmarked row follows a marked one, and the times are irregular.
     """
     if not (roles.time and roles.unit) or roles.stop or roles.failure_time:
         return None
     others = table.available(roles.taken)
-    if table.options.records_flags or (others and not roles.event):
+    if _FLAGS_FOR_READINGS.intersection(table.options.records_flags) or (
+        others and not roles.event
+    ):
         return None
     events = ending_marks(table, roles) or Events(np.full(table.n_rows, FAILED, dtype=np.int8))
     kind = events.outcomes(np.arange(table.n_rows + 1))
@@ -35,7 +43,7 @@ def read_recurrent_events(table: Table, roles: Roles) -> tuple[Lives, str, TimeK
         return None
     units = columns.read_units(table, roles.unit)
     has_readings = any(_varies_within_a_machine(table, name, units) for name in others)
-    if has_readings and not (kind == WORKING).any():
+    if has_readings and (events.marks_survival or not (kind == WORKING).any()):
         return None
     times = read_reading_times(table, roles.time, units.of_row, False, None)
     order = np.lexsort((-kind, times.values, units.of_row))
@@ -44,11 +52,15 @@ def read_recurrent_events(table: Table, roles: Roles) -> tuple[Lives, str, TimeK
     kind = kind[order]
     follows = np.append(False, np.diff(machine) == 0)
     after_ending = follows & (np.roll(kind, 1) != WORKING)
-    if not after_ending.any() or _is_regular(np.diff(time)[follows[1:]]):
-        return None
     within = follows & np.roll(follows, -1) & (kind == WORKING)
-    # Beside readings, marks on all of a machine's rows only say how its one life ended.
-    if has_readings and (within.any() or not (after_ending & (kind == WORKING)).any()):
+    if not after_ending.any() or (has_readings and within.any()):
+        return None
+    signs = (
+        not has_readings,
+        (after_ending & (kind == WORKING)).any(),
+        not _is_regular(np.diff(time)[follows[1:]]),
+    )
+    if sum(map(bool, signs)) < 2:
         return None
     machines = [units.ids[each] for each in machine]
     if not times.dated and _goes_up_and_down(units.of_row, times.values):
@@ -58,6 +70,8 @@ def read_recurrent_events(table: Table, roles: Roles) -> tuple[Lives, str, TimeK
         return None
     origin = choose_origin(table, times, time[~follows], time[~np.roll(follows, -1)], None)
     entry, end = _ages(time, kind, follows, times, from_zero=origin == "zero")
+    if table.options.from_new:
+        entry = np.nan_to_num(entry)
     only_starts = ~follows & np.roll(follows, -1) & (kind == WORKING)
     is_life = ~only_starts if origin == "zero" else follows.copy()
     if repeats := int(np.sum(after_ending & (end == 0) & (kind != WORKING))):
