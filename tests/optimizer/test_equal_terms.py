@@ -56,7 +56,7 @@ def test_blend_under_another_name_gets_the_same_value():
 def test_a_better_model_without_defaults_wins_and_has_no_penalty():
     rul = FRAME.groupby("unit").time.transform("max") - FRAME.time
     frame = FRAME.assign(gap=rul + np.random.default_rng(0).normal(0, 0.5, len(rul)))
-    problem = problem_of(frame, (Gauge,), model=["age", "gnb", "gauge"], keep="gap")
+    problem = problem_of(frame, (Gauge,), model=["blend", "age", "gauge"], keep="gap")
     best = ranked(search(problem, 3))[0]
     assert best.params["model"] == "gauge" and "allowance" not in best.user_attrs
 

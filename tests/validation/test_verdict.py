@@ -48,6 +48,8 @@ class Lottery(Configured):
     """Knows the remaining life of a random half of the units, which its one parameter draws."""
 
     name = "lottery"
+    # Not from the timeline, or it would be refused for looking ahead.
+    life = small_frame(20).groupby("unit").time.max()
 
     @staticmethod
     def suggest(space):
@@ -64,7 +66,8 @@ class Lottery(Configured):
                 for u in timeline.units
             ]
         )
-        warned = known[timeline.unit_of_row] & (timeline.remaining <= 15)
+        life = self.life[list(map(int, timeline.units))].to_numpy()
+        warned = known[timeline.unit_of_row] & (life[timeline.unit_of_row] - timeline.time <= 15)
         return pdmopt.Probabilities((10.0,), np.where(warned, 0.9, 0.01)[:, None])
 
 
