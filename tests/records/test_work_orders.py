@@ -62,6 +62,22 @@ def test_one_question_and_its_answer_give_each_parts_lives(plant, system, costs)
         assert (again.fleet.digest, codes(again)) == (study.fleet.digest, [])
 
 
+def test_saps_field_names_dates_and_currency_in_a_file_with_tabs(plant, save):
+    readings, jobs = plant
+    names = "AUFNR AUART WERKS TPLNR PLTXT BAUTL KTEXT STTXT ERDAT GSTRI PKOSTEN IKOSTEN"
+    export = exports.sap(jobs).set_axis(names.split(), axis=1).assign(PLTXT="Pump")
+    export["GSTRI"] = jobs.date.dt.strftime("%Y%m%d").where(jobs.type != "cancelled", "00000000")
+    export["ERDAT"] = export.ERDAT.where(jobs.type != "cancelled", "00.00.0000")
+    export["IKOSTEN"] = [f"{cost:,}".replace(",", ".") + ",50 €" for cost in jobs.cost]
+    twice = pd.concat([export, export]).to_csv(sep="\t", index=False)
+    ids = exports.assets(jobs).to_csv(index=False).replace("\n1000,", "\nn/a,", 1)
+    given = {"failures": save(twice), "ids": save(ids, "ids.csv"), "component": "seal"}
+    given |= proposal(readings, **given | {"component": None})
+    study = records(readings, **given)
+    assert lives(study) == lives(records(readings, failures=exports.renewals(jobs, "seal")))
+    assert (study.orders.costs.cp, study.orders.costs.cc, codes(study)) == (60.5, 400.5, [])
+
+
 def test_without_the_id_table_the_same_question_asks_for_it(plant):
     readings, jobs = plant
     answer = proposal(readings, failures=exports.sap(jobs))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -25,6 +25,7 @@ from pdmopt.tables.names import TIME_NAMES, UNIT_NAMES, bare, combinations, list
 
 _NAMES = "component,comp,part,subsystem,assembly,objectpart,maintainableitem,bauteil,objektteil"
 COMPONENT_NAMES = combinations(_NAMES, ",id,name,text,code") | {"failedpart", "failedcomponent"}
+COMPONENT_NAMES |= {"baugruppe", "bautl", "oteil"}
 # The text of the orders names several parts if two are each the only part in this many entries.
 _FEWEST_MENTIONS = 3
 
@@ -65,6 +66,7 @@ class LogComponents:
     log: Table
     column: str | None
     text: list[str]
+    _entries: dict[str, BoolArray] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -79,15 +81,16 @@ class LogComponents:
         known = COMPONENT_NAMES | set(map(bare, stored.component_cols if stored else ()))
         usual = [name for name in free if bare(name) in known]
         text = wording.description_columns(log, [name for name in free if name not in usual])
-        cells = {name: set(map(spelling, log.labels(name)[0])) - {""} for name in free}
+        coded = [name for name in free if name not in text]
+        cells = {name: set(map(spelling, log.labels(name)[0])) - {""} for name in coded}
         modes = [name for name in free if bare(name) == "failure" and not is_understood(log, name)]
         wanted = set(map(spelling, given))
-        alike = [name for name in free if elsewhere & cells[name] and name not in text]
+        alike = [name for name in coded if elsewhere & cells[name]]
         if not wanted or wanted == {ALL_COMPONENTS}:
             found = [name for name in usual or alike if len(cells[name]) > 1]
             found += [name for name in [*usual, *modes] if wanted and cells[name]]
         else:
-            holders = [name for name in free if wanted & cells[name] and name not in text]
+            holders = [name for name in coded if wanted & cells[name]]
             found = (
                 [name for name in usual if name in holders] or usual or holders or alike or modes
             )
@@ -95,15 +98,25 @@ class LogComponents:
 
     def entries_of(self, component: str) -> BoolArray:
         """Where the column is empty or absent, the text decides."""
-        columns = [self.column] if self.column else []
-        named = cells_that(self.log, columns, lambda cell: spelling(cell) == spelling(component))
-        in_text = cells_that(self.log, self.text, partial(wording.names_part, part=component))
-        return named | (in_text & ~cells_that(self.log, columns, bool))
+        if component not in self._entries:
+            columns = [self.column] if self.column else []
+            named = cells_that(
+                self.log, columns, lambda cell: spelling(cell) == spelling(component)
+            )
+            names_it = partial(wording.names_part, part=component)
+            blank = ~cells_that(self.log, columns, bool)
+            self._entries[component] = named | cells_that(self.log, self.text, names_it, blank)
+        return self._entries[component]
+
+    def _parts_in_text(self, rows: BoolArray) -> list[frozenset[str]]:
+        chosen = np.flatnonzero(rows)
+        cells = zip(*(self.log.columns[n].take(chosen).to_pylist() for n in self.text), strict=True)
+        return [wording.parts_named(",".join(filter(None, texts))) for texts in cells]
 
     def names(self, rows: BoolArray) -> list[str]:
         """The components in these entries, each in its first spelling."""
         if self.column is None:
-            return [part for part in wording.PARTS if (self.entries_of(part) & rows).any()]
+            return sorted(frozenset[str]().union(*self._parts_in_text(rows)))
         texts, codes = self.log.labels(self.column)
         found = {spelling(texts[code]): texts[code] for code in np.unique(codes[rows])[::-1]}
         return [text for text in found.values() if text]
@@ -112,9 +125,8 @@ class LogComponents:
         """Ask if these entries would all count for one part, though their text names several."""
         if self.column or not self.text:
             return []
-        parts = pd.DataFrame({part: self.entries_of(part) & rows for part in wording.PARTS})
-        alone = Counter(parts[parts.sum(axis=1) == 1].idxmax(axis=1))
-        names = [str(part) for part, count in alone.most_common() if count >= _FEWEST_MENTIONS]
+        alone = Counter(min(parts) for parts in self._parts_in_text(rows) if len(parts) == 1)
+        names = [part for part, count in alone.most_common() if count >= _FEWEST_MENTIONS]
         if len(names) < 2:
             return []
         text = f"The text of {self.log.name} names work on several parts: {listing(names, 10)}."

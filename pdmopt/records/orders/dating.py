@@ -1,7 +1,11 @@
 """Which columns of a log date its entries."""
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from pdmopt.errors import InputError
 from pdmopt.records.events.vocabulary import typed
@@ -10,13 +14,16 @@ from pdmopt.records.layouts.roles import period_columns
 from pdmopt.records.orders.question import Question
 from pdmopt.tables import Table, dates
 from pdmopt.tables.names import FAILURE_TIME_NAMES, TIME_NAMES, bare, listing
+from pdmopt.tables.table import as_text
 
+_NO_DATE = r"^[0./: -]+$"
+_COMPACT_DATE = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$"
 # From the date that is nearest to the failure or the work, to one that is only intended.
 _NEAREST_FIRST = (
-    r"(malf|fail|break|stör)(?!.*end)",
-    r"(act|ist).*(start|beginn)",
-    r"report|notif|raise",
-    r"^(?!sched|targ|plan).*start",
+    r"(malf|fail|break|stör)(?!.*end)|^ausvn",
+    r"(act|ist).*(start|beginn)|^gstri",
+    r"report|notif|raise|^qmdat",
+    r"^(?!sched|targ|plan).*start|^gstrp",
     r"(act|ist).*(fin|end)|compl",
     r"",
 )
@@ -28,6 +35,22 @@ class TimeColumns(NamedTuple):
     start: str
     stop: str | None = None
     question: Question | None = None
+
+
+def with_plain_dates(log: Table) -> Table:
+    """With dates such as 20240131 as dates, and SAP's 00.00.0000 for "none" as an empty cell."""
+    changed = {}
+    for name, cells in log.columns.items():
+        if pa.types.is_timestamp(cells.type) or log.holds_lists(name):
+            continue
+        text = as_text(cells)
+        is_none = pc.match_substring_regex(text, _NO_DATE)
+        text = pc.if_else(is_none, pa.scalar(None, pa.string()), text)
+        if pc.all(pc.match_substring_regex(text, _COMPACT_DATE)).as_py():
+            changed[name] = pc.replace_substring_regex(text, _COMPACT_DATE, r"\1-\2-\3")
+        elif pc.any(is_none).as_py() and replace(log, columns={name: text}).holds_dates(name):
+            changed[name] = text
+    return replace(log, columns=log.columns | changed)
 
 
 def time_columns(log: Table, parsed: ReadingsTable, unit: str | None) -> TimeColumns:
@@ -44,7 +67,7 @@ def time_columns(log: Table, parsed: ReadingsTable, unit: str | None) -> TimeCol
     if pair and not (same and same[0] not in pair):
         return TimeColumns(*pair)
     only = others if len(others) == 1 else []
-    # A spreadsheet's day numbers, and SAP's 20240131, look like plain numbers.
+    # A spreadsheet's day numbers look like plain numbers.
     named = [name for name in others if dated and re.search(r"date|datum", bare(name))]
     for names in (same, usual_and_fitting, fitting if dated else [], usual, only, named):
         if len(names) == 1:

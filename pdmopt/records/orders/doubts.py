@@ -40,15 +40,16 @@ class Doubts:
     def of(cls, log: Table, free: Sequence[str]) -> Doubts:
         work = wording.work_columns(log, free)
         status = wording.status_columns(log, free)
-        renewal = cells_that(log, work, wording.names_renewal)
-        routine = cells_that(log, work, wording.names_routine_work)
+        renewals = {name: cells_that(log, [name], wording.names_renewal) for name in work}
+        renewal = np.any([np.zeros(log.n_rows, dtype=bool), *renewals.values()], axis=0)
+        routine = cells_that(log, work, wording.names_routine_work, ~renewal)
         # A plant that has one code for replacing and another for repairing keeps the part.
-        coded = [name for name in work if cells_that(log, [name], wording.names_renewal).any()]
-        routine |= cells_that(log, coded, wording.is_repair_code)
+        coded = [name for name in work if renewals[name].any()]
+        routine |= cells_that(log, coded, wording.is_repair_code, ~renewal & ~routine)
         is_open = cells_that(log, status, wording.is_open)
         not_done = is_open & ~cells_that(log, status, wording.is_done)
         not_done |= cells_that(log, status, wording.is_cancelled)
-        return cls(log, work, status, renewal, routine & ~renewal & ~not_done, not_done)
+        return cls(log, work, status, renewal, routine & ~not_done, not_done)
 
     @property
     def doubtful(self) -> BoolArray:
@@ -89,10 +90,14 @@ class Doubts:
         return [texts[code] for code in np.argsort(-counts, kind="stable") if counts[code]]
 
 
-def cells_that(log: Table, columns: Sequence[str], test: Callable[[str], bool]) -> BoolArray:
+def cells_that(
+    log: Table, columns: Sequence[str], test: Callable[[str], bool], among: BoolArray | None = None
+) -> BoolArray:
     """The entries with a cell in any of these columns that passes the test."""
+    among = np.ones(log.n_rows, dtype=bool) if among is None else among
     found = np.zeros(log.n_rows, dtype=bool)
     for name in columns:
         texts, codes = log.labels(name)
-        found |= np.array(list(map(test, texts)), dtype=bool)[codes]
-    return found
+        passing = [code for code in np.unique(codes[among]).tolist() if test(texts[code])]
+        found |= np.isin(codes, passing)
+    return found & among

@@ -16,14 +16,14 @@ from pdmopt.records.layouts.readings_table import ReadingsTable
 from pdmopt.records.layouts.times import read_like_times
 from pdmopt.records.orders import types
 from pdmopt.records.orders.components import LogComponents
-from pdmopt.records.orders.dating import time_columns
+from pdmopt.records.orders.dating import time_columns, with_plain_dates
 from pdmopt.records.orders.doubts import Doubts
 from pdmopt.records.orders.kinds import OrderKind, count_kinds, entry_costs
 from pdmopt.records.orders.machines import (
     EntryMachines,
     IdMap,
+    ask_for_ids,
     match_machines,
-    unmatched_log_text,
 )
 from pdmopt.records.orders.question import Question
 from pdmopt.records.orders.where import Condition, chosen_entries
@@ -101,14 +101,14 @@ def read_entries(
     stored: Schema | None,
 ) -> Entries:
     """`named` are the components that any of the logs names."""
-    table = log.table
+    table = with_plain_dates(log.table) if parsed.histories.times.dated else log.table
     histories = parsed.histories
     options = histories.table.options
     questions = []
     machines = match_machines(table, parsed, id_map)
     unmatched = bool((machines.track < 0).all()) and not (stored and machines.column)
     if unmatched:
-        questions.append(Question(unmatched_log_text(table, machines, histories), "--ids FILE"))
+        questions.append(ask_for_ids(table, machines, id_map, histories))
         # For the other questions, every entry may be that of a known machine.
         machines = replace(machines, track=np.zeros(table.n_rows, dtype=np.int64))
     start, stop, doubt = time_columns(table, parsed, machines.column)
@@ -128,7 +128,9 @@ def read_entries(
     skipped = doubts.doubtful & (options.doubtful_orders != "count")
     sound = relevant & ~skipped
     cost = entry_costs(table, free) if stored is None else np.full(table.n_rows, np.nan)
-    found = types.read_types(table, free, log.kind, sound, options, stored)
+    found = types.read_types(
+        table, free, log.kind, sound, options, stored, all_work=bool(doubts.routine.any())
+    )
 
     if stored is None and options.doubtful_orders is None:
         questions += doubts.questions(relevant & (found.marks >= REPLACED))

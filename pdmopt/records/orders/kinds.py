@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from pdmopt.arrays import FloatArray
 from pdmopt.errors import InputError
 from pdmopt.results import Result
 from pdmopt.tables import Table
 from pdmopt.tables.names import bare
+from pdmopt.tables.table import is_text
 
 TakenAs = Literal[
     "failure",
@@ -30,7 +32,8 @@ TakenAs = Literal[
 _MOST_CODES = 20
 _MOST_SHOWN = 30
 _COST = re.compile(r"cost|kosten|coût")
-_NOT_SPENT = re.compile(r"plan|^est|estim|budget|cent(er|re)|ctr|stelle|code|element|type")
+_NOT_SPENT = re.compile(r"plan|^pkosten|^est|estim|budget|cent(er|re)|ctr|stelle|code|element|type")
+_CURRENCY = re.compile(r"[A-Z]{0,2}[$€£¥₹]|\b[A-Z]{3}(?= ?[-\d])|(?<=\d) ?[A-Z]{3}$")
 _TOTAL = re.compile(r"tot|sum|gesamt")
 
 
@@ -87,23 +90,37 @@ def entry_costs(log: Table, free: Sequence[str]) -> FloatArray:
     cost = np.zeros(log.n_rows)
     for name in totals[:1] or names:
         try:
-            numbers = log.numbers(name)
+            numbers = _without_currency(log, name).numbers(name)
         except InputError as error:
             log.add_notice("unreadable_costs", f"No costs are proposed. {error}", column=name)
             return np.full(log.n_rows, np.nan)
         if numbers.unparsed.any():
             row = int(numbers.unparsed.argmax())
             message = (
-                f"{numbers.unparsed.sum()} cell(s) of {name!r} are not numbers and count as no "
-                f"cost, first {log.shown(name, row)} on {log.where(row)}."
+                f"{numbers.unparsed.sum()} cell(s) of {name!r} are not numbers, so those entries "
+                f"give no cost, first {log.shown(name, row)} on {log.where(row)}."
             )
             log.add_notice("unreadable_costs", message, column=name)
         cost += np.nan_to_num(numbers.values, posinf=0.0, neginf=0.0)
+        cost[numbers.unparsed] = np.nan
     return np.where(cost > 0, cost, np.nan)
+
+
+def _without_currency(log: Table, column: str) -> Table:
+    """Amounts in several currencies stay text."""
+    if not is_text(log.columns[column]):
+        return log
+    signs = {sign for text in log.labels(column)[0] for sign in _CURRENCY.findall(text)}
+    if len(signs) != 1:
+        return log
+    amounts = pc.utf8_trim_whitespace(pc.replace_substring(log.columns[column], signs.pop(), ""))
+    return replace(log, columns=log.columns | {column: amounts})
 
 
 def mean_costs(entries: pd.DataFrame) -> OrderCosts | None:
     """From the columns track, time, failed and cost. Entries at one time are one job."""
+    # An export with a row for each operation repeats the order's cost in each.
+    entries = entries.sort_values("failed").drop_duplicates(["track", "time", "cost"], keep="last")
     jobs = entries.groupby(["track", "time"]).agg(failed=("failed", "max"), cost=("cost", "sum"))
     jobs = jobs[jobs["cost"] > 0]
     if jobs.empty:

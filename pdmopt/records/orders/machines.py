@@ -14,6 +14,7 @@ from pdmopt.records.layouts.columns import plain_ids
 from pdmopt.records.layouts.histories import Histories
 from pdmopt.records.layouts.readings_table import ReadingsTable
 from pdmopt.records.orders.components import COMPONENT_NAMES
+from pdmopt.records.orders.question import Question
 from pdmopt.records.schema import Schema
 from pdmopt.tables import Table
 from pdmopt.tables.names import bare, listing
@@ -64,9 +65,9 @@ def match_machines(log: Table, parsed: ReadingsTable, id_map: IdMap) -> EntryMac
     column = None
     if id_map.machines:
         column = log.find(given or "") or log.find(id_map.column or "")
+    if id_map.machines and column is None:
         counts = {name: _count(id_map.tracks(_ids(log, name), histories)) for name in log.columns}
-        if column is None and max(counts.values()):
-            column = max(counts, key=lambda name: counts[name])
+        column = max(counts, key=lambda name: counts[name]) if any(counts.values()) else None
     column = column or auxiliary.machine_column(
         log, parsed, given, "--log-unit-col", COMPONENT_NAMES
     )
@@ -79,8 +80,17 @@ def match_machines(log: Table, parsed: ReadingsTable, id_map: IdMap) -> EntryMac
     return EntryMachines(column, np.array(ids, dtype=object)[codes], track[codes])
 
 
-def unmatched_log_text(log: Table, found: EntryMachines, histories: Histories) -> str:
-    """Why no entry of the log can be used."""
+def ask_for_ids(log: Table, found: EntryMachines, id_map: IdMap, histories: Histories) -> Question:
+    """For a log of which no entry matches a machine."""
+    if id_map.machines:
+        return Question(
+            f"No column of {log.name} has the ids of the table of --ids, such as "
+            f"{listing(id_map.machines, 3)}. Give that table a row for each id that the log uses."
+        )
+    return Question(_mismatch(log, found, histories), "--ids FILE")
+
+
+def _mismatch(log: Table, found: EntryMachines, histories: Histories) -> str:
     table = "If the log names them otherwise, give a table with both ids of each: --ids FILE."
     if found.column is None:
         fix = f"Name it with --log-unit-col. {table}"
@@ -143,6 +153,9 @@ def _log_columns(
 ) -> tuple[str, str | None]:
     """The column of the id table, and that of a log, which have most ids in common."""
     keys = {name: _ids(ids, name) for name in ids.columns if name != target}
+    # A column such as the plant's name is shared with the log too, but tells no machines apart.
+    fewest = len(_ids(ids, target)) / 2
+    keys = {name: own for name, own in keys.items() if len(own) >= fewest} or keys
     ranks = {}
     for log in logs:
         chosen = log.find(given or "")

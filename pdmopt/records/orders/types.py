@@ -29,7 +29,8 @@ from pdmopt.tables.names import FAILURE_NAMES, bare, combinations, folded, listi
 _TYPE_ENDS = ("type", "kind", "category", "class", "action", "event", "reason", "failure")
 # These tell planned work from the rest, unlike a column of failure types.
 _ORDER_TYPES = combinations("order,work,wo,workorder,maintenance,maint,job", "type") | {
-    "auftragsart"
+    "auftragsart",
+    "auart",
 }
 # A column of only these words is no type, since a part is replaced after a failure too.
 _ACTIONS = frozenset({"", "replaced", "replacement"})
@@ -71,8 +72,14 @@ def read_types(
     rows: BoolArray,
     options: ReadOptions,
     stored: Schema | None,
+    *,
+    all_work: bool,
 ) -> Types:
-    """The log's `usual` mark, unless a column gives the type. Only the `rows` must be known."""
+    """The log's `usual` mark, unless a column gives the type. Only the `rows` must be known.
+
+    Args:
+        all_work: The log holds routine work too, so it is no list of failures.
+    """
     own = given_words(options).keys()
     labels = {name: log.labels(name) for name in free}
     type_columns = [n for n in free if bare(n).endswith(_TYPE_ENDS) or bare(n) in _ORDER_TYPES]
@@ -100,6 +107,7 @@ def read_types(
     everything = np.full(log.n_rows, usual, dtype=np.int8)
     varied = [name for name in type_columns if len(np.unique(labels[name][1][rows])) > 1]
     orders = [name for name in varied if bare(name) in _ORDER_TYPES]
+    orders += [name for name in varied if all_work and bare(name) == "type"]
     # With a log for each kind of ending, the user has already said what its entries are.
     if orders and usual == FAILED and not (options.replacements or stored):
         return Types(everything, orders[0], unknown=True, words=words)

@@ -79,7 +79,7 @@ def check_conditions(
             logs[0].add_notice("missing_where_column", message, fix, column=condition.column)
             continue
         cells = sorted({text for log, name in columns for text in log.labels(name)[0]})
-        if in_service or any(map(condition.matches, cells)):
+        if in_service or not cells or any(map(condition.matches, cells)):
             continue
         message = f"{flag}: no entry has such a value."
         hint = suggestion(condition.values[0], filter(None, cells))

@@ -2,24 +2,26 @@
 
 import re
 from collections.abc import Iterable
+from functools import cache
 
 from pdmopt.tables import Table
-from pdmopt.tables.names import bare, folded
+from pdmopt.tables.names import bare
 from pdmopt.tables.table import is_text
 
 _DESCRIPTION = re.compile(
     r"descr|desc$|text|comment|remark|notes?$|summary|details|title|beschreibung|bemerkung"
+    r"|^ltxa1$|^qmtxt$"
 )
 _ACTIVITY = re.compile(
     r"activ|action|task|job|remedy|operation|^work(done|performed)?$|type$|kind$|category$|class$"
-    r"|event$|tätigkeit|maßnahme|massnahme|auftragsart|leistungsart"
+    r"|event$|tätigkeit|massnahme|auftragsart|auart|leistungsart"
 )
 # Such a column describes the machine or the crew: a lube oil pump is not lubrication.
 _NOT_THE_WORK = re.compile(
     r"equip|asset|machine|locat|funcloc|object|objekt|cent(er|re)|crew|material"
     r"|^(pump|motor|part|component|failure|fault|cause|damage|problem)(type|kind|category|class)$"
 )
-_STATUS = re.compile(r"(status|state)$|^wostat")
+_STATUS = re.compile(r"(status|state)$|^wostat|^[as]sttx$|^sttxt$")
 
 _RENEWAL = re.compile(
     r"\b(replac|repl\b|rplc|r&r|renew|(ex)?chang(e|ed|ing)\b|changeout|swap|overhaul"
@@ -55,7 +57,9 @@ PARTS = (
     *("bearing", "seal", "coupling", "impeller", "belt", "chain", "gearbox", "filter", "valve"),
     *("shaft", "rotor", "stator", "hose", "brake", "battery", "blade", "liner", "diaphragm"),
 )
-_SHORT_FORMS = {"bearing": "brg", "coupling": "cplg", "gearbox": "gbx", "valve": "vlv"}
+_LONG_FORMS = {"brg": "bearing", "cplg": "coupling", "gbx": "gearbox", "vlv": "valve"}
+_PART_FORM = r"\b({})(?:s|es|wechsel|tausch)?\b"
+_ANY_PART = re.compile(_PART_FORM.format("|".join([*PARTS, *_LONG_FORMS])))
 _CLAUSE_END = re.compile(r"[,;.&+]|\b(?:and|und)\b")
 
 
@@ -105,19 +109,29 @@ def is_done(status: str) -> bool:
 
 
 def names_part(text: str, part: str) -> bool:
-    """Whether the work was on this part. "Replace seal, grease bearing" was on the seal."""
+    mentions = _mentions(_words(part))
+    return bool(mentions.search(_words(text)) and mentions.search(_main_work(text)))
+
+
+def parts_named(text: str) -> frozenset[str]:
+    """Those of the usual `PARTS` that the work was on."""
+    if not _ANY_PART.search(_words(text)):
+        return frozenset()
+    return frozenset(_LONG_FORMS.get(form, form) for form in _ANY_PART.findall(_main_work(text)))
+
+
+def _main_work(text: str) -> str:
+    """Without routine work on one part, beside work on another: "Replace seal, grease bearing"."""
     clauses = _CLAUSE_END.split(_words(text))
-    main = [each for each in clauses if names_renewal(each) or not names_routine_work(each)]
-    if any(_mentions(clause, other) for clause in main for other in PARTS):
-        return any(_mentions(clause, part) for clause in main)
-    return _mentions(_words(text), part)
+    main = ",".join(c for c in clauses if names_renewal(c) or not names_routine_work(c))
+    return main if _ANY_PART.search(main) else _words(text)
 
 
-def _mentions(text: str, part: str) -> bool:
-    part = _words(part)
-    forms = "|".join(map(re.escape, (part, _SHORT_FORMS.get(part, part))))
-    return bool(re.search(rf"\b({forms})(s|es|wechsel|tausch)?\b", text))
+@cache
+def _mentions(part: str) -> re.Pattern[str]:
+    forms = [part, *(short for short, long in _LONG_FORMS.items() if long == part)]
+    return re.compile(_PART_FORM.format("|".join(map(re.escape, forms))))
 
 
 def _words(text: str) -> str:
-    return folded(text).replace("_", " ")
+    return text.casefold().replace("_", " ")

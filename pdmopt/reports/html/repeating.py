@@ -50,7 +50,7 @@ def repeat_notes(plan: Plan) -> list[str]:
         notes.append("The data was a DataFrame. Save it as data.parquet first.")
     reading = plan.reading
     costs = [plan.setting.machine_costs.source] if plan.setting.machine_costs else []
-    if tables := [*costs, *reading.failures, *reading.replacements, *reading.join]:
+    if tables := [*costs, *reading.failures, *reading.replacements, *reading.ids, *reading.join]:
         names = ", ".join(map(str, tables))
         notes.append(f"Run it in the folder with {names}. Save any DataFrame under that name.")
     notes += [

@@ -1,7 +1,7 @@
 """Find the header and the data rows among titles, units of measure, totals and footers."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from functools import lru_cache
 from statistics import median_high
@@ -85,7 +85,10 @@ def locate_header(head: Sequence[Sequence[str]], options: ReadOptions) -> Header
     for i in wide:
         # Column names may be numbers, so the first row with numbers is a candidate too.
         if i in text_rows or i in full_data[:1]:
-            n_known = len(known.intersection(map(bare, rows[i])))
+            names = known.intersection(map(bare, rows[i]))
+            if names and i not in text_rows:
+                names -= _recurring(head[i], [head[j] for j in full_data], names)
+            n_known = len(names)
             above_data = not full_data or i < full_data[0]
             named = n_known >= 2 or (n_known == 1 and i == order[0] and not text_rows & set(wide))
             if (i in text_rows and (above_data or n_known)) or named:
@@ -104,9 +107,24 @@ def locate_header(head: Sequence[Sequence[str]], options: ReadOptions) -> Header
             header = below.pop(0)
         start = next(i for i in below if i not in text_rows)
         skipped = tuple(i for i in below if i < start)
-        if len(skipped) <= 2:
+        if len(skipped) <= 2 and not any(_has_ids_like(head[i], head[start]) for i in skipped):
             return HeaderLocation(header, start, skipped)
     return HeaderLocation(header, below[0] if below else len(head))
+
+
+def _recurring(row: Sequence[str], data: Sequence[Sequence[str]], names: Set[str]) -> set[str]:
+    """The `names` in this row that other rows have in the same place, as they may have "Pump"."""
+    places = [place for place, cell in enumerate(row) if bare(cell) in names]
+    others = [other for other in data if other != row]
+    return {
+        bare(row[k]) for k in places if any(other[k : k + 1] == row[k : k + 1] for other in others)
+    }
+
+
+def _has_ids_like(row: Sequence[str], data: Sequence[str]) -> bool:
+    """Whether a cell differs from the one below only in its digits, as P-07 does from P-08."""
+    forms = ([re.sub(r"\d+", "0", cell) for cell in cells] for cells in (row, data))
+    return any(own == other and "0" in own for own, other in zip(*forms, strict=False))
 
 
 def build_table(
