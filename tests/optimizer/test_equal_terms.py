@@ -1,6 +1,5 @@
 """Models that the user names compete on equal terms."""
 
-import numpy as np
 import pytest
 
 import pdmopt
@@ -22,10 +21,11 @@ class Twin(Blend):
     name = "twin"
 
 
-class Gauge:
-    """Reads the RUL off one sensor. It has a hyperparameter, but no defaults."""
+class Informed:
+    """Knows each life's length, which no sensor tells. It has a hyperparameter, but no defaults."""
 
-    name = "gauge"
+    name = "informed"
+    life = FRAME.groupby("unit").time.max()
 
     def __init__(self, params, task):
         self.scale = params["scale"]
@@ -38,7 +38,9 @@ class Gauge:
         pass
 
     def predict(self, fleet):
-        return pdmopt.Point(self.scale * np.abs(fleet.readings[:, fleet.sensors.index("gap")]))
+        timeline = fleet.timeline
+        life = self.life[list(map(int, timeline.units))].to_numpy()
+        return pdmopt.Point(self.scale * (life[timeline.unit_of_row] - timeline.time))
 
 
 def problem_of(frame, own=(), **options):
@@ -54,11 +56,9 @@ def test_blend_under_another_name_gets_the_same_value():
 
 
 def test_a_better_model_without_defaults_wins_and_has_no_penalty():
-    rul = FRAME.groupby("unit").time.transform("max") - FRAME.time
-    frame = FRAME.assign(gap=rul + np.random.default_rng(0).normal(0, 0.5, len(rul)))
-    problem = problem_of(frame, (Gauge,), model=["blend", "age", "gauge"], keep="gap")
+    problem = problem_of(FRAME, (Informed,), model=["blend", "age", "informed"])
     best = ranked(search(problem, 3))[0]
-    assert best.params["model"] == "gauge" and "allowance" not in best.user_attrs
+    assert best.params["model"] == "informed" and "allowance" not in best.user_attrs
 
 
 def test_the_default_study_keeps_its_penalty_and_reports_it_beside_the_training_m():
