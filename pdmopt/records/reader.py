@@ -31,7 +31,7 @@ from pdmopt.records.lives.assembly import assemble
 from pdmopt.records.lives.lifetimes import Lifetimes, read_lifetimes
 from pdmopt.records.lives.segmentation import segment_lives
 from pdmopt.records.notes import installation_notes, layout_notes, lives_notes, running_notes
-from pdmopt.records.orders.components import rows_of_component
+from pdmopt.records.orders.components import named_components, rows_of_component
 from pdmopt.records.orders.entries import Log
 from pdmopt.records.orders.kinds import WorkOrders
 from pdmopt.records.schema import Schema
@@ -109,7 +109,10 @@ def read_fleet(
         interval: The decision interval, over which full use is measured.
     """
     _check_flags(options)
-    table, component_col = rows_of_component(open_readings(source, options, None), None)
+    table = open_readings(source, options, None)
+    logs = open_logs(options)
+    in_logs = named_components([log.table for log in logs])
+    table, component_col = rows_of_component(table, None, in_logs)
     if options.component and not (component_col or options.failures or options.replacements):
         raise InputError(
             "--component applies only to logs, and to readings with a column 'component'. Give "
@@ -117,7 +120,6 @@ def read_fleet(
         )
     table, tags = split_tags(table, None)
     joined = open_joins(table, None)
-    logs = open_logs(options)
     _require_named_columns(table, tags, joined, logs)
     roles = Roles(columns.unit_column(table), *time_roles(table, None))
     roles = with_ending_roles(table, roles, None)

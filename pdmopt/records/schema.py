@@ -65,6 +65,8 @@ class Schema(Columns):
         component_in_text: A log names the component only in its free text.
         component_col: The readings' column that names the component.
         type_cols: The logs' columns that tell failures from replacements.
+        work_cols: The logs' columns that say what was done.
+        renewal_cols: Those of them in which a planned order must name a renewal to be one.
         log_date_orders: Day or month first, by the logs' option.
         id_map, id_col: The table of --ids, and the logs' column that it applies to.
         event_table: The rows are events, so a period without a row had none.
@@ -105,6 +107,8 @@ class Schema(Columns):
     component_in_text: bool = False
     component_col: str | None = None
     type_cols: tuple[str, ...] = ()
+    work_cols: tuple[str, ...] = ()
+    renewal_cols: tuple[str, ...] = ()
     where: tuple[str, ...] = ()
     doubtful_orders: Literal["skip", "count"] | None = None
     time_zone: str | None = None

@@ -153,6 +153,8 @@ def test_inspections_at_common_ages_get_a_question_but_late_entry_does_not():
         inspected(table.assign(stop=table.start + 60))
     with pytest.raises(InputError, match="--time-col time --stop-col time2"):
         inspected(table.rename(columns={"start": "time"}).assign(time2=200, load=range(4)))
+    with pytest.raises(InputError, match="--time-col ok --stop-col bad"):
+        inspected(pd.DataFrame({"unit": range(4), "ok": table.start, "bad": table.start + 60}))
     assert inspected(table.assign(stop=table.start + 7)).fleet.timeline.end_time[1] == 67
 
 

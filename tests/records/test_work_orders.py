@@ -138,6 +138,10 @@ def test_a_where_that_cannot_be_meant_is_refused(where, message):
         ("Replace oil seal", True),
         ("Check valve stuck", True),
         ("Lagerwechsel und schmieren", True),
+        ("Lack of lubrication", True),
+        ("Found during routine inspection", True),
+        ("High temp", True),
+        ("Temp. repair", False),
         ("Regrease", False),
         ("Oil change", False),
         ("Replace the grease", False),
@@ -166,6 +170,95 @@ def test_routine_work_is_asked_about_in_a_study_and_left_out_today():
     requested = log(A=[90]).assign(type="PM", text="Replace bearing", status="WAPPR")
     now = today(readings, study, failures=pd.concat([orders, requested]))
     assert (lives(now)[-1][2], codes(now)) == (79, ["doubtful_orders"])
+
+
+def ends(reading):
+    return [life[2:] for life in lives(reading)]
+
+
+def test_planned_work_that_names_no_renewal_is_doubted_whatever_its_words_and_column():
+    readings = telemetry(A=range(100))
+    texts = ["Bearing replaced", "Bearing worn", "Yearly PM", *(f"Job {n}, rota" for n in "123456")]
+    orders = log(A=[20, 50, *range(55, 90, 5)]).assign(type=["CM", *["PM"] * 8], resolution=texts)
+    assert proposal(readings, failures=orders) == {"doubtful_orders": "skip"}
+    study = records(readings, failures=orders, doubtful_orders="skip")
+    assert ends(study) == [(20, "failed"), (30, "replaced"), (49, "running")]
+    assert ends(today(readings, study, failures=orders[2:], from_new=True)) == [(99, "running")]
+
+
+@pytest.mark.parametrize(
+    ("columns", "warnings"),
+    [
+        ({"type": ["CM", "PM"] * 3, "text": ["Bearing replaced", "Age limit reached"] * 3}, []),
+        ({"comment": ["poor lubrication", "high temp"] * 3, "cause": ["seal", "belt"] * 3}, []),
+        ({"text": ["Bearing seized", "Seal leak"] * 3}, ["several_parts_in_text"]),
+        ({"text": ["Replace bearing", "Replace lamp"] * 3}, ["renewals_of_other_parts"]),
+        ({"text": ["Noise", "Planned job"] * 3}, ["planned_work_as_failures"]),
+    ],
+)
+def test_a_plain_log_with_remarks_gets_no_question(columns, warnings):
+    orders = log(A=range(10, 70, 10)).assign(**columns)
+    reading = records(telemetry(A=range(100)), failures=orders)
+    assert (len(lives(reading)), codes(reading)) == (7, warnings)
+
+
+@pytest.mark.parametrize(
+    ("column", "cells", "is_asked"),
+    [
+        ("Planned", ["N", "Y"], False),
+        ("Breakdown indicator", ["X", None], False),
+        ("Tipo", ["Correctivo", "Preventivo"], True),
+        ("Code", ["ZM02", "ZM01"], True),
+    ],
+)
+def test_the_type_under_other_names(column, cells, is_asked):
+    readings = telemetry(A=range(100))
+    given = {"failures": log(A=[20, 50]).assign(**{column: cells}, cost=[900, 100])}
+    given |= proposal(readings, **given) if is_asked else {}
+    assert ends(records(readings, **given)) == [(20, "failed"), (30, "replaced"), (49, "running")]
+
+
+@pytest.mark.parametrize(
+    "costs",
+    [
+        {"Labour cost": 30, "Parts cost": 70, "Cost": 100, "Cost currency": "EUR"},
+        {"Total labor cost": 30, "Total parts cost": 70},
+        {"Total labor cost": 30, "Downtime cost": 70, "Total cost": 100},
+        {"Repair cost": 30, "Downtime cost": 70, "Cost account": 612000},
+    ],
+)
+def test_no_cost_is_counted_twice_or_missed(costs):
+    reading = records(telemetry(A=range(100)), failures=log(A=[20]).assign(**costs))
+    assert reading.orders.costs.cc == 100
+
+
+def test_parts_in_any_column_in_the_plural_and_in_lists():
+    readings = telemetry(A=range(100))
+    items = ["Bearing", "BEARINGS", "Seal", "Seal + Bearing", None, "Bearing"]
+    orders = log(A=[10, 30, 40, 60, 70, 90]).assign(item=items)
+    assert proposal(readings, failures=orders) == {"component": "all"}
+    with pytest.raises(SeveralComponentsError) as several:
+        records(readings, failures=orders, component="all")
+    assert several.value.failures == {"Bearing": 4, "Seal": 2}
+    seal = records(readings, failures=orders, component="seal")
+    assert [age for age, _ in ends(seal)] == [40, 20, 39]
+    assert codes(seal) == ["entries_without_component"]
+
+
+def test_an_id_table_without_a_header(save):
+    orders = log(**{"CW-1": [10], "CW-2": [20]})
+    ids = save("CW-1,A\nCW-2,B\n")
+    reading = records(telemetry(A=range(50), B=range(50)), failures=orders, ids=ids)
+    assert [age for age, _ in ends(reading)] == [10, 39, 20, 29]
+
+
+def test_components_that_are_read_at_other_times_or_not_at_all():
+    bearing = telemetry(A=range(0, 50, 2), B=range(0, 50, 2)).assign(component="bearing")
+    seal = telemetry(A=range(1, 50, 2), B=range(1, 50, 2)).assign(component="seal")
+    orders = log(A=[5, 25]).assign(part=["bearing", "hose"])
+    with pytest.raises(SeveralComponentsError) as several:
+        records(pd.concat([bearing, seal]), failures=orders)
+    assert list(several.value.failures) == ["bearing", "hose", "seal"]
 
 
 def test_todays_log_with_none_of_the_studys_types_ends_no_life():

@@ -74,6 +74,7 @@ def write_bare_csv(path, samples):
 WRITERS = {
     "csv": write_bare_csv,
     "decimal commas": lambda path, x: write_csv(path, x, header=False, sep=";", decimal=","),
+    "csv by channel": lambda path, x: write_bare_csv(path, x[:128].T),
     "npy": np.save,
     "npy by channel": lambda path, x: np.save(path, x.T),
     "npz": lambda path, x: np.savez(path, samples=x, rate=RATE),
@@ -151,6 +152,7 @@ def test_files_may_differ_in_column_order_and_have_a_dead_channel(tmp_path):
     ("options", "message"),
     [
         ({"names": ("x_1", "y_1")}, "same machine at the same time"),
+        ({"names": [f"P{day % 2}_2024-01-0{day}" for day in range(1, 5)]}, "take turns"),
         ({"names": ("1_5", "2_1")}, "time is not clear"),
         ({"write": lambda path, x: savemat(f"{path}.mat", {"x": x})}, "scipy.io.loadmat"),
         ({"write": lambda path, x: wavfile.write(f"{path}.wav", 8000, x)}, "--waveform 8000"),
@@ -161,6 +163,14 @@ def test_files_may_differ_in_column_order_and_have_a_dead_channel(tmp_path):
 def test_bad_snapshots(tmp_path, options, message):
     with pytest.raises(InputError, match=message):
         records(snapshots(tmp_path, **options), waveform=RATE)
+
+
+def test_one_column_with_decimal_commas_and_no_header(tmp_path):
+    snapshots(
+        tmp_path, lambda path, x: write_csv(path, x[:, 0], header=False, sep=";", decimal=",")
+    )
+    reading = records(tmp_path, waveform=RATE)
+    assert sensor(reading, "column_1_peak") == pytest.approx([0.1, 0.2, 0.3] * 2, rel=1e-3)
 
 
 def test_counts_with_points_between_the_thousands(tmp_path, save):

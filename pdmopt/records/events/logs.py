@@ -19,6 +19,7 @@ from pdmopt.records.layouts.readings_table import ReadingsTable
 from pdmopt.records.orders.components import (
     COMPONENT_NAMES,
     SeveralComponentsError,
+    component_key,
     named_components,
     several_components,
 )
@@ -113,7 +114,7 @@ def _require_one_component(
                 {},
             )
         return
-    names = {spelling(name): name for each in reversed(naming) for name in found[each]}
+    names = {component_key(name): name for each in reversed(naming) for name in found[each]}
     failures = Counter[str]()
     for entries in read:
         failed = entries.taken_as == "failure"
@@ -123,7 +124,7 @@ def _require_one_component(
     places = [each.components for each in several]
     where = next((p for p in places if bare(p.column or "") in COMPONENT_NAMES), places[0])
     counts = dict.fromkeys(failures) if options.fails_at or not options.failures else failures
-    raise several_components(where.log, where.column or where.text[0], counts, kinds)
+    raise several_components(where.log, where.column or where.naming_parts()[0], counts, kinds)
 
 
 def _require_named(read: list[Entries], options: ReadOptions) -> None:
@@ -151,6 +152,8 @@ def _schema_fields(read: list[Entries], id_map: IdMap, options: ReadOptions) -> 
             if each.column is None
         ),
         "type_cols": tuple(dict.fromkeys(e.types.column for e in read if e.types.column)),
+        "work_cols": tuple(dict.fromkeys(name for e in read for name in e.doubts.work)),
+        "renewal_cols": tuple(dict.fromkeys(name for e in read for name in e.doubts.renewal_cols)),
         "log_date_orders": {key: found.pop() for key, found in orders.items() if len(found) == 1},
         "id_map": id_map.machines,
         "id_col": id_map.column,
@@ -202,9 +205,10 @@ def _report(notes: list[str], entries: Entries, histories: Histories) -> None:
     if types.column:
         notes.append(f"Column {types.column!r} of {log.name} says which entries are failures.")
     ignored = {"of another type": taken_as == "another type", "by --where": ~entries.chosen}
-    if column := entries.components.column:
-        blank = ~log.columns[column].is_valid().to_numpy()
-        ignored["without a component"] = blank & (taken_as == "another component")
+    others = (taken_as == "another component") & is_ending & ~entries.skipped
+    unnamed = entries.components.unnamed(others & (entries.machines.track >= 0))
+    fix = "If one renewed this component, name it in that entry."
+    warn("entries_without_component", unnamed, "Left out", "without a component", fix)
     doubtful = np.isin(taken_as, ("routine work", "not carried out")) & is_ending
     what = "for routine work or work that was not carried out"
     if histories.table.options.doubtful_orders:

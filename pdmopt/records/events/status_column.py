@@ -7,6 +7,7 @@ from pdmopt.errors import InputError
 from pdmopt.records.events.vocabulary import FAILED, mark_of_word, typed
 from pdmopt.records.layouts import columns
 from pdmopt.records.layouts.roles import Roles
+from pdmopt.records.sensors.quality_codes import is_opc_word
 from pdmopt.tables import Table
 from pdmopt.tables.names import RUNNING_NAMES, bare, listing, natural_key
 
@@ -64,6 +65,8 @@ def _failure_code(table: Table, roles: Roles, column: str, *, is_alone: bool) ->
     cells, of_row = table.labels(column)
     codes = _codes(table, column)
     if not codes or not 2 <= len(cells) <= _MOST_CODES or any(c.startswith("-") for c in codes):
+        return None
+    if any(map(is_opc_word, codes)):
         return None
     if bare(column) == "state" and not all(code.isdigit() for code in codes):
         return None

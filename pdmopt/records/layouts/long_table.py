@@ -24,10 +24,10 @@ from pdmopt.tables.names import EVENT_NAMES, UNIT_NAMES, bare, combinations, fol
 from pdmopt.tables.numbers import possible_values
 from pdmopt.tables.table import is_text
 
-_TAG_NAMES = combinations(
+TAG_NAMES = combinations(
     "tag,sensor,signal,variable,parameter,metric,channel,point,measurement", ",name,id"
 )
-_TAG_NAMES |= {"name", "attribute"}
+TAG_NAMES |= {"name", "attribute"}
 _VALUE_NAMES = frozenset({"value", "val", "reading", "tagvalue", "sensorvalue", "measuredvalue"})
 _STATUS_TAGS = frozenset({"status", "state", "machinestatus", "machinestate"})
 _MACHINE_IN_TAG = re.compile(r"(.+)[.:/\\](.+)|([^_]+)_(.+)")
@@ -111,7 +111,7 @@ def _tag_columns(table: Table, stored: Columns | None) -> tuple[str, str] | None
             return [found]
         return [name for name in table.named(usual) if name not in unwanted]
 
-    tags = candidates("tag", _TAG_NAMES)
+    tags = candidates("tag", TAG_NAMES)
     values = candidates("value", _VALUE_NAMES)
     if not (options.tag_col or options.value_col):
         # Prefer a column `tag`: next to it, `name` or `sensor_name` is only a description.
@@ -210,7 +210,7 @@ def advice_if_long(table: Table, roles: Roles, rows: Rows) -> str | None:
             if len(values) == 1 or not _holds_numbers(table, name):
                 return (
                     f"{start} If it names the sensor, give --tag-col {typed(name)} --value-col "
-                    f"{typed(values[0])}. If it names a part with lives of its own, keep the rows "
-                    "of one part."
+                    f"{typed(values[0])}. If it names a part with lives of its own, call that "
+                    "column 'component'."
                 )
     return None

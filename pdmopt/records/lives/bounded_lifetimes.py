@@ -26,7 +26,7 @@ LAYOUT = "lifetime-bounds"
 _NAME_FORMS = ["{}", "{}bound", "{}limit", "{}time", "{}age", "{}hours", "{}life", "t{}", "time{}"]
 _NAME_FORMS += ["age{}", "hours{}", "life{}", "lifetime{}"]
 _WORDS = [("lower", "upper"), ("left", "right"), ("min", "max"), ("low", "high"), ("l", "r")]
-_WORDS += [("l", "u"), ("lastok", "firstfailed"), ("lastgood", "firstbad")]
+_WORDS += [("l", "u"), ("lo", "hi"), ("lastok", "firstfailed"), ("lastgood", "firstbad")]
 _PAIRS = [(form.format(low), form.format(high)) for form in _NAME_FORMS for low, high in _WORDS]
 _UPPER_NAME = re.compile(r"upper|^right|right$|^(t|time|age)(2|max|end)$|^(end|stop)(time|age)?$")
 _COUNT_NAMES = frozenset({"count", "counts", "n", "quantity", "qty", "frequency", "freq"})
@@ -43,7 +43,7 @@ def bound_columns(table: Table, roles: Roles) -> tuple[str, str] | None:
             f"--layout {LAYOUT}: name the column of the lower bound with --time-col, and that of "
             "the upper bound with --stop-col."
         )
-    if len(table.files) > 1 or not (named or roles.time):
+    if len(table.files) > 1:
         return None
     if set(table.options.records_flags) - {"stop_col"}:
         return None
@@ -63,37 +63,42 @@ def _are_in_order(table: Table, lower: str, upper: str) -> bool:
 
 def _ask_if_bounds(table: Table, roles: Roles) -> None:
     """Raise, or only warn: the higher of two ages may also end the life's observation."""
-    upper = _possible_upper_bound(table, roles)
-    if not (roles.time and upper):
+    pair = _possible_bounds(table, roles)
+    if pair is None:
         return
-    low = table.numbers(roles.time).values
+    lower, upper = pair
+    low = table.numbers(lower).values
     high = table.numbers(upper).values
     if (low > high).any() or not (low < high).any():
         return
-    names = f"--time-col {typed(roles.time)} --stop-col {typed(upper)}"
-    message = f"Columns {roles.time!r} and {upper!r} may be bounds for the age at failure."
+    # Inspections at common ages make one life's upper bound another's lower bound.
+    shows_inspections = np.isin(high, low).mean() > 1 / 2
+    is_open = not np.isfinite(high).all()
+    if not (roles.stop or _UPPER_NAME.search(bare(upper)) or shows_inspections):
+        return
+    names = f"--time-col {typed(lower)} --stop-col {typed(upper)}"
+    message = f"Columns {lower!r} and {upper!r} may be bounds for the age at failure."
     fix = f"If they are, give --layout {LAYOUT} {names}."
     if roles.stop:
         fix += f" If each life was observed from the one to the other, give {names}."
     else:
         fix += f" Else give --drop {typed(upper)}, or --keep {typed(upper)} to use it as a sensor."
-    # Inspections at common ages make one life's upper bound another's lower bound.
-    shows_inspections = np.isin(high, low).mean() > 1 / 2
-    is_open = not np.isfinite(high).all()
     if shows_inspections or is_open or not (roles.event and roles.stop):
         raise InputError(f"{message} {fix}")
-    table.add_notice("possible_lifetime_bounds", message, fix, columns=[roles.time, upper])
+    table.add_notice("possible_lifetime_bounds", message, fix, columns=[lower, upper])
 
 
-def _possible_upper_bound(table: Table, roles: Roles) -> str | None:
+def _possible_bounds(table: Table, roles: Roles) -> tuple[str, str] | None:
     kept = set(map(table.find, table.options.keep))
     others = [
         name for name in table.available(roles.taken | kept) if bare(name) not in _COUNT_NAMES
     ]
+    if roles.time is None:
+        return (others[0], others[1]) if len(others) == 2 else None
     if roles.stop:
-        return None if others or table.options.stop_col else roles.stop
-    named = (name for name in others if _UPPER_NAME.search(bare(name)))
-    return next(named, None)
+        return None if others or table.options.stop_col else (roles.time, roles.stop)
+    named = [name for name in others if len(others) == 1 or _UPPER_NAME.search(bare(name))]
+    return (roles.time, named[0]) if named else None
 
 
 def read_bounded_lifetimes(table: Table, roles: Roles, low: str, high: str) -> tuple[Lives, str]:

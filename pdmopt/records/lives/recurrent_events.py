@@ -55,11 +55,11 @@ def read_recurrent_events(table: Table, roles: Roles) -> tuple[Lives, str, TimeK
     within = follows & np.roll(follows, -1) & (kind == WORKING)
     if not after_ending.any() or (has_readings and within.any()):
         return None
-    signs = (
-        not has_readings,
-        (after_ending & (kind == WORKING)).any(),
-        not _is_regular(np.diff(time)[follows[1:]]),
-    )
+    is_regular = _is_regular(np.diff(time)[follows[1:]])
+    # In readings, `censored` is 0 on the rows before a unit's last.
+    if is_regular and others and events.marks_survival:
+        return None
+    signs = (not has_readings, (after_ending & (kind == WORKING)).any(), not is_regular)
     if sum(map(bool, signs)) < 2:
         return None
     machines = [units.ids[each] for each in machine]

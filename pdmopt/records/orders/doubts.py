@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,8 @@ class Doubts:
     """For each entry of a log.
 
     Attributes:
+        work, status: The columns that say what was done, and whether it was done.
+        renewal_cols: The columns in which each planned renewal is expected to be named as one.
         renewal: Its text says that a part was renewed.
         routine: Its text names only work such as greasing, inspection or a patch repair.
         not_done: Its status says that it was cancelled, or is still open.
@@ -35,10 +37,10 @@ class Doubts:
     renewal: BoolArray
     routine: BoolArray
     not_done: BoolArray
+    renewal_cols: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, log: Table, free: Sequence[str]) -> Doubts:
-        work = wording.work_columns(log, free)
+    def of(cls, log: Table, free: Sequence[str], work: list[str]) -> Doubts:
         status = wording.status_columns(log, free)
         renewals = {name: cells_that(log, [name], wording.names_renewal) for name in work}
         renewal = np.any([np.zeros(log.n_rows, dtype=bool), *renewals.values()], axis=0)
@@ -50,6 +52,27 @@ class Doubts:
         not_done = is_open & ~cells_that(log, status, wording.is_done)
         not_done |= cells_that(log, status, wording.is_cancelled)
         return cls(log, work, status, renewal, routine & ~not_done, not_done)
+
+    def with_other_work(self, planned: BoolArray, stored: Sequence[str] | None) -> Doubts:
+        """Where a plant writes "replace" for a renewal, its other planned orders are routine.
+
+        No list of words can hold all routine work. A plain log of renewals may have any text, so
+        this applies only if planned orders name renewals, or the log is one of all work.
+
+        Args:
+            stored: The study's `renewal_cols`, since today's short log may name no renewal.
+        """
+        log = self.log
+        if stored is None:
+            columns = [n for n in self.work if cells_that(log, [n], wording.names_renewal).any()]
+        else:
+            columns = [name for name in self.work if name in map(log.find, stored)]
+        other = cells_that(log, columns, wording.names_other_work, planned & ~self.renewal)
+        is_all_work = self.routine.any() or other.mean() > 1 / 2
+        if stored is None and not (is_all_work or (planned & self.renewal).any()):
+            return self
+        routine = self.routine | (other & ~self.not_done)
+        return replace(self, routine=routine, renewal_cols=tuple(columns))
 
     @property
     def doubtful(self) -> BoolArray:

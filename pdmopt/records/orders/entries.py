@@ -14,7 +14,7 @@ from pdmopt.records.events.vocabulary import FAILED, REPLACED, spelling
 from pdmopt.records.layouts.date_order import own_date_order
 from pdmopt.records.layouts.readings_table import ReadingsTable
 from pdmopt.records.layouts.times import read_like_times
-from pdmopt.records.orders import types
+from pdmopt.records.orders import types, wording
 from pdmopt.records.orders.components import LogComponents
 from pdmopt.records.orders.dating import time_columns, with_plain_dates
 from pdmopt.records.orders.doubts import Doubts
@@ -88,7 +88,8 @@ class Entries:
         return np.isin(self.taken_as, ("failure", "replacement"))
 
     def kinds(self) -> list[OrderKind]:
-        columns = [self.components.column, self.types.column, *self.doubts.work]
+        part = self.components.column or self.components.likely
+        columns = [part, self.types.column, *self.doubts.work]
         return count_kinds(self.log.table, list(filter(None, columns)), self.taken_as, self.cost)
 
 
@@ -120,20 +121,21 @@ def read_entries(
 
     free = table.available({machines.column, start, stop, *map(table.find, options.drop)})
     chosen = chosen_entries(table, conditions)
-    components = LogComponents.of(table, free, options.component, named, stored)
+    work = wording.work_columns(table, free, stored.work_cols if stored else ())
+    components = LogComponents.of(
+        table, free, work, machines.track, options.component, named, stored
+    )
     of_component = _of_component(components, options.component, stored)
     free = [name for name in free if name != components.column]
     relevant = chosen & of_component & (machines.track >= 0)
-    doubts = Doubts.of(table, free)
-    skipped = doubts.doubtful & (options.doubtful_orders != "count")
-    sound = relevant & ~skipped
+    doubts = Doubts.of(table, free, [name for name in work if name in free])
+    may_skip = options.doubtful_orders != "count"
+    sound = relevant & ~(doubts.doubtful & may_skip)
     cost = entry_costs(table, free) if stored is None else np.full(table.n_rows, np.nan)
     found = types.read_types(
         table, free, log.kind, sound, options, stored, all_work=bool(doubts.routine.any())
     )
 
-    if stored is None and options.doubtful_orders is None:
-        questions += doubts.questions(relevant & (found.marks >= REPLACED))
     if found.column and found.unknown:
         part = table.labels(components.column)[1] if components.column else np.zeros(len(cost))
         evidence = types.cost_evidence(cost, part, sound)
@@ -141,8 +143,18 @@ def read_entries(
             evidence = types.sensor_evidence(parsed, machines.track, time)
         found.marks, question = types.propose_types(table, found.column, sound, options, evidence)
         questions.append(question)
+    if log.kind == FAILED:
+        planned = found.marks == REPLACED
+        doubts = doubts.with_other_work(planned, stored.renewal_cols if stored else None)
+    skipped = doubts.doubtful & may_skip
+    endings = relevant & (found.marks >= REPLACED)
+    if stored is None and options.doubtful_orders is None:
+        questions += doubts.questions(endings)
     if stored is None and not options.component:
-        questions += components.questions(sound & (found.marks >= REPLACED))
+        is_work = bool((doubts.renewal | doubts.routine).any())
+        questions += components.questions(endings & ~skipped, is_work=is_work)
+    if stored is None and found.column is None and log.kind == FAILED:
+        types.warn_of_planned_work(table, doubts.work, endings & ~skipped)
     questions += [doubt] if doubt else []
     return Entries(
         log=log,

@@ -31,8 +31,12 @@ TakenAs = Literal[
 # A column with more distinct values is free text, of which a kind shows one example.
 _MOST_CODES = 20
 _MOST_SHOWN = 30
-_COST = re.compile(r"cost|kosten|coût")
-_NOT_SPENT = re.compile(r"plan|^pkosten|^est|estim|budget|cent(er|re)|ctr|stelle|code|element|type")
+_COST = re.compile(r"cost|kosten|coût|spend|expens|price")
+_NOT_SPENT = re.compile(
+    r"plan(?!t)|^pkosten|^est|estim|budget|cent(er|re)|ctr|stelle|code|element|type|currency|account"
+)
+_SHARE = re.compile(r"lab|mat|part|spare|serv|tool|contract|extern|intern|lohn|other")
+_LOST_PRODUCTION = re.compile(r"down|production|loss|outage|ausfall")
 _CURRENCY = re.compile(r"[A-Z]{0,2}[$€£¥₹]|\b[A-Z]{3}(?= ?[-\d])|(?<=\d) ?[A-Z]{3}$")
 _TOTAL = re.compile(r"tot|sum|gesamt")
 
@@ -83,12 +87,8 @@ class WorkOrders:
 
 def entry_costs(log: Table, free: Sequence[str]) -> FloatArray:
     """Each entry's actual cost: its total, or else the sum of its costs. NaN if none is booked."""
-    names = [
-        name for name in free if _COST.search(bare(name)) and not _NOT_SPENT.search(bare(name))
-    ]
-    totals = [name for name in names if _TOTAL.search(bare(name))]
     cost = np.zeros(log.n_rows)
-    for name in totals[:1] or names:
+    for name in _cost_columns(free):
         try:
             numbers = _without_currency(log, name).numbers(name)
         except InputError as error:
@@ -104,6 +104,16 @@ def entry_costs(log: Table, free: Sequence[str]) -> FloatArray:
         cost += np.nan_to_num(numbers.values, posinf=0.0, neginf=0.0)
         cost[numbers.unparsed] = np.nan
     return np.where(cost > 0, cost, np.nan)
+
+
+def _cost_columns(free: Sequence[str]) -> list[str]:
+    """The columns that add up to an order's cost, with nothing counted twice."""
+    names = [n for n in free if _COST.search(bare(n)) and not _NOT_SPENT.search(bare(n))]
+    lost = [name for name in names if _LOST_PRODUCTION.search(bare(name))]
+    whole = [name for name in names if name not in lost and not _SHARE.search(bare(name))]
+    if totals := [name for name in whole if _TOTAL.search(bare(name))]:
+        return totals[:1]
+    return [whole[0], *lost] if whole else names
 
 
 def _without_currency(log: Table, column: str) -> Table:
@@ -159,7 +169,7 @@ def kinds_table(kinds: Sequence[OrderKind]) -> list[list[str]]:
     """A header and a row for each kind, without the columns that say nothing."""
     shown = kinds[:_MOST_SHOWN]
     several_logs = len({each.log for each in kinds}) > 1
-    columns = {
+    columns: dict[str, list[str]] = {
         "log": [each.log if several_logs else "" for each in shown],
         "kind of order": [each.kind[:60] for each in shown],
         "example": [each.example[:40] for each in shown],

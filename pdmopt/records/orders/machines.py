@@ -54,6 +54,9 @@ def read_id_map(parsed: ReadingsTable, logs: Sequence[Table], stored: Schema | N
         target = _readings_column(ids, parsed, logs)
         key, log_column = _log_columns(ids, target, logs, table.options.log_unit_col)
         found.machines |= _pairs(ids, key, target)
+        # In a table without a header, the first pair was taken for one.
+        if _n_shared([target], parsed.histories.machines):
+            found.machines.setdefault(key, target)
         found.column = log_column or found.column
         table.notices.extend(ids.notices)
     return found

@@ -21,6 +21,7 @@ from pdmopt.records.events.vocabulary import (
     typed,
 )
 from pdmopt.records.layouts.readings_table import ReadingsTable
+from pdmopt.records.orders.doubts import cells_that
 from pdmopt.records.orders.question import Question
 from pdmopt.records.schema import Schema
 from pdmopt.tables import Table
@@ -28,17 +29,29 @@ from pdmopt.tables.names import FAILURE_NAMES, bare, combinations, folded, listi
 
 _TYPE_ENDS = ("type", "kind", "category", "class", "action", "event", "reason", "failure")
 # These tell planned work from the rest, unlike a column of failure types.
-_ORDER_TYPES = combinations("order,work,wo,workorder,maintenance,maint,job", "type") | {
-    "auftragsart",
-    "auart",
-}
+_ORDER_TYPES = combinations(
+    "order,work,wo,workorder,maintenance,maint,job,notification", "type,class,category,code"
+) | {"auftragsart", "auart"}
+_SAP_ORDER_TYPE = re.compile(r"[PYZ]M\d\d")
+# Columns of yes and no.
+_FAILURE_FLAGS = FAILURE_NAMES | combinations(
+    "breakdown,unplanned,unscheduled,corrective,emergency,isunplanned,iscorrective,msaus",
+    ",flag,indicator",
+)
+_PLANNED_FLAGS = combinations(",is,was", "planned,scheduled,preventive,preventative")
+_MOST_TYPES = 20
 # A column of only these words is no type, since a part is replaced after a failure too.
 _ACTIONS = frozenset({"", "replaced", "replacement"})
 # Codes such as SAP's PM01 mean something else in each plant, so none is listed here.
 _LIKELY = {
-    FAILED: re.compile(r"\b(em|bd|cm|rm|corr|break|emerg|unplan|unsched|reactive|fail)\b|störung"),
-    REPLACED: re.compile(r"\b(pm|pdm|cbm|ppm|prev|predict|plan|sched|condition)\b|wartung"),
+    FAILED: re.compile(
+        r"\b(em|bd|cm|rm|corr|break|emerg|unplan|unsched|reactive|fail|curati\w+)\b|störung"
+    ),
+    REPLACED: re.compile(
+        r"\b(pm|pdm|cbm|ppm|prev|predict|plan|sched|condition)\b|wartung|préventi"
+    ),
 }
+_PLANNED_WORK = re.compile(r"(?!.*\bfail).*\b(planned|scheduled|preventa?t?ive)\b", re.IGNORECASE)
 _WORD_ENDINGS = re.compile(r"(?<=corr|prev|plan|fail|reak|merg|ched|dict)[a-z]+")
 # A type is proposed as a failure if its evidence is at least this share of the strongest.
 _AS_STRONG = 0.7
@@ -101,12 +114,20 @@ def read_types(
         blank = np.array([mark == EMPTY for mark in marks])[codes]
         return Types(np.array(meant, dtype=np.int8)[codes], name, blank, unknown, words)
     for name in free:
-        if bare(name) in FAILURE_NAMES and is_understood(log, name):
-            failed = read_events(log, name).marks == FAILED
+        if bare(name) in _FAILURE_FLAGS | _PLANNED_FLAGS and is_understood(log, name):
+            failed = (read_events(log, name).marks == FAILED) != (bare(name) in _PLANNED_FLAGS)
             return Types(np.where(failed, FAILED, REPLACED).astype(np.int8), name, words=words)
     everything = np.full(log.n_rows, usual, dtype=np.int8)
-    varied = [name for name in type_columns if len(np.unique(labels[name][1][rows])) > 1]
+    present = {
+        n: [texts[c] for c in np.unique(codes[rows])] for n, (texts, codes) in labels.items()
+    }
+    varied = [name for name in type_columns if len(present[name]) > 1]
     orders = [name for name in varied if bare(name) in _ORDER_TYPES]
+    orders += [
+        name
+        for name in sorted(free, key=lambda name: len(present[name]))
+        if _are_order_types(present[name], options)
+    ]
     orders += [name for name in varied if all_work and bare(name) == "type"]
     # With a log for each kind of ending, the user has already said what its entries are.
     if orders and usual == FAILED and not (options.replacements or stored):
@@ -123,6 +144,27 @@ def read_types(
         )
         log.add_notice("unused_type_column", message, fix, column=column)
     return Types(everything, words=words)
+
+
+def _are_order_types(cells: Sequence[str], options: ReadOptions) -> bool:
+    """Whatever the column's name: each cell is a code of SAP's, or says planned or unplanned."""
+    cells = list(filter(None, cells))
+    if not 1 < len(cells) <= _MOST_TYPES:
+        return False
+    marks = {_likely_mark(cell, options) for cell in cells}
+    return marks == {FAILED, REPLACED} or all(map(_SAP_ORDER_TYPE.fullmatch, cells))
+
+
+def warn_of_planned_work(log: Table, work: Sequence[str], failures: BoolArray) -> None:
+    """For a log without types, all of whose entries count as failures."""
+    planned = cells_that(log, work, lambda text: bool(_PLANNED_WORK.match(text)), failures)
+    if planned.any():
+        message = (
+            f"All entries of {log.name} count as failures, though the text of {planned.sum()} "
+            f"says that the work was planned, first {log.where(int(planned.argmax()))}."
+        )
+        fix = "Export the orders' type too, or give the planned ones with --replacements."
+        log.add_notice("planned_work_as_failures", message, fix, n_entries=int(planned.sum()))
 
 
 def propose_types(

@@ -10,10 +10,16 @@ import pyarrow.compute as pc
 from pdmopt.arrays import BoolArray
 from pdmopt.errors import InputError
 from pdmopt.records.events.vocabulary import spelling, typed
-from pdmopt.records.layouts.long_table import Tags
+from pdmopt.records.layouts.long_table import TAG_NAMES, Tags
 from pdmopt.records.layouts.roles import Roles
 from pdmopt.records.sensors.channels import Wanted
-from pdmopt.records.sensors.quality_codes import MOST_CODES, bad_numbers, bad_words, code_of
+from pdmopt.records.sensors.quality_codes import (
+    MOST_CODES,
+    bad_numbers,
+    bad_words,
+    code_of,
+    is_opc_word,
+)
 from pdmopt.tables import Table
 from pdmopt.tables.names import bare, combinations, folded, listing
 from pdmopt.tables.numbers import MISSING_MARKS, possible_values
@@ -22,7 +28,7 @@ _QUALITY_NAMES = combinations(",opc,data,tag,value", "quality,qualitycode,qualit
 _QUALITY_NAMES |= {"qualitydetail", "qualityflag", "qual", "dataintegrity", "intquality"}
 # These may describe the machine, so their cells must show that they describe the reading.
 _STATUS_NAMES = frozenset({"status", "q"})
-_GOOD_FLAGS = frozenset({"good", "isgood"})
+_GOOD_FLAGS = frozenset({"good", "isgood", "valid", "isvalid"})
 _OTHER_PI_COLUMNS = frozenset({"questionable", "substituted", "annotated", "annotations"})
 _OTHER_PI_COLUMNS |= {"statustext", "statusstring"}
 _REASON = "gives the quality of the readings"
@@ -94,7 +100,7 @@ def _long_candidates(names: list[str], tags: Tags) -> list[_Candidate]:
 
 def _wide_candidates(table: Table, names: list[str], free: list[str]) -> list[_Candidate]:
     """Columns such as flow_quality beside flow, and then one column for the whole row."""
-    sensors = {bare(name): name for name in free}
+    sensors = {bare(name): name for name in free if bare(name) not in TAG_NAMES}
     candidates = []
     for words, is_sure in ((_QUALITY_NAMES, True), (_STATUS_NAMES, False)):
         own = {
@@ -107,10 +113,13 @@ def _wide_candidates(table: Table, names: list[str], free: list[str]) -> list[_C
         if own:
             candidates.append(_Candidate(own, is_sure))
     for name in names:
-        if bare(name) in _QUALITY_NAMES | _STATUS_NAMES and _holds_codes(table, name):
-            others = [other for other in free if other != name and not table.holds_dates(other)]
-            is_sure = bare(name) in _QUALITY_NAMES and list(map(bare, others)) == ["value"]
-            candidates.append(_Candidate({name: others}, is_sure))
+        usual = _QUALITY_NAMES | _STATUS_NAMES | _GOOD_FLAGS
+        if bare(name) in usual and _holds_codes(table, name):
+            others = [n for n in sensors.values() if n != name and not table.holds_dates(n)]
+            # A historian's export of one tag for each machine.
+            is_sure = bare(name) not in _STATUS_NAMES and list(map(bare, others)) == ["value"]
+            if is_sure or bare(name) not in _GOOD_FLAGS:
+                candidates.append(_Candidate({name: others}, is_sure))
     return candidates
 
 
@@ -147,7 +156,8 @@ def _bad_codes(
         return {code for code in filled if code_of(code) == 0}
     if (bad := bad_numbers(filled)) is not None:
         return bad
-    if candidate.is_sure and (bad := bad_words(filled)) is not None:
+    bad = bad_words(filled)
+    if bad is not None and (candidate.is_sure or any(map(is_opc_word, bad))):
         return bad
     if stored and (candidate.is_sure or bare(candidate.name) in _QUALITY_NAMES):
         return filled - set(stored)

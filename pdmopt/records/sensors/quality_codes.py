@@ -16,6 +16,10 @@ _BAD_WORDS = (
     *("iotimeout", "shutdown", "intfshut", "ptcreated", "nodata", "scanoff", "commfail"),
     *("calcfailed", "configure", "arcoffline", "overrange", "underrange", "outofserv"),
 )
+_OPC_BAD_WORDS = tuple(
+    f"bad{reason}"
+    for reason in ("no", "comm", "config", "device", "sensor", "outof", "stale", "waiting", "input")
+)
 
 # The low byte of OPC DA is QQSSSSLL: quality, substatus and limit. Higher bits are the vendor's.
 _DA_UNCERTAIN, _DA_UNUSED, _DA_GOOD = 1, 2, 3
@@ -36,6 +40,11 @@ def bad_words(cells: Collection[str]) -> set[str] | None:
     if not cells or not all(bare(cell).startswith(_USABLE_WORDS + _BAD_WORDS) for cell in cells):
         return None
     return {cell for cell in cells if bare(cell).startswith(_BAD_WORDS)}
+
+
+def is_opc_word(cell: str) -> bool:
+    """Whether it is a code such as BadNotConnected, which describes no machine or product."""
+    return bare(cell).startswith(_OPC_BAD_WORDS)
 
 
 def bad_numbers(cells: Collection[str]) -> set[str] | None:

@@ -1,10 +1,10 @@
 """Take each snapshot's machine from its folder, and its time from its file name."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from itertools import dropwhile, takewhile
+from itertools import dropwhile, groupby, takewhile
 
 from pdmopt.errors import InputError
 from pdmopt.tables import dates
@@ -69,6 +69,8 @@ def times_of(source: str, files: Sequence[str], machines: Sequence[str]) -> tupl
     if any(found) and not dated:
         odd = files[found.index("")]
         raise InputError(f"The name of {odd} in {source} has no date, but others have. {_FIX}")
+    if dated:
+        _require_one_series(source, files, machines)
     times = found if dated else _numbers(source, files, names, machines)
     first: dict[tuple[str, str], str] = {}
     for file, machine, time in zip(files, machines, times, strict=True):
@@ -78,6 +80,23 @@ def times_of(source: str, files: Sequence[str], machines: Sequence[str]) -> tupl
                 f"time. Put all channels of a snapshot into one file. {_FIX}"
             )
     return times, dated
+
+
+def _require_one_series(source: str, files: Sequence[str], machines: Sequence[str]) -> None:
+    """Names that take turns in a folder, as P1_DATE and P2_DATE do, are machines or channels."""
+    series = defaultdict(list)
+    for file, machine in zip(files, machines, strict=True):
+        name = unit_of_file(file)
+        if match := _DATE_AND_TIME.search(name):
+            series[machine].append((_date_in(name), folded(name[: match.start()]), file))
+    for own in series.values():
+        turns = [next(group) for _, group in groupby(sorted(own), key=lambda each: each[1])]
+        if sum(count > 1 for count in Counter(each[1] for each in turns).values()) > 1:
+            raise InputError(
+                f"Files such as {turns[0][2]} and {turns[1][2]} take turns in one folder of "
+                f"{source}, as if they were of several machines or channels. Put all channels of "
+                f"a snapshot into one file. {_FIX}"
+            )
 
 
 def _dates_of_folders(files: Sequence[str], machines: Sequence[str]) -> list[str]:

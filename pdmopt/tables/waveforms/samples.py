@@ -110,6 +110,8 @@ class SampleReader:
         values = np.array([table.numbers(column).values for column in table.columns])
         samples = Samples(tuple(table.columns), values.reshape(len(table.columns), table.n_rows))
         notices += table.notices
+        if 0 < table.n_rows <= _MOST_CHANNELS < len(table.columns):
+            return _from_array(name, samples.values)
         if found := _find_format(data, table, samples):
             self._formats = (found, *self._formats)[:_MOST_FORMATS]
         return samples

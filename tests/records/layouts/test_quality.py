@@ -34,6 +34,7 @@ def kept(reading, sensor="x"):
         ("Good", [True], [False]),
         ("quality", ["Good", "GoodLocalOverride", "Uncertain", None], ["Bad_Stale", "Error_IO"]),
         ("quality", ["Good", "Questionable"], ["I/O Timeout", "Bad Input", "Shutdown"]),
+        ("Status", ["Good"], ["BadNotConnected"]),
         ("quality", [0, 0], []),
     ],
 )
@@ -62,6 +63,16 @@ def test_zero_alone_means_today_what_it_meant_in_the_study():
     zeros = long_table([0, 0])
     assert kept(today(zeros, records(long_table([192, 192])))) == []
     assert kept(today(zeros, records(long_table([0, 0x80000000])))) == [0, 1]
+
+
+def test_an_export_of_a_single_tag():
+    def one_tag(codes, column):
+        return long_table(codes, column).query("tag == 'x'")
+
+    assert kept(records(one_tag([192, 0, 192], "Tag Quality")), "value") == [0, 2]
+    assert kept(records(one_tag([True, False, True], "IsGood")), "value") == [0, 2]
+    with pytest.raises(InputError, match=r"give --good-quality 1\. "):
+        records(one_tag([1, 0, 1], "quality"))
 
 
 def test_the_other_columns_of_pi_are_no_sensors():

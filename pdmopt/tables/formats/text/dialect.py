@@ -119,8 +119,18 @@ def find_dialect(head: list[str], options: ReadOptions) -> Dialect:
     numeric = single.n_values >= max(1, len(single.body) - 1)
     if not set(title) & set("\t;|,") and (numeric or bare(title) in known):
         return single
+    if single.header is None and numeric and _has_decimal_commas(single, options):
+        return single
     fitting = (dialect for dialect in dialects if dialect.header_fits and dialect.n_values)
     return next(fitting, None) or max(dialects, key=lambda dialect: dialect.n_values)
+
+
+def _has_decimal_commas(single: Dialect, options: ReadOptions) -> bool:
+    """Whether lines such as 1,25 hold one number. No whole number is written as -0 or 05."""
+    cells = [row[0] for row in single.body]
+    if not all(re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?", cell) for cell in cells):
+        return False
+    return options.decimal == "," or any(re.search(r"^-0,|,0\d", cell) for cell in cells)
 
 
 def _whole_records(lines: list[str]) -> list[str]:
