@@ -252,6 +252,15 @@ def test_an_id_table_without_a_header(save):
     assert [age for age, _ in ends(reading)] == [10, 39, 20, 29]
 
 
+def test_ids_and_parts_as_people_type_them():
+    orders = log(**{"a.": [10], "\uff21": [30]}).assign(part=["seal", "Seal."])
+    assert [age for age, _ in ends(records(telemetry(A=range(50)), failures=orders))] == [
+        10,
+        20,
+        19,
+    ]
+
+
 def test_components_that_are_read_at_other_times_or_not_at_all():
     bearing = telemetry(A=range(0, 50, 2), B=range(0, 50, 2)).assign(component="bearing")
     seal = telemetry(A=range(1, 50, 2), B=range(1, 50, 2)).assign(component="seal")
@@ -342,4 +351,8 @@ def test_parts_that_went_in_together_leave_no_gap_in_the_log():
     rng = np.random.default_rng(0)
     days = {f"M{i}": np.cumsum(rng.normal(200, 10, 3)).round() for i in range(30)}
     readings = telemetry(**dict.fromkeys(days, range(0, 760, 5)))
+    assert codes(records(readings, failures=log(**days))) == []
+    # One early failure is no measure of how long parts last.
+    days = {machine: [0, own[0] if machine != "M0" else 15] for machine, own in days.items()}
+    readings = telemetry(**{machine: range(1, int(own[1]) + 1) for machine, own in days.items()})
     assert codes(records(readings, failures=log(**days))) == []

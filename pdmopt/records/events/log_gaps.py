@@ -44,12 +44,14 @@ def _silent_period(histories: Histories, endings: Endings) -> Notice | None:
     track = endings.track
     apart = (endings.time[1:] < end) | (endings.time[:-1] > start)
     lives = np.diff(endings.time)[(np.diff(track) == 0) & apart]
+    if len(lives) < _FEWEST_LIVES:
+        return None
     born = since.copy()
     born[track[endings.time <= start]] = endings.time[endings.time <= start]
     following = until.copy()
     following[track[endings.time >= end][::-1]] = endings.time[endings.time >= end][::-1]
     spans = (following - born)[(since < end) & (until > start)]
-    n_old = int((spans > np.quantile(lives, _OLD)).sum()) if len(lives) else 0
+    n_old = int((spans > np.quantile(lives, _OLD)).sum())
     if not n_old or bdtrc(n_old - 1, len(spans), _OLD_BY_CHANCE) > _SIGNIFICANCE:
         return None
     clock = Clock(np.array([start, end]), dated=True)

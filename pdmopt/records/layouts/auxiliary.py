@@ -1,5 +1,6 @@
 """Open the auxiliary tables (logs, --ids and --join), and match their rows to the machines."""
 
+import unicodedata
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -62,7 +63,8 @@ def no_machine_column(table: Table, histories: Histories, fix: str) -> InputErro
 def tracks_of(ids: Collection[str], machines: Collection[str]) -> IntArray:
     """The index of each id among the `machines`, or -1.
 
-    Letter case and leading zeros are ignored (p07 is P07, 007 is 7) where the match is unique.
+    Where the match is unique, letter case and width, leading zeros and a final full stop are
+    ignored: p07 is P07, and 007 is 7.
     """
     exact = {machine: index for index, machine in enumerate(machines)}
     normalized: dict[str, int] = {}
@@ -73,4 +75,4 @@ def tracks_of(ids: Collection[str], machines: Collection[str]) -> IntArray:
 
 
 def _normalized(machine: str) -> str:
-    return machine.casefold().lstrip("0")
+    return unicodedata.normalize("NFKC", machine).casefold().lstrip("0").removesuffix(".")

@@ -66,7 +66,7 @@ def several_components(
 
 def component_key(name: str) -> str:
     """One form for `Bearing` and `BEARINGS`."""
-    return re.sub(r"(?<=[a-z]{2}[a-rt-z])s$", "", spelling(name))
+    return re.sub(r"(?<=[a-z]{2}[a-rt-z])s$", "", spelling(name).removesuffix("."))
 
 
 @dataclass(frozen=True, eq=False)

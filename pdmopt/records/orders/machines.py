@@ -189,4 +189,6 @@ def _pairs(ids: Table, key: str, target: str) -> dict[str, str]:
                 f"--ids: {own!r} stands for both {pairs[own]!r} and {machine!r} "
                 f"({ids.where(row)}). Give each id of the logs one machine."
             )
+    if not pairs:
+        raise InputError(f"--ids: no row of {ids.name} has both {key!r} and {target!r}. Fill both.")
     return pairs
