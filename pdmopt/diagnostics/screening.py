@@ -56,6 +56,7 @@ def screen(
     time_unit: str = "",
     all_renew: bool = False,
     other_renewals: Mapping[str, FloatArray] | None = None,
+    without_planned: str = "",
 ) -> Screening:
     """Check the records.
 
@@ -65,6 +66,7 @@ def screen(
         start_dates: When each life began, in days; None if the times are not dates.
         all_renew: The user has said that every ending renews the part.
         other_renewals: By the id of a life, its ages when other components were renewed.
+        without_planned: The flag that would leave out all planned orders.
     """
     suspects = summary_leaks(fleet)
     targeted = targeted_samples(fleet)
@@ -82,7 +84,7 @@ def screen(
     fleet = without_sentinels(fleet, sentinels)
     issues = check_data_quality(fleet, time_unit, other_renewals)
     if not all_renew and (unrenewed := find_unrenewed(fleet)):
-        issues.append(_unrenewed_issue(unrenewed, fleet))
+        issues.append(_unrenewed_issue(unrenewed, fleet, without_planned))
     if names := [each.sensor for each in targeted if each.sensor not in leaks]:
         issues.append(_targeted_issue(names))
     if names := [name for name in drifting if name not in leaks]:
@@ -90,11 +92,13 @@ def screen(
     return Screening(fleet, leaks, sentinels, issues, [_ONE_COHORT] * is_cohort)
 
 
-def _unrenewed_issue(found: Unrenewed, fleet: Fleet) -> DataQualityIssue:
+def _unrenewed_issue(found: Unrenewed, fleet: Fleet, without_planned: str) -> DataQualityIssue:
     names = [fleet.timeline.units[life] for life in found.lives]
     endings = "failures" if found.failed else "planned replacements"
+    misleads = 2 * len(names) > found.n_worn
+    flag = without_planned if without_planned and misleads and not found.failed else "--where"
     fix = (
-        "Was that routine work or a patch repair? Then leave those entries out with --where. If "
+        f"Was that routine work or a patch repair? Then leave those entries out with {flag}. If "
         "they are dated before the work, choose another date with --log-time-col. If a part was "
         "renewed each time, give --doubtful-orders count."
     )
@@ -103,7 +107,6 @@ def _unrenewed_issue(found: Unrenewed, fleet: Fleet) -> DataQualityIssue:
         f"wear, it shows as much as before, as at the end of {listing(names, 3)}. {fix}"
     )
     values = {"sensor": found.sensor, "lives": names}
-    misleads = 2 * len(names) > found.n_worn
     return DataQualityIssue("not_renewed", message, misleads, fix=fix, values=values)
 
 

@@ -87,6 +87,7 @@ def examine(loaded: LoadedFleet, keep: Sequence[str]) -> Inspection:
         time_unit=time_unit,
         all_renew=loaded.schema.doubtful_orders == "count",
         other_renewals=other_renewal_ages(loaded),
+        without_planned=loaded.orders.without_planned,
     )
     loaded = replace(loaded, notices=(*loaded.notices, *sentinel_notices(screening.sentinels)))
     summary = summarize(loaded, screening.leaks)

@@ -193,6 +193,7 @@ def _screened(reading: LoadedFleet, lives: IntArray, options: StudyOptions) -> S
         start_dates=None if dates is None else dates[lives],
         all_renew=reading.schema.doubtful_orders == "count",
         other_renewals=other_renewal_ages(reading),
+        without_planned=reading.orders.without_planned,
         time_unit=reading.schema.time_unit,
     )
     usable = screening.fleet.before_failure().readings

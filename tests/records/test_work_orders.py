@@ -62,6 +62,24 @@ def test_one_question_and_its_answer_give_each_parts_lives(plant, system, costs)
         assert (again.fleet.digest, codes(again)) == (study.fleet.digest, [])
 
 
+@pytest.mark.parametrize("columns", [["cost"], []])
+def test_routine_work_that_only_a_code_marks(plant, columns):
+    readings, jobs = plant
+    types = jobs.type.map({"greasing": "PM01", "failure": "PM02", "planned": "PM03"})
+    export = jobs[["machine", "date", "part", *columns]].assign(order_type=types).dropna()
+    expected = {"failure_value": ["PM02"], "replaced_value": ["PM03"]}
+    assert proposal(readings, failures=export) == expected
+
+
+def test_routine_work_that_only_the_sensors_show():
+    readings, jobs = exports.plant(20)
+    orders = exports.renewals(jobs, "bearing").query("type == 'failure'")
+    greasing = readings.sample(400, random_state=0)[["machine", "date"]].assign(type="PM")
+    found = examine(records(readings, failures=pd.concat([orders, greasing])), ())
+    (doubt,) = (each for each in found.oddities if each.kind == "not_renewed")
+    assert found.ready == "no" and "--where 'type!=PM'" in doubt.fix
+
+
 def test_saps_field_names_dates_and_currency_in_a_file_with_tabs(plant, save):
     readings, jobs = plant
     names = "AUFNR AUART WERKS TPLNR PLTXT BAUTL KTEXT STTXT ERDAT GSTRI PKOSTEN IKOSTEN"

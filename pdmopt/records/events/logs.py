@@ -27,7 +27,7 @@ from pdmopt.records.orders.entries import LOG_KEYS, Entries, Log, read_entries
 from pdmopt.records.orders.kinds import OrderKind, WorkOrders, mean_costs
 from pdmopt.records.orders.machines import IdMap, read_id_map, report_unmatched
 from pdmopt.records.orders.question import ask
-from pdmopt.records.orders.where import Condition, check_conditions
+from pdmopt.records.orders.where import Condition, check_conditions, excluding
 from pdmopt.records.schema import Schema
 from pdmopt.tables import Table, dates
 from pdmopt.tables.names import bare
@@ -92,9 +92,8 @@ def read_logs(parsed: ReadingsTable, opened: list[Log], stored: Schema | None) -
         logs.words |= entries.types.words
     counted = _counted_table(read)
     ids = _ids_in_logs(counted, id_map, histories)
-    logs.orders = WorkOrders(
-        tuple(kinds), mean_costs(counted), ids, _other_renewals(read, histories)
-    )
+    others = _other_renewals(read, histories)
+    logs.orders = WorkOrders(tuple(kinds), mean_costs(counted), ids, others, _without_planned(read))
     histories.table.notices.extend(notice for table in tables for notice in table.notices)
     return logs
 
@@ -188,6 +187,14 @@ def _other_renewals(read: list[Entries], histories: Histories) -> dict[str, Floa
         for track, time in zip(each.machines.track[rows], each.time[rows], strict=True):
             times[histories.machines[track]].append(time)
     return {machine: np.array(own) for machine, own in times.items()}
+
+
+def _without_planned(read: list[Entries]) -> str:
+    if len(read) != 1 or read[0].types.column is None:
+        return ""
+    texts, codes = read[0].log.table.labels(read[0].types.column)
+    planned = [texts[code] for code in np.unique(codes[read[0].taken_as == "replacement"])]
+    return excluding(read[0].types.column, planned) if planned and all(planned) else ""
 
 
 def _report(notes: list[str], entries: Entries, histories: Histories) -> None:

@@ -18,6 +18,7 @@ from pdmopt.records.orders import types, wording
 from pdmopt.records.orders.components import LogComponents
 from pdmopt.records.orders.dating import time_columns, with_plain_dates
 from pdmopt.records.orders.doubts import Doubts
+from pdmopt.records.orders.evidence import Evidence
 from pdmopt.records.orders.kinds import OrderKind, count_kinds, entry_costs
 from pdmopt.records.orders.machines import (
     EntryMachines,
@@ -137,10 +138,10 @@ def read_entries(
     )
 
     if found.column and found.unknown:
-        part = table.labels(components.column)[1] if components.column else np.zeros(len(cost))
-        evidence = types.cost_evidence(cost, part, sound)
-        if evidence is None and not unmatched:
-            evidence = types.sensor_evidence(parsed, machines.track, time)
+        column = components.column or components.likely
+        part = table.labels(column)[1] if column else np.zeros(table.n_rows, dtype=np.int64)
+        track = np.full(table.n_rows, -1) if unmatched else machines.track
+        evidence = Evidence.of(parsed, track, time, cost, part, sound)
         found.marks, question = types.propose_types(table, found.column, sound, options, evidence)
         questions.append(question)
     if log.kind == FAILED:

@@ -77,12 +77,14 @@ class WorkOrders:
     Attributes:
         ids: What the logs call each machine.
         other_renewals: By machine, the times at which other components were renewed.
+        without_planned: The flag that would leave out all planned orders, if there is one.
     """
 
     kinds: tuple[OrderKind, ...] = ()
     costs: OrderCosts | None = None
     ids: dict[str, str] = field(default_factory=dict)
     other_renewals: dict[str, FloatArray] = field(default_factory=dict)
+    without_planned: str = ""
 
 
 def entry_costs(log: Table, free: Sequence[str]) -> FloatArray:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from pdmopt.arrays import BoolArray, FloatArray, thin
+from pdmopt.arrays import BoolArray
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.events.event_column import Marks, is_understood, read_events
 from pdmopt.records.events.vocabulary import (
@@ -20,8 +20,8 @@ from pdmopt.records.events.vocabulary import (
     spelling,
     typed,
 )
-from pdmopt.records.layouts.readings_table import ReadingsTable
 from pdmopt.records.orders.doubts import cells_that
+from pdmopt.records.orders.evidence import Evidence
 from pdmopt.records.orders.question import Question
 from pdmopt.records.schema import Schema
 from pdmopt.tables import Table
@@ -55,10 +55,6 @@ _PLANNED_WORK = re.compile(r"(?!.*\bfail).*\b(planned|scheduled|preventa?t?ive)\
 _WORD_ENDINGS = re.compile(r"(?<=corr|prev|plan|fail|reak|merg|ched|dict)[a-z]+")
 # A type is proposed as a failure if its evidence is at least this share of the strongest.
 _AS_STRONG = 0.7
-_MOST_SENSORS = 50
-
-# For some entries: how much they look like failures, and what that figure is.
-Evidence = tuple[Callable[[BoolArray], float], str]
 
 
 @dataclass(eq=False)
@@ -168,7 +164,7 @@ def warn_of_planned_work(log: Table, work: Sequence[str], failures: BoolArray) -
 
 
 def propose_types(
-    log: Table, column: str, rows: BoolArray, options: ReadOptions, evidence: Evidence | None
+    log: Table, column: str, rows: BoolArray, options: ReadOptions, evidence: Evidence
 ) -> tuple[Marks, Question]:
     """The likely mark of each entry, by its type's words or else by the evidence."""
     texts, codes = log.labels(column)
@@ -181,14 +177,17 @@ def propose_types(
         "types are then left out."
     )
     if unclear := [code for code in present if marks[code] is None]:
-        strength, what = evidence or (lambda _: 0.0, "")
-        strengths = {code: strength(rows & (codes == code)) for code in present}
+        entries = {code: rows & (codes == code) for code in present}
+        strengths = {code: evidence.likeness_to_failure(entries[code]) for code in present}
         least = _AS_STRONG * max(strengths.values())
         marks |= {code: FAILED if strengths[code] >= least else REPLACED for code in unclear}
-        basis = f"by {what}" if evidence else "without any evidence"
-        text += (
-            f" Check {listing(texts[code] for code in unclear)}: the proposal is a guess {basis}."
-        )
+        failures = rows & np.isin(codes, [code for code in present if marks[code] == FAILED])
+        for code in unclear:
+            if marks[code] == REPLACED and evidence.renews_nothing(entries[code], failures):
+                marks[code] = EMPTY
+        guessed = listing(texts[code] for code in unclear)
+        basis = f"from {evidence.basis}" if least else "without any evidence"
+        text += f" Check {guessed}: the proposal is a guess {basis}."
     flags = [
         f"--{key}-value {typed(texts[code])}"
         for key, mark in (("failure", FAILED), ("replaced", REPLACED))
@@ -203,46 +202,3 @@ def _likely_mark(text: str, options: ReadOptions) -> int | None:
     stems = _WORD_ENDINGS.sub("", folded(text))
     by_stem = (mark for mark, pattern in _LIKELY.items() if pattern.search(stems))
     return mark_of_word(text, options, in_log=True) or next(by_stem, None)
-
-
-def cost_evidence(cost: FloatArray, component: np.ndarray, rows: BoolArray) -> Evidence | None:
-    """Failures cost more than planned work on the same component."""
-    known = rows & ~np.isnan(cost)
-    if 2 * known.sum() <= rows.sum():
-        return None
-    relative = np.zeros(len(cost))
-    for each in np.unique(component[known]):
-        own = known & (component == each)
-        relative[own] = cost[own] / cost[own].mean()
-
-    def strength(entries: BoolArray) -> float:
-        return float(relative[entries].sum() / max((entries & known).sum(), 1))
-
-    return strength, "what these orders cost"
-
-
-def sensor_evidence(parsed: ReadingsTable, track: np.ndarray, time: FloatArray) -> Evidence | None:
-    """Before a failure, some sensor is nearer to its extreme than before planned work."""
-    histories = parsed.histories
-    known = (track >= 0) & ~np.isnan(time)
-    before = np.full(len(time), -1)
-    before[known] = histories.search(track[known], time[known], "left") - 1
-    known &= before >= histories.offsets[track]
-    ranks = []
-    for name in list(parsed.readings.sensors)[:_MOST_SENSORS]:
-        channel = parsed.readings.channel(name)
-        if len(channel.rows):
-            last = channel.values[np.searchsorted(channel.rows, before, "right") - 1]
-            usual = np.sort(thin(channel.values, 100_000))
-            places = np.searchsorted(usual, last) + np.searchsorted(usual, last, "right")
-            ranks.append(places / len(usual) - 1)
-    if not (ranks and known.any()):
-        return None
-    # The cube keeps the sign, and sets the last few per cent of a life apart from late life.
-    extremes = np.array(ranks) ** 3
-
-    def strength(entries: BoolArray) -> float:
-        own = extremes[:, entries & known]
-        return float(np.abs(own.sum(axis=1)).max() / max(own.shape[1], 1))
-
-    return strength, "the readings before these orders"
