@@ -271,7 +271,7 @@ def test_an_id_table_without_a_header(save):
 
 
 def test_ids_and_parts_as_people_type_them():
-    orders = log(**{"a.": [10], "\uff21": [30]}).assign(part=["seal", "Seal."])
+    orders = log(**{"a.": [10], "\uff21": [30]}).assign(part=["seal", "\uff33eal."])
     assert [age for age, _ in ends(records(telemetry(A=range(50)), failures=orders))] == [
         10,
         20,

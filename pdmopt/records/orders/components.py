@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
@@ -66,7 +67,8 @@ def several_components(
 
 def component_key(name: str) -> str:
     """One form for `Bearing` and `BEARINGS`."""
-    return re.sub(r"(?<=[a-z]{2}[a-rt-z])s$", "", spelling(name).removesuffix("."))
+    name = unicodedata.normalize("NFKC", spelling(name)).removesuffix(".")
+    return re.sub(r"(?<=[a-z]{2}[a-rt-z])s$", "", name)
 
 
 @dataclass(frozen=True, eq=False)
