@@ -24,7 +24,7 @@ Score = Literal["level", "spread", "missing"]
 SCORES: tuple[Score, ...] = get_args(Score)
 _MAX_CELLS = 1_000_000
 # No outlier counts for more than this many standard deviations.
-_CLIP = 4.0
+CLIP = 4.0
 # Age groups of equally many rows. The youngest few always count as healthy, and the oldest never.
 _AGE_GROUPS = 20
 YOUNG_GROUPS = 4
@@ -33,6 +33,7 @@ _MAX_HEALTHY_GROUPS = 15
 _MAX_CALLED = 0.1
 _PERIODS_IN_A_LIFE = 50
 _WEEK = 7.0
+_IQR_OF_NORMAL = 1.349
 
 
 def monitoring_period(interval: float, oldest: float, *, dated: bool) -> float:
@@ -79,11 +80,13 @@ class DriftLimits:
     Attributes:
         age_range: The ages at which a part counts as healthy.
         low_risk: A part of unknown age counts as healthy up to this risk score.
-        centre, scale: The mean and the standard deviation of the baseline's z-scores.
+        centre, scale: The median and the robust standard deviation of the baseline's z-scores,
+            which the few parts that wear out young hardly change.
         usual: The mean of each score; shape (rows, scores, sensors).
         readings: The mean reading.
         band: The lowest and highest fleet mean of a period, less its sampling error; shape
-            (2, scores, sensors). It holds the seasons, and what else moves all machines at once.
+            (2, scores, sensors). It holds the seasons, what else moves all machines at once, and
+            the effect of removing the parts that the rule calls for.
         deviation: See `FleetMeans`.
         is_counter: The sensor only ever rises.
         span: The length of time that the training records cover.
@@ -116,19 +119,19 @@ class DriftLimits:
         age_known = timeline.age_known[timeline.unit_of_row]
         risk = training.score[rows]
         low_risk = float(np.median(risk))
-        by_age = _healthy_age_groups(timeline.time, age_known, _after_a_call(training)[rows])
+        called = _after_a_call(training)[rows]
+        by_age = _healthy_age_groups(timeline.time, age_known, called)
         groups = [*by_age, np.flatnonzero(risk <= low_risk)]
         z = z_scores(fleet, healthy)
         raw = fleet.readings[:, healthy.columns].astype(np.float64)
-        centre = np.array([_mean(z[group]) for group in groups])
-        variance = np.array([_mean(z[group] ** 2) for group in groups]) - centre**2
+        low, centre, high = np.stack([_quartiles(z[group]) for group in groups], axis=1)
         shape = (len(SCORES), z.shape[1])
         limits = cls(
             ages=np.array([timeline.time[group].mean() for group in by_age], dtype=np.float64),
             age_range=timeline.time[[by_age[0][0], by_age[-1][-1]]] if by_age else np.zeros(2),
             low_risk=low_risk,
             centre=centre,
-            scale=np.sqrt(np.maximum(variance, 1.0)),
+            scale=np.maximum((high - low) / _IQR_OF_NORMAL, 1.0),
             usual=np.zeros((len(groups), *shape)),
             readings=np.array([_mean(raw[group]) for group in groups]),
             band=np.zeros((2, *shape)),
@@ -151,6 +154,8 @@ class DriftLimits:
         means, machines, deviation = FleetMeans.of(scores, machine, periods, periods.max() + 1)
         error = 2 * deviation / np.sqrt(np.maximum(machines, 1))
         band = [(means + error).min(axis=0, initial=0.0), (means - error).max(axis=0, initial=0.0)]
+        removal = _mean(scores[~called[used]]) - _mean(scores)
+        band = [band[0] + np.minimum(removal, 0.0), band[1] + np.maximum(removal, 0.0)]
         return replace(limits, band=np.array(band), deviation=deviation)
 
     def places(self, age: FloatArray, age_known: BoolArray, risk: FloatArray) -> FloatArray:
@@ -166,7 +171,7 @@ class DriftLimits:
     def scores(self, z: FloatArray, places: FloatArray) -> FloatArray:
         """Shape (rows, scores, sensors), with a mean of 0 in training."""
         level = (z - table_at(self.centre, places)) / table_at(self.scale, places)
-        level = np.clip(level, -_CLIP, _CLIP)
+        level = np.clip(level, -CLIP, CLIP)
         scores = np.stack((level, np.abs(level), np.isnan(level)), axis=1)
         return np.asarray(scores - table_at(self.usual, places))
 
@@ -220,6 +225,12 @@ def _healthy_age_groups(age: FloatArray, age_known: BoolArray, called: BoolArray
     groups = groups[:_MAX_HEALTHY_GROUPS]
     worn = (index for index, group in enumerate(groups) if called[group].mean() > _MAX_CALLED)
     return groups[: max(next(worn, len(groups)), YOUNG_GROUPS)]
+
+
+def _quartiles(values: FloatArray) -> FloatArray:
+    """Of each column's known values; 0 if there is none."""
+    filled = np.where(np.isnan(values).all(axis=0), 0.0, values)
+    return np.asarray(np.nanquantile(filled, (0.25, 0.5, 0.75), axis=0))
 
 
 def _mean(values: FloatArray) -> FloatArray:

@@ -17,6 +17,7 @@ from pdmopt.monitoring.prevented_failures import with_prevented_failures
 from pdmopt.monitoring.rescaling import sensor_changes
 from pdmopt.monitoring.review import Review, start_of_service
 from pdmopt.monitoring.service_records import ServiceRecords, label_of
+from pdmopt.monitoring.unmarked_replacements import with_unmarked_replacements
 from pdmopt.notices import Notice
 from pdmopt.records.calendar import Calendar
 from pdmopt.records.reader import LoadedFleet
@@ -50,7 +51,7 @@ class ChallengerRecords:
         cls, bundle: Bundle, read: Callable[[Schema], LoadedFleet], since: str | None
     ) -> ChallengerRecords:
         """`read` reads the user's records with a schema."""
-        given = read(bundle.layout)
+        given = with_unmarked_replacements(bundle, read(bundle.layout))
         review = Review.of(bundle, given, since)
         history = ServiceRecords.of(bundle, given)
         if review.records is None or history is None:

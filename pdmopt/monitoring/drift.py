@@ -16,7 +16,15 @@ from scipy.special import stdtrit
 
 from pdmopt.arrays import BoolArray, FloatArray, IntArray
 from pdmopt.compat.drift_v2 import drift_limits_of
-from pdmopt.deciding.drift_limits import SCORES, DriftLimits, FleetMeans, Score, table_at, z_scores
+from pdmopt.deciding.drift_limits import (
+    CLIP,
+    SCORES,
+    DriftLimits,
+    FleetMeans,
+    Score,
+    table_at,
+    z_scores,
+)
 from pdmopt.deciding.training import risk_score
 from pdmopt.monitoring.service_records import ServiceRecords
 
@@ -111,7 +119,9 @@ class Drift:
         limits = self.limits
         quantile = -stdtrit(max(limits.n_machines - 1, 1), _TAIL / (2 * len(self.columns)))
         variance = 1 / np.maximum(self.fleet_means.machines, 1) + 1 / limits.n_machines
-        return np.asarray(np.hypot(_TOLERANCES, quantile * limits.deviation * np.sqrt(variance)))
+        # With fewer readings in a period than the study had, a machine's mean varies more.
+        deviation = np.maximum(limits.deviation, self.fleet_means.deviation)
+        return np.asarray(np.hypot(_TOLERANCES, quantile * deviation * np.sqrt(variance)))
 
     @cached_property
     def _course(self) -> tuple[BoolArray, IntArray]:
@@ -125,7 +135,9 @@ class Drift:
         alarms = np.zeros(steps.shape, dtype=bool)
         for period, step in enumerate(steps):
             start[total == 0] = period
-            total = np.clip(total + step, 0.0, _MAX_SUM)
+            # Among ages, a later period is no news that a shift has ended.
+            least = 0.0 if self.records.on_calendar else total >= 1
+            total = np.clip(total + step, least, _MAX_SUM)
             alarms[period] = (total >= 1) | (alarms[period - 1] & (total > 0))
         return alarms, start
 
@@ -145,14 +157,17 @@ class Drift:
         return sorted(found, key=lambda each: (not self.relied_on[each.column], -abs(each.size)))
 
     def least_shifts(self) -> dict[str, float]:
-        """By sensor, the shift of level that gives an alarm within four periods, in healthy SDs."""
+        """By sensor, the shift of level that gives an alarm within four periods, in healthy SDs.
+
+        A sensor is left out if no shift would, as with very few machines.
+        """
         tested = self.is_tested[:, 0]
         band = np.abs(self.limits.band[:, 0]).max(axis=0)
         sizes = {}
         for column in np.flatnonzero(tested.any(axis=0)):
             width = np.median(self.widths[tested[:, column], 0, column])
             sizes[self.sensors[column]] = float(band[column] + 1.25 * width)
-        return sizes
+        return {name: size for name, size in sizes.items() if size < CLIP}
 
     def _shift(self, column: int, score: int, start: int) -> Shift:
         means, machines = (each[start:, score, column] for each in self.fleet_means[:2])

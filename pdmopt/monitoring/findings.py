@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import compress
+
 import numpy as np
 
+from pdmopt.arrays import BoolArray
 from pdmopt.monitoring.drift import Drift, Shift
 from pdmopt.monitoring.outcomes import Outcomes
+from pdmopt.monitoring.service_records import ServiceRecords
 from pdmopt.notices import Notice
+from pdmopt.tables.names import listing
 
 UNKNOWN_START = Notice(
     "unknown_start_of_service",
@@ -40,7 +46,7 @@ def _more_failures(outcomes: Outcomes) -> str:
     else:
         expected = f"its forecasts add up to {outcomes.forecast_failures[start:].sum():.1f}"
     return (
-        f"Since {records.label(records.edges[start])} it has missed "
+        f"{_since(records, start)} it has missed "
         f"{outcomes.missed[start:].sum():.0f} failures, where {expected}."
     )
 
@@ -53,7 +59,7 @@ def _shorter_lives(outcomes: Outcomes) -> str:
     later = cycles.ended & records.history.age_known & (records.period_of(cycles.time) >= start)
     unit = records.bundle.layout.time_unit
     return (
-        f"Since {records.label(records.edges[start])} its parts have served "
+        f"{_since(records, start)} its parts have served "
         f"{_rounded(cycles.age[later].mean())}{unit} on average, where "
         f"{_rounded(outcomes.promise.life)}{unit} were promised."
     )
@@ -90,8 +96,35 @@ def _shift_in_words(drift: Drift, shift: Shift) -> str:
         now, usual = (_rounded(each, digits) for each in (shift.now, shift.usual))
         what = f"reads {now} on healthy parts, not {usual}"
     unused = "" if drift.relied_on[shift.column] else " (it has no clear effect on the risk)"
-    since = records.label(records.edges[shift.start])
-    return f"Since {since}, {drift.sensors[shift.column]} {what}{unused}."
+    return f"{_since(records, shift.start)} {drift.sensors[shift.column]} {what}{unused}."
+
+
+def past_alarms(outcomes: Outcomes | None, drift: Drift | None) -> Iterator[Notice]:
+    """The alarms that were on and have cleared."""
+    if outcomes:
+        charts = {"missed failures": outcomes.failures, "short lives": outcomes.lives}
+        for name, chart in charts.items():
+            if chart and chart.alarm.any() and not chart.alarm[-1]:
+                yield _past_alarm(outcomes.records, "degraded", name, chart.alarm)
+    if drift and (cleared := drift.alarms.any(axis=0) & ~drift.alarms[-1]).any():
+        names = listing(list(compress(drift.sensors, cleared)))
+        yield _past_alarm(drift.records, "drift", names, drift.alarms[:, cleared].any(axis=1))
+
+
+def _past_alarm(records: ServiceRecords, status: str, cause: str, alarm: BoolArray) -> Notice:
+    first, last = map(records.label, records.edges[np.flatnonzero(alarm)[[0, -1]] + 1])
+    return Notice(
+        "past_alarm",
+        f"The alarm {status!r} was on for {cause} between {first} and {last}, and has cleared.",
+        "If you do not know its cause, it may come back, as with a season.",
+        values={"status": status, "first": first, "last": last},
+    )
+
+
+def _since(records: ServiceRecords, period: int) -> str:
+    if not records.on_calendar:
+        return "In these records,"
+    return f"Since {records.label(records.edges[period])},"
 
 
 def _rounded(value: float, digits: int = 3) -> str:

@@ -14,9 +14,11 @@ from pdmopt.monitoring.cycles import RuleCycles
 from pdmopt.monitoring.promise import Promise
 from pdmopt.monitoring.sequential import Chart, RateTest
 from pdmopt.monitoring.service_records import ServiceRecords
+from pdmopt.objectives.setting import Setting
 
-# Together, `degraded` is a false alarm in at most 5 % of plants within the tests' horizon.
-_ALPHA_FAILURES = 0.04
+# Bounds on the probability of a false alarm. Rare events overshoot the limit by far, so the true
+# probability is under half of the bound, and that of a false `degraded` under 5 %.
+_ALPHA_FAILURES = 0.08
 _ALPHA_LIVES = 0.01
 # The tests look for failures that add these shares to the cost, and for as many more endings.
 _COST_RISES = (0.25, 0.5, 1.0, 2.0, 4.0)
@@ -26,6 +28,13 @@ _FORECAST_SHAPE = 4.0
 # Lives vary less than exponential ones, so each says more. The gain is limited to this factor.
 _MAX_PRECISION = 4.0
 _MIN_LIVES_FOR_PRECISION = 10
+
+
+def failure_test(share: float, shape: float, setting: Setting) -> RateTest:
+    """For a promise that this share of lives fail, which rests on `shape` failures."""
+    of_failures = share * setting.failure_surcharge
+    doubling = (setting.preventive_cost + of_failures) / of_failures
+    return RateTest(shape, tuple(doubling * each for each in _COST_RISES), _ALPHA_FAILURES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +70,7 @@ class Outcomes:
 
     @cached_property
     def failures(self) -> Chart:
-        return self._failure_test.run(self.missed, self._expected_failures)
+        return self._run(self._failure_test, self.missed, self._expected_failures)
 
     @cached_property
     def lives(self) -> Chart | None:
@@ -78,7 +87,7 @@ class Outcomes:
             records.count(cycles.time[over], cycles.age[over]),
         ]
         expected = [self._precision * each / self.promise.life for each in served]
-        return self._life_test(self.promise).run(self._precision * events, expected)
+        return self._run(self._life_test(self.promise), self._precision * events, expected)
 
     def least_failure_share(self) -> float | None:
         """The lowest share of failing lives that would have given an alarm by now."""
@@ -95,6 +104,12 @@ class Outcomes:
         theta = self._life_test(self.promise).least_seen(expected, 1 + max(_ENDING_RISES))
         return theta and 1 - 1 / theta
 
+    def _run(self, test: RateTest, events: FloatArray, expected: list[FloatArray]) -> Chart:
+        """If the times are ages, only the totals count: the promise is a mean over all ages."""
+        if self.records.on_calendar:
+            return test.run(events, expected)
+        return test.run(events.sum(keepdims=True), [each.sum(keepdims=True) for each in expected])
+
     @cached_property
     def _failure_share(self) -> float:
         """Of all cycles. Without a promise, the share that would about double the cost."""
@@ -110,11 +125,8 @@ class Outcomes:
 
     @cached_property
     def _failure_test(self) -> RateTest:
-        setting = self.records.bundle.setting
-        of_failures = self._failure_share * setting.failure_surcharge
-        doubling = (setting.preventive_cost + of_failures) / of_failures
         shape = self.promise.failures.shape if self.promise else _FORECAST_SHAPE
-        return RateTest(shape, tuple(doubling * each for each in _COST_RISES), _ALPHA_FAILURES)
+        return failure_test(self._failure_share, shape, self.records.bundle.setting)
 
     @staticmethod
     def _life_test(promise: Promise) -> RateTest:

@@ -26,7 +26,7 @@ _PLAIN_WITHIN = 1.25
 def sensor_changes(drift: Drift, history: ServiceRecords) -> list[SensorChange]:
     """The shifts that one step of gain and offset explains. `history` has all the records."""
     everything = Drift.of(history)
-    if everything is None or not history.calendar.born.any():
+    if everything is None or not history.on_calendar:
         return []
     found = []
     for shift in (each for each in drift.shifts if each.score != "missing"):

@@ -16,6 +16,7 @@ from pdmopt.monitoring.outcomes import Outcomes
 from pdmopt.monitoring.promise import Promise
 from pdmopt.monitoring.results import Status
 from pdmopt.monitoring.service_records import ServiceRecords, time_of
+from pdmopt.monitoring.unmarked_replacements import with_unmarked_replacements
 from pdmopt.notices import Notice
 from pdmopt.records.calendar import Calendar
 from pdmopt.records.reader import LoadedFleet
@@ -61,6 +62,7 @@ class Review:
         until = np.inf if now is None else time_of(now, clock, "--now")
         if since is not None and until <= start:
             raise InputError(f"--now {now} is not after --since {since}. Give a later time.")
+        reading = with_unmarked_replacements(bundle, reading)
         notices = reading.notices
         if clock.dated and start == -np.inf:
             notices += (findings.UNKNOWN_START,)

@@ -89,6 +89,11 @@ class ServiceRecords:
     def timeline(self) -> Timeline:
         return self.fleet.timeline
 
+    @property
+    def on_calendar(self) -> bool:
+        """False if the times are ages. A later period then holds older parts, not later records."""
+        return self.clock.dated or bool(self.calendar.born.any())
+
     @cached_property
     def replayed(self) -> tuple[Probabilities, Signals]:
         """At every reading. As in `decide`, values far outside the training range are ignored."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pdmopt.monitoring.drift import Drift
+from pdmopt.monitoring.findings import past_alarms
 from pdmopt.monitoring.outcomes import Outcomes
 from pdmopt.monitoring.promise import Promise
 from pdmopt.monitoring.results import (
@@ -41,7 +42,7 @@ _NO_SENSOR_TEST = Notice(
 _NO_ENDINGS = Notice(
     "no_endings",
     "The records show no failure and no replacement in this time, so no outcome is tested.",
-    "Check that the work orders or the event column are up to date.",
+    "Give the work orders or an event column, and check that they are up to date.",
 )
 
 
@@ -70,7 +71,8 @@ def _rule_status(review: Review) -> RuleStatus:
             "n_machines": records.timeline.n_machines,
         }
     practice = list(_departures_from_the_rule(outcomes)) if outcomes else []
-    summary, action = _conclusion(review, practice)
+    past = list(past_alarms(outcomes, review.drift))
+    summary, action = _conclusion(review, practice, _reservations(details, practice, past))
     return RuleStatus(
         study=bundle.provenance.study,
         component=bundle.layout.component,
@@ -86,12 +88,12 @@ def _rule_status(review: Review) -> RuleStatus:
             shortening=outcomes.least_shortening() if outcomes else None,
             sensors=review.drift.least_shifts() if review.drift else {},
         ),
-        notices=[*review.alarms, *practice, *_untested(review), *review.notices],
+        notices=[*review.alarms, *past, *practice, *_untested(review), *review.notices],
         **details,
     )
 
 
-def _conclusion(review: Review, practice: list[Notice]) -> tuple[str, str]:
+def _conclusion(review: Review, practice: list[Notice], reservations: str) -> tuple[str, str]:
     if alarms := review.alarms:
         return " ".join(each.message for each in alarms), alarms[0].fix
     action = " ".join([*(each.fix for each in practice), "Keep the rule, and go on monitoring."])
@@ -99,11 +101,20 @@ def _conclusion(review: Review, practice: list[Notice]) -> tuple[str, str]:
         return "There are no records after those of the study.", action
     if review.status == "too_early":
         count = f"{review.n_ended} lives have ended under the rule, and {MIN_LIVES} are needed"
-        return f"No change was found, but it is too early to tell: {count}.", action
-    summary = f"The {review.n_ended} lives that ended under the rule show no change for the worse."
+        return f"No alarm is on, but it is too early to tell: {count}.{reservations}", action
+    return f"No alarm is on, after {review.n_ended} lives under the rule.{reservations}", action
+
+
+def _reservations(measures: dict[str, Any], practice: list[Notice], past: list[Notice]) -> str:
+    """Why the absence of an alarm does not mean that the promise was kept."""
     if practice:
-        summary += " But the plant departs from the rule, so the promised cost does not apply."
-    return summary, action
+        return " The plant departs from the rule, so the promised cost does not apply."
+    if any(each.values["status"] == "degraded" for each in past):
+        return " The rule was degraded for part of this time."
+    cost = measures.get("cost")
+    if cost and cost.range and cost.actual > cost.range[1]:
+        return " The cost is above its range, but that may still be chance."
+    return ""
 
 
 def _measures(records: ServiceRecords, promise: Promise | None) -> dict[str, Measure]:
