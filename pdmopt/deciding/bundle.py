@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from datetime import date
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -156,6 +157,7 @@ def pack_bundle(
     paths = RiskPaths.measure(
         lives, winner.rule, setting, new, keeps_practice=origin.keeps_practice
     )
+    learnt = [] if origin.layout.time_kind == "date" else life_checksums(train)
     content = origin.model_dump() | {
         "date": date.today().isoformat(),
         "sensors": train.sensors,
@@ -171,7 +173,8 @@ def pack_bundle(
         "high": np.fmax.reduce(train.readings),
         "oldest": train.timeline.time.max(),
         "profile": profile.get_state(),
-        "learnt_lives": [] if origin.layout.time_kind == "date" else life_checksums(train),
+        "learnt_lives": learnt,
+        "running_lives": list(compress(learnt, train.timeline.running)),
         "risk_paths": paths.get_state() if paths else None,
     }
     try:

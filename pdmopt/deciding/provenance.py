@@ -52,6 +52,7 @@ class Provenance(Result):
         records_end: The last date of the study's records, in days since 1970.
         settings: The options of the study's search, with which `retrain` repeats it.
         learnt_lives: If the records have no dates, the `life_checksums` of the training lives.
+        running_lives: Those of them that had not ended.
     """
 
     study: str
@@ -64,6 +65,7 @@ class Provenance(Result):
     records_end: FiniteFloat | None = None
     settings: dict[str, Any] | None = None
     learnt_lives: tuple[int, ...] = ()
+    running_lives: tuple[int, ...] = ()
     predecessor: Predecessor | None = None
 
     @property

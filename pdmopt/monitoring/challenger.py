@@ -69,8 +69,10 @@ class ChallengerRecords:
         before = bundle.provenance.predecessor
         first_start = before.in_service_since if before else start
         first_start = -np.inf if first_start is None else first_start
-        learnt = np.isin(life_checksums(given.fleet), bundle.provenance.learnt_lives)
-        in_service = (calendar.ended > first_start) & (~learnt | (before is not None))
+        checksums = life_checksums(given.fleet)
+        learnt = np.isin(checksums, bundle.provenance.learnt_lives)
+        ended_since = ~learnt | np.isin(checksums, bundle.provenance.running_lives)
+        in_service = (calendar.ended > first_start) & (ended_since | (before is not None))
         as_learnt = on_earlier_scale(reading.fleet, changes)
         timeline = with_prevented_failures(bundle, given.fleet, as_learnt, in_service)
         n_prevented = int(timeline.failed.sum() - given.fleet.timeline.failed.sum())

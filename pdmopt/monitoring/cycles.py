@@ -21,7 +21,7 @@ from pdmopt.objectives.setting import Setting
 from pdmopt.objectives.spares import Signals, may_replace
 
 # A replacement follows a call if it comes within this many decision intervals.
-_GRACE = 2
+GRACE = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,22 +52,25 @@ class RuleCycles:
         setting = records.bundle.setting
         signals = records.replayed[1]
         end = timeline.end_time
-        calls, warned = _calls(timeline, signals, setting)
+        calls, warned, tied = _calls(timeline, signals, setting)
         certain = warned == 1
         called_at = np.minimum(calls, end)
 
         too_old = end + setting.interval > (setting.latest_age or np.inf)
         asked = certain | too_old | called_lately(timeline, signals, setting)
         waited = np.minimum(end - called_at.max(axis=0), records.calendar.ended - records.since)
-        late = certain & (waited > _GRACE * setting.interval)
+        late = certain & (waited > GRACE * setting.interval)
         followed = timeline.replaced & asked & ~late
         unasked = timeline.replaced & ~asked
 
         # A failure after a short warning goes to its likelier cause: either no decision saw the
-        # warning, or one did and the plant let the part fail, as it does after this share of calls.
-        let_fail = (certain & timeline.failed).sum()
-        share_let_fail = let_fail / max(let_fail + (timeline.replaced & asked).sum(), 1)
-        missed = timeline.failed & (1 - warned > warned * share_let_fail)
+        # warning, or one did and the plant did not act, as after this share of the certain calls.
+        n_ignored = (late | certain & timeline.failed).sum()
+        share_ignored = n_ignored / max(n_ignored + followed.sum(), 1)
+        if setting.tie == "preventive":
+            # The study counted a tie as in time. Only a plant that acts on calls can disprove that.
+            warned = warned + tied * share_ignored
+        missed = timeline.failed & (1 - warned > warned * share_ignored)
         ignored = (late | timeline.failed) & ~missed
         ended = missed | followed | ignored | (unasked & records.bundle.provenance.keeps_practice)
         age = np.where(ignored, called_at.mean(axis=0), end)
@@ -83,22 +86,28 @@ def called_lately(timeline: Timeline, signals: Signals, setting: Setting) -> Boo
         replace = may_replace(signals, ordered[timeline.unit_of_row])
     left_at_next = np.append(timeline.remaining[1:], 0.0)
     left_at_next[last_rows(timeline)] = 0.0
-    return np.logical_or.reduceat(replace & (left_at_next < _GRACE * setting.interval), starts)
+    return np.logical_or.reduceat(replace & (left_at_next < GRACE * setting.interval), starts)
 
 
-def _calls(timeline: Timeline, signals: Signals, setting: Setting) -> tuple[FloatArray, FloatArray]:
-    """The age of the first call, shape (phases, lives), and the share of phases that call in time.
+def overdue(timeline: Timeline, signals: Signals, setting: Setting) -> BoolArray:
+    """Whether each life went on for long after a certain call."""
+    calls = _calls(timeline, signals, setting)[0]
+    return np.asarray(timeline.end_time - calls.max(axis=0) > GRACE * setting.interval)
 
-    A call at the very time of a failure counts as half: the records do not say which came first.
-    """
+
+def _calls(
+    timeline: Timeline, signals: Signals, setting: Setting
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The age of the first call, shape (phases, lives), and two shares of the phases: those that
+    call in time, and those that call at the very time of a failure."""
     slack = slack_of(timeline, setting)
     shifts = phase_shifts(setting.interval, timeline.step)
     grids = DecisionGrids(timeline, setting, shifts, slack)
     calls = grids.actions(signals).replace_time.reshape(len(shifts), -1)
     calls = np.minimum(calls, setting.latest_age or np.inf)
-    in_time = (calls <= timeline.end_time + slack).astype(np.float64)
     tied = timeline.failed & (np.abs(calls - timeline.end_time) <= slack)
-    in_time[tied] = 0.5 if setting.tie == "preventive" else 0.0
+    in_time = (calls <= timeline.end_time + slack) & ~tied
     # A record that began shortly before the life ended has no decision on some phases.
     decides = (np.diff(grids.offsets) > 0).reshape(calls.shape) | (timeline.entry == 0)
-    return calls, (in_time * decides).sum(axis=0) / np.maximum(decides.sum(axis=0), 1)
+    count = np.maximum(decides.sum(axis=0), 1)
+    return calls, (in_time & decides).sum(axis=0) / count, (tied & decides).sum(axis=0) / count

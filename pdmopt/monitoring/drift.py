@@ -25,6 +25,7 @@ from pdmopt.deciding.drift_limits import (
     table_at,
     z_scores,
 )
+from pdmopt.deciding.profile import TrainingProfile
 from pdmopt.deciding.training import risk_score
 from pdmopt.monitoring.service_records import ServiceRecords
 
@@ -103,9 +104,12 @@ class Drift:
 
     @cached_property
     def relied_on(self) -> BoolArray:
-        profile = self.records.bundle.profile
-        assert profile is not None
-        return np.isin(self.columns, profile.important_columns)
+        return np.isin(self.columns, self._profile.important_columns)
+
+    @property
+    def _profile(self) -> TrainingProfile:
+        assert self.records.bundle.profile is not None
+        return self.records.bundle.profile
 
     @cached_property
     def is_tested(self) -> BoolArray:
@@ -117,7 +121,9 @@ class Drift:
     def widths(self) -> FloatArray:
         """By how much each fleet mean may leave the training range."""
         limits = self.limits
-        quantile = -stdtrit(max(limits.n_machines - 1, 1), _TAIL / (2 * len(self.columns)))
+        # The study's own machines stay in service, so what is uncertain is the spread of the parts.
+        freedom = max(self._profile.rul.n_lives, limits.n_machines, 2) - 1
+        quantile = -stdtrit(freedom, _TAIL / (2 * len(self.columns)))
         variance = 1 / np.maximum(self.fleet_means.machines, 1) + 1 / limits.n_machines
         # With fewer readings in a period than the study had, a machine's mean varies more.
         deviation = np.maximum(limits.deviation, self.fleet_means.deviation)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pdmopt.monitoring.cycles import GRACE
 from pdmopt.monitoring.drift import Drift
 from pdmopt.monitoring.findings import past_alarms
 from pdmopt.monitoring.outcomes import Outcomes
@@ -113,7 +114,7 @@ def _reservations(measures: dict[str, Any], practice: list[Notice], past: list[N
         return " The rule was degraded for part of this time."
     cost = measures.get("cost")
     if cost and cost.range and cost.actual > cost.range[1]:
-        return " The cost is above its range, but that may still be chance."
+        return " But the cost is above its range."
     return ""
 
 
@@ -171,17 +172,19 @@ def _shifts(drift: Drift) -> Iterator[SensorShift]:
 def _departures_from_the_rule(outcomes: Outcomes) -> Iterator[Notice]:
     records = outcomes.records
     cycles = outcomes.cycles
-    # A call from before the rule was in service could not be followed.
-    in_service = cycles.time > records.since
+    # A part that was called for before the rule was in service may fail before the plant can act.
+    grace = GRACE * records.bundle.setting.interval
+    in_service = (cycles.time > records.since) | (records.calendar.ended > records.since + grace)
     notable = _NOTABLE_SHARE * (in_service & (cycles.ended | cycles.unasked)).sum()
-    ignored = cycles.ignored & in_service
-    failed = int((ignored & records.timeline.failed).sum())
-    if ignored.sum() + failed / records.bundle.setting.cost_ratio > notable:
+    weights = 1 + records.timeline.failed / records.bundle.setting.cost_ratio
+    if weights[cycles.ignored & in_service].sum() > notable:
+        calls = int(cycles.ignored.sum())
+        failed = int((cycles.ignored & records.timeline.failed).sum())
         yield Notice(
             "calls_not_followed",
-            f"{ignored.sum()} call(s) were not followed in time, and {failed} such part(s) failed.",
+            f"{calls} call(s) were not followed in time, and {failed} such part(s) failed.",
             "Replace each part when the rule calls for it.",
-            values={"calls": int(ignored.sum()), "failures": failed},
+            values={"calls": calls, "failures": failed},
         )
     unasked = int(cycles.unasked.sum())
     if unasked > notable and not records.bundle.provenance.keeps_practice:

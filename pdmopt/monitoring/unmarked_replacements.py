@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pdmopt.deciding.bundle import Bundle
+from pdmopt.monitoring.cycles import overdue
 from pdmopt.notices import Notice
 from pdmopt.objectives.spares import may_replace
 from pdmopt.records.reader import LoadedFleet
@@ -15,7 +16,8 @@ from pdmopt.records.reader import LoadedFleet
 def with_unmarked_replacements(bundle: Bundle, reading: LoadedFleet) -> LoadedFleet:
     """Each life whose record stops at a call counts as replaced there.
 
-    That is only for times that are ages. They do not show whether a unit is still in service.
+    That is only for times that are ages, which do not show whether a unit is still in service, and
+    only if most of these records stop soon after their first call.
     """
     fleet = reading.fleet
     timeline = fleet.timeline
@@ -27,8 +29,13 @@ def with_unmarked_replacements(bundle: Bundle, reading: LoadedFleet) -> LoadedFl
     called = signals.replace if signals.order is None else may_replace(signals, signals.order)
     too_old = timeline.end_time + bundle.setting.interval > (bundle.setting.latest_age or np.inf)
     replaced = timeline.running & (called | too_old)
-    if not (count := int(replaced.sum())):
+    if not replaced.any():
         return reading
+    own = fleet.select(np.flatnonzero(replaced))
+    late = overdue(own.timeline, bundle.apply(own)[1], bundle.setting)
+    if late.mean() >= 0.5:
+        return reading
+    count = int(replaced.sum())
     notice = Notice(
         "unmarked_replacements",
         f"The records of {count} unit(s) stop at a call of the rule, so they count as replaced.",

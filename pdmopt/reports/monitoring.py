@@ -69,10 +69,10 @@ def limit_lines(rule: RuleStatus) -> Iterator[str]:
     if not sizes:
         yield "any shift of a sensor"
     elif len(sizes) > _MOST_SENSORS:
-        yield f"a shift of under {sizes[0]:.1f} to {sizes[-1]:.1f} standard deviations, by sensor"
+        yield f"a sensor's shift of under {sizes[0]:.1f} to {sizes[-1]:.1f} standard deviations"
     else:
-        shifts = ", ".join(f"{size:.1f} for {name}" for name, size in limits.sensors.items())
-        yield f"a shift of under so many standard deviations: {shifts}"
+        shifts = ", ".join(f"{size:.1f} ({name})" for name, size in limits.sensors.items())
+        yield f"a sensor's shift of under {shifts} standard deviations"
 
 
 def warning_lines(rule: RuleStatus) -> list[str]:
