@@ -34,7 +34,13 @@ SENSOR_CHANGES = [
     {"sensor": "temperature", "offset": -5.0},
     {"gain": 1.5},
 ]
-FUTURES = {"Unchanged": [{}], "Less warning": [LESS_WARNING], "Gain or offset": SENSOR_CHANGES}
+FUTURES = {
+    "Unchanged": [{}],
+    "Less warning": [LESS_WARNING],
+    "Gain or offset": SENSOR_CHANGES,
+    # Only every fifth draw: the records cannot show that these parts would have lasted.
+    "Half the age": [HALF_AGE, None, None, None, None],
+}
 
 
 def tuned(plant, folder, **options):
@@ -95,7 +101,7 @@ def before(plant, days):
 
 
 class WeeklyLooks:
-    """What `monitor` says each week. Its statistics use no later period, so one run gives all."""
+    """What `monitor` would have said each week, from the course of its statistics in one run."""
 
     def __init__(self, plant, path):
         bundle = open_bundle(path, ())
@@ -119,34 +125,33 @@ def failure_share(plant, after):
     return failures / (failures + planned)
 
 
-def detection(seed):
+def detection(seed, plant, path):
     """One bundle in four futures."""
     found = {}
-    with commissioned(seed) as (plant, path):
-        rule = rule_of(path)
-        same = copy.deepcopy(plant).run(STUDY_DAYS + TWO_YEARS, rule)
-        looks = WeeklyLooks(same, path)
-        found["ever degraded"] = looks.degraded().any()
-        found["ever drift"] = looks.drifting().any(axis=None)
-        found["share unchanged"] = failure_share(same, STUDY_DAYS)
+    rule = rule_of(path)
+    same = copy.deepcopy(plant).run(STUDY_DAYS + TWO_YEARS, rule)
+    looks = WeeklyLooks(same, path)
+    found["ever degraded"] = looks.degraded().any()
+    found["ever drift"] = looks.drifting().any(axis=None)
+    found["share unchanged"] = failure_share(same, STUDY_DAYS)
 
-        less = changed(plant, seed, **LESS_WARNING)
-        failures = less.run(before(less, TWO_YEARS), rule).endings(less.change.day)[0]
-        found["share changed"] = failure_share(less, less.change.day + MEAN_LIFE)
-        found["six failed"] = len(failures) >= 6
-        # The look that follows the sixth failure, or the last one if fewer parts failed.
-        day = math.ceil(failures[5] / WEEK) * WEEK if found["six failed"] else less.day
-        found["by the sixth"] = WeeklyLooks(less.rewound(day), path).degraded()[-1]
+    less = changed(plant, seed, **LESS_WARNING)
+    failures = less.run(before(less, TWO_YEARS), rule).endings(less.change.day)[0]
+    found["share changed"] = failure_share(less, less.change.day + MEAN_LIFE)
+    found["six failed"] = len(failures) >= 6
+    # The look that follows the sixth failure, or the last one if fewer parts failed.
+    day = math.ceil(failures[5] / WEEK) * WEEK if found["six failed"] else less.day
+    found["by the sixth"] = WeeklyLooks(less.rewound(day), path).degraded()[-1]
 
-        shifted = changed(plant, seed, **SENSOR_CHANGES[seed % len(SENSOR_CHANGES)])
-        drifting = WeeklyLooks(shifted.run(before(shifted, 4 * WEEK), rule), path).drifting()
-        found["named"] = drifting.pop(shifted.change.sensor).iloc[-1]
-        found["others named"] = drifting.iloc[-1].any()
+    shifted = changed(plant, seed, **SENSOR_CHANGES[seed % len(SENSOR_CHANGES)])
+    drifting = WeeklyLooks(shifted.run(before(shifted, 4 * WEEK), rule), path).drifting()
+    found["named"] = drifting.pop(shifted.change.sensor).iloc[-1]
+    found["others named"] = drifting.iloc[-1].any()
 
-        early = changed(plant, seed, **HALF_AGE)
-        looks = WeeklyLooks(early.run(before(early, TWO_LIVES), rule), path)
-        found["half age"] = looks.degraded()[-1]
-        found["half age weeks"] = (looks.days[looks.degraded().argmax()] - early.change.day) / WEEK
+    early = changed(plant, seed, **HALF_AGE)
+    looks = WeeklyLooks(early.run(before(early, TWO_LIVES), rule), path)
+    found["half age"] = looks.degraded()[-1]
+    found["half age weeks"] = (looks.days[looks.degraded().argmax()] - early.change.day) / WEEK
     return found
 
 
@@ -167,27 +172,20 @@ def print_alarms(runs):
     table(header, ([plant, finding, runs[key].sum()] for plant, finding, key in rows))
 
 
-def alarms() -> None:
-    """false alarms and detection in plants that follow their rule"""
-    print_alarms(list(in_processes(detection, _seeds())))
-
-
-def recovery(seed, future):
+def recovery(seed, plant, path, change):
     """Whether retrain says to switch, two mean lives after the change, and three true costs: of
     the old rule without the change and with it, and of the rule that is then in use."""
-    change = FUTURES[future][seed % len(FUTURES[future])]
-    with commissioned(seed) as (plant, path):
-        rule = rule_of(path)
-        later = changed(plant, seed, **change)
-        records = later.run(before(later, TWO_LIVES), rule).records()
-        out = path.with_name("new.pdm")
-        storage = str(path.with_name("studies.db"))
-        result = pdmopt.retrain(path, out=out, storage=storage, threads=1, **records)
-        switch = result.recommendation == "switch"
-        old = later.true_cost(rule)
-        new = later.true_cost(rule_of(out)) if switch else old
-        later.change = Change()
-        return switch, later.true_cost(rule) if change else old, old, new
+    rule = rule_of(path)
+    later = changed(plant, seed, **change)
+    records = later.run(before(later, TWO_LIVES), rule).records()
+    out = path.with_name("new.pdm")
+    storage = str(path.with_name("studies.db"))
+    result = pdmopt.retrain(path, out=out, storage=storage, threads=1, **records)
+    switch = result.recommendation == "switch"
+    old = later.true_cost(rule)
+    new = later.true_cost(rule_of(out)) if switch else old
+    later.change = Change()
+    return switch, later.true_cost(rule) if change else old, old, new
 
 
 def recovery_row(future, runs):
@@ -200,16 +198,24 @@ def recovery_row(future, runs):
     return [*row, f"{100 * (old - new).sum() / lost.sum():.0f} %", (old - new >= lost / 2).sum()]
 
 
-def retraining() -> None:
-    """what retrain recommends two mean lives after a change, and what that truly recovers"""
+def draw(seed):
+    changes = {future: each[seed % len(each)] for future, each in FUTURES.items()}
+    with commissioned(seed) as site:
+        own = {
+            key: recovery(seed, *site, each) for key, each in changes.items() if each is not None
+        }
+        return detection(seed, *site), own
+
+
+def closed_loop() -> None:
+    """what monitor finds in plants that follow their rule, and what retrain then recovers"""
+    seeds = [(seed,) for seed in range(int(os.environ.get("PDMOPT_DRAWS", 100)))]
+    alarms, recoveries = zip(*in_processes(draw, seeds), strict=True)
+    print_alarms(alarms)
     header = ["plant", "draws", "switch", "to a dearer rule", "cost before", "after the change"]
     header += ["after retraining", "loss recovered", "draws that recover half"]
-    runs = (list(in_processes(recovery, _seeds(future))) for future in FUTURES)
+    runs = ([each[future] for each in recoveries if future in each] for future in FUTURES)
     table(header, map(recovery_row, FUTURES, runs))
-
-
-def _seeds(*more):
-    return [(seed, *more) for seed in range(int(os.environ.get("PDMOPT_DRAWS", 100)))]
 
 
 def by_real_commands(seed, change):

@@ -24,6 +24,12 @@ from pdmopt.records.reader import LoadedFleet
 from pdmopt.records.schema import Schema, SensorChange
 from pdmopt.records.sensors.changes import on_earlier_scale
 
+_ALL_FAILED = Notice(
+    "all_failed",
+    "Nothing says how the lives ended, so every unit counts as failed at its last reading.",
+    "If some were replaced or are still running, add an event column.",
+)
+
 
 @dataclass(frozen=True, eq=False)
 class ChallengerRecords:
@@ -51,7 +57,7 @@ class ChallengerRecords:
         cls, bundle: Bundle, read: Callable[[Schema], LoadedFleet], since: str | None
     ) -> ChallengerRecords:
         """`read` reads the user's records with a schema."""
-        given = with_unmarked_replacements(bundle, read(bundle.layout))
+        given = with_unmarked_replacements(bundle, _ended_as_in_tune(bundle, read(bundle.layout)))
         review = Review.of(bundle, given, since)
         history = ServiceRecords.of(bundle, given)
         if review.records is None or history is None:
@@ -92,6 +98,17 @@ class ChallengerRecords:
             in_service_since=first_start if np.isfinite(first_start) else None,
             notices=list(_notices(review, history, given, changes, n_prevented)),
         )
+
+
+def _ended_as_in_tune(bundle: Bundle, reading: LoadedFleet) -> LoadedFleet:
+    """If nothing gives the endings, `decide` takes all units as running, but `tune` as failed."""
+    timeline = reading.fleet.timeline
+    schemas = (bundle.layout, reading.schema)
+    has_endings = any(each.event_col or each.logs or each.fails_at for each in schemas)
+    if has_endings or not timeline.running.all():
+        return reading
+    fleet = replace(reading.fleet, timeline=replace(timeline, failed=timeline.running))
+    return replace(reading, fleet=fleet, notices=(*reading.notices, _ALL_FAILED))
 
 
 def _start_of_change(review: Review) -> float:

@@ -1,15 +1,17 @@
 """The gain and offset of a change of sensors, estimated from young parts before and after it.
 
-Young parts show no wear, so a change in how parts wear is not taken for a change of the sensor.
+Faster wear moves those readings too. But only a change of the sensor makes a step in the readings
+of the parts that were running at the time.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from pdmopt.arrays import FloatArray, IntArray
+from pdmopt.arrays import FloatArray, IntArray, first_true
 from pdmopt.deciding.drift_limits import YOUNG_GROUPS, table_at
 from pdmopt.monitoring.drift import Drift, Shift
 from pdmopt.monitoring.service_records import ServiceRecords
@@ -21,6 +23,9 @@ _MIN_READINGS = 30
 _SEARCH_PERIODS = 4
 # A plain gain or a plain offset is preferred if it gives the new spread to within this factor.
 _PLAIN_WITHIN = 1.25
+_WINSORIZED = 0.1
+# A step is judged on means over this many decision intervals.
+_STEP_INTERVALS = 2
 
 
 def sensor_changes(drift: Drift, history: ServiceRecords) -> list[SensorChange]:
@@ -32,7 +37,7 @@ def sensor_changes(drift: Drift, history: ServiceRecords) -> list[SensorChange]:
     for shift in (each for each in drift.shifts if each.score != "missing"):
         begins = float(drift.records.edges[shift.start])
         change = _estimate(everything, shift, begins, drift.records.period)
-        if change and _explains(change, drift.records, shift.column):
+        if change and _is_step(change, history) and _explains(change, drift.records, shift.column):
             found.append(change)
     return found
 
@@ -49,12 +54,12 @@ def _estimate(drift: Drift, shift: Shift, begins: float, period: float) -> Senso
     young = places <= YOUNG_GROUPS - 1
     before = young & (times <= time)
     after = young & (times > time)
-    if min(before.sum(), after.sum()) < _MIN_READINGS or not values[before].std() > 0:
+    if min(before.sum(), after.sum()) < _MIN_READINGS or not _spread(values[before]) > 0:
         return None
     # The old sensor's mean at the ages that the new one has read.
     old = usual[after].mean() + (values - usual)[before].mean()
     new = values[after].mean()
-    spread = values[after].std() / values[before].std()
+    spread = _spread(values[after]) / _spread(values[before])
     if not spread > 0:
         return None
     plain = [1.0, new / old] if new * old > 0 else [1.0]
@@ -62,6 +67,11 @@ def _estimate(drift: Drift, shift: Shift, begins: float, period: float) -> Senso
     gain = nearest if abs(np.log(nearest / spread)) < np.log(_PLAIN_WITHIN) else spread
     offset = 0.0 if gain in plain[1:] else new - gain * old
     return SensorChange(sensor=drift.sensors[shift.column], time=time, gain=gain, offset=offset)
+
+
+def _spread(values: FloatArray) -> float:
+    """The winsorized standard deviation, since a few parts wear out young."""
+    return float(np.clip(values, *np.quantile(values, (_WINSORIZED, 1 - _WINSORIZED))).std())
 
 
 def _change_point(times: FloatArray, values: FloatArray) -> float:
@@ -80,6 +90,23 @@ def _change_point(times: FloatArray, values: FloatArray) -> float:
 
     best = counts[np.argmin(deviance(values, counts) + deviance(values[::-1], len(times) - counts))]
     return float(times[best - 1] + times[best]) / 2
+
+
+def _is_step(change: SensorChange, records: ServiceRecords) -> bool:
+    """Whether undoing the change makes the lives that span it smoother, by second differences."""
+    timeline = records.timeline
+    count = math.ceil(_STEP_INTERVALS * records.bundle.setting.interval / timeline.step)
+    first = first_true(records.calendar.read > change.time, timeline.offsets)
+    spans = (first - 2 * count >= timeline.offsets[:-1]) & (first + count <= timeline.offsets[1:])
+    rows = first[spans, None] + np.arange(-2 * count, count)
+    values = records.fleet.readings[rows, records.fleet.sensors.index(change.sensor)]
+    means = np.ma.masked_invalid(values.astype(np.float64)).reshape(-1, 3, count).mean(axis=2)
+    earlier, before, after = np.ma.compress_rows(means).reshape(-1, 3).T
+    if not len(after):
+        return False
+    expected = 2 * before - earlier
+    undone = (after - change.offset) / change.gain
+    return bool(np.median(np.abs(undone - expected)) < np.median(np.abs(after - expected)))
 
 
 def _explains(change: SensorChange, records: ServiceRecords, column: int) -> bool:

@@ -37,7 +37,7 @@ def with_unmarked_replacements(bundle: Bundle, reading: LoadedFleet) -> LoadedFl
         return reading
     count = int(replaced.sum())
     notice = Notice(
-        "unmarked_replacements",
+        "replaced_at_call",
         f"The records of {count} unit(s) stop at a call of the rule, so they count as replaced.",
         'To tell replaced units from running ones, write "replaced" in the event column.',
         "assumption",

@@ -39,7 +39,8 @@ _ASSUMED_NEW = assumption(
 class Assessor:
     """Decides on the training lives alone, and applies its decisions to all lives alike."""
 
-    def __init__(self, train: Fleet, *, time_unit: str = "") -> None:
+    def __init__(self, train: Fleet, *, time_unit: str = "", guess_endings: bool = True) -> None:
+        self._guess_endings = guess_endings
         self._time_unit = time_unit
         self._findings: list[Notice] = []
         sample = _sample(train).before_failure()
@@ -92,7 +93,7 @@ class Assessor:
         if self._wear is None:
             return None, bool(sample.timeline.replaced.any())
         sample = _as_new(sample) if self._assumed_new else sample
-        level = self._wear.level_of_unmarked_replacements(sample)
+        level = self._wear.level_of_unmarked_replacements(sample) if self._guess_endings else None
         return level, level is not None or self._wear.were_replaced_for_wear(sample)
 
     def assessment(

@@ -56,11 +56,14 @@ def make_plan(
     models: Models,
     source: str,
     objects: Mapping[Role, Any] | None = None,
+    *,
+    guess_endings: bool = True,
 ) -> tuple[Plan, Fleet]:
     """The plan, and the fleet with the ages and endings that it takes the lives to have.
 
     Args:
         objects: Any sampler and pruner that the user passed in place of their names.
+        guess_endings: Whether worn lives whose records just stop may count as replaced.
     """
     fleet = reading.fleet
     timeline = fleet.timeline
@@ -79,7 +82,7 @@ def make_plan(
     screening = _screened(reading, np.flatnonzero(~held), options)
     sensors = screening.fleet.sensors
     train = replace(screening.fleet, timeline=train.timeline)
-    assessor = Assessor(train, time_unit=reading.schema.time_unit)
+    assessor = Assessor(train, time_unit=reading.schema.time_unit, guess_endings=guess_endings)
     timeline = assessor.settled(fleet.keep(sensors)).timeline
     fleet = replace(fleet, timeline=timeline)
     assessment, latest_age = assessor.assessment(setting, timeline)

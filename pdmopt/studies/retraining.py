@@ -61,7 +61,9 @@ def challenger_submission(
     chosen = vars(apply_schema(reading, in_use.layout)) | dict(given)
     chosen = {key: value for key, value in chosen.items() if value not in (None, ())}
     options = StudyOptions.check(stored | costs | chosen)
-    plan, fleet = make_plan(records.reading, options, models, source)
+    # The old rule's needless calls are no practice that the new one could count on.
+    guess = origin.keeps_practice
+    plan, fleet = make_plan(records.reading, options, models, source, guess_endings=guess)
     assert plan.assessment is not None
     findings = (*plan.assessment.findings, *records.notices)
     changes = {
@@ -97,7 +99,7 @@ def challenge(
     paired = _compare(in_use, study, submission, records)
     switch = paired is not None and paired.saving_ci[0] > 0
     origin = origin_of(study.name, study.plan, study.outcome, study.trials)
-    notices = [*origin.warnings, *origin.assumptions]
+    notices = list(dict.fromkeys([*origin.warnings, *records.reading.notices, *origin.assumptions]))
     return Retraining(
         recommendation="switch" if switch else "keep",
         summary=_summary(paired),

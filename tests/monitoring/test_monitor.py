@@ -104,6 +104,47 @@ def test_a_changed_sensor_is_named_within_four_weeks(site, change, kind):
         assert shift.now == pytest.approx(expected, rel=0.05)
 
 
+def test_an_alarm_that_has_cleared_is_still_reported(site):
+    records = site.after(24).records()
+    readings = records["data"]
+    readings.loc[readings.date.between("2024-02-01", "2024-03-15"), "current"] += 4
+    rule = pdmopt.monitor(site.path, **records).rules[0]
+    (past,) = rule.notices
+    assert not rule.shifts and past.code == "past_alarm" and "current" in past.message
+    assert "2024-02-01" < past.values["first"] < "2024-03-01" < past.values["last"] < "2024-04-15"
+
+
+def test_a_call_at_the_time_of_failure_is_no_miss_where_calls_are_ignored(tmp_path, storage):
+    def fleet(count):
+        """Every fourth part warns only at its last reading, just before it fails."""
+        rng = np.random.default_rng(count)
+        lives = rng.integers(20, 40, count)
+        unit = np.repeat(np.arange(count), lives)
+        time = np.concatenate([np.arange(1, life + 1) for life in lives])
+        left = lives[unit] - time
+        wear = (left < np.where(unit % 4, 6, 1)) + rng.normal(0, 0.01, len(unit))
+        columns = {"unit": unit, "time": time - 0.25, "wear": wear, "failure_time": lives[unit]}
+        return pd.DataFrame(columns)
+
+    study = {"cp": CP, "cc": CC, "interval": 1, "model": "alarm", "trials": 1, "storage": storage}
+    pdmopt.tune(fleet(60), study="ties", threads=1, **study)
+    pdmopt.export("ties", tmp_path / "ties.pdm", storage=storage)
+    rule = pdmopt.monitor(tmp_path / "ties.pdm", fleet(80)).rules[0]
+    assert (rule.status, rule.counts["failure_after_call"]) == ("ok", 80)
+
+
+def test_with_ages_a_record_that_stops_at_a_call_was_replaced():
+    bundle = FORMATS / "2" / "gnb.pdm"
+    fleet = pd.read_csv(FORMATS / "2" / "fleet.csv").assign(event=0)
+    signals = pdmopt.load(bundle).decide(fleet, all_rows=True).astype({"unit": int, "time": float})
+    first_call = signals.query("replace == 1").groupby("unit").time.min()
+    followed = fleet[fleet.time <= fleet.unit.map(first_call)]
+    rule = pdmopt.monitor(bundle, followed).rules[0]
+    assert rule.replacements.actual == rule.counts["followed_call"] == len(first_call) > 5
+    assert rule.life.actual == pytest.approx(first_call.mean())
+    assert codes(rule) == ["replaced_at_call"]
+
+
 def test_one_faulty_machine_and_one_odd_week_are_no_drift(site):
     records = site.after(8).records()
     readings = records["data"]

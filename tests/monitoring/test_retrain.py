@@ -57,6 +57,7 @@ def test_after_a_change_of_gain_the_new_rule_recovers_the_saving(site, tmp_path,
         ({"gain": 2.0, "offset": -1.0}, [(2.0, -1.0)]),
         # Parts that wear faster move the readings too, but the sensor is as it was.
         ({"early": 0.3}, []),
+        ({"early": 0.5, "steepness": 0.1}, []),
     ],
 )
 def test_only_a_change_of_the_sensor_is_converted(site, change, expected):
@@ -87,6 +88,20 @@ def test_the_rules_replacements_become_failures_and_only_new_lives_are_compared(
     assert timeline.replaced.sum() == len(plant.endings(0)[1]) - prevented
     assert len(records.entries) == pytest.approx(24 + failures + planned, abs=2)
     assert np.count_nonzero(list(records.entries.values())) == 24
+
+
+def test_needless_calls_are_no_practice_for_the_new_rule(site, tmp_path, storage):
+    records = site.after(40, offset=1.0).records()
+    out = tmp_path / "new.pdm"
+    result = pdmopt.retrain(site.path, out=out, storage=storage, threads=1, **records)
+    assert result.recommendation == "switch" and not open_bundle(out, ()).provenance.keeps_practice
+
+
+def test_records_without_endings_are_retrained_as_they_were_tuned(tmp_path, storage):
+    folder = Path(__file__).parents[1] / "formats" / "1"
+    files = (folder / "gnb.pdm", folder / "fleet.csv", tmp_path / "new.pdm")
+    result = pdmopt.retrain(*files, trials=1, storage=storage, threads=1)
+    assert result.n_lives == 10 and "all_failed" in [each.code for each in result.notices]
 
 
 def test_the_old_bundle_is_never_overwritten(site, cli):

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from pdmopt.monitoring.outcomes import failure_test
 from pdmopt.monitoring.sequential import HORIZON, RateTest
+from pdmopt.objectives.setting import Setting
 
 TEST = RateTest(shape=2.0, rises=(3.0, 10.0), alpha=0.2)
 
@@ -31,6 +33,20 @@ def test_false_alarms_stay_below_alpha_although_the_promise_is_an_estimate():
     expected = np.full(HORIZON, 0.05)
     draws = [rng.poisson(rng.gamma(2, 0.5) * expected).astype(float) for _ in range(150)]
     assert np.mean([TEST.run(each, [expected]).alarm.any() for each in draws]) <= TEST.alpha
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("lives", "share"), [(60, 0.02), (150, 0.04), (300, 0.25)])
+def test_the_test_of_failures_has_under_4_percent_of_false_alarms(lives, share):
+    rng = np.random.default_rng(0)
+    setting = Setting(preventive_cost=100, corrective_cost=1000, interval=7)
+    endings = np.full(HORIZON, 2.0)
+    alarms = []
+    for seen in rng.binomial(lives, share, 300) + 1:
+        test = failure_test(seen / lives, seen, setting)
+        chart = test.run(rng.poisson(share * endings).astype(float), [seen / lives * endings])
+        alarms.append(chart.alarm.any())
+    assert np.mean(alarms) < 0.04
 
 
 def test_an_alarm_dates_the_change_and_clears_after_it():
