@@ -63,12 +63,10 @@ def monitor(
     options = MonitorOptions.check({key: str(v) for key, v in times.items() if v is not None})
     read = ReadOptions.check(reading)
     with Models(models).running():
-        reviews = [
-            Review.of(
-                each, read_like(data, each.layout, each.sensors, read), options.since, options.now
-            )
-            for each in open_bundles(paths, models)
-        ]
+        reviews = []
+        for each in open_bundles(paths, models):
+            records = read_like(data, each.layout, each.sensors, read, outcomes=True)
+            reviews.append(Review.of(each, records, options.since, options.now))
         result = summarize(reviews)
         if html is not None:
             from pdmopt.reports.html.monitoring import render_monitoring

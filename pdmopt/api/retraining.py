@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -105,9 +106,8 @@ def run_retraining(
     file = Path(path).read_bytes()
     index = _chosen(bundles, reading, path)
     in_use = bundles[index]
-    records = ChallengerRecords.of(
-        in_use, lambda layout: read_like(data, layout, in_use.sensors, reading), options.since
-    )
+    read = partial(read_like, data, sensors=in_use.sensors, options=reading, outcomes=True)
+    records = ChallengerRecords.of(in_use, read, options.since)
     submission = challenger_submission(
         in_use,
         records,

@@ -146,9 +146,19 @@ def read_fleet(
 
 
 def read_like(
-    source: Source, schema: Schema, sensors: Sequence[str], options: ReadOptions
+    source: Source,
+    schema: Schema,
+    sensors: Sequence[str],
+    options: ReadOptions,
+    *,
+    outcomes: bool = False,
 ) -> LoadedFleet:
-    """Read units in service as the fleet with `schema` was read, with exactly its `sensors`."""
+    """Read units in service as the fleet with `schema` was read, with exactly its `sensors`.
+
+    Args:
+        outcomes: Also take endings from a column of failure times or of remaining life, which a
+            decision must not know.
+    """
     options = apply_schema(options, schema)
     table = durations_as_stored(open_readings(source, options, schema), schema)
     table, tags = split_tags(rows_of_component(table, schema)[0], schema)
@@ -173,7 +183,8 @@ def read_like(
     categories = {k: v for each in (*schema.joins, schema) for k, v in each.categories.items()}
     own = [name for name in needed if name not in from_joins]
     wanted = Wanted(own, schema.model_copy(update={"categories": categories}))
-    parsed = read_readings_table(table, with_ending_roles(table, roles, schema), tags, wanted)
+    roles = with_ending_roles(table, roles, schema, outcomes=outcomes)
+    parsed = read_readings_table(table, roles, tags, wanted)
     require_endings(parsed, schema)
     used = {id(aux.table) for aux in joined}
     table.notices += [w for aux in opened if id(aux.table) not in used for w in aux.table.notices]

@@ -145,6 +145,22 @@ def test_with_ages_a_record_that_stops_at_a_call_was_replaced():
     assert codes(rule) == ["replaced_at_call"]
 
 
+def test_outcomes_are_read_from_columns_that_decide_ignores(tmp_path, storage):
+    fleet = pdmopt.synthetic_fleet(30, seed=0)[["unit", "time", "vibration"]]
+    left = fleet.groupby("unit").time.transform("max") - fleet.time
+    study = {"cp": CP, "cc": CC, "interval": 10, "model": "alarm", "trials": 1, "storage": storage}
+    pdmopt.tune(fleet.assign(left=left), rul_col="left", study="rul", threads=1, **study)
+    pdmopt.export("rul", tmp_path / "rul.pdm", storage=storage)
+    marks = {
+        "failed": (left == 0) & (fleet.unit > 10),
+        "replaced": (left == 0) & (fleet.unit <= 10),
+    }
+    for columns, expected in [({"left": left}, (30, 0)), (marks, (20, 10))]:
+        rule = pdmopt.monitor(tmp_path / "rul.pdm", fleet.assign(**columns)).rules[0]
+        assert (rule.failures.actual, rule.replacements.actual) == expected
+    assert len(pdmopt.load(tmp_path / "rul.pdm").decide(fleet.assign(left=left))) == 30
+
+
 def test_one_faulty_machine_and_one_odd_week_are_no_drift(site):
     records = site.after(8).records()
     readings = records["data"]

@@ -112,18 +112,27 @@ def time_roles(table: Table, stored: Columns | None) -> tuple[str | None, str | 
     return pair
 
 
-def with_ending_roles(table: Table, roles: Roles, stored: Schema | None) -> Roles:
-    """Add the roles of the columns that say when lives began and ended."""
+def with_ending_roles(
+    table: Table, roles: Roles, stored: Schema | None, *, outcomes: bool = False
+) -> Roles:
+    """Add the roles of the columns that say when lives began and ended.
+
+    With a `stored` schema, failure times count only if the `outcomes` are wanted.
+    """
     options = table.options
     installed = table.find(options.installed_col) if options.installed_col else None
     rul = table.require(options.rul_col, "--rul-col") if options.rul_col and not stored else None
+    if outcomes and stored and stored.rul_col:
+        rul = table.find(stored.rul_col)
     roles = replace(roles, installed=installed, rul=rul)
     roles = replace(roles, event=_event_column(table, roles, stored))
     free = table.available(roles.taken)
     has_logs = bool(options.failures or options.replacements)
     if stored:
-        return replace(roles, replaced=stored.replaced_col and table.find(stored.replaced_col))
-    if roles.event or has_logs:
+        roles = replace(roles, replaced=stored.replaced_col and table.find(stored.replaced_col))
+        if not outcomes:
+            return roles
+    if (roles.event or has_logs) and not roles.replaced:
         flags = [name for name in free if bare(name) in REPLACED_NAMES]
         roles = replace(roles, replaced=next((n for n in flags if is_understood(table, n)), None))
     stated = [name for name in free if bare(name) in FAILURE_TIME_NAMES]
