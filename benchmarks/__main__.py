@@ -23,6 +23,7 @@ from benchmarks import (
 )
 from benchmarks.faults import rest, verdicts
 from benchmarks.faults import service as in_service
+from benchmarks.monitoring import closed_loop, public
 
 BENCHMARKS = {
     "search": speed.threshold_search,
@@ -58,6 +59,9 @@ BENCHMARKS = {
     "life": deciding.remaining_life,
     "outlook": deciding.fleet_outlook,
     "decide": deciding.list_speed,
+    "closed-loop": closed_loop.closed_loop,
+    "short-cuts": closed_loop.short_cuts,
+    "later-records": public.later_records,
 }
 
 if __name__ == "__main__":

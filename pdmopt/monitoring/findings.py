@@ -108,7 +108,8 @@ def past_alarms(outcomes: Outcomes | None, drift: Drift | None) -> Iterator[Noti
                 yield _past_alarm(outcomes.records, "degraded", name, chart.alarm)
     if drift and (cleared := drift.alarms.any(axis=0) & ~drift.alarms[-1]).any():
         names = listing(list(compress(drift.sensors, cleared)))
-        yield _past_alarm(drift.records, "drift", names, drift.alarms[:, cleared].any(axis=1))
+        was_on = np.asarray(drift.alarms[:, cleared].any(axis=1))
+        yield _past_alarm(drift.records, "drift", names, was_on)
 
 
 def _past_alarm(records: ServiceRecords, status: str, cause: str, alarm: BoolArray) -> Notice:

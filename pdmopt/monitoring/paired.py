@@ -27,6 +27,7 @@ class Paired(NamedTuple):
 
     saving: float
     saving_ci: list[float]
+    p_saves: float
     n_lives: int
     cost_rate: float
     cost_rate_in_use: float
@@ -92,7 +93,11 @@ def _paired(
     coverage = Coverage(lives, on_condition=on_condition)
     if coverage.blocker or lives.n_machines < 2:
         return None
-    ledger = Ledger(lives, replace(setting, latest_age=None), coverage.estimand, shifts=shifts)
+    # As in a study, both rules replace at the end of these lives' follow-up at the latest.
+    latest = coverage.latest_age and coverage.latest_decision(setting.interval)
+    if latest == 0:
+        return None
+    ledger = Ledger(lives, replace(setting, latest_age=latest), coverage.estimand, shifts=shifts)
     new, old = (_cycles(ledger, each) for each in (new_times, old_times))
     if not np.isfinite(ledger.rate(new) + ledger.rate(old)):
         return None
@@ -103,7 +108,8 @@ def _paired(
     low = 1 - new_rates.high_cost / old_rates.cost
     high = 1 - new_rates.cost / old_rates.high_cost
     n_lives = int((lives.entry < lives.end_time).sum())
-    return Paired(saving, interval(saving, low, high), n_lives, new.cost_rate, old.cost_rate)
+    ends = interval(saving, low, high)
+    return Paired(saving, ends, float(np.mean(low > 0)), n_lives, new.cost_rate, old.cost_rate)
 
 
 def _times(rule: Rule, forecast: Forecast, replay: Replay, setting: Setting) -> FloatArray:

@@ -100,8 +100,9 @@ def _is_step(change: SensorChange, records: ServiceRecords) -> bool:
     spans = (first - 2 * count >= timeline.offsets[:-1]) & (first + count <= timeline.offsets[1:])
     rows = first[spans, None] + np.arange(-2 * count, count)
     values = records.fleet.readings[rows, records.fleet.sensors.index(change.sensor)]
-    means = np.ma.masked_invalid(values.astype(np.float64)).reshape(-1, 3, count).mean(axis=2)
-    earlier, before, after = np.ma.compress_rows(means).reshape(-1, 3).T
+    windows = values.astype(np.float64).reshape(-1, 3, count)
+    is_read = ~np.isnan(windows).all(axis=2).any(axis=1)
+    earlier, before, after = np.nanmean(windows[is_read], axis=2).T
     if not len(after):
         return False
     expected = 2 * before - earlier

@@ -132,11 +132,13 @@ class Retraining(Result):
     """What `pdmopt.retrain` returns: a challenger against the rule in use.
 
     Attributes:
-        recommendation: "switch" if the whole interval of the saving is above 0, and else "keep".
+        recommendation: "switch" if the whole interval of the saving is above 0, or if `monitor`
+            has an alarm on and `p_saves` is at least 0.8. Otherwise "keep".
         study: The challenger's study, which `pdmopt report` shows.
         predecessor: The study of the rule in use.
         saving, saving_ci: The share of that rule's cost that the challenger saves, with its 95 %
             interval. None if the records have too few lives to compare on.
+        p_saves: The probability that the saving is above 0, by the same bootstrap.
         n_lives: The lives of the comparison.
         cost_rate, cost_rate_in_use: Of the challenger and of the rule in use, on those lives.
         notices: What the study and the comparison assume, and any warnings.
@@ -151,6 +153,7 @@ class Retraining(Result):
     rule: str
     saving: float | None = None
     saving_ci: list[float] | None = None
+    p_saves: float | None = None
     n_lives: int = 0
     cost_rate: float | None = None
     cost_rate_in_use: float | None = None

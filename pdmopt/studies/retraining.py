@@ -29,6 +29,8 @@ from pdmopt.studies.submission import Submission
 from pdmopt.validation.outer_loop import OuterFold
 from pdmopt.validation.outer_selection import outer_folds
 
+# An alarm is itself evidence against the rule in use, so this probability of a saving then will do.
+_LIKELY = 0.8
 _DEFAULT_SEARCH = Notice(
     "settings_unknown",
     "The old bundle stores its costs but not its search, so the new study uses the default search.",
@@ -51,9 +53,10 @@ def challenger_submission(
     stored = dict(origin.settings or {})
     equal_terms = stored.pop("equal_terms", False)
     costs: dict[str, Any] = {"cp": setting.preventive_cost, "cc": setting.corrective_cost}
-    costs["interval"] = setting.interval
+    unit = "d" if in_use.layout.time_kind == "date" else ""
+    costs["interval"] = np.format_float_positional(setting.interval, trim="-") + unit
     if setting.lead_time is not None:
-        costs["lead_time"] = setting.lead_time
+        costs["lead_time"] = np.format_float_positional(setting.lead_time, trim="-") + unit
         costs |= {"c_unav": setting.unavailability_cost, "c_inv": setting.inventory_cost}
     if own := setting.machine_costs:
         columns = {"machine": own.machines, "cp": own.preventive, "cc": own.corrective}
@@ -97,12 +100,14 @@ def challenge(
     out: str,
 ) -> Retraining:
     paired = _compare(in_use, study, submission, records)
-    switch = paired is not None and paired.saving_ci[0] > 0
+    proven = paired is not None and paired.saving_ci[0] > 0
+    likely = paired is not None and paired.p_saves >= _LIKELY and bool(records.alarms)
+    switch = proven or likely
     origin = origin_of(study.name, study.plan, study.outcome, study.trials)
     notices = list(dict.fromkeys([*origin.warnings, *records.reading.notices, *origin.assumptions]))
     return Retraining(
         recommendation="switch" if switch else "keep",
-        summary=_summary(paired),
+        summary=_summary(paired, switch=switch),
         action=f"Use {out} from the next decision on." if switch else _keep(records.alarms),
         study=study.name,
         predecessor=in_use.provenance.study,
@@ -150,12 +155,17 @@ def _compare(
     )
 
 
-def _summary(paired: Paired | None) -> str:
+def _summary(paired: Paired | None, *, switch: bool) -> str:
     if paired is None:
         return "Too few new lives have ended to compare the new rule with the one in use."
     low, high = np.round(100 * np.array(paired.saving_ci)).astype(int)
     size = f"{100 * abs(paired.saving):.0f} % {'less' if paired.saving > 0 else 'more'}"
-    proof = "" if paired.saving_ci[0] > 0 else " That is no evidence for a change."
+    proof = "" if switch else " That is too little evidence for a change."
+    if switch and paired.saving_ci[0] <= 0:
+        proof = (
+            f" It is cheaper with a probability of {100 * paired.p_saves:.0f} %, which is enough "
+            "because the rule in use has an alarm on."
+        )
     return (
         f"On {paired.n_lives} lives, the new rule costs {size} than the one in use "
         f"(95 % interval of the saving: {low} to {high} %).{proof}"
