@@ -25,6 +25,13 @@ def _wandering(rng, life, count):
     return rng.normal(0, 0.03, (life, count)).cumsum(axis=0) + rng.normal(0, 0.3, count)
 
 
+def _operating(rng, life, memory=0.9):
+    """A standard normal process that changes slowly, as an operating condition does."""
+    shocks = rng.normal(0, np.sqrt(1 - memory**2), life)
+    shocks[0] = rng.normal()
+    return lfilter([1], [1, -memory], shocks)
+
+
 def mixed_types(rng):
     """Three types, one of them rare, that differ in life, in normal readings and in what wears."""
     kind = rng.choice(3, p=[0.5, 0.35, 0.15])
@@ -76,17 +83,24 @@ def many_sensors(rng):
     return np.hstack((worn, _noisy(rng, _wandering(rng, life, 196), 0.1)))
 
 
+def late_onset(rng):
+    """Bearings under varying load: long quiet, then vibration grows to an uncertain level."""
+    life = _life(rng, spread=0.6)
+    warning = min(rng.lognormal(np.log(25), 0.6), life)
+    defect = np.maximum(1 - np.arange(life)[::-1] / warning, 0) ** rng.uniform(0.7, 2)
+    speed, load = (1 + 0.3 * np.tanh(_operating(rng, life, 0.5)) for _ in range(2))
+    growth = rng.lognormal(np.log(1.6), 0.4) * rng.uniform(0.4, 1, 2)
+    rms = np.exp(_noisy(rng, defect[:, None] * growth, 0.08, 0.2)) * (speed * load**0.5)[:, None]
+    knocks = (rng.random(life) < 0.02) + defect * rng.random(life)
+    kurtosis = 3 + rng.exponential(0.1 + 3 * knocks)
+    heat = 20 * speed * load + 4 * defect + 3 * _operating(rng, life, 0.98)
+    return np.column_stack((speed, load, rms, kurtosis, rms[:, 0] * kurtosis, heat))
+
+
 KINDS = {
     each.__name__.replace("_", " "): each
-    for each in (mixed_types, attributes, outliers, counters, irregular, many_sensors)
+    for each in (mixed_types, attributes, outliers, counters, irregular, many_sensors, late_onset)
 }
-
-
-def _operating(rng, life, memory=0.9):
-    """A standard normal process that changes slowly, as an operating condition does."""
-    shocks = rng.normal(0, np.sqrt(1 - memory**2), life)
-    shocks[0] = rng.normal()
-    return lfilter([1], [1, -memory], shocks)
 
 
 def _until_damaged(rng, sensors, rate):

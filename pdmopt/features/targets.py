@@ -156,6 +156,14 @@ class LogRulTarget:
         rows, _ = self._thinned(fleet.timeline, rul, ~np.isnan(rul), limit, task.seed)
         return rows, rul[rows]
 
+    def rows_of_copies(
+        self, copies: Fleet, health: Health, task: Task, *, limit: int
+    ) -> tuple[IntArray, FloatArray]:
+        """The same for copies of lives, whose `health` was fitted on the originals."""
+        rul = imputed_rul(copies, health, self.offset, self.cap)
+        rows, _ = self._thinned(copies.timeline, rul, ~np.isnan(rul), limit, task.seed)
+        return rows, rul[rows]
+
     def classification_rows(self, labels: Labels, *, limit: int) -> tuple[IntArray, FloatArray]:
         """The rows to classify, and the weights that undo their thinning."""
         timeline = labels.timeline

@@ -67,16 +67,29 @@ class Trends:
         rul: FloatArray | None = None,
     ) -> tuple[Trends, FloatArray]:
         """The fitted features, and their values at the training `rows`, whose RULs may be given."""
-        trends = cls(params, health, np.empty(0))
-        levels = trends._levels(fleet, rows)
+        levels = cls(params, health, np.empty(0)).levels(fleet, rows)
         if rul is None:
             rul = rul_if_failed(fleet.timeline)[rows]
-        trends._wear = log_rul.wear_map(levels, rul, _WEAR_RIDGE)
-        return trends, np.column_stack((levels @ trends._wear, levels))
+        trends = cls.of_levels(params, health, levels, log_rul, rul)
+        return trends, trends.with_wear(levels)
+
+    @classmethod
+    def of_levels(
+        cls,
+        params: Mapping[str, Any],
+        health: Health,
+        levels: FloatArray,
+        log_rul: LogRulTarget,
+        rul: FloatArray,
+    ) -> Trends:
+        """Fitted on the `levels` of rows with these RULs."""
+        return cls(params, health, log_rul.wear_map(levels, rul, _WEAR_RIDGE))
 
     def transform(self, fleet: Fleet, rows: IntArray | slice = slice(None)) -> FloatArray:
         """Shape (rows, features); the wear estimate comes first."""
-        levels = self._levels(fleet, rows)
+        return self.with_wear(self.levels(fleet, rows))
+
+    def with_wear(self, levels: FloatArray) -> FloatArray:
         return np.column_stack((levels @ self._wear, levels))
 
     def names(self, fleet: Fleet) -> list[str]:
@@ -98,7 +111,8 @@ class Trends:
             names += [sensors[column] for column in health.scaling.columns]
         return names
 
-    def _levels(self, fleet: Fleet, rows: IntArray | slice) -> FloatArray:
+    def levels(self, fleet: Fleet, rows: IntArray | slice) -> FloatArray:
+        """The features without the wear estimate."""
         timeline = fleet.timeline
         health = self.health
         params = self._params

@@ -10,7 +10,8 @@ from pdmopt.forecasts.epochs import report_epoch
 #    and a selection penalty replaces the heavy-tailed failure probability.
 # 3: where spares are ordered, the blend looks further ahead and stacks five views.
 # 4: probabilities are calibrated per decision, and not per reading.
-# 5: models get derived sensors.
+# 5: models get derived sensors, the folds share one calibration, and on few failures the blend
+#    adds time-warped lives and boosted trees.
 REVISION = 5
 
 

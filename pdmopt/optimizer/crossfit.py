@@ -106,8 +106,15 @@ class CrossFit:
             job.cancel()
 
     def forecast(self) -> Probabilities:
-        """For the lives of the fitted folds. Each fold is calibrated on the other ones."""
+        """For the lives of the fitted folds, out of fold.
+
+        They share one calibration, as new lives will. Before revision 5, each fold was calibrated
+        on the other ones, which made the folds whose lives fail early look safer.
+        """
         fitted = self._fold_of_row < len(self._fitted)
+        if self._calibrated and self._task.revision >= 5:
+            values = calibrate(self._odds[fitted], self._calibration(fitted))
+            return Probabilities(self._task.horizons, values)
         values = expit(self._odds)
         for fold in range(len(self._fitted) if self._calibrated else 0):
             own = self._fold_of_row == fold
@@ -120,6 +127,19 @@ class CrossFit:
         if calibration is None:
             return self.forecast()
         return Probabilities(self._task.horizons, calibrate(self._odds, calibration))
+
+    def log_losses(self) -> list[float]:
+        """The log loss per failure within the first horizon: of all folds, then without each."""
+        p_fail = np.clip(self.forecast().values[:, 0], 1e-12, 1 - 1e-12)
+        decisions, failures = self._labels.decisions(self._task.horizons[0])
+        losses = -failures * np.log(p_fail) - (decisions - failures) * np.log1p(-p_fail)
+        count = self._folds.count
+        sums = np.array(
+            [np.bincount(self._fold_of_row, each, count) for each in (losses, failures)]
+        )
+        whole = sums.sum(axis=1, keepdims=True)
+        loss, failed = np.hstack((whole, whole - sums))
+        return list(map(float, loss / np.maximum(failed, 1.0)))
 
     def predictor(self) -> Predictor:
         return replace(self._without_members, members=[each.model for each in self._served])

@@ -124,7 +124,7 @@ class Problem:
             fit.fit_folds(self.method.folds)
             best = self._best_rule(fit.forecast(), self.replay, configuration, self.folds.of_unit)
             best = self._as_age_rule(best, configuration)
-            best = errors.ranking(best) if errors else self._penalized(best, configuration)
+            best = errors.ranking(best) if errors else self._penalized(best, configuration, fit)
         self._keep(configuration, best.value, fit)
         return best
 
@@ -220,11 +220,14 @@ class Problem:
         parts = tuple(at_best_age(each, fold) for fold, each in enumerate(fitted.without_fold))
         return replace(at_best_age(fitted, -1), without_fold=parts)
 
-    def _penalized(self, fitted: FittedRule, configuration: Configuration) -> FittedRule:
+    def _penalized(
+        self, fitted: FittedRule, configuration: Configuration, fit: CrossFit
+    ) -> FittedRule:
         if not self.method.allowance:
             return fitted
         penalty = SelectionPenalty(self.replay.ledger, self.search)
-        return penalty.added_to(fitted, configuration.model, configuration.params)
+        losses = fit.log_losses() if penalty.uses_log_loss else ()
+        return penalty.added_to(fitted, configuration.model, configuration.params, losses)
 
     def _replay_of(self, fleet: Fleet) -> Replay:
         averaged = self.method.phase_averaged

@@ -54,7 +54,7 @@ class DerivedSensors:
     @classmethod
     def of(cls, fleet: Fleet, task: Task, params: Mapping[str, Any]) -> DerivedSensors:
         """Those that pass the screening on these training lives."""
-        chosen = DERIVED_DEFAULTS | dict(params)
+        chosen: dict[str, Any] = DERIVED_DEFAULTS | dict(params)
         wanted = chosen["derived_sensors"] and task.revision >= _FIRST_REVISION
         if not wanted or not fleet.timeline.failed.any():
             return cls()

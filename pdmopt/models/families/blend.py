@@ -1,12 +1,15 @@
-"""A weighted mean of kernel ridge regressions, each on its own set of features."""
+"""A weighted mean of regressions, each on its own set of features."""
+
+from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from pdmopt.archive import State
 from pdmopt.arrays import FloatArray, IntArray
+from pdmopt.features.augmentation import warped_copies
 from pdmopt.features.derived.sensors import DERIVED_DEFAULTS, suggest_derived
 from pdmopt.features.filters import sampling_interval
 from pdmopt.features.health import Health
@@ -18,7 +21,11 @@ from pdmopt.features.trends import TREND_DEFAULTS, Trends
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Forecast
 from pdmopt.models.base import RowWise
+from pdmopt.models.families.boosters import restore_booster, train_booster
 from pdmopt.models.families.ridge import Ridge, regress, widening
+
+if TYPE_CHECKING:
+    from lightgbm import Booster
 
 _MAX_ROWS = 20_000
 _CENTRES = 100
@@ -28,6 +35,29 @@ _WEAR_RIDGE = 1e-3
 # A spare is ordered at a risk of a few per cent, so the target must resolve longer RULs.
 _ORDERING_STRETCH = 1.4
 _STACKING_RIDGE = 0.1
+# With more failures than this, copies and trees gain too little for their time.
+_FEW_FAILURES = 40
+# A third of the copies' rows, so that the real lives weigh more.
+_SOME = slice(None, None, 3)
+_TREES = {
+    "trees": 80,
+    "leaves": 12,
+    "learning_rate": 0.1,
+    "min_leaf": 30,
+    "feature_share": 0.4,
+    "extra_trees": True,
+}
+
+
+class _Examples(NamedTuple):
+    """Training rows: their RULs, their groups of machines, and their features in each view."""
+
+    rul: FloatArray
+    group: IntArray
+    levels: FloatArray
+    many: FloatArray
+    few: FloatArray
+    limit: FloatArray
 
 
 class Blend(RowWise):
@@ -35,6 +65,9 @@ class Blend(RowWise):
 
     A few failures cannot show which view suits a fleet, but the regression errors on left-out
     machines can. They set each view's weight and its ridge penalty.
+
+    On few failures the regressions also learn from time-warped copies of the lives, and their mean
+    is averaged with boosted trees. The two err in different ways on a life unlike the others.
     """
 
     name = "blend"
@@ -70,42 +103,88 @@ class Blend(RowWise):
         return replace(usual, near=_ORDERING_STRETCH * usual.near) if self._for_ordering else usual
 
     def fit(self, fleet: Fleet) -> None:
-        timeline = fleet.timeline
         health = Health.for_model(fleet, self.task, self.params)
         log_rul = self._log_rul(health.life)
         if len(self.task.horizons) > 1:
             log_rul = log_rul.focused_on(self.task.horizons[-1])
-        rows, rul = log_rul.regression_rows(fleet, self.task, limit=_MAX_ROWS)
         self._sensor_trends = select_sensor_trends(fleet, health)
-        self._trends, trends = Trends.fit(self._trend_params, health, fleet, log_rul, rows, rul)
-        views = self._sensor_views(fleet, log_rul, rows)
-        self._wear = [log_rul.wear_map(view, rul, _WEAR_RIDGE) for view in views]
+        rows, rul = log_rul.regression_rows(fleet, self.task, limit=_MAX_ROWS)
+        parts = [self._examples(fleet, health, log_rul, rows, rul)]
+        few = self.task.revision >= 5 and fleet.timeline.failed.sum() <= _FEW_FAILURES
+        # Fast copies are near failure from the start, and would have spares ordered far too early.
+        if few and not self.task.ordering:
+            gain = self._gain_over_age(parts[0], health.ages(fleet)[rows], log_rul)
+            for copies, own in warped_copies(fleet, health, gain):
+                found, left = log_rul.rows_of_copies(copies, own, self.task, limit=_MAX_ROWS)
+                parts.append(self._examples(copies, own, log_rul, found[_SOME], left[_SOME]))
+        examples = _Examples(*map(np.concatenate, zip(*parts, strict=True)))
+        self._fit_ridges(examples, len(rows), health, log_rul)
+        self._trees = self._fit_trees(examples, log_rul) if few else None
 
+    def _examples(
+        self, fleet: Fleet, health: Health, log_rul: LogRulTarget, rows: IntArray, rul: FloatArray
+    ) -> _Examples:
+        timeline = fleet.timeline
+        group = timeline.machine_of[timeline.unit_of_row[rows]] % _GROUPS
+        levels = Trends(self._trend_params, health, np.empty(0)).levels(fleet, rows)
+        return _Examples(rul, group, levels, *self._sensor_views(fleet, health, log_rul, rows))
+
+    def _gain_over_age(self, real: _Examples, ages: FloatArray, log_rul: LogRulTarget) -> float:
+        """The share of the age's squared error on left-out machines that the sensors remove."""
+        target = log_rul.target(real.rul)
+        weights = log_rul.weights(real.rul)
+
+        def error(view: FloatArray) -> float:
+            ridge = Ridge(view, target, weights, self.params, centres=30, seed=self.task.seed)
+            return float(
+                np.min((ridge.cross_validated(_RIDGES, real.group) - target) ** 2 @ weights)
+            )
+
+        return max(1 - error(real.few) / max(error(ages[:, None]), 1e-12), 0.0)
+
+    def _fit_trees(self, examples: _Examples, log_rul: LogRulTarget) -> Booster:
+        target = log_rul.target(examples.rul)
+        weights = log_rul.weights(examples.rul) * len(target)
+        options = {"objective": "l2", "max_bin": 31, "num_threads": 1, "seed": self.task.seed}
+        return train_booster(examples.many, target, weights, _TREES, **options)
+
+    def _fit_ridges(
+        self, examples: _Examples, n_real: int, health: Health, log_rul: LogRulTarget
+    ) -> None:
+        """Errors are measured on the first `n_real` examples, which are not copies."""
+        rul, group, levels, *views = examples
+        self._trends = Trends.of_levels(self._trend_params, health, levels, log_rul, rul)
+        self._wear = [log_rul.wear_map(view, rul, _WEAR_RIDGE) for view in views]
+        trends = self._trends.with_wear(levels)
         target = log_rul.target(rul)
         weights = log_rul.weights(rul)
-        group = timeline.machine_of[timeline.unit_of_row[rows]] % _GROUPS
+        real_target = target[:n_real]
+        real_weights = log_rul.weights(rul[:n_real])
         self._fitted = []
         out_of_fold = []
         for index, view in enumerate(self._all_views(trends, views)):
             # Different centres make the views' errors less correlated.
-            seed = self.task.seed + 1000 * index * self._for_ordering
+            seed = self.task.seed + 1000 * index * (self._for_ordering or n_real < len(rul))
             ridge = Ridge(view, target, weights, self.params, centres=_CENTRES, seed=seed)
-            values = ridge.cross_validated(_RIDGES, group)
-            best = int(np.argmin((values - target) ** 2 @ weights))
+            values = ridge.cross_validated(_RIDGES, group)[:, :n_real]
+            best = int(np.argmin((values - real_target) ** 2 @ real_weights))
             self._fitted.append(ridge.solve(_RIDGES[best])[0])
             out_of_fold.append(values[best])
-        errors = np.array(out_of_fold) - target
-        covariance = (errors * weights) @ errors.T
+        errors = np.array(out_of_fold) - real_target
+        covariance = (errors * real_weights) @ errors.T
         shares = _stacked(covariance) if self._for_ordering else (np.diag(covariance) + 1e-9) ** -2
         self._shares = shares / shares.sum()
-        self._spread = log_rul.spread(self._shares @ np.array(out_of_fold), rul)
+        self._spread = log_rul.spread(self._shares @ np.array(out_of_fold), rul[:n_real])
 
     def predict_rows(self, fleet: Fleet, rows: IntArray | slice) -> Forecast:
-        log_rul = self._log_rul(self._trends.health.life)
-        sensor_views = self._sensor_views(fleet, log_rul, rows)
+        health = self._trends.health
+        log_rul = self._log_rul(health.life)
+        sensor_views = self._sensor_views(fleet, health, log_rul, rows)
         trends = self._trends.transform(fleet, rows)
         views = zip(self._fitted, self._all_views(trends, sensor_views), strict=True)
         predicted, leverage = np.tensordot(self._shares, [regress(*each) for each in views], 1)
+        if self._trees is not None:
+            predicted = (predicted + self._trees.predict(sensor_views[0], num_threads=1)) / 2
         # A part that is read less often than usual must last until its next reading.
         step = self._sensor_trends.step
         overdue = np.maximum(sampling_interval(fleet.timeline, step)[rows] - step, 0.0)
@@ -114,9 +193,8 @@ class Blend(RowWise):
         return log_rul.probabilities(predicted, spread[:, None], self.task, overdue[:, None])
 
     def _sensor_views(
-        self, fleet: Fleet, log_rul: LogRulTarget, rows: IntArray | slice
+        self, fleet: Fleet, health: Health, log_rul: LogRulTarget, rows: IntArray | slice
     ) -> list[FloatArray]:
-        health = self._trends.health
         smoothing = self.params["smoothing"]
         found = self._sensor_trends.features(health, fleet, log_rul, smoothing, rows)
         many = found.of_first(MAX_SENSORS, MAX_LIMITS)
@@ -139,6 +217,7 @@ class Blend(RowWise):
             "fitted": self._fitted,
             "shares": self._shares,
             "spread": self._spread,
+            "trees": self._trees and self._trees.model_to_string(),
         }
 
     def set_state(self, state: State) -> None:
@@ -148,6 +227,7 @@ class Blend(RowWise):
         self._fitted = state["fitted"]
         self._shares = state["shares"]
         self._spread = state["spread"]
+        self._trees = restore_booster(state["trees"]) if state.get("trees") else None
 
 
 def _stacked(covariance: FloatArray) -> FloatArray:

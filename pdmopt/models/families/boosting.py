@@ -16,7 +16,7 @@ from pdmopt.features.trends import TREND_DEFAULTS, Trends, suggest_trends
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.forms import Forecast, Probabilities
 from pdmopt.models.base import Configured
-from pdmopt.models.libraries import loading
+from pdmopt.models.families.boosters import restore_booster, train_booster
 
 if TYPE_CHECKING:
     import lightgbm
@@ -76,24 +76,8 @@ class BoostedTrees(Configured):
     def _train(
         self, objective: str, features: FloatArray, labels: FloatArray, weights: FloatArray | None
     ) -> lightgbm.Booster:
-        import lightgbm
-
-        options = {
-            "objective": objective,
-            "num_leaves": self.params["leaves"],
-            "learning_rate": self.params["learning_rate"],
-            "min_data_in_leaf": max(min(self.params["min_leaf"], len(labels) // 20), 1),
-            "feature_fraction": self.params["feature_share"],
-            "extra_trees": self.params["extra_trees"],
-            "lambda_l2": 1.0,
-            "max_bin": 127,
-            "seed": self.task.seed,
-            "deterministic": True,
-            "force_col_wise": True,
-            "verbosity": -1,
-        }
-        data = lightgbm.Dataset(features, labels, weight=weights)
-        return lightgbm.train(options, data, num_boost_round=self.params["trees"])
+        options = {"objective": objective, "seed": self.task.seed}
+        return train_booster(features, labels, weights, self.params, **options)
 
     def _scores(self, features: FloatArray) -> FloatArray:
         scores = [np.asarray(trees.predict(features, raw_score=True)) for trees in self._boosters]
@@ -107,9 +91,6 @@ class BoostedTrees(Configured):
         }
 
     def set_state(self, state: State) -> None:
-        with loading(self.name):
-            import lightgbm
-
         self._trends = Trends.from_state(self.params, state["trends"])
-        self._boosters = [lightgbm.Booster(model_str=text) for text in state["boosters"]]
+        self._boosters = [restore_booster(text) for text in state["boosters"]]
         self._spread = state["spread"]
