@@ -28,14 +28,14 @@ def _bundle(data, **options):
         yield path
 
 
-def _row(name, rule, lives):
+def _row(name, rule, lives, readings):
     """`lives` has a row for each life, which says whether it failed, was replaced, had a call."""
     missed = rule.counts["missed_failure"]
     found = (rule.failures.actual, rule.replacements.actual, missed)
     again = (lives.failed.sum(), lives.replaced.sum(), (lives.failed & ~lives.called).sum())
     shifts = ", ".join(f"{each.sensor} ({each.kind})" for each in rule.shifts)
     pairs = (f"{first:.0f} / {second}" for first, second in zip(found, again, strict=True))
-    return [name, rule.status, *pairs, shifts or "none"]
+    return [name, rule.status, *pairs, shifts or "none", readings]
 
 
 def _azure_lives(logs, signals, component, since, latest_age):
@@ -64,6 +64,11 @@ def azure():
     logs = {key: read(name, parse_dates=["datetime"]) for key, name in files.items()}
     earlier = {key: log[log.datetime < _AZURE_SPLIT] for key, log in logs.items()}
     given = logs | {"join": read("machines")}
+    errors = logs["data"]
+    parts = errors.groupby(errors.datetime >= _AZURE_SPLIT)
+    daily = parts.errorID.value_counts().unstack().div(parts.datetime.agg(np.ptp).dt.days, axis=0)
+    ratios = daily.iloc[1] / daily.iloc[0]
+    readings = f"each error code is {ratios.min():.2f} to {ratios.max():.2f} times as frequent"
     with _bundle(**earlier, join=given["join"], resample="1d", interval="1d") as path:
         advisors = pdmopt.load(path).components
         for rule in pdmopt.monitor(path, **given).rules:
@@ -71,7 +76,7 @@ def azure():
             signals = advisor.decide(**given, all_rows=True)
             latest_age = advisor.plan(**given)["latest_age"]
             lives = _azure_lives(logs, signals, rule.component, rule.since, latest_age)
-            yield _row(f"Azure, {rule.component}", rule, lives)
+            yield _row(f"Azure, {rule.component}", rule, lives, readings)
 
 
 def drives():
@@ -82,7 +87,12 @@ def drives():
         tstop=rows.tstop.clip(upper=split), fails=rows.fails * (rows.tstop <= split)
     )
     later = rows.assign(tstart=rows.tstart.clip(lower=split))[rows.tstop > split]
-    with _bundle(earlier[rows.tstart < split], interval=_WEEK) as path:
+    earlier = earlier[rows.tstart < split]
+    shares = [
+        (each.query("9000 <= tstart < 15000").smart_197 > 0).mean() for each in (earlier, later)
+    ]
+    readings = "smart_197 is above 0 in {:.0%} of rows, then in {:.0%}".format(*shares)
+    with _bundle(earlier, interval=_WEEK) as path:
         rule = pdmopt.monitor(path, later).rules[0]
         advisor = pdmopt.load(path)
         signals = advisor.decide(later, all_rows=True).astype({"time": int})
@@ -92,10 +102,11 @@ def drives():
     is_seen = np.ceil(later.tstart / _WEEK) * _WEEK < later.tstop
     later["called"] = (later["replace"] == 1) & is_seen | (later.tstop >= latest_age)
     lives = later.groupby("unit").agg(failed=("fails", "any"), called=("called", "any"))
-    yield _row("Drives", rule, lives.assign(replaced=False))
+    yield _row("Drives", rule, lives.assign(replaced=False), readings)
 
 
 def later_records() -> None:
     """what monitor finds in the later part of public records / what a second count gives"""
     header = ["records", "status", "failures", "replacements", "missed", "shifted sensors"]
+    header.append("the readings, by pandas")
     table(header, (row for source in (azure, drives) for row in source()))

@@ -42,7 +42,8 @@ def _more_failures(outcomes: Outcomes) -> str:
         return ""
     records = outcomes.records
     if promise := outcomes.promise:
-        expected = f"{promise.failure_rate * outcomes.service[start:].sum():.1f} were promised"
+        count = promise.failure_rate * outcomes.service[start:].sum()
+        expected = f"{count:.1f} were promised" if count >= 0.1 else "hardly any were promised"
     else:
         expected = f"its forecasts add up to {outcomes.forecast_failures[start:].sum():.1f}"
     return (

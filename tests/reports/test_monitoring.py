@@ -27,6 +27,9 @@ def test_the_page_shows_the_status_the_figures_and_the_plots(written, open_page,
     page = open_page(html, width)
     page.click("summary")
     assert page.evaluate("document.documentElement.scrollWidth - innerWidth") <= 0
+    assert page.eval_on_selector_all(
+        ".scroll", "all => all.every(e => e.scrollWidth <= e.clientWidth)"
+    )
     assert page.inner_text("#recommendation h2") == "Degraded"
     assert "vibration" in page.inner_text("#recommendation")
     failures = len(plant.endings(STUDY_DAYS)[0])

@@ -83,7 +83,9 @@ def lives_figure(outcomes: Outcomes) -> Figure | None:
         life = np.full(2, promise.life)
         data.append(_curve("promised mean", records, ends, life, color=GREEN, dash="dash"))
     unit = records.bundle.layout.time_unit.strip()
-    return _figure(records, data, f"age in {unit}" if unit else "age")
+    figure = _figure(records, data, f"age in {unit}" if unit else "age")
+    # On a phone, the legend takes five lines.
+    return Figure(data, figure.layout | {"height": _HEIGHT + 70})
 
 
 def sensor_figure(drift: Drift, column: int, score: int) -> Figure:
@@ -129,6 +131,7 @@ def _band(
 
 
 def _figure(records: ServiceRecords, data: list[Spec], title: str) -> Figure:
-    xaxis = axis("" if records.clock.dated else "time")
+    name = "" if records.clock.dated else "time" if records.on_calendar else "age"
+    xaxis = axis(name) | {"nticks": 4, "tickangle": 0}
     yaxis = axis(title) | {"rangemode": "tozero"}
     return Figure(data, {"height": _HEIGHT, "xaxis": xaxis, "yaxis": yaxis, "showlegend": True})
