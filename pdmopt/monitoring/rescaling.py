@@ -70,8 +70,10 @@ def _estimate(drift: Drift, shift: Shift, begins: float, period: float) -> Senso
 
 
 def _spread(values: FloatArray) -> float:
-    """The winsorized standard deviation, since a few parts wear out young."""
-    return float(np.clip(values, *np.quantile(values, (_WINSORIZED, 1 - _WINSORIZED))).std())
+    """Of successive differences, which leave out seasons and the machines' offsets. It is
+    winsorized, for the steps between lives."""
+    steps = np.diff(values)
+    return float(np.clip(steps, *np.quantile(steps, (_WINSORIZED, 1 - _WINSORIZED))).std())
 
 
 def _change_point(times: FloatArray, values: FloatArray) -> float:

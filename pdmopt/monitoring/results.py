@@ -142,6 +142,15 @@ class Retraining(Result):
         n_lives: The lives of the comparison.
         cost_rate, cost_rate_in_use: Of the challenger and of the rule in use, on those lives.
         notices: What the study and the comparison assume, and any warnings.
+
+    Example:
+        >>> import pdmopt
+        >>> study = {"cp": 100, "cc": 1000, "interval": 10, "model": "alarm", "trials": 1}
+        >>> fleet = pdmopt.synthetic_fleet(50, seed=0)
+        >>> _ = pdmopt.tune(fleet.query("unit <= 30"), study="gears", **study)
+        >>> _ = pdmopt.export("gears", "gears.pdm")
+        >>> pdmopt.retrain("gears.pdm", fleet, "gears-2.pdm").recommendation
+        'keep'
     """
 
     recommendation: Literal["switch", "keep"]
