@@ -10,6 +10,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 from benchmarks import (
     costs,
     deciding,
+    hard_fleets,
     honesty,
     intervals,
     objectives,
@@ -38,6 +39,9 @@ BENCHMARKS = {
     "quality": searching.public_fleets,
     "release": searching.the_release,
     "kinds": searching.other_kinds,
+    "derived": hard_fleets.derived_sensors,
+    "few": hard_fleets.few_units,
+    "bearings": hard_fleets.bearings,
     "trials": searching.more_trials,
     "objectives": objectives.m_against_rmse,
     "plants": honesty.plant_records,

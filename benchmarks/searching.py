@@ -16,6 +16,7 @@ from optuna.trial import FrozenTrial
 from benchmarks import kinds
 from benchmarks.protocol import FOLDS, PUBLIC, SEEDS, Case, frame_of, judge, pool
 from benchmarks.tools import in_processes, measure, release_command, table
+from pdmopt.forecasts.task import REVISION
 from pdmopt.objectives.ledger import Cycles
 from pdmopt.objectives.replay import Signals
 from pdmopt.optimizer.search import search
@@ -48,12 +49,18 @@ PICKS = {"defaults": winner, "first trial alone": first_trial, "alarm": alarm}
 
 
 def searched(
-    case: Case, split: Sequence[pd.DataFrame], seed: int, budget: int | None, picks: Sequence[Pick]
+    case: Case,
+    split: Sequence[pd.DataFrame],
+    seed: int,
+    budget: int | None,
+    picks: Sequence[Pick],
+    revision: int = REVISION,
 ) -> list[Cycles]:
     """The test units under some of the trials of one search, which are those that `tune` runs."""
     with warnings.catch_warnings(action="ignore"), quiet_optuna():
         found = prepare(split[0], case.costs | {"holdout": 0, "seed": seed})
-        problem = found.plan.problem(found.plan.split(found.fleet)[0], found.models, 1)
+        plan = found.plan.model_copy(update={"revision": revision})
+        problem = plan.problem(plan.split(found.fleet)[0], found.models, 1)
         trials = search(problem, budget)
     test, replay = read_fleet(split[1], ReadOptions()).fleet, case.replay(split[1])
     chosen, cycles = [pick(trials) for pick in picks], {}
@@ -69,16 +76,16 @@ def _on_fold(case: Case, seed: int, fold: int) -> list[Cycles]:
     return searched(case, case.split(fold), seed, None, list(PICKS.values()))
 
 
-def _on_new_units(case: Case, split: Sequence[pd.DataFrame], *search: object) -> list[float]:
+def on_new_units(case: Case, split: Sequence[pd.DataFrame], *search: object) -> list[float]:
     ledger = case.replay(split[1]).ledger
     return [ledger.objective(each.cost_rate) for each in searched(case, split, *search)]
 
 
-def _by_seed(values: Sequence[float]) -> str:
+def by_seed(values: Sequence[float]) -> str:
     return f"{100 * np.mean(values):.2f} ({' / '.join(f'{100 * m:.1f}' for m in values)})"
 
 
-def _geometric(values: np.ndarray) -> str:
+def geometric(values: np.ndarray) -> str:
     return f"{100 * np.exp(np.log(values).mean()):.2f}"
 
 
@@ -92,7 +99,7 @@ def public_fleets() -> None:
             by_pick = zip(*(next(found) for _ in range(FOLDS)), strict=True)
             m[:, index, seed] = [pool(cases[index], list(folds)).m for folds in by_pick]
         rows = (
-            [name, *map(_by_seed, each), _geometric(each.mean(axis=1))]
+            [name, *map(by_seed, each), geometric(each.mean(axis=1))]
             for name, each in zip(PICKS, m, strict=True)
         )
         table(["ordering" if ordering else "replacement", *PUBLIC, "geometric mean"], rows)
@@ -122,13 +129,13 @@ def the_release() -> None:
         cases = [Case(name, ordering) for name in PUBLIC]
         scores = judge([(partial(_released, seed), case) for case in cases for seed in SEEDS])
         m = np.reshape([score.m for score, _ in scores], (len(cases), len(SEEDS)))
-        row = ["release", *map(_by_seed, m), _geometric(m.mean(axis=1))]
+        row = ["release", *map(by_seed, m), geometric(m.mean(axis=1))]
         table(["ordering" if ordering else "replacement", *PUBLIC, "geometric mean"], [row])
 
 
 def _on_kind(case: Case, seed: int) -> list[float]:
     split = [kinds.fleet_of(case.data, count, 10 + seed) for count in (50, 200)]
-    return _on_new_units(case, split, seed, None, list(PICKS.values()))
+    return on_new_units(case, split, seed, None, list(PICKS.values()))
 
 
 def other_kinds() -> None:
@@ -138,7 +145,7 @@ def other_kinds() -> None:
         found = in_processes(_on_kind, list(product(cases, SEEDS)))
         for case in cases:
             m = np.array([next(found) for _ in SEEDS]).T
-            yield [case.data, *map(_by_seed, m), f"{m[0].mean() / m[1:].mean(axis=1).min():.2f}"]
+            yield [case.data, *map(by_seed, m), f"{m[0].mean() / m[1:].mean(axis=1).min():.2f}"]
 
     for ordering in (False, True):
         header = ["ordering" if ordering else "replacement", *PICKS, "defaults / the better"]
@@ -149,12 +156,12 @@ def _on_sample(count: int, name: str, seed: int) -> list[float]:
     frame = frame_of(name)
     own = frame.unit.isin(np.random.default_rng(seed).permutation(frame.unit.unique())[:count])
     split = [frame[own], frame[~own]]
-    return _on_new_units(Case(name), split, seed, 100, [first_trial, winner_of_30, winner])
+    return on_new_units(Case(name), split, seed, 100, [first_trial, winner_of_30, winner])
 
 
 def more_trials() -> None:
     """M in % on the other units of FD001 and mit, as the geometric mean of three samples of each"""
     counts, samples = (15, 30, 60), list(product(("FD001", "mit"), SEEDS))
     found = in_processes(_on_sample, [(count, *each) for count in counts for each in samples])
-    rows = ([n, *map(_geometric, np.array([next(found) for _ in samples]).T)] for n in counts)
+    rows = ([n, *map(geometric, np.array([next(found) for _ in samples]).T)] for n in counts)
     table(["units", "1 trial", "30 trials", "100 trials"], rows)

@@ -140,14 +140,15 @@ class Models:
                     f"The model {name!r} needs PyTorch, which is not installed. "
                     "Install it with: pip install torch"
                 )
-            if name == "lightgbm" and sys.platform == "darwin":
+            if name in ("lightgbm", LEADING_MODEL) and sys.platform == "darwin":
                 # There it often lacks OpenMP, and is reported to crash if torch's is loaded first.
-                load_library(name)
+                load_library("lightgbm")
         elif name not in _installed_names():
             choices = [*_BUILT_IN, *self.own, *sorted(_installed_names())]
             raise InputError(
                 f"There is no model {name!r} here. {suggestion(name, choices)} "
-                "For a model of your own, install its package or pass --plugin MODULE:NAME."
+                "For a model of your own, install its package or pass --plugin MODULE:NAME "
+                "(in Python: models=[...])."
             )
 
     def version(self, name: str) -> str:

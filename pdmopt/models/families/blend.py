@@ -183,11 +183,13 @@ class Blend(RowWise):
         trends = self._trends.transform(fleet, rows)
         views = zip(self._fitted, self._all_views(trends, sensor_views), strict=True)
         predicted, leverage = np.tensordot(self._shares, [regress(*each) for each in views], 1)
-        if self._trees is not None:
-            predicted = (predicted + self._trees.predict(sensor_views[0], num_threads=1)) / 2
         # A part that is read less often than usual must last until its next reading.
         step = self._sensor_trends.step
         overdue = np.maximum(sampling_interval(fleet.timeline, step)[rows] - step, 0.0)
+        if self._trees is not None:
+            # The trees get half the weight, and less for such a part, which they misjudge.
+            by_trees = self._trees.predict(sensor_views[0], num_threads=1)
+            predicted += (by_trees - predicted) / 2 * step / (step + overdue)
         spread = self._spread * widening(leverage, self.params["caution"])
         spread *= np.sqrt(1 + overdue / log_rul.resolution)
         return log_rul.probabilities(predicted, spread[:, None], self.task, overdue[:, None])
