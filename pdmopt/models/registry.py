@@ -140,9 +140,9 @@ class Models:
                     f"The model {name!r} needs PyTorch, which is not installed. "
                     "Install it with: pip install torch"
                 )
-            if name in ("lightgbm", LEADING_MODEL) and sys.platform == "darwin":
+            if name == "lightgbm" and sys.platform == "darwin":
                 # There it often lacks OpenMP, and is reported to crash if torch's is loaded first.
-                load_library("lightgbm")
+                load_library(name)
         elif name not in _installed_names():
             choices = [*_BUILT_IN, *self.own, *sorted(_installed_names())]
             raise InputError(
