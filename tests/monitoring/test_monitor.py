@@ -129,8 +129,14 @@ def test_a_call_at_the_time_of_failure_is_no_miss_where_calls_are_ignored(tmp_pa
     study = {"cp": CP, "cc": CC, "interval": 1, "model": "alarm", "trials": 1, "storage": storage}
     pdmopt.tune(fleet(60), study="ties", threads=1, **study)
     pdmopt.export("ties", tmp_path / "ties.pdm", storage=storage)
-    rule = pdmopt.monitor(tmp_path / "ties.pdm", fleet(80)).rules[0]
-    assert (rule.status, rule.counts["failure_after_call"]) == ("ok", 80)
+    later = fleet(80)
+    followed = later.unit.isin([1, 2, 3])
+    later = later.assign(failure_time=later.failure_time.mask(followed))[
+        ~followed | (later.failure_time - later.time > 4)
+    ]
+    rule = pdmopt.monitor(tmp_path / "ties.pdm", later).rules[0]
+    counts = (rule.counts["followed_call"], rule.counts["failure_after_call"])
+    assert (rule.status, *counts) == ("ok", 3, 77)
 
 
 def test_with_ages_a_record_that_stops_at_a_call_was_replaced():
