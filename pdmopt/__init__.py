@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from pdmopt.api.forecasts import predictions
     from pdmopt.api.monitoring import monitor
     from pdmopt.api.retraining import retrain
+    from pdmopt.api.scheduling import schedule
     from pdmopt.api.scoring import evaluate, score, training_score
     from pdmopt.api.spaces import search_space
     from pdmopt.api.tuning import export, objective, tune
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from pdmopt.objectives.replay import Signals
     from pdmopt.objectives.score import Score
     from pdmopt.policies.base import Policy
+    from pdmopt.scheduling.results import Schedule
     from pdmopt.studies.components import ComponentResults
     from pdmopt.studies.results import StudyResult
     from pdmopt.validation.evaluation import Evaluation
@@ -46,6 +48,7 @@ __all__ = [
     "Probabilities",
     "Retraining",
     "Samples",
+    "Schedule",
     "Score",
     "Signals",
     "StudyError",
@@ -58,6 +61,7 @@ __all__ = [
     "objective",
     "predictions",
     "retrain",
+    "schedule",
     "score",
     "search_space",
     "sklearn_model",
@@ -73,6 +77,7 @@ _HOMES = {
     "api.forecasts": ("predictions",),
     "api.monitoring": ("monitor",),
     "api.retraining": ("retrain",),
+    "api.scheduling": ("schedule",),
     "api.scoring": ("evaluate", "score", "training_score"),
     "api.spaces": ("search_space",),
     "api.tuning": ("export", "objective", "tune"),
@@ -88,6 +93,7 @@ _HOMES = {
     "objectives.score": ("Score",),
     "validation.evaluation": ("Evaluation",),
     "policies.base": ("Policy",),
+    "scheduling.results": ("Schedule",),
     "studies.components": ("ComponentResults",),
     "studies.results": ("StudyResult",),
 }

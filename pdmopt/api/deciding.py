@@ -156,10 +156,7 @@ class Advisor:
     def _advise(
         self, data: Source, ordered: Ordered, options: DecideOptions, reading: Mapping[str, Any]
     ) -> Worklist:
-        if not isinstance(ordered, Mapping):
-            ordered = dict.fromkeys([ordered] if isinstance(ordered, str) else ordered)
-        times = {str(unit): "" if when is None else str(when) for unit, when in ordered.items()}
-        spares = spares_by_bundle(self._bundles, times)
+        spares = spares_by_bundle(self._bundles, order_times(ordered))
         with self._models.running():
             worklist = worklist_of(self._bundles, data, spares, options, ReadOptions.check(reading))
         notify(*worklist.warnings)
@@ -183,6 +180,13 @@ def load(path: str | os.PathLike[str], *, models: Sequence[type[Model]] = ()) ->
     """
     with Models(models).running():
         return Advisor(open_bundles([path], models), os.fspath(path), models)
+
+
+def order_times(ordered: Ordered) -> dict[str, str]:
+    """Each unit's time of order as text, which is empty if it is not known."""
+    if not isinstance(ordered, Mapping):
+        ordered = dict.fromkeys([ordered] if isinstance(ordered, str) else ordered)
+    return {str(unit): "" if when is None else str(when) for unit, when in ordered.items()}
 
 
 def open_bundles(

@@ -10,7 +10,16 @@ from typing import Annotated, NoReturn
 import typer
 
 import pdmopt
-from pdmopt.cli import deciding, inspecting, managing, monitoring, scoring, serving, tuning
+from pdmopt.cli import (
+    deciding,
+    inspecting,
+    managing,
+    monitoring,
+    scheduling,
+    scoring,
+    serving,
+    tuning,
+)
 from pdmopt.cli.flags import Command
 from pdmopt.cli.help import GroupedCommands, GroupedFlags
 from pdmopt.cli.output import print_stderr
@@ -26,6 +35,7 @@ _COMMANDS: dict[str, dict[Command, str]] = {
         managing.report: "pumps --html report.html",
         deciding.export: "pumps --out pumps.pdm",
         deciding.decide: f"pumps.pdm {_RECORDS} --html today.html",
+        scheduling.schedule: f"pumps.pdm {_RECORDS} --crew 3 --html plan.html",
     },
     "Watch a rule in service": {
         monitoring.monitor: f"pumps.pdm {_RECORDS} --html monitor.html",

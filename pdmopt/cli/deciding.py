@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pdmopt import notices
-from pdmopt.cli.flags import Data, Given, Json, Name, with_flags
-from pdmopt.cli.output import print_stderr, print_utf8, survive_any_console
+from pdmopt.cli.flags import Bundles, Csv, Data, Given, Json, Name, Ordered, Orders, with_flags
+from pdmopt.cli.output import print_csv, print_json, print_stderr, survive_any_console
 from pdmopt.errors import InputError
 from pdmopt.options.deciding import DecideOptions
 from pdmopt.options.reading import ReadOptions
 from pdmopt.options.service import PluginOptions, StorageOptions
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from pdmopt.deciding.bundle import Bundle
 
 
@@ -51,24 +48,16 @@ def export(
     print_stderr(f"Wrote {out}")
     if as_json:
         studies = {component: origin.to_dict() for component, origin in origins.items()}
-        _print_json({"study": name, "out": str(out)} | studies.get("", {"components": studies}))
+        print_json({"study": name, "out": str(out)} | studies.get("", {"components": studies}))
 
 
 @with_flags(DecideOptions, PluginOptions, ReadOptions)
 def decide(
     given: Given,
-    paths: Annotated[
-        list[Path],
-        typer.Argument(metavar="FILE.pdm...", help="What export wrote; one or several."),
-    ],
+    paths: Bundles,
     data: Data,
-    ordered: Annotated[
-        list[str] | None,
-        typer.Option(metavar="UNIT[=TIME]", help="A spare that is already ordered. Repeatable."),
-    ] = None,
-    orders: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A table of these: unit [, order_time].")
-    ] = None,
+    ordered: Ordered = None,
+    orders: Orders = None,
     all_rows: Annotated[
         bool, typer.Option("--all-rows", help="Give the 0/1 signals at every reading.")
     ] = False,
@@ -79,7 +68,7 @@ def decide(
         Path | None,
         typer.Option(metavar="FILE", help="Also write a CSV for the maintenance system."),
     ] = None,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+    as_csv: Csv = False,
     as_json: Json = False,
 ) -> None:
     """Say which unit in service to order for or replace, and why.
@@ -119,9 +108,9 @@ def decide(
     write_outputs(worklist, html, work_requests, inputs)
     print_stderr(*(f"Wrote {path}" for path in (html, work_requests) if path))
     if as_csv:
-        _print_csv(worklist.table)
+        print_csv(worklist.table)
     elif as_json:
-        _print_json(worklist.to_dict())
+        print_json(worklist.to_dict())
     else:
         show_worklist(worklist)
 
@@ -148,22 +137,8 @@ def _print_signals(
 
     table, warnings = signals_of(bundles, data, options, reading)
     if as_csv:
-        _print_csv(table)
+        print_csv(table)
     elif as_json:
-        _print_json(about(bundles[0], warnings) | {"rows": table.to_dict("records")})
+        print_json(about(bundles[0], warnings) | {"rows": table.to_dict("records")})
     else:
         show_signals(bundles[0], table)
-
-
-def _print_csv(table: pd.DataFrame) -> None:
-    from pdmopt.reports.text import spreadsheet_text
-
-    # Each of these may begin with the name of a unit, a component or a sensor.
-    texts = table.columns.intersection(["unit", "life", "component", "note", "why"])
-    safe = table.assign(**{name: table[name].map(spreadsheet_text) for name in texts})
-    print_utf8(safe.to_csv(index=False, lineterminator="\n"))
-
-
-def _print_json(content: dict[str, Any]) -> None:
-    """With escapes beyond ASCII, so that a shell that recodes what it pipes cannot spoil it."""
-    print_utf8(json.dumps(content, indent=2) + "\n")

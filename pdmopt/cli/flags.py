@@ -15,6 +15,17 @@ from pdmopt.options.declaration import Options, flag
 Data = Annotated[
     Path, typer.Argument(metavar="DATA", help="Sensor readings: a file, or a folder of files.")
 ]
+Bundles = Annotated[
+    list[Path], typer.Argument(metavar="FILE.pdm...", help="What export wrote; one or several.")
+]
+Ordered = Annotated[
+    list[str] | None,
+    typer.Option(metavar="UNIT[=TIME]", help="A spare that is already ordered. Repeatable."),
+]
+Orders = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A table of these: unit [, order_time].")
+]
+Csv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The study's name.")]
 Given = dict[str, Any]

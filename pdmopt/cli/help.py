@@ -7,7 +7,10 @@ from typer.core import TyperArgument, TyperCommand, TyperGroup
 
 # A flag that is not listed here stands first, among the main options.
 FLAG_SECTIONS = {
-    "Spare parts that take time to arrive": "lead_time c_unav c_inv",
+    "Spare parts that take time to arrive": (
+        "lead_time c_unav c_inv stock deliveries safety_stock"
+    ),
+    "Steering the plan": "pin forbid time_limit life_value delay_weight",
     "Work orders": "where ids component doubtful_orders log_unit_col log_time_col log_date_order",
     "Costs that differ by machine or over time": "costs discount_rate",
     "Failures, replacements and ages": (

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import io
+import json
 import sys
 from collections.abc import Callable, Collection
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from pdmopt.notices import Notice, notify
-from pdmopt.reports.text import printable
+from pdmopt.reports.text import printable, spreadsheet_text
 
 if TYPE_CHECKING:
+    import pandas as pd
     from pydantic import BaseModel
 
     from pdmopt.studies.results import StudyResult
@@ -47,6 +49,18 @@ def print_utf8(text: str) -> None:
     sys.stdout.flush()
     sys.stdout.buffer.write(text.encode(errors="backslashreplace"))
     sys.stdout.buffer.flush()
+
+
+def print_csv(table: pd.DataFrame) -> None:
+    # Each of these may begin with the name of a unit, a component or a sensor.
+    texts = table.columns.intersection(["unit", "machine", "life", "component", "note", "why"])
+    safe = {name: table[name].map(spreadsheet_text, na_action="ignore") for name in texts}
+    print_utf8(table.assign(**safe).to_csv(index=False, lineterminator="\n"))
+
+
+def print_json(content: dict[str, Any]) -> None:
+    """With escapes beyond ASCII, so that a shell that recodes what it pipes cannot spoil it."""
+    print_utf8(json.dumps(content, indent=2) + "\n")
 
 
 def emit(result: Shown, as_json: bool, show: Callable[[Shown], None]) -> None:

@@ -19,7 +19,7 @@ def with_costs(
 ) -> tuple[Bundle, LoadedFleet]:
     """The bundle with the table's costs, and the reading with the notices on the costs."""
     machines = list(dict.fromkeys((*reading.fleet.timeline.machines, *reading.renewed)))
-    notices = []
+    notices: list[Notice] = []
     if table:
         named = spelling(bundle.name) in table.components
         component = bundle.name if named else bundle.layout.component

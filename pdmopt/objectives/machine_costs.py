@@ -42,7 +42,9 @@ def rows_of(ids: Sequence[str], listed: Sequence[str]) -> IntArray:
     rows = tracks_of(ids, listed)
     missing = np.flatnonzero(rows < 0)
     if len(missing):
-        rows[missing] = tracks_of([_LIFE_NUMBER.sub("", ids[each]) for each in missing], listed)
+        rows[missing] = tracks_of(
+            [_LIFE_NUMBER.sub("", ids[each]) for each in missing.tolist()], listed
+        )
     return rows
 
 

@@ -36,7 +36,7 @@ class RunCosts:
     ) -> FloatArray:
         """What a failure at this age adds to each run's cost, over the usual c_c - c_p."""
         surcharge = (self._cc[runs] - self._cp[runs]) * self._costs.discount(age)
-        return surcharge / self._costs.failure_surcharge
+        return np.asarray(surcharge / self._costs.failure_surcharge)
 
     @property
     def unseen_failure(self) -> float:
@@ -55,4 +55,4 @@ class RunCosts:
 
     @property
     def _worst(self) -> FloatArray:
-        return self._cc + self._costs.waiting_cost
+        return np.asarray(self._cc + self._costs.waiting_cost)

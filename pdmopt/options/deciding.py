@@ -7,7 +7,7 @@ from pdmopt.options.declaration import Options, option
 
 
 @dataclass(frozen=True, kw_only=True)
-class DecideOptions(Options):
+class TodayOptions(Options):
     now: str | None = option(
         None, "TIME", "The time of the decision: a date or an age.  [default: the newest date]"
     )
@@ -17,6 +17,10 @@ class DecideOptions(Options):
     costs: Any = option(
         None, "FILE", "Machines' own costs, if they are new or have changed: machine, cp, cc."
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class DecideOptions(TodayOptions):
     periods: int = option(
         6, "N", "Decision intervals that the demand forecast covers.", ge=1, le=1000
     )

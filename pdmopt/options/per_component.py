@@ -17,19 +17,19 @@ def split_by_component(
     common = {key: value for key, value in given.items() if key not in PER_COMPONENT}
     own: dict[str, dict[str, Any]] = {}
     for key in PER_COMPONENT:
-        for component, value in _assignments(given.get(key)):
+        for component, value in assignments(given.get(key)):
             spelt = next((name for name in own if name.casefold() == component.casefold()), None)
             (own.setdefault(spelt or component, {}) if component else common)[key] = value
     return common, own
 
 
-def _assignments(given: object) -> Iterator[tuple[str, object]]:
+def assignments(given: object) -> Iterator[tuple[str, object]]:
     """Each value with its component, which is "" for all."""
     if isinstance(given, Mapping):
         yield from ((str(name), value) for name, value in given.items())
     elif isinstance(given, list | tuple):
         for each in given:
-            yield from _assignments(each)
+            yield from assignments(each)
     elif isinstance(given, str) and "=" in given:
         pieces = given.split(",")
         for piece in pieces if all("=" in each for each in pieces) else [given]:

@@ -96,9 +96,10 @@ class Pricing:
                 f"of a typical life ({life:.4g}) would count for nothing. Give a fraction such as "
                 f"0.04 for 4 %{example}."
             )
+        worth = float(setting.discount(np.asarray(life)))
         message = (
             f"Costs are discounted continuously at {100 * setting.discount_rate:.3g} % per {period}"
-            f", so one at the end of a typical life counts {100 * setting.discount(life):.3g} %. "
+            f", so one at the end of a typical life counts {100 * worth:.3g} %. "
             "Each cost rate is the constant one with the same present value, from a new part on."
         )
         values = {"rate": setting.discount_rate, "period": self._period}

@@ -22,7 +22,7 @@ _MIN_RESAMPLES = 100
 _MAX_CELLS = 3_000_000
 # The exported rule averages the folds' models, so its cost differs from that of the rules scored.
 # On simulated fleets of n lives, the relative difference has about this spread over sqrt(n).
-_REFIT_SPREAD = 0.35
+REFIT_SPREAD = 0.35
 
 
 class Rates(NamedTuple):
@@ -54,7 +54,7 @@ class BayesianBootstrap:
         share = _inverse_sample_size(ledger, cycles)
         unseen = self._unseen * share * total
         if fitted:
-            cost = cost * np.exp(_REFIT_SPREAD * np.sqrt(share) * self._refitting)
+            cost = cost * np.exp(REFIT_SPREAD * np.sqrt(share) * self._refitting)
         growth = 1 + unseen / total
         costlier = cost + unseen * ledger.costs.unseen_failure
         return Rates(

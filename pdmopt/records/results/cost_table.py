@@ -54,7 +54,7 @@ class CostTable:
             )
         # A part that has several names in the logs is called by all of them, joined with "+".
         wanted = named if component is None else [component, *component.split("+")]
-        rows = {}
+        rows: dict[str, int] = {}
         for name in ("", *map(spelling, reversed(wanted))):
             rows |= {self.machines[i]: i for i, each in enumerate(self.components) if each == name}
         return self._take(np.array(sorted(rows.values()), dtype=np.int64))

@@ -25,7 +25,7 @@ def render_page(
 ) -> str:
     """Each figure is drawn where the template calls `plot` with its key."""
     drawing = (files(__package__) / "templates" / "plots.js").read_text(encoding="utf-8")
-    scripts = [get_plotlyjs(), drawing]
+    scripts = [get_plotlyjs(), drawing] if any(figures.values()) else [drawing]
     page = _environment(metric).get_template(template)
     return page.render(
         content,

@@ -1,0 +1,106 @@
+"""Each part's expected cost against the time of its replacement, relative to replacing it now.
+
+These are the penalty functions of Wildeman, Dekker and Smit (1997), with recourse: a plan is made
+again each period, so a part that falls due before its planned time need not be left in.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdmopt.arrays import FloatArray
+from pdmopt.scheduling.limits import Limits
+from pdmopt.scheduling.risks import Parts
+
+# Under a limit, the chance that a job which falls due early cannot be moved up. In simulated sites
+# less let the crew fall behind, and more replaced too early.
+_NO_RECOURSE = 0.06
+# The rule lets a part run, so its service is worth at least this share of the cost rate.
+_MIN_NET_VALUE = 0.1
+# No job is planned for a time by which the part has failed with this probability.
+_TOO_LATE = 0.9
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """Factors that set how early the plan acts. The options of the same names explain them."""
+
+    life_value: float = 1.0
+    delay_weight: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Penalties:
+    """Costs without c_p, which every part pays sooner or later.
+
+    Attributes:
+        in_slot: Shape (parts, slots), without the `visit`.
+        visit: For each slot, the set-up and any outage of one machine.
+        later: For each part, the lowest cost after the plan's last period, with its visit.
+    """
+
+    in_slot: FloatArray
+    visit: FloatArray
+    later: FloatArray
+
+
+def penalties_of(parts: Parts, limits: Limits, thresholds: Thresholds) -> Penalties:
+    periods = np.arange(parts.due.shape[1])
+    outage = limits.outage_costs(len(periods))
+    # The n parts of a machine will share some of their set-ups, but not all.
+    n_parts = np.bincount(parts.machine)[parts.machine]
+    own_setup = limits.setup_cost / np.sqrt(n_parts)
+    rate = thresholds.life_value * _cost_rate(parts, limits, own_setup)[:, None]
+    surcharge = (parts.cc - parts.cp)[:, None]
+    called = parts.due[:, :1] == 1
+
+    # Until it is due, a part earns the cost rate less its risk. Each period overdue costs as
+    # much, so that without limits its best time is the median of when it falls due.
+    net_value = np.maximum(rate - surcharge * parts.failed[:, 1:2], _MIN_NET_VALUE * rate)
+    service = -net_value * _sum_before(1 - parts.due)
+    overdue = net_value * _sum_before(parts.due * (periods < limits.periods))
+    calls = np.diff(parts.due, axis=1, prepend=0.0)
+    when_due = service + overdue + _sum_before(calls * (outage + limits.setup_cost))
+    left_in = surcharge * parts.failed - rate * _sum_before(1 - parts.failed)
+    left_in = np.where(called, left_in, np.maximum(left_in, service + overdue))
+    no_recourse = _NO_RECOURSE * thresholds.delay_weight * limits.is_limited
+
+    def planned_for(times: FloatArray, visit: FloatArray) -> FloatArray:
+        """Its share of the planned `visit` is not needed if the part is replaced before."""
+        kept = _at(left_in, times) + (limits.setup_cost - visit) * _at(parts.failed, times)
+        moved = _at(when_due, times) - visit * _at(_sum_before(calls), times)
+        moved += no_recourse * _at(left_in - service, np.minimum(times, limits.periods))
+        return np.where(called, kept, np.minimum(moved, kept))
+
+    beyond = periods[limits.periods :].astype(np.float64)
+    later_visit = outage[limits.periods :] + own_setup[:, None]
+    later = (planned_for(beyond, later_visit) + later_visit).min(axis=1)
+    visit = np.where(limits.in_shutdown, 0.0, limits.outage_cost) + limits.setup_cost
+    in_slot = planned_for(limits.slots, visit / n_parts[:, None])
+    too_late = _at(parts.failed, limits.slots) > _TOO_LATE
+    return Penalties(np.where(too_late, np.maximum(in_slot, later[:, None]), in_slot), visit, later)
+
+
+def _cost_rate(parts: Parts, limits: Limits, own_setup: FloatArray) -> FloatArray:
+    """What a period of each part's service is worth: its position's long-run cost at this site.
+
+    A life also pays for an outage, or else gives up half the time between two shutdowns.
+    """
+    rate = parts.cost_rate + own_setup / parts.mean_life
+    per_life = np.minimum(limits.outage_cost, rate * limits.shutdown_gap / 2)
+    return np.asarray(rate + per_life / parts.mean_life)
+
+
+def _sum_before(values: FloatArray) -> FloatArray:
+    return np.cumsum(values, axis=1) - values
+
+
+def _at(values: FloatArray, times: FloatArray) -> FloatArray:
+    """Interpolates between the columns."""
+    whole = times.astype(np.int64)
+    fraction = times - whole
+    if not fraction.any():
+        return values[:, whole]
+    return values[:, whole] * (1 - fraction) + values[:, whole + 1] * fraction

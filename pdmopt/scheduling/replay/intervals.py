@@ -1,0 +1,64 @@
+"""Intervals for the site's cost: the verdict's Bayesian bootstrap, on the cycles of a replay."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdmopt.arrays import FloatArray
+from pdmopt.scheduling.replay.simulation import Outcome, Site
+from pdmopt.validation.bootstrap import REFIT_SPREAD, interval
+
+_RESAMPLES = 1000
+# If more cycles than this outlast the study's records, the cost rests on an assumption.
+_MAX_ASSUMED = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The site's cost and failures per period.
+
+    Attributes:
+        low, high: The cost in each resample; for `high`, with failures that the records lack.
+    """
+
+    cost: float
+    failures: float
+    low: FloatArray
+    high: FloatArray
+
+    @classmethod
+    def of(cls, site: Site, outcomes: Sequence[Outcome], *, fitted: bool = True) -> Estimate | None:
+        """None if the records cannot tell. All estimates on the same lives share their resamples.
+
+        Args:
+            fitted: The policy uses the model, whose exported form differs from the folds'.
+        """
+        if any(each.assumed > _MAX_ASSUMED or not each.time.any() for each in outcomes):
+            return None
+        rng = np.random.default_rng(0)
+        low, high = np.zeros((2, _RESAMPLES))
+        for own, found in zip(site.components, outcomes, strict=True):
+            weights = rng.exponential(size=(_RESAMPLES, len(found.cost)))
+            ratio = (weights @ found.cost) / (weights @ found.time)
+            cost = found.cost_rate * ratio / (found.cost.sum() / found.time.sum())
+            n_lives = own.lives.n_ended
+            cost *= np.exp(fitted * REFIT_SPREAD / np.sqrt(n_lives) * rng.normal(size=_RESAMPLES))
+            cycles = len(own.machine) * found.cycles.sum() / found.time.sum()
+            unseen = rng.exponential(size=_RESAMPLES) / n_lives
+            low += cost
+            high += cost + unseen * cycles * (own.cc - own.cp).mean()
+        cost_rate = sum(each.cost_rate for each in outcomes)
+        return cls(cost_rate, sum(each.failure_rate for each in outcomes), low, high)
+
+    @property
+    def interval(self) -> list[float]:
+        return interval(self.cost, self.low, self.high)
+
+    def over(self, other: Estimate) -> tuple[float, list[float]]:
+        """This cost over the other, less 1, with its interval."""
+        ratios = (self.low / other.low, self.high / other.high)
+        excess = self.cost / other.cost - 1
+        return excess, interval(excess, np.minimum(*ratios) - 1, np.maximum(*ratios) - 1)
