@@ -19,14 +19,16 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csc_array
 
-from pdmopt.arrays import BoolArray, FloatArray, IntArray
+from pdmopt.arrays import BoolArray, FloatArray, IntArray, evenly_spaced
 from pdmopt.scheduling.limits import Limits
 from pdmopt.scheduling.penalties import Penalties
 
 LATER = -1
 _DIGITS = 5
-# The search stops when it is within this share of the plan's gain over leaving all parts in.
-_GAP = 1e-4
+# The search stops within a share of the plan's gain, which grows with the size of the program.
+_GAP_PER_VARIABLE = 1e-5
+_MAX_GAP = 0.01
+_MAX_MOVING = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +40,14 @@ class Assignment:
         cost: The total penalty.
         bound: No plan has a lower one.
         timed_out: The search ended at its time limit.
+        extra_job_value: What one more job in each period would save.
     """
 
     slot: IntArray
     cost: float
     bound: float
-    timed_out: bool = False
+    timed_out: bool
+    extra_job_value: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +87,7 @@ def assign(problem: Problem, time_limit: float) -> Assignment:
     bound = program.objective @ relaxed
     best = program.rounded(relaxed, len(problem.limits.slots))
     timed_out = False
-    if program.objective @ best - bound > _GAP * abs(bound):
+    if program.objective @ best - bound > program.gap * abs(bound):
         found, timed_out = program.search(deadline - time.monotonic())
         if found is not None and program.objective @ found < program.objective @ best:
             best = found
@@ -91,12 +95,11 @@ def assign(problem: Problem, time_limit: float) -> Assignment:
     chosen = np.flatnonzero(best[: len(program.part)])
     slot[program.part[chosen]] = program.slot[chosen]
     cost = problem.cost(slot)
-    return Assignment(slot, cost, min(bound + problem.penalties.later.sum(), cost), timed_out)
-
-
-def lower_bound(problem: Problem) -> float:
-    program = _Program(problem)
-    return float(program.objective @ program.relaxation() + problem.penalties.later.sum())
+    bound = min(bound + problem.penalties.later.sum(), cost)
+    has_crew = np.isfinite(problem.limits.capacity).any()
+    return Assignment(
+        slot, cost, bound, timed_out, program.gain_from_extra_job(best) if has_crew else 0.0
+    )
 
 
 def first_plan(problem: Problem) -> FloatArray:
@@ -137,7 +140,8 @@ class _Program:
         self.objective = np.append(gain[useful] + own_visit, visit_costs[is_shared])
         self.machine = np.append(problem.machine[self.part], visits[is_shared] // n_slots)
         self.lower = np.append(pinned[self.part], np.zeros(is_shared.sum()))
-        self.upper = np.ones(len(self.objective))
+        self.gap = min(_GAP_PER_VARIABLE * len(self.objective), _MAX_GAP)
+        self._crew_rows = slice(len(gain), len(gain) + limits.periods)
         self._shares = bool(len(sharing))
 
         jobs = np.arange(n_jobs)
@@ -174,23 +178,31 @@ class _Program:
         return self._relaxed(self.lower, self.lower == 0)
 
     def rounded(self, values: FloatArray, n_slots: int) -> FloatArray:
-        """Diving: round one job up, solve again, and so on until the first slots have whole jobs.
-
-        The earliest slots come first. Only machines with a fraction are solved again.
-        """
-        is_job = np.arange(len(values)) < len(self.part)
-        fixed = self.lower > 0
-        while True:
-            fractional = is_job & (values % 1 > 0)
-            jobs = np.flatnonzero(fractional[is_job] & (self.slot < n_slots))
-            if not len(jobs):
-                return values
-            fixed |= ~np.isin(self.machine, self.machine[fractional])
+        """Diving, until the first slots have whole jobs: the earliest fraction is rounded up or
+        down, whichever is cheaper, and the machines that had fractions are solved again."""
+        n_jobs = len(self.part)
+        fixed = (self.lower > 0) | ~np.isin(self.machine, self.machine[values % 1 > 0])
+        while len(jobs := np.flatnonzero((values[:n_jobs] % 1 > 0) & (self.slot < n_slots))):
             job = jobs[np.lexsort((-values[jobs], self.slot[jobs]))[0]]
-            values = np.where(fixed, values, 0.0)
-            fixed[job] = True
-            values[job] = 1.0
-            values = self._relaxed(values, ~fixed)
+            visit = jobs[
+                (self.machine[jobs] == self.machine[job]) & (self.slot[jobs] == self.slot[job])
+            ]
+            start = np.where(fixed, values, 0.0)
+            up_fixed, down_fixed = fixed.copy(), fixed.copy()
+            up_fixed[job] = down_fixed[visit] = True
+            up = self._relaxed(np.where(up_fixed & ~fixed, 1.0, start), ~up_fixed)
+            down = self._relaxed(start, ~down_fixed)
+            is_up = self.objective @ up <= self.objective @ down
+            values, fixed = (up, up_fixed) if is_up else (down, down_fixed)
+        return values
+
+    def gain_from_extra_job(self, values: FloatArray) -> float:
+        """In the relaxation. In a large site, only some machines may leave their `values`."""
+        moving = np.isin(self.machine, evenly_spaced(np.unique(self.machine), _MAX_MOVING))
+        free = moving & (self.lower == 0)
+        start = np.where(free, 0.0, values)
+        before, after = (self._relaxed(start, free, extra) for extra in (0, 1))
+        return float(self.objective @ (before - after))
 
     def search(self, seconds: float) -> tuple[FloatArray | None, bool]:
         """The best plan that branch and bound finds in this time, and whether the time ran out."""
@@ -202,16 +214,17 @@ class _Program:
                 integrality=(np.arange(len(self.objective)) < len(self.part)).astype(np.int64),
                 bounds=Bounds(self.lower, 1),
                 constraints=LinearConstraint(self._matrix, -np.inf, self._most),
-                options={"time_limit": seconds, "mip_rel_gap": _GAP},
+                options={"time_limit": seconds, "mip_rel_gap": self.gap},
             )
         return None if found.x is None else found.x.round(), not found.success
 
-    def _relaxed(self, values: FloatArray, free: BoolArray) -> FloatArray:
+    def _relaxed(self, values: FloatArray, free: BoolArray, extra_jobs: int = 0) -> FloatArray:
         """The best fractions for the `free` variables, whose `values` are 0."""
         if not free.any():
             return values
         matrix = self._matrix[:, free]
         room = self._most - self._matrix @ values
+        room[self._crew_rows] += extra_jobs
         used = np.unique(matrix.indices)
         limits = LinearConstraint(matrix[used], -np.inf, room[used])
         costs = self.objective[free] / (np.abs(self.objective[free]).max() or 1.0)

@@ -65,11 +65,13 @@ def penalties_of(parts: Parts, limits: Limits, thresholds: Thresholds) -> Penalt
     when_due = service + overdue + _sum_before(calls * (outage + limits.setup_cost))
     left_in = surcharge * parts.failed - rate * _sum_before(1 - parts.failed)
     left_in = np.where(called, left_in, np.maximum(left_in, service + overdue))
-    no_recourse = _NO_RECOURSE * thresholds.delay_weight * limits.is_limited
+    no_recourse = _NO_RECOURSE * thresholds.delay_weight * _may_run_short(parts, limits)
 
     def planned_for(times: FloatArray, visit: FloatArray) -> FloatArray:
         """Its share of the planned `visit` is not needed if the part is replaced before."""
         kept = _at(left_in, times) + (limits.setup_cost - visit) * _at(parts.failed, times)
+        # No saving of a visit is a reason to go beyond the records.
+        kept += (limits.outage_cost + limits.setup_cost) * (times > parts.deadline[:, None])
         moved = _at(when_due, times) - visit * _at(_sum_before(calls), times)
         moved += no_recourse * _at(left_in - service, np.minimum(times, limits.periods))
         return np.where(called, kept, np.minimum(moved, kept))
@@ -81,6 +83,16 @@ def penalties_of(parts: Parts, limits: Limits, thresholds: Thresholds) -> Penalt
     in_slot = planned_for(limits.slots, visit / n_parts[:, None])
     too_late = _at(parts.failed, limits.slots) > _TOO_LATE
     return Penalties(np.where(too_late, np.maximum(in_slot, later[:, None]), in_slot), visit, later)
+
+
+def _may_run_short(parts: Parts, limits: Limits) -> bool:
+    """Unless the crew and the stock would do for all of the plan's jobs at once."""
+    jobs = np.bincount(parts.component, parts.due[:, limits.periods])
+    short = (
+        index < len(jobs) and each.available(1)[0] < jobs[index]
+        for index, each in limits.stocks.items()
+    )
+    return bool(limits.capacity.min() < jobs.sum() or any(short))
 
 
 def _cost_rate(parts: Parts, limits: Limits, own_setup: FloatArray) -> FloatArray:

@@ -11,7 +11,7 @@ import pandas as pd
 from pdmopt.deciding.worklist import Worklist, about
 from pdmopt.notices import Notice
 from pdmopt.options.site import SiteOptions
-from pdmopt.scheduling.assignment import LATER, Assignment, Problem, assign, lower_bound
+from pdmopt.scheduling.assignment import LATER, Assignment, Problem, assign
 from pdmopt.scheduling.orders import orders_of
 from pdmopt.scheduling.penalties import Thresholds, penalties_of
 from pdmopt.scheduling.periods import Periods
@@ -53,6 +53,7 @@ def make_schedule(worklist: Worklist, options: SiteOptions) -> Schedule:
         replay, more = replay_site(positions, site, thresholds, options.trials)
         notices += [*more, *worklist.assumptions]
     apart = positions.table[positions.table["status"] != "ok"]
+    is_full = (reasons.load >= limits.capacity)[:shown].any()
     return Schedule(
         jobs=_jobs(reasons, shown),
         orders=_orders(reasons, shown),
@@ -63,7 +64,7 @@ def make_schedule(worklist: Worklist, options: SiteOptions) -> Schedule:
         load=_load(reasons, shown),
         interval=periods.length,
         time_unit=periods.time_unit.strip(),
-        extra_job_value=_extra_job_value(reasons, found),
+        extra_job_value=float(f"{abs(found.extra_job_value):.3g}") if is_full else None,
         timed_out=found.timed_out,
         studies=[
             about(each.bundle, ()) | {"component": each.bundle.name} for each in worklist.parts
@@ -143,16 +144,6 @@ def _load(reasons: Reasons, shown: int) -> list[PeriodLoad]:
         )
         for period, start in enumerate(starts)
     ]
-
-
-def _extra_job_value(reasons: Reasons, found: Assignment) -> float | None:
-    """By the linear relaxations, so that no second search is needed."""
-    limits = reasons.problem.limits
-    if not (reasons.load >= limits.capacity).any():
-        return None
-    larger = replace(limits, crew=limits.crew + 1, shutdown_crew=limits.shutdown_crew + 1)
-    saving = found.bound - lower_bound(replace(reasons.problem, limits=larger))
-    return float(f"{max(saving, 0.0):.3g}")
 
 
 def _time_limit_notices(found: Assignment) -> Iterator[Notice]:

@@ -35,6 +35,7 @@ class Parts:
         due: Column k is the probability that the rule has called for it by the decision k.
         failed: Column k is the probability that it fails before that decision, if left in.
         follow_up: After this time, `failed` is an assumption.
+        deadline: The last decision before the age at which the study's records end.
     """
 
     machine: IntArray
@@ -46,6 +47,7 @@ class Parts:
     due: FloatArray
     failed: FloatArray
     follow_up: FloatArray
+    deadline: FloatArray
 
     def __len__(self) -> int:
         return len(self.machine)
@@ -95,6 +97,7 @@ class RiskModel:
         setting = bundle.setting
         self.setting = setting
         self._rul = bundle.profile.rul
+        self._has_deadline = bundle.rule.age is None
         new = Probabilities(bundle.predictor.horizons, bundle.profile.new_forecast[None])
         calls = self._call_quantiles(waits=bundle.rule.policy.name in ("order-wait", "order-stop"))
         new_cell = self._rul.cells.of(risk_score(new), np.zeros(1))[0]
@@ -177,6 +180,7 @@ class RiskModel:
             due=due,
             failed=-np.expm1(-hazard),
             follow_up=np.maximum(self._follow_up[cell], 1) / pace,
+            deadline=np.maximum(left, 0) / pace if self._has_deadline else np.full(len(cp), np.inf),
         )
 
 

@@ -23,6 +23,9 @@ from pdmopt.scheduling.results import Replay, SiteCost, Tuning, Variant
 _CYCLES = 2400
 _PERIODS = (150, 2000)
 _MAX_PARTS = 300
+# The shares of cycles that may outlast the study's records. Perfect foresight needs their ends.
+_MAX_ASSUMED = 0.2
+_MAX_ASSUMED_FOR_M = 0.03
 _AGE_SHARES = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.25, np.inf)
 _RANGES = {"life_value": (0.5, 2.0), "delay_weight": (0.25, 8.0)}
 
@@ -85,8 +88,11 @@ class Replayer:
         site = self.site
         return int(np.clip(_CYCLES * site.mean_life / site.n_parts, *_PERIODS))
 
-    def estimate(self, policy: Policy, *, fitted: bool = True) -> Estimate | None:
-        return Estimate.of(self.site, simulate(self.site, policy, self.periods, 0), fitted=fitted)
+    def estimate(
+        self, policy: Policy, *, fitted: bool = True, max_assumed: float = _MAX_ASSUMED
+    ) -> Estimate | None:
+        outcomes = simulate(self.site, policy, self.periods, 0)
+        return Estimate.of(self.site, outcomes, fitted=fitted, max_assumed=max_assumed)
 
     def trial(self, policy: Policy) -> float:
         """A quick cost, on another sequence of lives than `estimate`'s."""
@@ -116,7 +122,9 @@ def replay_site(
     assert whole and training
     age = min(map(policies.age_replacement, _AGE_SHARES), key=training.trial)
     planned = whole.estimate(policies.schedule(thresholds))
-    perfect = whole.estimate(policies.perfect_foresight, fitted=False)
+    perfect = whole.estimate(
+        policies.perfect_foresight, fitted=False, max_assumed=_MAX_ASSUMED_FOR_M
+    )
     # It would also foresee the failures that the records lack.
     perfect = perfect and replace(perfect, high=perfect.low)
     found = {

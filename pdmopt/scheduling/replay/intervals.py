@@ -12,8 +12,6 @@ from pdmopt.scheduling.replay.simulation import Outcome, Site
 from pdmopt.validation.bootstrap import REFIT_SPREAD, interval
 
 _RESAMPLES = 1000
-# If more cycles than this outlast the study's records, the cost rests on an assumption.
-_MAX_ASSUMED = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +28,16 @@ class Estimate:
     high: FloatArray
 
     @classmethod
-    def of(cls, site: Site, outcomes: Sequence[Outcome], *, fitted: bool = True) -> Estimate | None:
+    def of(
+        cls, site: Site, outcomes: Sequence[Outcome], *, fitted: bool, max_assumed: float
+    ) -> Estimate | None:
         """None if the records cannot tell. All estimates on the same lives share their resamples.
 
         Args:
             fitted: The policy uses the model, whose exported form differs from the folds'.
+            max_assumed: The largest share of cycles that may outlast the study's records.
         """
-        if any(each.assumed > _MAX_ASSUMED or not each.time.any() for each in outcomes):
+        if any(each.assumed.sum() > max_assumed or not each.time.any() for each in outcomes):
             return None
         rng = np.random.default_rng(0)
         low, high = np.zeros((2, _RESAMPLES))
@@ -48,8 +49,11 @@ class Estimate:
             cost *= np.exp(fitted * REFIT_SPREAD / np.sqrt(n_lives) * rng.normal(size=_RESAMPLES))
             cycles = len(own.machine) * found.cycles.sum() / found.time.sum()
             unseen = rng.exponential(size=_RESAMPLES) / n_lives
-            low += cost
-            high += cost + unseen * cycles * (own.cc - own.cp).mean()
+            all_fail = cycles * (own.cc - own.cp).mean()
+            # Of the parts that outlast the records, none or all may fail.
+            survived, failed = found.assumed
+            low += cost - failed * all_fail
+            high += cost + (unseen + survived) * all_fail
         cost_rate = sum(each.cost_rate for each in outcomes)
         return cls(cost_rate, sum(each.failure_rate for each in outcomes), low, high)
 

@@ -39,7 +39,14 @@ def perfect_foresight(fleet: Sequence[InService], limits: Limits) -> Choice:
     life = np.concatenate([each.component.lives.end.mean() / each.component.pace for each in fleet])
     due = (ahead >= left).astype(np.float64)
     failed = (ahead > left).astype(np.float64)
-    known = replace(parts, cost_rate=parts.cp / life, mean_life=life, due=due, failed=failed)
+    known = replace(
+        parts,
+        deadline=np.full(len(parts), np.inf),
+        cost_rate=parts.cp / life,
+        mean_life=life,
+        due=due,
+        failed=failed,
+    )
     return _planned(known, limits, _CERTAIN)
 
 

@@ -129,15 +129,18 @@ Policy = Callable[[Sequence[InService], Limits], Choice]
 
 
 class Outcome(NamedTuple):
-    """One component's totals after the warm-up, by the machine whose records gave the life.
+    """One component's totals after the warm-up. A machine is the one whose records gave the life.
 
-    The fields but `cost_rate` and `failure_rate`, which are per period, count whole cycles.
+    Attributes:
+        cost, time, cycles: By machine, for whole cycles.
+        cost_rate, failure_rate: Per period.
+        assumed: The shares of the cycles that outlast the records, and then do not fail or do.
     """
 
     cost: FloatArray
     time: FloatArray
     cycles: FloatArray
-    assumed: float
+    assumed: FloatArray
     cost_rate: float
     failure_rate: float
 
@@ -201,7 +204,8 @@ class _Book:
         self.is_open = False
         self._of_cycle = np.zeros(len(parts.age))
         self._by_machine = np.zeros((3, parts.component.lives.machine.max() + 1))
-        self._total = self._failures = self._assumed = 0.0
+        self._total = self._failures = 0.0
+        self._assumed = np.zeros(2)
 
     def charge(self, costs: FloatArray) -> None:
         self._of_cycle += costs
@@ -231,7 +235,10 @@ class _Book:
             totals = (self._of_cycle[which], (age / own.pace)[which], np.ones(len(life)))
             for row, values in zip(self._by_machine, totals, strict=True):
                 np.add.at(row, own.lives.machine[life], values)
-            self._assumed += (age[which] > own.lives.observed[life]).sum()
+            beyond = age[which] > own.lives.observed[life] + _SLACK
+            self._assumed += np.bincount(
+                age[which][beyond] >= own.lives.end[life[beyond]], minlength=2
+            )
         self._of_cycle[which] = 0.0
 
     def outcome(self, periods: int) -> Outcome:
