@@ -38,11 +38,15 @@ def time_text(time: object) -> str:
     return "" if time is None or time != time else f"{time:.10g}"
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def headline(plan: Schedule) -> str:
     now = int((plan.jobs["period"] == 0).sum())
-    parts = [f"{now:,} job(s) now", f"{len(plan.jobs) - now:,} later"]
+    parts = [f"{_counted(now, 'job')} now", f"{len(plan.jobs) - now:,} later"]
     if spares := int(plan.orders["quantity"][plan.orders["period"] == 0].sum()):
-        parts.append(f"{spares:,} spare(s) to order now")
+        parts.append(f"{_counted(spares, 'spare')} to order now")
     for count, words in ((len(plan.at_risk), "past due"), (len(plan.set_apart), "set apart")):
         parts += [f"{count:,} {words}"] * bool(count)
     return ", ".join(parts)
@@ -50,7 +54,7 @@ def headline(plan: Schedule) -> str:
 
 def timing_line(plan: Schedule) -> str:
     length = duration(plan.interval, f" {plan.time_unit or 'time units'}")
-    return f"From {time_text(plan.now)}, in {len(plan.load)} period(s) of {length}."
+    return f"From {time_text(plan.now)}, in {_counted(len(plan.load), 'period')} of {length}."
 
 
 def study_lines(plan: Schedule) -> list[str]:
@@ -61,8 +65,9 @@ def extra_job_line(plan: Schedule) -> str:
     if plan.extra_job_value is None:
         return ""
     full = sum(each.capacity is not None and each.jobs >= each.capacity for each in plan.load)
+    periods = _counted(len(plan.load), "period")
     return (
-        f"The crew is fully booked in {full} of {len(plan.load)} period(s). One more job a period "
+        f"The crew is fully booked in {full} of {periods}. One more job a period "
         f"would save about {rounded(plan.extra_job_value)} in this plan."
     )
 
@@ -113,7 +118,7 @@ def _per(plan: Schedule) -> tuple[float, str]:
     return 1.0, f"per {plan.time_unit.removesuffix('s') or 'unit time'}"
 
 
-def _money(plan: Schedule, value: float | None, ends: Sequence[float] | None = None) -> str:
+def _rate(plan: Schedule, value: float | None, ends: Sequence[float] | None = None) -> str:
     if value is None:
         return "cannot tell"
     factor = _per(plan)[0]
@@ -141,19 +146,22 @@ def replay_table(plan: Schedule, replay: Replay) -> Table:
     rows = [
         [
             each.name,
-            _money(plan, each.cost_rate, each.cost_rate_ci),
-            "" if each.failure_rate is None else f"{_per(plan)[0] * each.failure_rate:,.3g}",
+            _rate(plan, each.cost_rate, each.cost_rate_ci),
+            ""
+            if each.failure_rate is None
+            else _rate(plan, each.failure_rate, each.failure_rate_ci),
             _share(each.m, each.ci),
             _share(each.saving, each.saving_ci),
         ]
         for each in replay.policies.values()
     ]
-    return Table(header, rows)
+    used = [index for index in range(len(header)) if any(row[index] for row in rows)]
+    return Table([header[i] for i in used], [[row[i] for i in used] for row in rows])
 
 
 def variants_table(plan: Schedule, replay: Replay) -> Table:
     rows = [
-        [each.name, _money(plan, each.cost_rate), _share(each.change, each.change_ci, "+")]
+        [each.name, _rate(plan, each.cost_rate), _share(each.change, each.change_ci, "+")]
         for each in replay.variants
     ]
     return Table(["what if", f"cost {_per(plan)[1]}", "change"], rows)
@@ -165,7 +173,7 @@ def tuning_line(plan: Schedule, replay: Replay) -> str:
         return ""
 
     def cost(found: SiteCost) -> str:
-        return _money(plan, found.cost_rate, found.cost_rate_ci)
+        return _rate(plan, found.cost_rate, found.cost_rate_ci)
 
     if tuning.saving is None:
         text = f"None of {tuning.trials} other thresholds was cheaper on the training lives."

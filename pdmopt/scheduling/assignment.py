@@ -84,7 +84,7 @@ def assign(problem: Problem, time_limit: float) -> Assignment:
     deadline = time.monotonic() + time_limit
     program = _Program(problem)
     relaxed = program.relaxation()
-    bound = program.objective @ relaxed
+    bound = float(program.objective @ relaxed)
     best = program.rounded(relaxed, len(problem.limits.slots))
     timed_out = False
     if program.objective @ best - bound > program.gap * abs(bound):
@@ -103,7 +103,7 @@ def assign(problem: Problem, time_limit: float) -> Assignment:
 
 
 def first_plan(problem: Problem) -> FloatArray:
-    """Each part's share in each slot. Slot 0 has the whole jobs of `assign`'s first plan."""
+    """Each part's share in each slot, for a replay: only slot 0 is rounded to whole jobs."""
     program = _Program(problem)
     shares = np.zeros(problem.penalties.in_slot.shape)
     shares[program.part, program.slot] = program.rounded(program.relaxation(), 1)[

@@ -62,7 +62,8 @@ def penalties_of(parts: Parts, limits: Limits, thresholds: Thresholds) -> Penalt
     service = -net_value * _sum_before(1 - parts.due)
     overdue = net_value * _sum_before(parts.due * (periods < limits.periods))
     calls = np.diff(parts.due, axis=1, prepend=0.0)
-    when_due = service + overdue + _sum_before(calls * (outage + limits.setup_cost))
+    unplanned_visit = parts.planned_share[:, None] * outage + limits.setup_cost
+    when_due = service + overdue + _sum_before(calls * unplanned_visit)
     left_in = surcharge * parts.failed - rate * _sum_before(1 - parts.failed)
     left_in = np.where(called, left_in, np.maximum(left_in, service + overdue))
     no_recourse = _NO_RECOURSE * thresholds.delay_weight * _may_run_short(parts, limits)
@@ -102,7 +103,7 @@ def _cost_rate(parts: Parts, limits: Limits, own_setup: FloatArray) -> FloatArra
     """
     rate = parts.cost_rate + own_setup / parts.mean_life
     per_life = np.minimum(limits.outage_cost, rate * limits.shutdown_gap / 2)
-    return np.asarray(rate + per_life / parts.mean_life)
+    return np.asarray(rate + parts.planned_share * per_life / parts.mean_life)
 
 
 def _sum_before(values: FloatArray) -> FloatArray:

@@ -162,7 +162,7 @@ def _unplanned_calls(reasons: Reasons) -> Iterator[Notice]:
     waiting = table[(table["action"] == "replace") & (reasons.time >= 1)]
     if names := list(dict.fromkeys(waiting["machine"])):
         message = (
-            f"{len(waiting)} part(s) are due now, and have to wait. They are in {listing(names)}."
+            f"{len(names)} unit(s) are due now, but have no job in this period: {listing(names)}."
         )
-        fix = "Stop a machine if you cannot accept its risk."
+        fix = "If you cannot accept a unit's risk, stop it or pin its job."
         yield Notice("due_but_waiting", message, fix, values={"units": names})

@@ -36,6 +36,7 @@ class SiteCost(Result):
     cost_rate: float | None = None
     cost_rate_ci: list[float] | None = None
     failure_rate: float | None = None
+    failure_rate_ci: list[float] | None = None
     m: float | None = None
     ci: list[float] | None = None
     saving: float | None = None

@@ -21,6 +21,8 @@ _MASSES = np.diff(np.concatenate(([0.0], (LEVELS[1:] + LEVELS[:-1]) / 2, [1.0]))
 UNSEEN_LIFE = 0.25
 # A part that the rule calls for has at least this many times the risk that breaks even.
 _CALLED_RISK = 1.1
+# With fewer planned replacements, the rule runs to failure, and no part is expected to fall due.
+_MIN_PLANNED_SHARE = 0.1
 MAX_LOOKAHEAD = 400
 
 
@@ -32,7 +34,9 @@ class Parts:
         machine, component: Numbers from 0.
         cost_rate: The long-run cost per period of its position under the rule, without limits.
         mean_life: That of a part under the rule.
-        due: Column k is the probability that the rule has called for it by the decision k.
+        planned_share: The share of those lives that end in a planned replacement.
+        due: Column k is the probability that the rule has called for it by the decision k, or
+            has missed its failure.
         failed: Column k is the probability that it fails before that decision, if left in.
         follow_up: After this time, `failed` is an assumption.
         deadline: The last decision before the age at which the study's records end.
@@ -44,6 +48,7 @@ class Parts:
     cc: FloatArray
     cost_rate: FloatArray
     mean_life: FloatArray
+    planned_share: FloatArray
     due: FloatArray
     failed: FloatArray
     follow_up: FloatArray
@@ -109,7 +114,9 @@ class RiskModel:
         tail = np.log(np.maximum(unseen / (1 - LEVELS), 1.0)) * UNSEEN_LIFE * self.mean_life
         lives = np.where(seen, life.values, life.follow_up[:, None] + tail) / setting.interval
         steps = np.arange(MAX_LOOKAHEAD + 2)
-        self._due = _cumulative(np.maximum(calls, 1), len(steps))
+        self._planned_share = max(1 - self.failure_rate * self.mean_life, 0.0)
+        ever_calls = self._planned_share > _MIN_PLANNED_SHARE
+        self._due = _cumulative(np.maximum(calls, 1), len(steps)) * ever_calls
         self._failed = _cumulative(self._decision_after(lives), len(steps))
 
     def _call_quantiles(self, *, waits: bool) -> FloatArray:
@@ -177,6 +184,7 @@ class RiskModel:
             cc=cc,
             cost_rate=cost_rate * pace,
             mean_life=self.mean_life / setting.interval / pace,
+            planned_share=np.full(len(cp), self._planned_share),
             due=due,
             failed=-np.expm1(-hazard),
             follow_up=np.maximum(self._follow_up[cell], 1) / pace,

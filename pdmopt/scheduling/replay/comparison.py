@@ -107,6 +107,7 @@ class Replayer:
             cost_rate=found.cost * scale,
             cost_rate_ci=[end * scale for end in found.interval],
             failure_rate=found.failures * scale,
+            failure_rate_ci=[end * scale for end in found.failure_interval],
         )
 
 
@@ -204,10 +205,13 @@ def _other_limits(whole: Replayer, limits: Limits) -> Iterator[tuple[str, Limits
             in_shutdown = crew if limits.shutdown_crew == limits.crew else limits.shutdown_crew
             if crew > 0:
                 other = replace(limits, crew=crew, shutdown_crew=in_shutdown)
-                yield f"a crew of {crew:g} job(s) a period", other
+                yield f"a crew of {crew:g} job{'s' * int(crew != 1)} a period", other
     if np.isfinite(gap := limits.shutdown_gap):
         for every in sorted({round(gap * 2 / 3), round(gap * 3 / 2)} - {round(gap), 0}):
-            yield f"a shutdown every {every} period(s)", replace(limits, shutdown_gap=every)
+            yield (
+                f"a shutdown every {every} period{'s' * (every != 1)}",
+                replace(limits, shutdown_gap=every),
+            )
     for index, stock in limits.stocks.items():
         component = whole.site.components[index]
         demand = (component.pace / component.lives.end.mean()).sum() / whole.share

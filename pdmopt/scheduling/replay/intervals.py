@@ -26,6 +26,7 @@ class Estimate:
     failures: float
     low: FloatArray
     high: FloatArray
+    failure_interval: list[float]
 
     @classmethod
     def of(
@@ -40,7 +41,7 @@ class Estimate:
         if any(each.assumed.sum() > max_assumed or not each.time.any() for each in outcomes):
             return None
         rng = np.random.default_rng(0)
-        low, high = np.zeros((2, _RESAMPLES))
+        low, high, fewest, most = np.zeros((4, _RESAMPLES))
         for own, found in zip(site.components, outcomes, strict=True):
             weights = rng.exponential(size=(_RESAMPLES, len(found.cost)))
             ratio = (weights @ found.cost) / (weights @ found.time)
@@ -49,13 +50,18 @@ class Estimate:
             cost *= np.exp(fitted * REFIT_SPREAD / np.sqrt(n_lives) * rng.normal(size=_RESAMPLES))
             cycles = len(own.machine) * found.cycles.sum() / found.time.sum()
             unseen = rng.exponential(size=_RESAMPLES) / n_lives
-            all_fail = cycles * (own.cc - own.cp).mean()
             # Of the parts that outlast the records, none or all may fail.
             survived, failed = found.assumed
-            low += cost - failed * all_fail
-            high += cost + (unseen + survived) * all_fail
+            fewer, more = failed * cycles, (unseen + survived) * cycles
+            surcharge = (own.cc - own.cp).mean()
+            low += cost - fewer * surcharge
+            high += cost + more * surcharge
+            failures = cycles * (weights @ found.failures) / (weights @ found.cycles)
+            fewest += np.maximum(failures - fewer, 0.0)
+            most += failures + more
         cost_rate = sum(each.cost_rate for each in outcomes)
-        return cls(cost_rate, sum(each.failure_rate for each in outcomes), low, high)
+        failure_rate = sum(each.failure_rate for each in outcomes)
+        return cls(cost_rate, failure_rate, low, high, interval(failure_rate, fewest, most))
 
     @property
     def interval(self) -> list[float]:

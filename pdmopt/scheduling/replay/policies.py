@@ -44,6 +44,7 @@ def perfect_foresight(fleet: Sequence[InService], limits: Limits) -> Choice:
         deadline=np.full(len(parts), np.inf),
         cost_rate=parts.cp / life,
         mean_life=life,
+        planned_share=np.ones(len(parts)),
         due=due,
         failed=failed,
     )

@@ -132,7 +132,7 @@ class Outcome(NamedTuple):
     """One component's totals after the warm-up. A machine is the one whose records gave the life.
 
     Attributes:
-        cost, time, cycles: By machine, for whole cycles.
+        cost, time, cycles, failures: By machine, for whole cycles.
         cost_rate, failure_rate: Per period.
         assumed: The shares of the cycles that outlast the records, and then do not fail or do.
     """
@@ -140,6 +140,7 @@ class Outcome(NamedTuple):
     cost: FloatArray
     time: FloatArray
     cycles: FloatArray
+    failures: FloatArray
     assumed: FloatArray
     cost_rate: float
     failure_rate: float
@@ -203,8 +204,8 @@ class _Book:
         self._parts = parts
         self.is_open = False
         self._of_cycle = np.zeros(len(parts.age))
-        self._by_machine = np.zeros((3, parts.component.lives.machine.max() + 1))
-        self._total = self._failures = 0.0
+        self._by_machine = np.zeros((4, parts.component.lives.machine.max() + 1))
+        self._total = 0.0
         self._assumed = np.zeros(2)
 
     def charge(self, costs: FloatArray) -> None:
@@ -215,24 +216,28 @@ class _Book:
         """Do the jobs, and run for a period. Gives the number of spares that were used."""
         parts = self._parts
         own = parts.component
-        self._end(jobs, own.cp + visit, parts.age)
+        self._end(jobs, np.zeros_like(jobs), own.cp + visit, parts.age)
         parts.renew(jobs, 0.0)
         ending = parts.periods_left == 0
         end = own.lives.end[parts.life]
         failed = ending & own.lives.failed[parts.life]
-        self._failures += failed.sum() * self.is_open
-        self._end(ending, np.where(failed, own.cc, own.cp) + setup_cost, end)
+        self._end(ending, failed, np.where(failed, own.cc, own.cp) + setup_cost, end)
         parts.age = parts.age + own.pace
         # The new part goes in at once, and its age is rounded to the site's decisions.
         parts.renew(ending, np.round((parts.age - end) / own.pace).clip(0, 1) * own.pace)
         return int(jobs.sum() + ending.sum())
 
-    def _end(self, which: BoolArray, cost: FloatArray, age: FloatArray) -> None:
+    def _end(self, which: BoolArray, failed: BoolArray, cost: FloatArray, age: FloatArray) -> None:
         self.charge(which * cost)
         if self.is_open:
             own = self._parts.component
             life = self._parts.life[which]
-            totals = (self._of_cycle[which], (age / own.pace)[which], np.ones(len(life)))
+            totals = (
+                self._of_cycle[which],
+                (age / own.pace)[which],
+                np.ones(len(life)),
+                1.0 * failed[which],
+            )
             for row, values in zip(self._by_machine, totals, strict=True):
                 np.add.at(row, own.lives.machine[life], values)
             beyond = age[which] > own.lives.observed[life] + _SLACK
@@ -242,6 +247,7 @@ class _Book:
         self._of_cycle[which] = 0.0
 
     def outcome(self, periods: int) -> Outcome:
-        cost, time, cycles = self._by_machine
+        cost, time, cycles, failures = self._by_machine
         assumed = self._assumed / max(cycles.sum(), 1)
-        return Outcome(cost, time, cycles, assumed, self._total / periods, self._failures / periods)
+        rates = (self._total / periods, failures.sum() / periods)
+        return Outcome(cost, time, cycles, failures, assumed, *rates)
