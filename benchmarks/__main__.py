@@ -25,6 +25,7 @@ from benchmarks import (
 from benchmarks.faults import rest, verdicts
 from benchmarks.faults import service as in_service
 from benchmarks.monitoring import closed_loop, public
+from benchmarks.scheduling import closed_loop as sites
 
 BENCHMARKS = {
     "search": speed.threshold_search,
@@ -55,6 +56,10 @@ BENCHMARKS = {
     "intervals": intervals.estimates_against_truth,
     "costs": costs.own_calls,
     "cost-intervals": costs.interval_coverage,
+    "site": sites.true_costs,
+    "site-short-cut": sites.short_cut,
+    "site-replay": sites.replay_coverage,
+    "site-speed": sites.speed,
     "rivals": quality.against_rivals,
     "cpu": quality.cpu_time,
     "cores": quality.two_cores,
