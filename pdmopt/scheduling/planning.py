@@ -52,7 +52,7 @@ def make_schedule(worklist: Worklist, options: SiteOptions) -> Schedule:
 
         replay, more = replay_site(positions, site, thresholds, options.trials)
         notices += [*more, *worklist.assumptions]
-    apart = positions.table[positions.table["status"] != "ok"]
+    apart = positions.table[~positions.is_ok]
     is_full = (reasons.load >= limits.capacity)[:shown].any()
     return Schedule(
         jobs=_jobs(reasons, shown),
@@ -158,8 +158,7 @@ def _time_limit_notices(found: Assignment) -> Iterator[Notice]:
 
 def _unplanned_calls(reasons: Reasons) -> Iterator[Notice]:
     """For those who read only today's jobs."""
-    table = reasons.positions.table
-    waiting = table[(table["action"] == "replace") & (reasons.time >= 1)]
+    waiting = reasons.positions.table[reasons.at_risk & (reasons.due == 0)]
     if names := list(dict.fromkeys(waiting["machine"])):
         message = (
             f"{len(names)} unit(s) are due now, but have no job in this period: {listing(names)}."

@@ -60,10 +60,14 @@ class Positions:
         cp, cc = np.hstack(own)
         return cp, cc
 
-    @property
+    @cached_property
+    def is_ok(self) -> BoolArray:
+        return (self.table["status"] == "ok").to_numpy()
+
+    @cached_property
     def has_forecast(self) -> BoolArray:
         """A unit that is set apart has none, unless the rule calls for it all the same."""
-        return ((self.table["status"] == "ok") | (self.table["action"] == "replace")).to_numpy()
+        return self.is_ok | (self.table["action"] == "replace").to_numpy()
 
     def parts(self, lookahead: int) -> Parts:
         groups = []

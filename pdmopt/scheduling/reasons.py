@@ -54,7 +54,7 @@ class Reasons:
         columns = np.arange(self.parts.failed.shape[1])
         curves = zip(until, self.parts.failed, strict=True)
         risk = [np.interp(time, columns, failed) for time, failed in curves]
-        known = (self.positions.table["status"] == "ok") & (until <= self.parts.follow_up)
+        known = self.positions.is_ok & (until <= self.parts.follow_up)
         return np.where(known | (until == 0), risk, np.nan)
 
     @cached_property
@@ -132,13 +132,17 @@ class Reasons:
             risk = self.risk[part]
             chance = "unknown" if np.isnan(risk) else _percent(risk)
             until = "within the plan" if self.slot[part] == LATER else "until then"
+            if self.due[part] == 0 and self.time[part] > 1 and self.positions.is_ok[part]:
+                until += f" ({_percent(self.parts.failed[part, 1])} in this period)"
             return Reason(code, f"{words}: {chance} risk of failure {until}")
         if self.is_late[part]:
             return Reason(code, f"{words}, unless its risk rises too far before then")
         if np.floor(self.time[part]) >= self.due[part] or not self.positions.has_forecast[part]:
             return reason
         end = min(self.due[part], self.parts.due.shape[1] - 1)
-        life = duration((end - self.time[part]) * self.periods.length, self.periods.time_unit)
+        life = duration(
+            (end - self.time[part]) * self.periods.length, self.periods.time_unit or " time units"
+        )
         over = "over " * bool(np.isinf(self.due[part]))
         return Reason(code, f"{words}: {over}{life} of life given up")
 

@@ -167,11 +167,20 @@ class Table:
 
     def labels(self, column: str) -> tuple[list[str], IntArray]:
         """Factorize a column: its distinct cells as text ("" if empty), and each row's index."""
-        if self.holds_lists(column):
-            raise InputError(f"Column {column!r} holds lists. Give it one value in each row.")
-        coded = self.columns[column].combine_chunks().dictionary_encode(null_encoding="encode")
+        coded = (
+            self._single_values(column).combine_chunks().dictionary_encode(null_encoding="encode")
+        )
         texts = [_label(value) for value in coded.dictionary.to_pylist()]
         return texts, coded.indices.to_numpy().astype(np.int64)
+
+    def n_distinct(self, column: str) -> int:
+        """Without the empty cell."""
+        return int(pc.count_distinct(self._single_values(column)).as_py())
+
+    def _single_values(self, column: str) -> pa.ChunkedArray:
+        if self.holds_lists(column):
+            raise InputError(f"Column {column!r} holds lists. Give it one value in each row.")
+        return self.columns[column]
 
     def _parse(self, column: str, mark: str | None) -> Numbers:
         try:

@@ -189,7 +189,7 @@ def test_the_profile_is_stored_under_the_released_keys(bundles):
     written = unpack("bundle", bundles("threshold").read_bytes(), "it")["profile"]
     # Only a rule that orders has this table.
     released["prospects"]["order"] = None
-    del written["drift_limits"]
+    del written["drift_limits"], written["prospects"]["criticality"]
     del written["residual_limits"], written["derived"], written["normals"]["normal_behaviour"]
     assert stored_keys(written) == stored_keys(released)
 
@@ -200,6 +200,7 @@ def test_a_released_profile_opens_whole(path):
     opened = open_bundle(path, ()).profile.get_state()
     assert opened.pop("residual_limits") is opened.pop("drift_limits") is None
     assert opened.pop("derived") == opened["normals"].pop("normal_behaviour") == []
+    assert opened["prospects"].pop("criticality").tolist() == [1]
     np.testing.assert_equal(unpack("x", pack("x", {"profile": opened}), "it")["profile"], stored)
 
 

@@ -374,3 +374,12 @@ def test_parts_that_went_in_together_leave_no_gap_in_the_log():
     days = {machine: [0, own[0] if machine != "M0" else 15] for machine, own in days.items()}
     readings = telemetry(**{machine: range(1, int(own[1]) + 1) for machine, own in days.items()})
     assert codes(records(readings, failures=log(**days))) == []
+
+
+def test_todays_log_with_other_columns_than_the_studys():
+    readings = telemetry(A=range(30))
+    orders = log(A=[9, 19]).assign(type=["failure", "planned"])
+    study = records(readings, failures=orders)
+    assert "no_type_column" in codes(today(readings, study, failures=orders.drop(columns="type")))
+    remarked = today(readings, study, failures=orders.assign(remarks=["checked", ""]))
+    assert lives(remarked) == lives(study) and not codes(remarked)

@@ -5,7 +5,6 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow.compute as pc
 
 from pdmopt.arrays import IntArray
 from pdmopt.errors import InputError, suggestion
@@ -94,7 +93,7 @@ def needed_column(table: Table, name: str, expected: str) -> str:
 def is_row_number(table: Table, column: str) -> bool:
     if folded(column) not in ROW_NUMBERS:
         return False
-    return bool(pc.count_distinct(table.columns[column]).as_py() == table.n_rows)
+    return table.n_distinct(column) == table.n_rows
 
 
 def repeats_the_file_name(table: Table, column: str) -> bool:

@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 
 import numpy as np
-import pyarrow.compute as pc
 
 from pdmopt.arrays import BoolArray, FloatArray, IntArray
 from pdmopt.errors import InputError
@@ -47,7 +46,7 @@ def bound_columns(table: Table, roles: Roles) -> tuple[str, str] | None:
         return None
     if set(table.options.records_flags) - {"stop_col"}:
         return None
-    if roles.unit and pc.count_distinct(table.columns[roles.unit]).as_py() < table.n_rows:
+    if roles.unit and table.n_distinct(roles.unit) < table.n_rows:
         return None
     if named and roles.time in (None, *named) and _are_in_order(table, *named):
         return named

@@ -1,7 +1,6 @@
 """Recurrent events: a row for each failure of a machine, and one for the end of its observation."""
 
 import numpy as np
-import pyarrow.compute as pc
 
 from pdmopt.arrays import BoolArray, FloatArray, IntArray
 from pdmopt.errors import InputError
@@ -39,7 +38,7 @@ def read_recurrent_events(table: Table, roles: Roles) -> tuple[Lives, str, TimeK
         return None
     events = ending_marks(table, roles) or Events(np.full(table.n_rows, FAILED, dtype=np.int8))
     kind = events.outcomes(np.arange(table.n_rows + 1))
-    if np.sum(kind == WORKING) > 2 * pc.count_distinct(table.columns[roles.unit]).as_py():
+    if np.sum(kind == WORKING) > 2 * table.n_distinct(roles.unit):
         return None
     units = columns.read_units(table, roles.unit)
     has_readings = any(_varies_within_a_machine(table, name, units) for name in others)

@@ -147,6 +147,12 @@ def read_entries(
     if log.kind == FAILED:
         planned = found.marks == REPLACED
         doubts = doubts.with_other_work(planned, stored.renewal_cols if stored else None)
+    if stored and found.column and doubts.routine.any():
+        # Remarks that the study did not have cannot overrule the type of a failure.
+        known = Doubts.of(table, free, list(filter(None, map(table.find, stored.work_cols))))
+        doubts = replace(doubts, routine=doubts.routine & (known.routine | (found.marks != FAILED)))
+    if stored and not found.column and log.kind == FAILED:
+        types.warn_of_lost_types(table, stored)
     skipped = doubts.doubtful & may_skip
     endings = relevant & (found.marks >= REPLACED)
     if stored is None and options.doubtful_orders is None:

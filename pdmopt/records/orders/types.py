@@ -163,6 +163,16 @@ def warn_of_planned_work(log: Table, work: Sequence[str], failures: BoolArray) -
         log.add_notice("planned_work_as_failures", message, fix, n_entries=int(planned.sum()))
 
 
+def warn_of_lost_types(log: Table, stored: Schema) -> None:
+    """For today's log without types, if the study's only log had them."""
+    has_one_log = sum(map(len, stored.logs.values())) == 1 and not log.options.replacements
+    if log.n_rows and has_one_log and stored.type_cols and not log.find(stored.type_cols[0]):
+        column = stored.type_cols[0]
+        message = f"{log.name} has no column {column!r}, so all its entries count as failures."
+        fix = "If some were planned, export that column as for the study."
+        log.add_notice("no_type_column", message, fix, column=column)
+
+
 def propose_types(
     log: Table, column: str, rows: BoolArray, options: ReadOptions, evidence: Evidence
 ) -> tuple[Marks, Question]:

@@ -125,7 +125,7 @@ def _wide_candidates(table: Table, names: list[str], free: list[str]) -> list[_C
 
 def _holds_codes(table: Table, column: str) -> bool:
     """A column such as oil_quality may be a measurement."""
-    if pc.count_distinct(table.columns[column]).as_py() > MOST_CODES:
+    if table.holds_lists(column) or table.n_distinct(column) > MOST_CODES:
         return False
     cells = table.labels(column)[0]
     return all(code_of(cell) is not None or not possible_values(cell) for cell in cells)

@@ -107,7 +107,7 @@ class Replayer:
             cost_rate=found.cost * scale,
             cost_rate_ci=[end * scale for end in found.interval],
             failure_rate=found.failures * scale,
-            failure_rate_ci=[end * scale for end in found.failure_interval],
+            failure_rate_ci=[end * scale for end in found.failure_interval] or None,
         )
 
 
@@ -127,7 +127,7 @@ def replay_site(
         policies.perfect_foresight, fitted=False, max_assumed=_MAX_ASSUMED_FOR_M
     )
     # It would also foresee the failures that the records lack.
-    perfect = perfect and replace(perfect, high=perfect.low)
+    perfect = perfect and replace(perfect, high=perfect.low, failure_interval=[])
     found = {
         "schedule": ("the schedule", planned),
         "list": ("the plain list", whole.estimate(policies.plain_list)),
