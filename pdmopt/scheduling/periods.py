@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -54,20 +55,18 @@ class Periods:
         start = 0.0 if from_now else max(known)
         if clock.dated and length % 1 == 0:
             # Periods of whole days begin at midnight, so a shutdown today is in period 0.
-            day = clock.starting_at(start).labels(np.zeros(1), np.zeros(1, dtype=np.int64))[0][:10]
-            start = moment_of(day, clock, "--now")
+            start = moment_of(_day_of(start, clock).isoformat(), clock, "--now")
         return cls(clock, start, length, lists[0].bundle.layout.time_unit, from_now)
 
     def offset(self, text: str, flag: str) -> float:
         """A time that the user wrote, in periods from now."""
         if text.strip().casefold() == "now":
             return 0.0
-        elapsed = moment_of(text, self.clock, flag) - self.start
-        if not self.clock.dated:
-            return round(elapsed / self.length, _DIGITS)
-        # Daylight saving moves a midnight by an hour.
-        days = round(elapsed / DAY) if self.length % 1 == 0 and ":" not in text else None
-        return round((elapsed / DAY if days is None else days) / self.length, _DIGITS)
+        moment = moment_of(text, self.clock, flag)
+        elapsed = (moment - self.start) / (DAY if self.clock.dated else 1)
+        if self.clock.dated and self.length % 1 == 0:
+            elapsed = (_day_of(moment, self.clock) - _day_of(self.start, self.clock)).days
+        return round(elapsed / self.length, _DIGITS)
 
     def labels(self, offsets: FloatArray | IntArray) -> list[str]:
         times = np.asarray(offsets, dtype=np.float64) * self.length
@@ -88,6 +87,12 @@ class Periods:
         known = np.flatnonzero(np.isfinite(offsets))
         times = time_column(self.labels(offsets[known]), dated=self.clock.dated)
         return times.set_axis(pd.Index(known)).reindex(range(len(offsets)))
+
+
+def _day_of(moment: float, clock: Clock) -> date:
+    """On the plant's own calendar, with its daylight saving."""
+    label = clock.starting_at(moment).labels(np.zeros(1), np.zeros(1, dtype=np.int64))[0]
+    return date.fromisoformat(label[:10])
 
 
 def _start(today: Today, length: float, *, shared: bool) -> float | None:
