@@ -23,6 +23,8 @@ from pdmopt.objectives.ledger import Cycles
 _MIXTURES = ("xjtu+mit", "FD001+FD002")
 # A study of this revision of the models is the second release's (commit 8340d5d).
 _SECOND_RELEASE = 3
+# The models were developed on samples with lower seeds.
+_FIRST_SAMPLE = 100
 _HEADER = ["defaults", "first `kernel` trial", "alarm", "second release"]
 
 
@@ -31,7 +33,7 @@ def _kernel(trials: list[FrozenTrial]) -> FrozenTrial:
 
 
 def _on_sample(name: str, count: int, seed: int) -> list[float]:
-    study = (Case(name), sample_of(name, count, seed), seed, None)
+    study = (Case(name), sample_of(name, count, _FIRST_SAMPLE + seed), seed, None)
     now = on_new_units(*study, [winner, _kernel, alarm])
     return now + on_new_units(*study, [winner], _SECOND_RELEASE)
 

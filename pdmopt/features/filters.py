@@ -18,6 +18,13 @@ def position_in_unit(timeline: Timeline) -> IntArray:
     return np.arange(timeline.n_rows) - timeline.offsets[timeline.unit_of_row]
 
 
+def first_row_within(timeline: Timeline, span: float) -> IntArray:
+    """For each row, its life's earliest row that is at most `span` of time before it."""
+    # Complex numbers order by real part first, which keeps the search within each life.
+    keys = timeline.unit_of_row + 1j * timeline.time
+    return np.searchsorted(keys, keys - 1j * span)
+
+
 def fill_forward(values: Values, timeline: Timeline) -> Values:
     """Replace each NaN, in place, with the life's latest earlier value if there is one."""
     rows = np.arange(timeline.n_rows)

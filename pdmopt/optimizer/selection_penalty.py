@@ -5,7 +5,7 @@ replaces late and happened to miss no failure. It gains a little on every life, 
 does not expose it. The penalty is therefore a share of one failure's cost:
 
     k (c_failure - c_p) sqrt(1 + f) / T  +  (R - R_perfect) / sqrt(F)
-        +  8 R_perfect dT (exp(L) - 1) sqrt(F) / T
+        +  4 R_perfect dT (exp(L) - 1) sqrt(F) / T
 
 Here f is the number of failures under the rule, F that in the records, T the total observed time,
 and R the rule's cost rate. The second term applies only if the age rule is in the study.
@@ -34,7 +34,7 @@ from pdmopt.optimizer.thresholds.fitting import FittedRule
 _SAMPLED_HYPERPARAMETERS = 0.15
 _OTHER_FAMILY = 0.35
 # Weights from 2 to 32 choose about equally well.
-_LOG_LOSS = 8.0
+_LOG_LOSS = 4.0
 
 
 class SelectionPenalty:

@@ -8,6 +8,7 @@ from sklearn.metrics import log_loss, roc_auc_score
 import pdmopt
 from benchmarks import kinds
 from pdmopt.features.augmentation import at_pace, warped_copies
+from pdmopt.features.filters import first_row_within
 from pdmopt.features.health import Health
 from pdmopt.fleet.fleet import Fleet
 from pdmopt.forecasts.task import Task
@@ -44,6 +45,11 @@ def test_a_copy_skips_or_repeats_rows_and_ends_as_its_life_does():
     assert slow.timeline.time == pytest.approx([7, 11, 15])
 
 
+def test_the_lagged_row_is_of_the_same_life_and_never_older_than_the_lag():
+    lives = timeline([[1, 2, 3, 4, 9], [1, 2]])
+    assert first_row_within(lives, 2.5).tolist() == [0, 0, 0, 1, 4, 5, 5]
+
+
 @pytest.mark.parametrize(("gain_over_age", "age_at_failure"), [(0.0, 100), (1.0, 50)])
 def test_copies_keep_the_age_where_it_is_what_tells(gain_over_age, age_at_failure):
     fleet = wearing([100] * 4)
@@ -51,16 +57,18 @@ def test_copies_keep_the_age_where_it_is_what_tells(gain_over_age, age_at_failur
     assert health.ages(fast).max() == pytest.approx(age_at_failure)
 
 
-def test_the_blend_sees_the_end_of_a_life_twice_as_fast_as_any_in_training():
-    train, new = wearing(range(180, 240, 5)), wearing([90] * 5, seed=1)
-    rul = new.timeline.remaining
+def test_the_blend_warns_as_long_ahead_on_a_life_twice_as_fast_as_any_in_training():
+    train = wearing(range(180, 240, 5))
+    usual, fast = wearing([200] * 5, seed=1), wearing([90] * 5, seed=2)
 
-    def risk(revision):
+    def warning_time(revision):
+        """On the fast lives, at the threshold that warns 20 ahead on usual ones."""
         model = Blend(Blend.defaults, Task((10.0,), revision=revision))
         model.fit(train)
-        return model.predict(new).probability(10.0)
+        limit = np.median(model.predict(usual).probability(10.0)[usual.timeline.remaining == 20])
+        return np.sum(model.predict(fast).probability(10.0) >= limit) / 5
 
-    assert log_loss(rul <= 10, risk(5)) < 0.8 * log_loss(rul <= 10, risk(4))
+    assert abs(warning_time(5) - 20) < 5 < abs(warning_time(4) - 20)
 
 
 def test_the_blend_keeps_its_trees_in_its_state_and_ranks_late_onsets():
@@ -88,6 +96,6 @@ def test_the_default_study_charges_each_family_for_its_log_loss(revision):
     risk = problem.fitted(age).forecast().probability(10.0)[rows]
     loss = log_loss(fails, risk, normalize=False) / fails.sum()
     perfect = problem.replay.ledger.perfect.cost_rate
-    expected = 8 * perfect * 10 * np.expm1(loss) * np.sqrt(25) / lives.end_time.sum()
+    expected = 4 * perfect * 10 * np.expm1(loss) * np.sqrt(25) / lives.end_time.sum()
     assert fitted.allowance == pytest.approx(expected if revision == 5 else 0.0)
     assert len({each.allowance for each in fitted.without_fold}) == (5 if revision == 5 else 1)

@@ -6,12 +6,13 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from pdmopt.archive import State
 from pdmopt.arrays import FloatArray, IntArray
 from pdmopt.features.augmentation import warped_copies
 from pdmopt.features.derived.sensors import DERIVED_DEFAULTS, suggest_derived
-from pdmopt.features.filters import sampling_interval
+from pdmopt.features.filters import first_row_within, sampling_interval
 from pdmopt.features.health import Health
 from pdmopt.features.sensor_selection import select_sensor_trends
 from pdmopt.features.sensor_trends import MAX_LIMITS, MAX_SENSORS, SensorTrends
@@ -19,8 +20,9 @@ from pdmopt.features.space import Space
 from pdmopt.features.targets import LogRulTarget
 from pdmopt.features.trends import TREND_DEFAULTS, Trends
 from pdmopt.fleet.fleet import Fleet
-from pdmopt.forecasts.forms import Forecast
+from pdmopt.forecasts.forms import Forecast, Probabilities
 from pdmopt.models.base import RowWise
+from pdmopt.models.calibration import log_odds
 from pdmopt.models.families.boosters import restore_booster, train_booster
 from pdmopt.models.families.ridge import Ridge, regress, widening
 
@@ -39,6 +41,8 @@ _STACKING_RIDGE = 0.1
 _FEW_FAILURES = 40
 # A third of the copies' rows, so that the real lives weigh more.
 _SOME = slice(None, None, 3)
+# As a share of a usual life.
+_MAX_LAG = 0.025
 _TREES = {
     "trees": 80,
     "leaves": 12,
@@ -111,15 +115,19 @@ class Blend(RowWise):
         rows, rul = log_rul.regression_rows(fleet, self.task, limit=_MAX_ROWS)
         parts = [self._examples(fleet, health, log_rul, rows, rul)]
         few = self.task.revision >= 5 and fleet.timeline.failed.sum() <= _FEW_FAILURES
+        self._lag = 0.0
         # Fast copies are near failure from the start, and would have spares ordered far too early.
         if few and not self.task.ordering:
             gain = self._gain_over_age(parts[0], health.ages(fleet)[rows], log_rul)
+            # The copies make a brief excursion look like fast wear. Waiting for it to pass costs
+            # little if the sensors warn long ahead.
+            self._lag = _MAX_LAG * gain**2 * health.life
             for copies, own in warped_copies(fleet, health, gain):
                 found, left = log_rul.rows_of_copies(copies, own, self.task, limit=_MAX_ROWS)
                 parts.append(self._examples(copies, own, log_rul, found[_SOME], left[_SOME]))
         examples = _Examples(*map(np.concatenate, zip(*parts, strict=True)))
         self._fit_ridges(examples, len(rows), health, log_rul)
-        self._trees = self._fit_trees(examples, log_rul) if few else None
+        self._trees = self._fit_trees(parts[0], log_rul) if few else None
 
     def _examples(
         self, fleet: Fleet, health: Health, log_rul: LogRulTarget, rows: IntArray, rul: FloatArray
@@ -177,6 +185,16 @@ class Blend(RowWise):
         self._spread = log_rul.spread(self._shares @ np.array(out_of_fold), rul[:n_real])
 
     def predict_rows(self, fleet: Fleet, rows: IntArray | slice) -> Forecast:
+        """The mean log-odds of each row and of the first row within the lag before it."""
+        if not self._lag:
+            return self._forecast(fleet, rows)
+        now = np.arange(fleet.timeline.n_rows)[rows]
+        pairs = np.append(now, first_row_within(fleet.timeline, self._lag)[now])
+        needed, position = np.unique(pairs, return_inverse=True)
+        odds = log_odds(self._forecast(fleet, needed).values)[position]
+        return Probabilities(self.task.horizons, expit((odds[: len(now)] + odds[len(now) :]) / 2))
+
+    def _forecast(self, fleet: Fleet, rows: IntArray | slice) -> Probabilities:
         health = self._trends.health
         log_rul = self._log_rul(health.life)
         sensor_views = self._sensor_views(fleet, health, log_rul, rows)
@@ -219,6 +237,7 @@ class Blend(RowWise):
             "fitted": self._fitted,
             "shares": self._shares,
             "spread": self._spread,
+            "lag": self._lag,
             "trees": self._trees and self._trees.model_to_string(),
         }
 
@@ -229,6 +248,7 @@ class Blend(RowWise):
         self._fitted = state["fitted"]
         self._shares = state["shares"]
         self._spread = state["spread"]
+        self._lag = state.get("lag", 0.0)
         self._trees = restore_booster(state["trees"]) if state.get("trees") else None
 
 
