@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pdmopt.cli.flags import Data, Given, Json, with_flags
+from pdmopt.cli.flags import Bundles, Data, Given, Json, with_flags
 from pdmopt.cli.output import emit, print_stderr, survive_any_console
 from pdmopt.errors import StudyError
 from pdmopt.options.monitoring import MonitorOptions, RetrainOptions
@@ -18,10 +18,7 @@ _EXIT_ON_ALARM = 3
 @with_flags(MonitorOptions, PluginOptions, ReadOptions)
 def monitor(
     given: Given,
-    paths: Annotated[
-        list[Path],
-        typer.Argument(metavar="FILE.pdm...", help="What export wrote; one for each component."),
-    ],
+    paths: Bundles,
     data: Data,
     html: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write one offline page with plots.")
