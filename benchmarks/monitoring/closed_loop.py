@@ -14,7 +14,7 @@ import pandas as pd
 import pdmopt
 from benchmarks.monitoring.plant import CC, CP, MEAN_LIFE, STUDY_DAYS, WEEK, Change, Plant, date_of
 from benchmarks.tools import in_processes, table
-from pdmopt.api.deciding import open_bundle
+from pdmopt.api.deciding import open_bundles
 from pdmopt.arrays import offsets_of
 from pdmopt.fleet.fleet import Fleet, Timeline
 from pdmopt.models.calibration import log_odds
@@ -55,7 +55,7 @@ def tuned(plant, folder, **options):
 
 def rule_of(path):
     """The bundle's signals on the decision days, without the checks that `decide` adds."""
-    bundle = open_bundle(path, ())
+    bundle = open_bundles([path], ())[0]
     predictor = bundle.predictor
 
     def rule(parts, births):
@@ -104,7 +104,7 @@ class WeeklyLooks:
     """What `monitor` would have said each week, from the course of its statistics in one run."""
 
     def __init__(self, plant, path):
-        bundle = open_bundle(path, ())
+        bundle = open_bundles([path], ())[0]
         given = plant.records()
         options = ReadOptions(failures=(given["failures"],))
         read = read_like(given["data"], bundle.layout, bundle.sensors, options)

@@ -13,7 +13,7 @@ from benchmarks import kinds
 from benchmarks.deciding import tuned
 from benchmarks.protocol import frame_of
 from benchmarks.scheduling.site import CC, CP, INTERVAL, Site
-from pdmopt.api.deciding import advice_of, open_bundle
+from pdmopt.api.deciding import advice_of, open_bundles
 from pdmopt.deciding.training import risk_score
 from pdmopt.deciding.worklist import Worklist
 from pdmopt.options.deciding import DecideOptions
@@ -66,7 +66,7 @@ class Study:
 
     def __init__(self, path, new):
         self.new = new
-        self.bundle = bundle = open_bundle(path, ())
+        self.bundle = bundle = open_bundles([path], ())[0]
         fleet = read_like(new, bundle.layout, bundle.sensors, ReadOptions()).fleet
         forecast, signals = bundle.apply(fleet)
         timeline = fleet.timeline

@@ -204,17 +204,6 @@ def open_bundles(
     return bundles
 
 
-def open_bundle(path: str | os.PathLike[str], models: Sequence[type[Model]]) -> Bundle:
-    """For what works on one component at a time."""
-    bundles = open_bundles([path], models)
-    if len(bundles) > 1:
-        raise InputError(
-            f"{path} holds the rules of several components, and this takes one. Export one "
-            f"component's study, such as {bundles[0].provenance.study!r}."
-        )
-    return bundles[0]
-
-
 def _read_file(path: str | os.PathLike[str]) -> bytes:
     try:
         return Path(path).read_bytes()

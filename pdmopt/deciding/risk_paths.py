@@ -22,7 +22,7 @@ _MAX_DECISIONS = 200_000
 _PHASES = np.array([0.0, -0.2, 0.2, -0.4, 0.4])
 # If fewer lives were seen from new, the youngest to enter count as such.
 _MIN_FROM_NEW = 5
-_PER_DECISION = {"score": "f", "p_fail": "f", "called": "b", "ordered": "b"}
+_PER_DECISION = {"score": "f", "p_fail": "f", "called": "b"}
 _PER_PATH = {
     **dict.fromkeys(("length", "first_period", "life", "machine"), "i"),
     **dict.fromkeys(("held_out", "failed", "removed"), "b"),
@@ -36,7 +36,7 @@ class RiskPaths:
 
     Attributes:
         score, p_fail: At each decision of each path, in order.
-        called, ordered: Whether the rule's signals call for the replacement, or for the spare.
+        called: Whether the rule's signals call for the replacement.
         length: Each path's number of decisions, at least 1.
         first_period: The age at its first decision, in intervals; 0 if it is followed from new.
         life, machine: Numbers that tell which paths belong together.
@@ -48,7 +48,6 @@ class RiskPaths:
     score: Float32Array
     p_fail: Float32Array
     called: BoolArray
-    ordered: BoolArray
     length: IntArray
     first_period: IntArray
     life: IntArray
@@ -174,17 +173,14 @@ def _paths(
 
     signals = rule.signals(forecast, timeline.time, setting)
     called = np.append(signals.replace, False)[row]
-    ordered = called
     if signals.order is not None:
         order_time = points.first_time(signals.order)[run]
-        ordered = time >= order_time - slack
         arrived = time >= points.spares.in_stock_from(order_time)
         called = called & (arrived | np.append(signals.urgent, False)[row])
     return {
         "score": risk_score(extended)[row].astype(np.float32),
         "p_fail": extended.probability(interval)[row].astype(np.float32),
         "called": called,
-        "ordered": ordered | called,
         "length": length,
         "first_period": first,
         "life": life,

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import pdmopt
-from pdmopt.api.deciding import open_bundle
+from pdmopt.api.deciding import open_bundles
 from pdmopt.archive import pack, unpack, write_atomically
 from pdmopt.deciding.bundle import provenance_of
 from pdmopt.deciding.signals import spare_arrived
@@ -197,7 +197,7 @@ def test_the_profile_is_stored_under_the_released_keys(bundles):
 @pytest.mark.parametrize("path", sorted(RELEASED.parent.glob("*.pdm")), ids=lambda path: path.stem)
 def test_a_released_profile_opens_whole(path):
     stored = unpack("bundle", path.read_bytes(), "it")["profile"]
-    opened = open_bundle(path, ()).profile.get_state()
+    opened = open_bundles([path], ())[0].profile.get_state()
     assert opened.pop("residual_limits") is opened.pop("drift_limits") is None
     assert opened.pop("derived") == opened["normals"].pop("normal_behaviour") == []
     assert opened["prospects"].pop("criticality").tolist() == [1]

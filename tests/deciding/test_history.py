@@ -9,7 +9,7 @@ import pytest
 import pdmopt
 from benchmarks import deciding as benchmark
 from benchmarks.deciding import START, advisor_for, cut_at, wearing_fleet, with_dates
-from pdmopt.api.deciding import Advisor, open_bundle
+from pdmopt.api.deciding import Advisor, open_bundles
 from pdmopt.notices import texts
 from tests.deciding.fleets import (
     ENDS,
@@ -168,7 +168,7 @@ def test_each_machine_is_listed_once_from_its_life_in_service(bundle):
 
 
 def test_the_latest_age_holds_whatever_the_sensors_say(bundle):
-    tuned = open_bundle(bundle("order-wait"), ())
+    tuned = open_bundles([bundle("order-wait")], ())[0]
     advisor = Advisor(replace(tuned, setting=replace(tuned.setting, latest_age=60)))
     today = cut_at(LIVES, pd.Series({1: 30, 2: 31, 3: 50, 4: 51}))
     listed = advisor.decide(today).set_index("unit").sort_index()

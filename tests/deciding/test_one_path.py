@@ -8,7 +8,7 @@ import pytest
 
 import pdmopt
 from benchmarks.deciding import START, wearing_fleet, with_dates
-from pdmopt.api.deciding import Advisor, open_bundle
+from pdmopt.api.deciding import Advisor, open_bundles
 from pdmopt.objectives.replay import Replay
 from pdmopt.policies.base import Rule
 from pdmopt.policies.registry import find_policy
@@ -84,7 +84,7 @@ def test_decide_takes_the_decisions_that_were_scored(seed, readings, dated, tmp_
         history, study="s", storage=storage, policy="order-wait", **costs, **search
     )
     pdmopt.export("s", tmp_path / "s.pdm", storage=storage)
-    tuned, held = open_bundle(tmp_path / "s.pdm", ()), history[history.unit > 30]
+    tuned, held = open_bundles([tmp_path / "s.pdm"], ())[0], history[history.unit > 30]
     # With dates, a life begins at its first reading.
     counted = frame.assign(time=frame.time - dated, failure_time=frame.failure_time - dated)
     fleet = fleet_of(counted[counted.unit > 30])

@@ -13,7 +13,7 @@ import pytest
 import pdmopt
 from benchmarks.monitoring.closed_loop import rule_of
 from benchmarks.monitoring.plant import STUDY_DAYS, Change
-from pdmopt.api.deciding import open_bundle
+from pdmopt.api.deciding import open_bundles
 from pdmopt.monitoring.challenger import ChallengerRecords
 from pdmopt.options.reading import ReadOptions
 from pdmopt.records.reader import read_like
@@ -22,7 +22,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::pdmopt.Pdmop
 
 
 def prepared(path, records):
-    bundle = open_bundle(path, ())
+    bundle = open_bundles([path], ())[0]
     options = ReadOptions(failures=(records["failures"],))
     return ChallengerRecords.of(
         bundle, lambda layout: read_like(records["data"], layout, bundle.sensors, options), None
@@ -38,9 +38,9 @@ def test_after_a_change_of_gain_the_new_rule_recovers_the_saving(site, tmp_path,
 
     old, new = (plant.true_cost(rule_of(each), parts_each=4) for each in (site.path, out))
     assert result.saving == pytest.approx(1 - new / old, abs=0.1)
-    origin = open_bundle(out, ()).provenance
+    origin = open_bundles([out], ())[0].provenance
     assert origin.predecessor.sha256 == hashlib.sha256(before).hexdigest()
-    assert origin.settings == open_bundle(site.path, ()).provenance.settings
+    assert origin.settings == open_bundles([site.path], ())[0].provenance.settings
     assert {"sensor_converted", "prevented_failures"} <= {each.code for each in origin.notices}
     # The new bundle converts the old readings itself, also in the lives that span the change.
     again = pdmopt.monitor(out, **plant.records(), since="2023-06-01")
@@ -75,7 +75,7 @@ def test_the_rules_replacements_become_failures_and_only_new_lives_are_compared(
     timeline = records.reading.fleet.timeline
     failures, planned = map(len, plant.endings(STUDY_DAYS))
     # A part that is replaced for its age alone is censored, as under the old schedule.
-    latest = open_bundle(site.path, ()).setting.latest_age
+    latest = open_bundles([site.path], ())[0].setting.latest_age
     prevented = (records.calendar.ended < records.calendar.born + timeline.end_time).sum()
     lives = [
         (end, end - born, failed)
@@ -94,7 +94,10 @@ def test_needless_calls_are_no_practice_for_the_new_rule(site, tmp_path, storage
     records = site.after(40, offset=1.0).records()
     out = tmp_path / "new.pdm"
     result = pdmopt.retrain(site.path, out=out, storage=storage, threads=1, **records)
-    assert result.recommendation == "switch" and not open_bundle(out, ()).provenance.keeps_practice
+    assert (
+        result.recommendation == "switch"
+        and not open_bundles([out], ())[0].provenance.keeps_practice
+    )
 
 
 def test_records_without_endings_are_retrained_as_they_were_tuned(tmp_path, storage):
@@ -118,4 +121,4 @@ def test_a_released_bundle_is_retrained_with_its_costs(cli):
     result = json.loads(cli("retrain", "blend.pdm", "fleet.csv", *flags)[1])
     assert (result["recommendation"], result["predecessor"]) == ("keep", "blend")
     assert "settings_unknown" in [each["code"] for each in result["notices"]]
-    assert open_bundle("new.pdm", ()).setting.corrective_cost == 1000
+    assert open_bundles(["new.pdm"], ())[0].setting.corrective_cost == 1000

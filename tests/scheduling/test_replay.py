@@ -24,7 +24,7 @@ def paths_ending(ends, failed, called_from=np.inf):
     lives = np.arange(len(ends))
     risk = np.where(called, 0.5, 1e-6)
     return RiskPaths(
-        np.log(risk), risk, called, called, length, 0 * lives, lives, lives, no,
+        np.log(risk), risk, called, length, 0 * lives, lives, lives, no,
         np.array(failed, dtype=bool), no, ends % 1,
     )  # fmt: skip
 
