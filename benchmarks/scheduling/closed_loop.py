@@ -107,7 +107,7 @@ def _covered(seed):
 
 def replay_coverage() -> None:
     """how often the replay's interval holds the site's closed-loop cost"""
-    seeds = [(seed,) for seed in range(200, 200 + int(os.environ.get("PDMOPT_DRAWS", 100)))]
+    seeds = [(seed,) for seed in range(300, 300 + int(os.environ.get("PDMOPT_DRAWS", 100)))]
     found = pd.DataFrame(in_processes(_covered, seeds))
     groups = [*found.groupby("site", sort=False), *found.groupby("fleet", sort=False)]
     rows = (

@@ -41,15 +41,18 @@ class Estimate:
         if any(each.assumed.sum() > max_assumed or not each.time.any() for each in outcomes):
             return None
         rng = np.random.default_rng(0)
+        # The components' studies share machines and methods, so their errors may go together.
+        refitting = rng.normal(size=_RESAMPLES)
+        unseen_failures = rng.exponential(size=_RESAMPLES)
         low, high, fewest, most = np.zeros((4, _RESAMPLES))
         for own, found in zip(site.components, outcomes, strict=True):
-            weights = rng.exponential(size=(_RESAMPLES, len(found.cost)))
+            weights = np.random.default_rng(1).exponential(size=(len(found.cost), _RESAMPLES)).T
             ratio = (weights @ found.cost) / (weights @ found.time)
             cost = found.cost_rate * ratio / (found.cost.sum() / found.time.sum())
             n_lives = own.lives.n_ended
-            cost *= np.exp(fitted * REFIT_SPREAD / np.sqrt(n_lives) * rng.normal(size=_RESAMPLES))
+            cost *= np.exp(fitted * REFIT_SPREAD / np.sqrt(n_lives) * refitting)
             cycles = len(own.machine) * found.cycles.sum() / found.time.sum()
-            unseen = rng.exponential(size=_RESAMPLES) / n_lives
+            unseen = unseen_failures / n_lives
             # Of the parts that outlast the records, none or all may fail.
             survived, failed = found.assumed
             fewer, more = failed * cycles, (unseen + survived) * cycles
