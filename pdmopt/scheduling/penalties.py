@@ -19,6 +19,8 @@ from pdmopt.scheduling.risks import Parts
 _NO_RECOURSE = 0.06
 # The rule lets a part run, so its service is worth at least this share of the cost rate.
 _MIN_NET_VALUE = 0.1
+# The life that it takes to avoid every outage, in gaps between shutdowns; from simulated sites.
+_GAPS_LOST = 4.0
 # No job is planned for a time by which the part has failed with this probability.
 _TOO_LATE = 0.9
 
@@ -99,10 +101,12 @@ def _may_run_short(parts: Parts, limits: Limits) -> bool:
 def _cost_rate(parts: Parts, limits: Limits, own_setup: FloatArray) -> FloatArray:
     """What a period of each part's service is worth: its position's long-run cost at this site.
 
-    A life also pays for an outage, or else gives up half the time between two shutdowns.
+    A life also pays for an outage or gives up some time to meet a shutdown, whichever costs less.
     """
     rate = parts.cost_rate + own_setup / parts.mean_life
-    per_life = np.minimum(limits.outage_cost, rate * limits.shutdown_gap / 2)
+    per_life = limits.outage_cost / (
+        1 + limits.outage_cost / (_GAPS_LOST * limits.shutdown_gap * rate)
+    )
     return np.asarray(rate + parts.planned_share * per_life / parts.mean_life)
 
 
