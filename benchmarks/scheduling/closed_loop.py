@@ -55,7 +55,7 @@ def _spread(ratios):
 
 def true_costs() -> None:
     """the cost per machine and cycle in closed loop, as the mean (and range) of eight fleets"""
-    fleets = product(("clear", "noisy", "attributes", "FD002"), (111, 112))
+    fleets = product(("clear", "noisy", "attributes", "FD002"), (121, 122))
     found = np.array(list(in_processes(_costs, list(fleets))))
     header = ["site", "list", "two thresholds", "schedule", "schedule / list"]
     rows = (

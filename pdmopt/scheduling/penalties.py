@@ -14,9 +14,11 @@ from pdmopt.arrays import FloatArray
 from pdmopt.scheduling.limits import Limits
 from pdmopt.scheduling.risks import Parts
 
-# Under a limit, the chance that a job which falls due early cannot be moved up. In simulated sites
-# less let the crew fall behind, and more replaced too early.
-_NO_RECOURSE = 0.06
+# Under a limit, the chance that a job which falls due early cannot be moved up: with a crew that
+# has time to spare, and with one that is nearly always busy. In simulated sites, less let the crew
+# fall behind, and more replaced too early.
+_UTILIZATION = (0.9, 0.97)
+_NO_RECOURSE = (0.05, 0.12)
 # The rule lets a part run, so its service is worth at least this share of the cost rate.
 _MIN_NET_VALUE = 0.1
 # The life that it takes to avoid every outage, in gaps between shutdowns; from simulated sites.
@@ -68,7 +70,9 @@ def penalties_of(parts: Parts, limits: Limits, thresholds: Thresholds) -> Penalt
     when_due = service + overdue + _sum_before(calls * unplanned_visit)
     left_in = surcharge * parts.failed - rate * _sum_before(1 - parts.failed)
     left_in = np.where(called, left_in, np.maximum(left_in, service + overdue))
-    no_recourse = _NO_RECOURSE * thresholds.delay_weight * _may_run_short(parts, limits)
+    utilization = (1 / parts.mean_life).sum() / max(limits.capacity.mean(), 1e-9)
+    no_recourse = np.interp(utilization, _UTILIZATION, _NO_RECOURSE)
+    no_recourse *= thresholds.delay_weight * _may_run_short(parts, limits)
 
     def planned_for(times: FloatArray, visit: FloatArray) -> FloatArray:
         """Its share of the planned `visit` is not needed if the part is replaced before."""
