@@ -41,3 +41,9 @@ def test_a_database_reports_exports_and_extends(cli, version):
     assert pdmopt.load("again.pdm").thresholds == pdmopt.load("gnb.pdm").thresholds
     extended = json.loads(cli("tune", "study.toml", "--trials", 2, "--json", *storage)[1])
     assert (extended["state"], extended["trials"]["complete"]) == ("finished", 2)
+
+
+def test_a_bundle_of_several_components_holds_each_unchanged():
+    both = pdmopt.load(HERE / "3" / "set" / "both.pdm").components
+    alone = [pdmopt.load(HERE / "3" / name) for name in ("alarm.pdm", "gnb.pdm")]
+    assert [each.thresholds for each in both.values()] == [each.thresholds for each in alone]
