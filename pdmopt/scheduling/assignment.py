@@ -163,7 +163,9 @@ class _Program:
         values = np.ones(len(row))
         values[len(row) - len(links) :] = -1.0
         self._most = np.concatenate([*most, np.zeros(len(links))])
-        self._matrix = csc_array((values, (row, column)), (len(self._most), len(self.objective)))
+        # SciPy 1.14 passes only 32-bit indices to HiGHS.
+        places = (row.astype(np.int32), column.astype(np.int32))
+        self._matrix = csc_array((values, places), (len(self._most), len(self.objective)))
 
     def relaxation(self) -> FloatArray:
         """The optimum with fractions allowed."""

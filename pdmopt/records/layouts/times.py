@@ -90,10 +90,17 @@ class Clock:
         if not self.zoned and not (np.append(timestamps, self.origins) % dates.DAY).any():
             unit = "D"
         stamps = timestamps.astype(np.int64).astype("datetime64[ms]")
-        zone: Any = "naive"
-        if self.zoned:
-            zone = zones.zone_of(self.zone) if self.zone else "UTC"
-        return list(np.datetime_as_string(stamps, unit=unit, timezone=zone).tolist())
+        if not (self.zoned and self.zone):
+            zone: Any = "UTC" if self.zoned else "naive"
+            return list(np.datetime_as_string(stamps, unit=unit, timezone=zone).tolist())
+        # NumPy 2.0 cannot write times in a ZoneInfo's zone.
+        local = zones.to_local(timestamps, self.zone)
+        texts = np.datetime_as_string(local.astype("datetime64[ms]"), unit=unit).tolist()
+        offsets = ((local - timestamps) // 60_000).astype(np.int64).tolist()
+        return [
+            f"{text}{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}{abs(minutes) % 60:02}"
+            for text, minutes in zip(texts, offsets, strict=True)
+        ]
 
     def age_of(self, unit: int, text: str) -> float:
         text = clean(text)
