@@ -17,7 +17,7 @@ from pdmopt.deciding.bundle import Bundle
 from pdmopt.deciding.bundle_set import pack_bundle_set, split_bundle_set
 from pdmopt.errors import InputError, suggestion
 from pdmopt.models.base import Model
-from pdmopt.models.registry import Models, load_plugin
+from pdmopt.models.registry import Models, load_plugin, plugin_files
 from pdmopt.monitoring.challenger import ChallengerRecords
 from pdmopt.monitoring.results import Retraining
 from pdmopt.options.monitoring import RetrainOptions
@@ -98,8 +98,7 @@ def run_retraining(
     options = RetrainOptions.check({key: given.pop(key, None) for key in RetrainOptions.names()})
     worker = WorkerOptions.check({key: given.pop(key, None) for key in WorkerOptions.names()})
     reading = ReadOptions.check(given)
-    plugin_files = [each.rpartition(":")[0] for each in worker.plugin]
-    inputs = [path, data, *plugin_files, *files_in(given)]
+    inputs = [path, data, *plugin_files(worker.plugin), *files_in(given)]
     require_replaceable(out, inputs)
     models = [*own_models, *map(load_plugin, worker.plugin)]
     bundles = open_bundles([path], models)

@@ -8,7 +8,19 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pdmopt import notices
-from pdmopt.cli.flags import Bundles, Csv, Data, Given, Json, Name, Ordered, Orders, with_flags
+from pdmopt.cli.flags import (
+    Bundles,
+    Csv,
+    Data,
+    Given,
+    Json,
+    Name,
+    Ordered,
+    Orders,
+    ordered_times,
+    require_one_format,
+    with_flags,
+)
 from pdmopt.cli.output import print_csv, print_json, print_stderr, survive_any_console
 from pdmopt.errors import InputError
 from pdmopt.options.deciding import DecideOptions
@@ -78,19 +90,18 @@ def decide(
     """
     from pdmopt.api.deciding import files_in, require_outputs, worklist_of, write_outputs
     from pdmopt.deciding.ordered_spares import spares_by_bundle
+    from pdmopt.models.registry import plugin_files
     from pdmopt.reports.terminal.advice import show_worklist
 
     survive_any_console()
-    if as_csv and as_json:
-        raise InputError("--csv and --json are two formats. Give one of them.")
+    require_one_format(as_csv, as_json)
     if (html or work_requests) and all_rows:
         listed = "--html" if html else "--work-requests"
         raise InputError(
             f"{listed} gives the list, and --all-rows every reading. Give one of them."
         )
     plugins = given.pop("plugin", ())
-    plugin_files = [each.rpartition(":")[0] for each in plugins]
-    inputs = [*paths, data, orders, *plugin_files, *files_in(given)]
+    inputs = [*paths, data, orders, *plugin_files(plugins), *files_in(given)]
     require_outputs((html, work_requests), inputs)
     options = DecideOptions.check({key: given.pop(key, None) for key in DecideOptions.names()})
     reading = ReadOptions.check(given)
@@ -99,8 +110,7 @@ def decide(
         _print_signals(bundles, data, options, reading, as_csv=as_csv, as_json=as_json)
         return
 
-    order_times = {unit: time for unit, _, time in (each.partition("=") for each in ordered or [])}
-    spares = spares_by_bundle(bundles, order_times, orders, reading.encoding)
+    spares = spares_by_bundle(bundles, ordered_times(ordered), orders, reading.encoding)
     worklist = worklist_of(bundles, data, spares, options, reading)
     # The terminal's header gives the alarms and the verdict itself.
     in_header = () if as_csv or as_json else ("degraded", "drift", "no_proven_saving")

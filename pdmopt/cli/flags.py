@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import typer
 
+from pdmopt.errors import InputError
 from pdmopt.options.declaration import Options, flag
 
 Data = Annotated[
@@ -30,6 +31,16 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The study's name.")]
 Given = dict[str, Any]
 Command = Callable[..., None]
+
+
+def ordered_times(ordered: list[str] | None) -> dict[str, str]:
+    """Each unit of --ordered with its time, which may be empty."""
+    return {unit: time for unit, _, time in (each.partition("=") for each in ordered or [])}
+
+
+def require_one_format(as_csv: bool, as_json: bool) -> None:
+    if as_csv and as_json:
+        raise InputError("--csv and --json are two formats. Give one of them.")
 
 
 def with_flags(

@@ -32,13 +32,13 @@ def monitor(
     """
     from pdmopt.api import monitoring
     from pdmopt.archive import require_replaceable
-    from pdmopt.models.registry import load_plugin
+    from pdmopt.models.registry import load_plugin, plugin_files
     from pdmopt.reports.terminal.monitoring import show_monitoring
 
     survive_any_console()
     plugins = given.pop("plugin", ())
     if html:
-        require_replaceable(html, [each.rpartition(":")[0] for each in plugins])
+        require_replaceable(html, plugin_files(plugins))
     models = [load_plugin(each) for each in plugins]
     result = monitoring.monitor(paths, data, html=html, models=models, **given)
     if html:

@@ -6,9 +6,19 @@ from typing import Annotated
 import typer
 
 from pdmopt import notices
-from pdmopt.cli.flags import Bundles, Csv, Data, Given, Json, Ordered, Orders, with_flags
+from pdmopt.cli.flags import (
+    Bundles,
+    Csv,
+    Data,
+    Given,
+    Json,
+    Ordered,
+    Orders,
+    ordered_times,
+    require_one_format,
+    with_flags,
+)
 from pdmopt.cli.output import print_csv, print_json, print_stderr, survive_any_console
-from pdmopt.errors import InputError
 from pdmopt.options.deciding import TodayOptions
 from pdmopt.options.reading import ReadOptions
 from pdmopt.options.service import PluginOptions
@@ -41,17 +51,16 @@ def schedule(
     """
     from pdmopt.api.deciding import require_outputs
     from pdmopt.api.scheduling import run_schedule
-    from pdmopt.models.registry import load_plugin
+    from pdmopt.models.registry import load_plugin, plugin_files
     from pdmopt.reports.schedule import task_table
     from pdmopt.reports.terminal.schedule import show_schedule
 
     survive_any_console()
-    if as_csv and as_json:
-        raise InputError("--csv and --json are two formats. Give one of them.")
+    require_one_format(as_csv, as_json)
     plugins = given.pop("plugin", ())
-    require_outputs((html, ics), [each.rpartition(":")[0] for each in plugins])
+    require_outputs((html, ics), plugin_files(plugins))
     models = [load_plugin(each) for each in plugins]
-    times = {unit: time for unit, _, time in (each.partition("=") for each in ordered or [])}
+    times = ordered_times(ordered)
     found = run_schedule(paths, data, site, given, times, html, ics, models, orders)
     # The terminal gives the assumptions itself.
     shown = ("warning", "blocker", "assumption") if as_csv else ("warning", "blocker")

@@ -27,6 +27,13 @@ def time_column(labels: list[str], *, dated: bool) -> pd.Series:
     return times if dated else pd.to_numeric(times)
 
 
+def time_text(time: str | float | None) -> str:
+    """A cell of such a column; empty if the time is not known."""
+    if isinstance(time, str):
+        return time
+    return "" if pd.isna(time) else f"{time:.10g}"
+
+
 def signals_table(
     bundle: Bundle, reading: LoadedFleet, now: str | None
 ) -> tuple[pd.DataFrame, list[Notice]]:

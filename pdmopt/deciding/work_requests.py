@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pdmopt.deciding.advice import Advice
+from pdmopt.deciding.signals import time_text
 from pdmopt.deciding.worklist import Worklist
 
 COLUMNS = (
@@ -32,11 +33,11 @@ def work_request_table(worklist: Worklist) -> pd.DataFrame:
 def _request(advice: Advice, place: int, row: dict[Any, Any], *, combined: bool) -> dict[str, Any]:
     unit, action = row["unit"], row["action"]
     component = advice.bundle.name if combined else advice.bundle.layout.component or ""
-    now = advice.now or _time_text(row["time"])
+    now = advice.now or time_text(row["time"])
     # An order for a spare and the replacement that follows are one call.
     call = [row["status"]] if action == "check" else []
     if action == "check" and row["status"] == "stale":
-        call.append(_time_text(row["time"]))
+        call.append(time_text(row["time"]))
     identity = json.dumps([unit, component.casefold(), _life(advice, place), *call])
     risk = f"{100 * row['p_fail']:.3g} % risk of failure within one decision interval"
     reasons = [risk if action != "check" and row["p_fail"] >= 0 else "", row["why"], row["note"]]
@@ -51,7 +52,7 @@ def _request(advice: Advice, place: int, row: dict[Any, Any], *, combined: bool)
         "action": action,
         "priority": _PRIORITIES[action],
         "due": (advice.next_decision or now) if action == "check" else now,
-        "replace_by": "" if action == "check" else _time_text(row["due"]),
+        "replace_by": "" if action == "check" else time_text(row["due"]),
         "description": _TASKS[action].format(f"{component} of {unit}" if component else unit),
         "reason": "; ".join(filter(None, reasons)),
     }
@@ -65,9 +66,3 @@ def _life(advice: Advice, place: int) -> float | None:
     if advice.bundle.layout.restarts:
         return advice.reading.fleet.timeline.machines.count(today.fleet.timeline.units[life])
     return float(today.clock.origins[life]) if today.fleet.timeline.age_known[life] else None
-
-
-def _time_text(time: str | float | None) -> str:
-    if isinstance(time, str):
-        return time
-    return "" if pd.isna(time) else f"{time:.10g}"

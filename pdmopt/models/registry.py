@@ -72,6 +72,11 @@ def _import_built_in(name: str) -> type[Model]:
     return model
 
 
+def plugin_files(plugins: Iterable[str]) -> list[str]:
+    """What stands before the class in each --plugin, so that no output overwrites it."""
+    return [each.rpartition(":")[0] for each in plugins]
+
+
 def load_plugin(reference: str) -> type[Model]:
     """The model at `module:name` or `file.py:name`. Never pass it a stored name."""
     place, _, member = reference.rpartition(":")

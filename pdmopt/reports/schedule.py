@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pdmopt.deciding.notes import duration
+from pdmopt.deciding.signals import time_text
 from pdmopt.reports.advice import probability_text
 from pdmopt.reports.wording import percent, rounded
 from pdmopt.scheduling.results import Replay, Schedule, SiteCost
@@ -30,12 +31,6 @@ SET_APART_CAPTION = (
 class Table(NamedTuple):
     header: list[str]
     rows: list[list[str]]
-
-
-def time_text(time: object) -> str:
-    if isinstance(time, str):
-        return time
-    return "" if time is None or time != time else f"{time:.10g}"
 
 
 def _counted(count: int, noun: str) -> str:

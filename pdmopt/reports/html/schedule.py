@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pdmopt.deciding.signals import time_text
 from pdmopt.notices import texts
 from pdmopt.reports import schedule as words
 from pdmopt.reports.html.page import render_page
@@ -68,7 +69,7 @@ def _bars(plan: Schedule) -> list[Bar]:
 def _axis_labels(plan: Schedule) -> list[str]:
     """Short enough for a narrow column. Only about twelve periods are labelled."""
     times = [each.time for each in plan.load]
-    labels = [words.time_text(each) for each in times]
+    labels = [time_text(each) for each in times]
     if isinstance(plan.now, str):
         pattern = "%d %b" if plan.interval >= 1 else "%d %b %H:%M"
         labels = [pd.Timestamp(each).strftime(pattern).lstrip("0") for each in times]
